@@ -111,6 +111,22 @@ for (const start of [startS3, startAzure]) {
       await t.rejects(store.borrow(file, { tag }), { code: 'FILE_CHANGED' });
     });
 
+    t.test('the delete of a move is conditional, which Azurite honours and MinIO does not', async (t) => {
+      const { store, root } = await lakeOn(t, await server.newStore(proxy.port));
+      const file = `${root}/in.json`;
+      await store.put(file, bytes('old'), 'replace');
+      const { tag } = await store.stat(file);
+      const conditions = [];
+      proxy.fault = async ({ method, headers }) => {
+        if (method !== 'DELETE') return;
+        conditions.push(headers['if-match']);
+        await store.put(file, bytes('new'), 'replace');
+      };
+      await store.move(file, `${root}/archived`);
+      t.same(conditions, [`"${tag}"`]);
+      t.equal((await store.stat(file)) !== undefined, server.name === 'Azure');
+    });
+
     t.test('the cache is shared, bounded and removed', async (t) => {
       const scratchDir = tempFolder();
       const lake = await lakeOn(t, await server.newStore(), { scratchDir, cacheBytes: 250_000 });

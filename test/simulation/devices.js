@@ -16,12 +16,12 @@ export class Devices {
   }
 
   /** Does one thing, and says what. */
-  act({ wholeLines = false } = {}) {
+  act() {
     const { rig, random } = this;
     const action = random.pick(['new file', 'new file', 'append', 'append', 'half a line', 'touch', 'rotate']);
     const hasLog = rig.list().includes('log');
-    if (action === 'append' || (action === 'half a line' && wholeLines)) this.append('');
-    else if (action === 'half a line') this.append(this.records(1));
+    if (action === 'append') this.append('');
+    else if (action === 'half a line') this.appendHalf();
     else if (action === 'touch' && hasLog) rig.touch('log');
     else if (action === 'rotate' && hasLog && this.rotates) return this.rotate();
     else rig.write(`${random.pick(['', 'a/', 'a/b/'])}f${this.nextId}.json`, this.records(1 + random.int(3)));
@@ -35,6 +35,10 @@ export class Devices {
 
   foreignId() {
     return this.foreign[this.foreign.push(-this.foreign.length - 1) - 1];
+  }
+
+  appendHalf() {
+    this.append(this.records(1));
   }
 
   append(cutLine) {

@@ -63,7 +63,10 @@ export class World {
     await this.landLateWrites();
     this.devices.finish();
     Object.assign(this, { isCalm: true, isDiskFull: false });
-    await this.recover(random.int(2));
+    const which = random.int(2);
+    await this.recover(which);
+    // A file that cleaning has given back is found by the next listing.
+    if (this.outside.definition.source.cleanSource !== 'off') await this.recover(which);
   }
 
   /** With the faults over, a daemon must get through all the input by itself. */
@@ -114,6 +117,13 @@ export class World {
       this.story.push(`full disk at ${where}`);
       throw new SiltError('transient', 'DISK_FULL', 'The disk is full');
     }
+    if (operation === 'move' && location.endsWith('/in/log') && !this.isCalm && this.random.chance(0.5)) {
+      this.story.push('half a line as the log is cleaned');
+      this.devices.appendHalf();
+      await perform();
+      if (this.random.chance(0.5)) this.story.push(this.devices.act());
+      return;
+    }
     if (this.isCalm || !this.random.chance(isWrite ? this.faultRate : this.faultRate / 25)) return perform();
     const fault = this.random.pick(isWrite ? WRITE_FAULTS : READ_FAULTS);
     this.story.push(`${fault} at ${where}`);
@@ -131,8 +141,7 @@ export class World {
         if (operation === 'put' && /offsets|_delta_log\/\d+\.json|ledger/.test(location)) this.late.push(perform);
         return timeOut();
       case 'input changes':
-        // Half a line written at the instant of cleaning is parted from its rest, as docs/guarantees.md says.
-        this.story.push(this.devices.act({ wholeLines: operation === 'move' }));
+        this.story.push(this.devices.act());
         return perform();
       default:
         await this.interrupt(() => (fault === 'rival writer' ? this.meddle() : this.work(1 - which)));

@@ -1,6 +1,7 @@
 /**
  * `cleanSource`. A file that is ingested and quiet is renamed to a hidden name, checked against its receipt, recorded
  * as ended in a batch, and only then deleted or archived. After a crash the hidden name says where to go on.
+ * A file that turns out to have been written to goes back into the source.
  */
 import { randomUUID } from 'node:crypto';
 import { mapLimit } from '../../core/async.js';
@@ -14,7 +15,8 @@ import { sameSighting } from '../ledger/keys.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { Receipt } from '../ledger/receipt.js';
 import { Content } from './content.js';
-import { cleaningName, lateName, parseCleaningName, withSuffix } from './names.js';
+import { afterRest, appendRest, firstLine, JOINED, lacksRest, linkIfFree } from './late-lines.js';
+import { cleaningName, isHidden, lateName, parseCleaningName, withSuffix } from './names.js';
 import type { SourcePaths } from './paths.js';
 
 const CONCURRENCY = 8;
@@ -25,6 +27,9 @@ const LONG_QUIET_MS = 60_000;
 /** Files that fall due about together are cleaned together, since each round takes a commit. */
 const GATHER_MS = 250;
 const RETRY_MS = 60_000;
+const TABLE_FILE = /\.parquet$/;
+
+type TablesAround = Map<Location, Promise<Location | undefined>>;
 
 interface Candidate {
   location: Location;
@@ -38,6 +43,8 @@ interface Hidden {
   path: string;
   generation: number;
   location: Location;
+  /** Set while its writer may yet finish its last line: how it looked, and when that will have lasted long enough. */
+  quiet?: { look: string; atMs: number };
 }
 
 export class Cleaner {
@@ -63,7 +70,9 @@ export class Cleaner {
   /** When `collect` will have something. */
   get wakeAtMs(): number {
     const [first] = this.waiting.values();
-    return this.hidden.size > 0 ? 0 : (first?.dueMs ?? Infinity) + Math.min(GATHER_MS, this.quietMs);
+    let atMs = (first?.dueMs ?? Infinity) + Math.min(GATHER_MS, this.quietMs);
+    for (const { quiet } of this.hidden.values()) atMs = Math.min(atMs, quiet?.atMs ?? 0);
+    return atMs;
   }
 
   owes(upTo: number): boolean {
@@ -84,7 +93,7 @@ export class Cleaner {
   adopt(folder: Location, { name, kind }: Pick<Entry, 'name' | 'kind'>): boolean {
     const was = kind === 'file' ? parseCleaningName(name) : undefined;
     const location = child(folder, name);
-    if (was && !this.isSpared(location)) {
+    if (was && !this.hidden.has(location) && !this.isSpared(location)) {
       this.hidden.set(location, {
         path: this.paths.show(child(folder, was.name)),
         generation: was.generation,
@@ -110,16 +119,21 @@ export class Cleaner {
       files.push([file, await this.ledger.generation(job, file.path, file.generation)]);
     }
     const ending: [Hidden, Receipt][] = [];
+    const changed: [Hidden, Receipt | undefined][] = [];
     await mapLimit(files, CONCURRENCY, ([file, receipt]) =>
       this.trying(file.location, async () => {
-        if (!receipt) return this.giveBack(file);
-        if (receipt.ended === 'cleaned') return this.dispose(file, receipt);
-        if (!(await this.verify(file, receipt))) return;
+        if (receipt?.ended === 'cleaned') return this.dispose(file, receipt);
+        if (!(await this.finishMove(file))) return;
+        if (!receipt || !(await this.isRead(file, receipt))) return void changed.push([file, receipt]);
         ending.push([file, { ...receipt, ended: 'cleaned', ...(await this.fateOf(file)) }]);
       }),
     );
+    const following: Receipt[] = [];
+    for (const [file, receipt] of changed) {
+      await this.trying(file.location, async () => void following.push(...(await this.giveBack(job, file, receipt))));
+    }
     return {
-      receipts: ending.map(([, receipt]) => receipt),
+      receipts: [...ending.map(([, receipt]) => receipt), ...following],
       landed: async () => {
         await mapLimit(ending, CONCURRENCY, ([file, ended]) =>
           this.trying(file.location, () => this.dispose(file, ended)),
@@ -141,6 +155,7 @@ export class Cleaner {
       job,
       due.map(([path]) => path),
     );
+    const tables: TablesAround = new Map();
     await mapLimit(due, CONCURRENCY, ([path, { location, entry }]) =>
       this.trying(location, async () => {
         const receipt = known.get(path)?.at(-1);
@@ -148,6 +163,12 @@ export class Cleaner {
         const present = await store.stat(location, { filesOnly: true });
         if (!receipt || !present || !sameSighting(present, entry) || ledger.standing(path, present) !== 'unchanged')
           return;
+        const table = TABLE_FILE.test(location) ? await this.tableAround(parentOf(location), tables) : undefined;
+        if (table) {
+          const { display } = this.setup.lake;
+          this.notice = `cleanSource: ${path} stays, since it belongs to the table ${display(table)}`;
+          return void this.spared.set(location, Infinity);
+        }
         const name = cleaningName(nameOf(location), receipt.generation);
         if (await store.stat(child(parentOf(location), name), { filesOnly: true })) return;
         await store.move(location, child(parentOf(location), name));
@@ -156,17 +177,88 @@ export class Cleaner {
     );
   }
 
-  /** Whether the hidden file holds no byte that was not read. If it does, it goes back into the source. */
-  private async verify(file: Hidden, { state, ended, fingerprint }: Receipt): Promise<boolean> {
-    const content = await Content.open(this.store, file.location);
-    const isRead = state === 'ingested' && ended !== 'rotated' && fingerprint?.length === content?.size;
-    if (isRead && fingerprint && (await content?.startsWith(fingerprint))) return true;
-    if (content) await this.giveBack(file);
+  /** The table whose data files may lie in this folder. */
+  private tableAround(folder: Location, known: TablesAround): Promise<Location | undefined> {
+    const find = async (): Promise<Location | undefined> => {
+      try {
+        if (await this.store.stat(child(folder, '_delta_log'))) return folder;
+      } catch (error) {
+        // The lake ends here, or the right to read does.
+        if (isKind(error, 'forbidden')) return undefined;
+        throw error;
+      }
+      const name = nameOf(folder);
+      const isTop = parentOf(folder) === folder || (isHidden(name) && !name.includes('='));
+      return isTop ? undefined : this.tableAround(parentOf(folder), known);
+    };
+    if (!known.has(folder)) known.set(folder, find());
+    return known.get(folder) as Promise<Location | undefined>;
+  }
+
+  /**
+   * A move that was cut short leaves a file under both names, and the visible one would be read again as new.
+   * Says whether the file is hidden now.
+   */
+  private async finishMove(file: Hidden): Promise<boolean> {
+    const { store } = this;
+    const visible = await store.stat(ownName(file), { filesOnly: true });
+    const hidden = visible && (await Content.open(store, file.location));
+    if (!visible || !hidden || visible.inode !== hidden.entry.inode) return true;
+    const isCopy = visible.inode === undefined;
+    // An object that is newer than the copy is another upload, even if its bytes are the same.
+    if (isCopy && (visible.size !== hidden.size || visible.modifiedMs > hidden.entry.modifiedMs)) return true;
+    const original = await Content.open(store, ownName(file));
+    if (!(await original?.startsWith(await hidden.fingerprint(hidden.size)))) return true;
+    if (isCopy) {
+      await store.move(ownName(file), file.location);
+      return true;
+    }
+    await store.delete(file.location);
     this.hidden.delete(file.location);
     return false;
   }
 
-  private async giveBack({ path, location }: Hidden): Promise<void> {
+  /** Whether the hidden file holds no byte that was not read. */
+  private async isRead(file: Hidden, { state, ended, fingerprint }: Receipt): Promise<boolean> {
+    const content = await Content.open(this.store, file.location);
+    if (!content || state !== 'ingested' || ended === 'rotated' || fingerprint?.length !== content.size) return false;
+    return content.startsWith(fingerprint);
+  }
+
+  /**
+   * Returns a file to its own name if that is free. If its writer has gone on there with the rest of a line, one batch
+   * records that the new file is read from its second line, and only then is its first line added to the hidden file.
+   */
+  private async giveBack(job: Job, file: Hidden, receipt: Receipt | undefined): Promise<Receipt[]> {
+    const { store, ledger } = this;
+    const content = await Content.open(store, file.location);
+    if (receipt && !receipt.ended && content?.entry.inode !== undefined) {
+      const next = await ledger.generation(job, file.path, file.generation + 1);
+      // Another daemon may have made the link.
+      if (!next) await linkIfFree(file.location, ownName(file));
+      if (!(await this.finishMove(file))) return [];
+      const sequel = (await lacksRest(content, receipt)) ? await Content.open(store, ownName(file)) : undefined;
+      const rest = sequel && (await firstLine(sequel));
+      if (sequel && rest && next) {
+        const [{ reason, fingerprint }] = await ledger.history(job, next);
+        if (reason === JOINED && fingerprint && (await sequel.startsWith(fingerprint))) await appendRest(content, rest);
+      } else if (sequel && rest && !(await startsWithLine(content, rest))) {
+        if (!this.hasRested(file, `${content.size} ${rest.length || sequel.size}`)) return [];
+        if (rest.length > 0) return [await afterRest(receipt, sequel, rest)];
+      }
+    }
+    await this.renameAsLate(file);
+    return [];
+  }
+
+  /** Whether a hidden file has looked the same for the quiet time. Until then, a writer may still hold it open. */
+  private hasRested(file: Hidden, look: string): boolean {
+    const now = this.setup.clock.now();
+    if (file.quiet?.look !== look) file.quiet = { look, atMs: now + this.quietMs };
+    return file.quiet.atMs <= now;
+  }
+
+  private async renameAsLate({ path, location }: Hidden): Promise<void> {
     this.hidden.delete(location);
     await this.store.move(location, child(parentOf(location), lateName(nameOf(path))));
   }
@@ -182,7 +274,7 @@ export class Cleaner {
   }
 
   private async dispose(file: Hidden, receipt: Receipt): Promise<void> {
-    if (!(await this.verify(file, receipt))) return;
+    if (!(await this.isRead(file, receipt))) return this.renameAsLate(file);
     if (receipt.movedTo) await this.store.move(file.location, await this.setup.lake.resolve(receipt.movedTo));
     else await this.store.delete(file.location);
     this.hidden.delete(file.location);
@@ -207,6 +299,15 @@ export class Cleaner {
     this.spared.delete(location);
     return false;
   }
+}
+
+function ownName({ path, location }: Hidden): Location {
+  return child(parentOf(location), nameOf(path));
+}
+
+/** A file that starts as the one before it did was written anew, and continues nothing. */
+async function startsWithLine(content: Content, line: Buffer): Promise<boolean> {
+  return line.length > 0 && line.equals(await content.read(0, line.length));
 }
 
 function unlessNameTooLong(error: unknown): undefined {
