@@ -17,6 +17,12 @@ const CODES: Record<Conflict['reason'], string> = {
   'concurrent-append': 'DELTA_CONCURRENT_APPEND',
 };
 
+/**
+ * The `appId` of a `txn` that counts the VACUUMs whose retention was so short that they may delete the files of a write
+ * under way. Being state, it can be checked without reading the commits in between.
+ */
+export const HASTY_VACUUM = 'silt-vacuum';
+
 /** For a caller that gives up. */
 export function conflictError({ reason, message }: Conflict): SiltError {
   return new SiltError('conflict', CODES[reason], message);
@@ -48,12 +54,17 @@ export async function findConflict(
   if (!same(checked.metadata, current.metadata)) {
     return conflict('metadata-changed', 'changed the schema or properties of');
   }
-  const { txn, reads, removes = [] } = request;
+  const { txn, reads, adds = [], removes = [] } = request;
   if (txn && !same(checked.txn(txn.appId), current.txn(txn.appId))) {
     return conflict('concurrent-transaction', `committed as ${txn.appId} to`);
   }
   const gone = current.firstMissing(removes) ?? current.firstMissing(reads?.files ?? []);
   if (gone) return conflict('concurrent-delete', `removed the file ${gone.path} from`);
+  // A stream's batch is recorded before its commit, and VACUUM knows its files by their names.
+  const isExposed = adds.length > 0 && (!txn || removes.length > 0);
+  if (isExposed && current.txn(HASTY_VACUUM) && !same(checked.txn(HASTY_VACUUM), current.txn(HASTY_VACUUM))) {
+    return conflict('concurrent-delete', 'vacuumed new files from');
+  }
   if (!reads) return undefined;
 
   // A blind append can be thought of as coming later, unless its rows would then have had to fit new metadata.

@@ -150,6 +150,59 @@ t.test('VACUUM deletes only what no retained version needs', async (t) => {
   await t.rejects(restore(table, { version: 0 }), gone);
 });
 
+t.test("VACUUM spares what is not the table's to delete", async (t) => {
+  const clock = shiftedClock();
+  const table = open(undefined, { clock });
+  const plant = (path) => {
+    mkdirSync(dirname(join(table.location, path)), { recursive: true });
+    writeFileSync(join(table.location, path), 'x');
+  };
+  const doomed = async (options) => (await vacuum(table, { dryRun: true, ...options })).files.map((f) => basename(f));
+  plant('part-00000-earlier.parquet');
+  clock.aheadMs = MS_PER_DAY;
+  await put(table, ids(1));
+  const [replaced] = (await table.snapshot()).files();
+  const { snapshot } = await put(table, ids(2), { mode: 'overwrite' });
+  ['cp/metadata', 'cp/offsets/0', 'cp/ledger/part-1.parquet', 'moved.parquet'].forEach(plant);
+  const adds = [{ ...replaced, path: 'file:/mounted/elsewhere/table/moved.parquet' }];
+  await table.log.commit({ base: snapshot, operation: 'WRITE', adds });
+  clock.aheadMs = 30 * MS_PER_DAY;
+  t.strictSame(await doomed({ quiet: true }), [replaced.path]);
+  t.strictSame(await doomed(), ['part-00000-earlier.parquet', replaced.path].sort());
+});
+
+t.test('a VACUUM that retains nothing never takes the files of a write that then commits', async (t) => {
+  const clock = shiftedClock();
+  clock.aheadMs = 1000;
+  /** A table whose next commit waits for `first`. */
+  const stalled = (location, first) => {
+    class Stalled extends LocalStore {
+      async put(...call) {
+        const [action] = [first, (first = undefined)];
+        await action?.();
+        return super.put(...call);
+      }
+    }
+    return open(location, { store: new Stalled(), clock });
+  };
+  const hasty = (table) => vacuum(table, { retainMs: 0, check: false });
+  const table = open(undefined, { clock });
+  for (const id of range(16)) await put(table, ids(id));
+  const overtaken = () => stalled(table.location, () => hasty(table));
+  t.match(await compacted(overtaken()), { kind: 'gave-way' });
+  await optimized(overtaken());
+  await put(overtaken(), ids(16));
+  t.strictSame(await idsOf(table), range(17), 'the vacuum commits first');
+
+  const [staged, resumed] = [0, 1].map(() => ({}));
+  for (const each of [staged, resumed]) each.promise = new Promise((resolve) => (each.resolve = resolve));
+  const writer = stalled(table.location, () => (staged.resolve(), resumed.promise));
+  const written = optimized(writer);
+  await staged.promise;
+  await hasty(stalled(table.location, () => (resumed.resolve(), written)));
+  t.strictSame(await idsOf(table), range(17), 'the write commits first');
+});
+
 t.test('a retention longer than the tombstones in log checkpoints still holds', async (t) => {
   const clock = shiftedClock();
   const table = open(undefined, { clock });

@@ -1,6 +1,6 @@
 import { sqlError, unsupported } from '../../dialect/errors.js';
 import type { StatementOf } from '../../dialect/statements/ast.js';
-import { deleteTree } from '../../storage/helpers.js';
+import { deleteTable } from '../../table/delete-table.js';
 import type { CatalogEntry } from '../catalog.js';
 import { fullName, qualify } from '../names.js';
 import type { Run } from '../run.js';
@@ -28,12 +28,7 @@ export async function drop(run: Run, { what, table, ifExists }: StatementOf<'dro
 
 /** The files go first: after a crash between the two steps the name is still there, to be dropped again. */
 export async function dropEntry({ catalog, lake, tables }: Run, entry: CatalogEntry): Promise<void> {
-  if (entry.kind === 'table' && entry.managed) {
-    const { log, location } = tables.open(await lake.resolve(entry.path));
-    // A log checkpoint that is under way would outlast the deletion. A damaged log must not prevent it.
-    await log.checkpoint({ onlyIfDue: true }).catch(() => undefined);
-    await deleteTree(lake.store, location);
-  }
+  if (entry.kind === 'table' && entry.managed) await deleteTable(tables.open(await lake.resolve(entry.path)));
   await catalog.remove(entry);
 }
 
