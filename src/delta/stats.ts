@@ -52,9 +52,7 @@ export function leafColumns(layout: TableLayout): LeafColumn[] {
 /** The columns that the table wants statistics for. `clustering` is a snapshot's `clusteringColumns`. */
 export function statsColumns(layout: TableLayout, clustering: readonly (readonly string[])[] = []): LeafColumn[] {
   const { metadata } = layout;
-  const named = metadata.configuration['delta.dataSkippingStatsColumns']
-    ?.match(/(`[^`]*`|[^,`])+/g)
-    ?.map((name) => (name.trim().match(/(`[^`]*`)+|[^.`]+/g) ?? []).map(unquote));
+  const named = namedStatsColumns(layout);
   const count = integerProperty(metadata, 'delta.dataSkippingNumIndexedCols', 32);
   return leafColumns(layout)
     .filter(({ path }) => !metadata.partitionColumns.some((name) => sameName(name, path[0])))
@@ -64,6 +62,13 @@ export function statsColumns(layout: TableLayout, clustering: readonly (readonly
         clustering.some((prefix) => isUnder(prefix, physicalPath)),
     )
     .filter(({ field }) => field.type.kind !== 'void');
+}
+
+/** The paths in `delta.dataSkippingStatsColumns`, if the table lists any. */
+export function namedStatsColumns({ metadata }: TableLayout): string[][] | undefined {
+  return metadata.configuration['delta.dataSkippingStatsColumns']
+    ?.match(/(`[^`]*`|[^,`])+/g)
+    ?.map((name) => (name.trim().match(/(`[^`]*`)+|[^.`]+/g) ?? []).map(unquote));
 }
 
 function unquote(name: string): string {

@@ -129,6 +129,21 @@ t.test('a new table never takes over files that are there', async (t) => {
   t.strictSame(await rows('DROP TABLE kept; CREATE TABLE u AS SELECT 3 AS id; TABLE u'), [[3]]);
 });
 
+t.test("DROP spares the tables and checkpoint locations of others in a managed table's folder", async (t) => {
+  const { lake, rows } = await tempSql(t);
+  const folder = '/warehouse/default.db/m';
+  await rows('CREATE TABLE m PARTITIONED BY (p) AS SELECT 1 AS id, 2 AS p; CREATE TABLE delta.`/t` AS SELECT 7 AS id');
+  for (const place of ['a/inner', '_quarantine'])
+    cpSync(lake.host('/t'), lake.host(`${folder}/${place}`), { recursive: true });
+  for (const path of ['a/stray', 'cp/metadata', 'cp/offsets/0', '_own/metadata', '_own/offsets/0'])
+    lake.write(`${folder}/${path}`, '');
+  await rows('DROP TABLE m');
+  t.strictSame(readdirSync(lake.host(folder)).sort(), ['_quarantine', 'a', 'cp']);
+  t.strictSame(readdirSync(lake.host(`${folder}/a`)), ['inner']);
+  t.strictSame(await rows(`SELECT * FROM delta.\`${folder}/a/inner\``), [[7]]);
+  t.strictSame(await rows('SHOW TABLES'), []);
+});
+
 t.test('table definitions', async (t) => {
   const { rows, objects } = await tempSql(t);
   await rows(`SET spark.databricks.delta.properties.defaults.enableChangeDataFeed = true;
@@ -174,6 +189,33 @@ t.test('table definitions', async (t) => {
   ]);
   t.strictSame(await rows('TRUNCATE TABLE t; TABLE t'), []);
   t.strictSame(await rows("SELECT max(version) FROM (DESCRIBE HISTORY t) h WHERE operation = 'WRITE'"), [[8]]);
+});
+
+t.test('the list of columns with statistics follows renames and drops', async (t) => {
+  const { rows } = await tempSql(t);
+  const listed = await rows(`CREATE TABLE t (a INT, b INT, s STRUCT<x: INT, y: INT>)
+    TBLPROPERTIES (delta.columnMapping.mode = 'name', delta.dataSkippingStatsColumns = 'a, b, s.x');
+    ALTER TABLE t RENAME COLUMN s TO \`the s\`; ALTER TABLE t DROP COLUMN b; ALTER TABLE t RENAME COLUMN a TO b;
+    SHOW TBLPROPERTIES t ('delta.dataSkippingStatsColumns')`);
+  t.equal(listed[0].at(-1), 'b,`the s`.x');
+});
+
+t.test('MERGE cannot renumber an identity column by SET *', async (t) => {
+  const { rows } = await tempSql(t);
+  await rows('CREATE TABLE t (id BIGINT GENERATED ALWAYS AS IDENTITY, a INT); INSERT INTO t (a) VALUES (1), (2)');
+  const merge = 'MERGE INTO t USING (SELECT 1L AS id, 2 AS a) s ON t.a = s.a WHEN MATCHED THEN UPDATE SET *';
+  await t.rejects(rows(merge), { message: /identity column \(id\)/ });
+});
+
+t.test('a generated column follows each clause of a MERGE, also where only one of them sets it', async (t) => {
+  const { rows } = await tempSql(t);
+  const merged = await rows(`CREATE TABLE t (a INT, b INT GENERATED ALWAYS AS (a * 2));
+    INSERT INTO t (a) VALUES (1), (2), (3);
+    MERGE INTO t USING (VALUES (1), (2)) s(k) ON a = k
+    WHEN MATCHED AND k = 1 THEN UPDATE SET a = k + 9 WHEN MATCHED THEN UPDATE SET a = 20, b = 40
+    WHEN NOT MATCHED BY SOURCE THEN UPDATE SET a = 30;
+    SELECT collect_list(b) FROM (SELECT b FROM t ORDER BY a)`);
+  t.strictSame(merged, [[[20, 40, 60]]]);
 });
 
 t.test('a constraint also holds for rows that arrive while it is added', async (t) => {

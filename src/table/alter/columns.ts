@@ -4,7 +4,7 @@ import { codeOf, SiltError } from '../../core/errors.js';
 import { sameName, sameType, type Field } from '../../core/types.js';
 import { mappingMode } from '../../delta/column-mapping.js';
 import { isActive } from '../../delta/features.js';
-import { leafColumns } from '../../delta/stats.js';
+import { isUnder, leafColumns, namedStatsColumns } from '../../delta/stats.js';
 import { formatSchema } from '../../delta/schema.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import { parseExpression } from '../../dialect/parser.js';
@@ -54,7 +54,10 @@ export function dropColumns(base: Snapshot, { columns, ifExists }: ChangeOf<'dro
     }
   }
   const parameters = { columns: columns.map((path) => path.join('.')) };
-  return { operation: 'DROP COLUMNS', parameters, change: { schema } };
+  const properties = statsProperty(base, (named) =>
+    named.filter((each) => !columns.some((path) => isUnder(path, each))),
+  );
+  return { operation: 'DROP COLUMNS', parameters, change: { schema, properties } };
 }
 
 export function renameColumn(base: Snapshot, { column, to }: ChangeOf<'rename-column'>): Alteration {
@@ -63,7 +66,23 @@ export function renameColumn(base: Snapshot, { column, to }: ChangeOf<'rename-co
   const schema = replaceField(base.schema, column, { ...fieldAtPath(base.schema, column), name: to });
   const partitionBy = base.partitionColumns.map((name) => (overlap([name], column) ? to : name));
   const parameters = { oldColumnPath: column.join('.'), newColumnPath: [...column.slice(0, -1), to].join('.') };
-  return { operation: 'RENAME COLUMN', parameters, change: { schema, partitionBy } };
+  const properties = statsProperty(base, (named) =>
+    named.map((each) => (isUnder(column, each) ? each.with(column.length - 1, to) : each)),
+  );
+  return { operation: 'RENAME COLUMN', parameters, change: { schema, partitionBy, properties } };
+}
+
+/** The list of columns with statistics follows them, as in Spark, which refuses a list that names a missing one. */
+function statsProperty(base: Snapshot, edit: (named: string[][]) => string[][]): Record<string, string | null> {
+  const named = namedStatsColumns(base);
+  if (!named) return {};
+  const spell = (part: string): string => (/^[a-z_]\w*$/i.test(part) ? part : quoted(part));
+  const list = edit(named).map((path) => path.map(spell).join('.'));
+  return { 'delta.dataSkippingStatsColumns': list.join(',') || null };
+}
+
+function quoted(name: string): string {
+  return `\`${name.replaceAll('`', '``')}\``;
 }
 
 export function alterColumn(base: Snapshot, change: ChangeOf<'alter-column'>): Alteration {
@@ -80,7 +99,7 @@ export function alterColumn(base: Snapshot, change: ChangeOf<'alter-column'>): A
     [field] = mergeSchemas([field], [{ ...field, type }], { table: 'the table', add: false, widen: true });
   }
   if (type?.kind === 'string') field = withMaxLength(field, change.maxLength);
-  const name = column.map((part) => `\`${part.replaceAll('`', '``')}\``).join('.');
+  const name = column.map(quoted).join('.');
   return {
     operation: 'CHANGE COLUMN',
     parameters: { column: asJson(column, field), position: spelt(placement) },

@@ -118,7 +118,7 @@ export async function assign(
     }
     taken.push(key);
     if (action === 'insert' && path.length > 1) throw unsupported('Inserting into a field of a struct', at);
-    if (action === 'update' && identityOf(fields[0])) throw unsupported('Updating an identity column', at);
+    if (action === 'update') assertUpdatable(fields[0], at);
     const leaf = fields[fields.length - 1];
     const fresh = isDefault(value, target.schema)
       ? await defaultValue(leaf)
@@ -127,6 +127,10 @@ export async function assign(
     values.set(index, withField(values.get(index) ?? target.names[index], fields[0].type, inner, fresh));
   }
   return values;
+}
+
+export function assertUpdatable(column: Field, at: Position): void {
+  if (identityOf(column)) throw unsupported(`Updating an identity column (${column.name})`, at);
 }
 
 /** `SET *` and `INSERT *`. With `lenient`, as under schema evolution, the source may lack columns. */

@@ -3,14 +3,16 @@ import { BOOLEAN, fieldIndex, findField, isNested, sameName, type Schema } from 
 import { isActive } from '../../delta/features.js';
 import { changeLayout } from '../../delta/metadata.js';
 import type { Snapshot } from '../../delta/snapshot.js';
+import { parseExpression } from '../../dialect/parser.js';
 import { sql, type DuckSql } from '../../dialect/relation.js';
 import { as, cases } from '../../dialect/semantics/emit.js';
 import type { MergeClause } from '../../dialect/statements/ast.js';
-import type { QueryOptions } from '../../dialect/translate.js';
+import { translateExpression, type QueryOptions } from '../../dialect/translate.js';
+import { generationOf } from '../columns.js';
 import { isWidening, mergeSchemas } from '../evolution.js';
 import type { Table } from '../table.js';
 import { targetOf, type Target } from '../target.js';
-import { assign, assignAll, Scope, type NewValues, type Side } from './expressions.js';
+import { assertUpdatable, assign, assignAll, Scope, type NewValues, type Side } from './expressions.js';
 
 export interface Clause {
   readonly condition: DuckSql;
@@ -34,10 +36,25 @@ export async function translateClauses(
       const { kind, assignments } = action;
       values =
         assignments === '*' ? assignAll(target, source, at, evolves) : await assign(target, assignments, scope, kind);
+      if (kind === 'update') for (const index of values.keys()) assertUpdatable(target.schema[index], at);
     }
     translated[when].push({ condition: await scope.condition(condition?.expr), values });
   }
+  fillGenerated(target, [...translated.matched, ...translated['not-matched-by-source']]);
   return translated;
+}
+
+/** Once one update sets a generated column, it is no longer worked out for any, so the others must set it too. */
+function fillGenerated({ schema, names }: Side, clauses: readonly Clause[]): void {
+  const updates = clauses.flatMap(({ values }) => (values ? [values] : []));
+  for (const [index, each] of schema.entries()) {
+    const generation = generationOf(each);
+    if (generation === undefined || !updates.some((values) => values.has(index))) continue;
+    for (const values of updates.filter((some) => !some.has(index))) {
+      const row = schema.map(({ name, type }, i) => ({ name, type, sql: sql`(${values.get(i) ?? names[i]})` }));
+      values.set(index, translateExpression(parseExpression(generation), row, { as: each.type }).sql);
+    }
+  }
 }
 
 /** The position of the first clause whose condition holds, or null. */
