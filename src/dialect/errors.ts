@@ -21,11 +21,22 @@ export function locate<E>(error: E, at: Position): E {
   return error;
 }
 
+let current: Position | undefined;
+
 /** Runs `work`, whose errors belong to this place unless they name one within it. */
 export function located<T>(at: Position, work: () => T): T {
+  const outer = current;
+  current = at;
   try {
     return work();
   } catch (error) {
     throw locate(error, at);
+  } finally {
+    current = outer;
   }
+}
+
+/** The place of the innermost `located` that is running. */
+export function currentPosition(): Position | undefined {
+  return current;
 }

@@ -1,16 +1,25 @@
 import { messageOf, SiltError } from '../core/errors.js';
-import { FAILURE_MARK } from './semantics/emit.js';
+import { FAILURE_MARK } from './places.js';
 
 /** `$1` and `$2` stand for the groups of the pattern. */
 type Explanation = [pattern: RegExp, code: string, words: string];
 
 /** DuckDB's messages, with Spark's error class for each and words that do not speak of DuckDB's types. */
 const KNOWN: Explanation[] = [
-  [new RegExp(`${FAILURE_MARK}([A-Z_]+):([^]*?)${FAILURE_MARK}`), '$1', '$2'],
+  [
+    new RegExp(String.raw`${FAILURE_MARK}([A-Z_]+)(?:@(?<line>\d+),(?<column>\d+))?:([^]*?)${FAILURE_MARK}`),
+    '$1',
+    '$4',
+  ],
   [
     /Overflow in \w+ of DECIMAL|to (?:type )?DECIMAL\(|Overflow in .* of INT128|HUGEINT/,
     'NUMERIC_VALUE_OUT_OF_RANGE',
     'A value has too many digits for its DECIMAL type',
+  ],
+  [
+    /Overflow in \w+ of INT\d+ \((-?\d+ [-+*] -?\d+)\)/,
+    'ARITHMETIC_OVERFLOW',
+    'An integer overflowed in $1. try_add, try_multiply and try_sum give NULL instead',
   ],
   [
     /Overflow (?:in|on) (\w+)|Type INT128 with value/,
@@ -69,12 +78,14 @@ export function explainFailure(error: unknown): unknown {
   if (stage === undefined) return error;
   for (const [pattern, code, words] of ['Parser', 'Binder', 'Not implemented'].includes(stage) ? REFUSALS : KNOWN) {
     const match = pattern.exec(message);
+    if (!match) continue;
     const filled = (template: string): string =>
-      template.replace(/\$(\d)/g, (_, group: string) => match?.[Number(group)] ?? '');
-    if (match)
-      return new SiltError(code === 'UNSUPPORTED_FEATURE' ? 'unsupported' : 'invalid', filled(code), filled(words), {
-        cause: error,
-      });
+      template.replace(/\$(\d)/g, (_, group: string) => match[Number(group)] ?? '');
+    const { line, column } = match.groups ?? {};
+    return new SiltError(code === 'UNSUPPORTED_FEATURE' ? 'unsupported' : 'invalid', filled(code), filled(words), {
+      cause: error,
+      details: line === undefined ? {} : { line: Number(line), column: Number(column) },
+    });
   }
   return error;
 }

@@ -3,6 +3,7 @@ import { field, STRING, type DataType } from '../core/types.js';
 import type { Predicate } from '../delta/predicate.js';
 import type { Expr, Query, TableSource } from './ast.js';
 import { locate, located } from './errors.js';
+import { withPlaces, type PlaceOf } from './places.js';
 import { translate } from './query/expressions.js';
 import { castResult, translateBody } from './query/queries.js';
 import { rootScope, scopeOver, type Environment, type Source } from './query/scope.js';
@@ -17,7 +18,10 @@ export { castSql } from './semantics/cast.js';
 export { literal } from './semantics/typed.js';
 export type { Source };
 
-export type TranslateOptions = Partial<Environment>;
+export interface TranslateOptions extends Partial<Environment> {
+  /** Gives a position to the failures that are met while the SQL runs. */
+  placeOf?: PlaceOf;
+}
 
 export interface QueryOptions extends TranslateOptions {
   /** The rows of a table, path or table function. Files that `filter` rules out may be left out. */
@@ -48,7 +52,7 @@ export async function translateQuery(query: Query, options: QueryOptions): Promi
   const environment = environmentOf(options);
   const sources = await resolveAll(findSources(query, environment), options);
   const scope = rootScope(environment, sources);
-  const result = translateBody(query, scope);
+  const result = withPlaces(options.placeOf, () => translateBody(query, scope));
   const schema = result.columns.map(({ name, type, nullable }) =>
     field(name, isInterval(type) ? STRING : type, nullable),
   );
@@ -68,7 +72,7 @@ export function translateExpression(
   columns: readonly ScopeColumn[],
   options: ExpressionOptions = {},
 ): TranslatedExpression {
-  return translateOver(expr, columns, environmentOf(options), options.as);
+  return translateOver(expr, columns, environmentOf(options), options);
 }
 
 /** An expression over one row that may hold subqueries, which may in turn name `columns`. */
@@ -79,7 +83,7 @@ export async function translateWithSubqueries(
 ): Promise<TranslatedExpression> {
   const environment = environmentOf(options);
   const sources = await resolveAll(findSources(expr, environment), options);
-  return translateOver(expr, columns, environment, options.as, sources);
+  return translateOver(expr, columns, environment, options, sources);
 }
 
 /** What a condition says of one table's files. `others` are the names of the other tables that it may mention. */
@@ -112,11 +116,13 @@ function translateOver(
   expr: Expr,
   columns: readonly ScopeColumn[],
   environment: Environment,
-  as?: DataType,
+  { as, placeOf }: ExpressionOptions,
   sources?: Map<TableSource, Source>,
 ): TranslatedExpression {
   const row = columns.map((each) => ({ ...each, nullable: each.nullable ?? true, qualifier: each.qualifier ?? [] }));
-  const value = translate(expr, scopeOver(row, rootScope(environment, sources)));
-  const type = as ?? (isInterval(value.type) ? STRING : value.type);
-  return { ...located(expr.at, () => cast(value, type, { byName: true })), type };
+  return withPlaces(placeOf, () => {
+    const value = translate(expr, scopeOver(row, rootScope(environment, sources)));
+    const type = as ?? (isInterval(value.type) ? STRING : value.type);
+    return { ...located(expr.at, () => cast(value, type, { byName: true })), type };
+  });
 }

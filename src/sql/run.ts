@@ -33,7 +33,7 @@ export interface Run extends SqlContext, Pick<ExecuteRequest, 'params' | 'userNa
 }
 
 export function translateOptions({ now, params, session, userName }: Run): TranslateOptions {
-  return { now, params, database: session.database, user: userName };
+  return { now, params, database: session.database, user: userName, placeOf: (at) => at };
 }
 
 /** A result that is at hand, under columns in Spark's DDL. */

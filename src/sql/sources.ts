@@ -1,7 +1,7 @@
 import { codeOf, SiltError } from '../core/errors.js';
 import type { Predicate } from '../delta/predicate.js';
 import type { Snapshot } from '../delta/snapshot.js';
-import type { Query, TableSource } from '../dialect/ast.js';
+import type { Position, Query, TableSource } from '../dialect/ast.js';
 import { sqlError, unsupported } from '../dialect/errors.js';
 import { parseQuery } from '../dialect/parser.js';
 import type { Relation } from '../dialect/relation.js';
@@ -31,6 +31,8 @@ interface Naming {
   views: readonly string[];
   /** Inside a view of the catalog, which outlasts the session and so cannot see its views. */
   lasting: boolean;
+  /** Where the statement names the outermost view. A failure inside the views is reported there. */
+  at?: Position;
 }
 
 /** Gives rows to the names in one statement. However often it names a table, it sees one version. */
@@ -68,6 +70,7 @@ export class Sources {
       ...translateOptions(this.run),
       database: naming.database,
       params: naming.params,
+      placeOf: (at) => naming.at ?? at,
       resolve: (source, { filter }) => this.resolve(source, filter, naming),
     };
   }
@@ -85,7 +88,7 @@ export class Sources {
     const run = { ...this.run, params: naming.params };
     switch (source.kind) {
       case 'table':
-        return this.named(source, filter, naming);
+        return this.named(source, filter, { ...naming, at: naming.at ?? source.at });
       case 'function':
         return callTableFunction(run, source, naming.database);
       case 'openrowset': {

@@ -12,7 +12,7 @@ import {
 } from '../functions/define.js';
 import { FUNCTIONS } from '../functions/library.js';
 import { sql, type DuckSql } from '../relation.js';
-import { allOf, as, keyword, NULL } from '../semantics/emit.js';
+import { allOf, as, cases, keyword, mayFail, NULL } from '../semantics/emit.js';
 import { operand, type Operand } from '../semantics/typed.js';
 import { descendants } from '../tree.js';
 import { translate, translateCondition } from './expressions.js';
@@ -146,9 +146,12 @@ function prepareAggregate(expr: CallExpr, definition: Definition, scope: Scope):
   const { args, call, name } = prepare(expr, definition, place.input);
   const filter = expr.filter && translateCondition(expr.filter, place.input, 'FILTER');
   const aggregate: Call['aggregate'] = (duckName, values, { where, suffix, distinct = call.distinct } = {}) => {
-    const conditions = [filter, where].filter((each) => each !== undefined);
+    // DuckDB computes the arguments for the rows that FILTER drops, too. With DISTINCT they must equal the sort keys.
+    const guarded = (value: DuckSql): DuckSql =>
+      filter && mayFail(value) && !(distinct && suffix) ? cases([[filter, value]]) : value;
+    const conditions = [filter, where && guarded(where)].filter((each) => each !== undefined);
     const filtered: DuckSql = conditions.length > 0 ? sql` FILTER (WHERE ${allOf(conditions)})` : sql``;
-    const inside = sql`${distinct ? sql`DISTINCT ` : sql``}${values} ${suffix ?? sql``}`;
+    const inside = sql`${distinct ? sql`DISTINCT ` : sql``}${values.map(guarded)} ${suffix ?? sql``}`;
     return place.add(sql`${keyword(duckName)}(${inside})${filtered}`);
   };
   const filterName = expr.filter ? ` FILTER (WHERE ${translate(expr.filter, place.input).name})` : '';

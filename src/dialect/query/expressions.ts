@@ -1,6 +1,8 @@
 import * as t from '../../core/types.js';
 import type { Expr, ExprOf } from '../ast.js';
 import { located, sqlError } from '../errors.js';
+import { isAggregate } from '../functions/library.js';
+import { likeEarlier, underGuard } from '../places.js';
 import { sql, type DuckSql } from '../relation.js';
 import { accessField, accessIndex } from '../semantics/access.js';
 import { arithmetic, negate, numericOperand } from '../semantics/arithmetic.js';
@@ -22,10 +24,18 @@ const BARE_FUNCTIONS = new Set(['current_user', 'session_user', 'user']);
 
 export function translate(expr: Expr, scope: Scope): Operand {
   return located(expr.at, () => {
-    const value = scope.known?.(expr) ?? translateNode(expr, scope);
+    const value = scope.known?.(expr) ?? underGuard(guardsParts(expr), () => translateNode(expr, scope));
     scope.spend(value.sql.length + value.name.length);
-    return value;
+    const alike = likeEarlier(value.sql);
+    return alike === value.sql ? value : { ...value, sql: alike };
   });
+}
+
+/** Whether only some rows reach an expression's parts. Undefined if the same rows do as reach the whole. */
+function guardsParts(expr: Expr): boolean | undefined {
+  if (expr.kind === 'call' && (expr.over || isAggregate(expr.name))) return expr.filter !== undefined && !expr.distinct;
+  const word = expr.kind === 'call' ? expr.name : expr.kind === 'binary' ? expr.operator : expr.kind;
+  return ['case', 'if', 'iff', 'nvl2', 'and', 'or'].includes(word) || undefined;
 }
 
 /**

@@ -3,10 +3,23 @@ import type { DataType } from '../../core/types.js';
 import type { IntervalType, SqlType } from '../ast.js';
 import { unsupported } from '../errors.js';
 import { isYearMonth, UNIT_SIZE } from '../intervals.js';
+import { likeEarlier } from '../places.js';
 import { sql, type DuckSql } from '../relation.js';
 import { mismatch } from './coercion.js';
 import { withScale } from './decimal.js';
-import { as, bind, cases, failure, fieldAt, floorDiv, mapList, NULL, physicalType } from './emit.js';
+import {
+  as,
+  bind,
+  cases,
+  failure,
+  fieldAt,
+  floorDiv,
+  mapList,
+  mayFail,
+  NULL,
+  nullOrFailure,
+  physicalType,
+} from './emit.js';
 import { foldCast } from './fold.js';
 import { fromText, isDecimalText } from './from-text.js';
 import { fromMicros, microsOf } from './time.js';
@@ -31,7 +44,7 @@ export function cast(from: Operand, type: SqlType, options: CastOptions = {}): O
   const value = from.value === undefined ? undefined : foldCast(from.value, from.type, type);
   if (value !== undefined) return { ...constant(type, value), name };
   return {
-    sql: castSql(from.sql, from.type, type, options),
+    sql: likeEarlier(castSql(from.sql, from.type, type, options)),
     type,
     name,
     nullable: from.nullable || options.orNull === true || type.kind === 'decimal',
@@ -40,7 +53,8 @@ export function cast(from: Operand, type: SqlType, options: CastOptions = {}): O
 
 export function castSql(value: DuckSql, from: SqlType, to: SqlType, options: CastOptions = {}): DuckSql {
   if (identical(from, to)) return value;
-  if (from.kind === 'void') return as(NULL, to);
+  // raise_error has the type of NULL.
+  if (from.kind === 'void') return mayFail(value) ? nullOrFailure(plainText(value), to) : as(NULL, to);
   const result = castNested(value, from, to, options) ?? castAtom(value, from, to, options.orNull === true);
   if (!result) throw mismatch(`${typeSql(from)} cannot be cast to ${typeSql(to)}`);
   return as(result, to);

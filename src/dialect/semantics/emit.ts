@@ -1,9 +1,7 @@
 import type { SqlType } from '../ast.js';
 import { isYearMonth } from '../intervals.js';
+import { FAILURE_MARK, placeLabel } from '../places.js';
 import { duckType, joinSql, sql, text, type DuckSql } from '../relation.js';
-
-/** Brackets the code and message of a failure inside DuckDB's own error text. */
-export const FAILURE_MARK = '<silt>';
 
 export const NULL = sql`NULL`;
 
@@ -54,11 +52,18 @@ export function cases(branches: readonly (readonly [DuckSql, DuckSql])[], otherw
  * DuckDB's `error()` counts as volatile, which would forbid TRY around it and stop filters from moving past it.
  */
 export function failure(type: SqlType, code: string, ...message: (string | { value: DuckSql })[]): DuckSql {
-  const parts = [`${FAILURE_MARK}${code}:`, ...message, FAILURE_MARK].map((part) =>
+  const parts = [`${FAILURE_MARK}${code}${placeLabel()}:`, ...message, FAILURE_MARK].map((part) =>
     typeof part === 'string' ? text(part) : sql`left(CAST(${part.value} AS VARCHAR), 200)`,
   );
-  // As the condition of a CASE, a constant would be evaluated even if no row reached it.
-  return sql`list_extract([${as(NULL, type)}], CAST(concat(${parts}) AS INTEGER))`;
+  return nullOrFailure(sql`concat(${parts})`, type);
+}
+
+/**
+ * Null for a null, and a failure that quotes any other text. Nothing in it may tell DuckDB that the result could only
+ * be null, or it would leave the failure out.
+ */
+export function nullOrFailure(message: DuckSql, type: SqlType): DuckSql {
+  return sql`list_extract(CAST(${message} AS ${physicalType(type)}[]), 1)`;
 }
 
 /** Whether some row could make this SQL fail in a way that users guard against with a condition. */
