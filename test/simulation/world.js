@@ -65,8 +65,10 @@ export class World {
     Object.assign(this, { isCalm: true, isDiskFull: false });
     const which = random.int(2);
     await this.recover(which);
-    // A file that cleaning has given back is found by the next listing.
-    if (this.outside.definition.source.cleanSource !== 'off') await this.recover(which);
+    if (this.outside.definition.source.cleanSource === 'off') return;
+    // Cleaning tries again a minute after a failure, and what it then gives back is found by the next listing.
+    this.clock.advance(60_000);
+    for (let listings = 2; listings > 0; listings--) await this.recover(which);
   }
 
   /** With the faults over, a daemon must get through all the input by itself. */
@@ -117,7 +119,9 @@ export class World {
       this.story.push(`full disk at ${where}`);
       throw new SiltError('transient', 'DISK_FULL', 'The disk is full');
     }
-    if (operation === 'move' && location.endsWith('/in/log') && !this.isCalm && this.random.chance(0.5)) {
+    // Not while another daemon is stalled, perhaps in the same rename: docs/guarantees.md says what can happen then.
+    const hidesLog = operation === 'move' && location.endsWith('/in/log') && !this.isInterrupted;
+    if (hidesLog && !this.isCalm && this.random.chance(0.5)) {
       this.story.push('half a line as the log is cleaned');
       this.devices.appendHalf();
       await perform();

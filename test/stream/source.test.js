@@ -431,6 +431,14 @@ t.test('half a line that is written as its file is cleaned keeps its rest', asyn
     const rig = await cleaning((rig, wrap) => (goOn(rig), step && wrap.once(step, crash)));
     t.same(await outcome(rig), ALL, `the rest took the name; crash at ${step}`);
   }
+  const unlucky = await cleaning((rig, wrap) => {
+    goOn(rig);
+    const fail = () => Promise.reject(new SiltError('transient', 'STORAGE_FAILED', 'It timed out'));
+    wrap.once(COMMIT, (proceed) => (wrap.once(/^read .*silt-cleaning/, fail), proceed()));
+  });
+  await unlucky.drain();
+  unlucky.clock.advance(60_000);
+  t.same(await outcome(unlucky), ALL, 'the rest is not cleaned away while the first half waits for another try');
   const csv = { source: { format: 'csv', header: true }, first: 'id\n1\n', before: '2\n3' };
   t.same(await outcome(await cleaning((rig) => rig.append('log', '0\n4\n'), csv)), [[1, 2, 4, 30], [], []]);
 

@@ -105,10 +105,8 @@ export class Cleaner {
 
   /** Whether a generation has left its path although its receipt does not say so yet. */
   async isCleaning({ generation }: Receipt, location: Location): Promise<boolean> {
-    const folder = parentOf(location);
-    const hidden = child(folder, cleaningName(nameOf(location), generation));
-    const entry = await this.store.stat(hidden, { filesOnly: true }).catch(unlessNameTooLong);
-    return entry !== undefined && this.adopt(folder, entry);
+    const entry = await this.hiddenFile(location, generation);
+    return entry !== undefined && this.adopt(parentOf(location), entry);
   }
 
   /** Hides the files that are due, and gives the receipts that end them. The paths in `taken` are left for later. */
@@ -169,12 +167,20 @@ export class Cleaner {
           this.notice = `cleanSource: ${path} stays, since it belongs to the table ${display(table)}`;
           return void this.spared.set(location, Infinity);
         }
+        // The file before it may still need its first line.
+        const follows = present.inode !== undefined && receipt.generation > 0;
+        if (follows && (await this.hiddenFile(location, receipt.generation - 1))) return;
         const name = cleaningName(nameOf(location), receipt.generation);
         if (await store.stat(child(parentOf(location), name), { filesOnly: true })) return;
         await store.move(location, child(parentOf(location), name));
         this.adopt(parentOf(location), { name, kind: 'file' });
       }),
     );
+  }
+
+  private hiddenFile(location: Location, generation: number): Promise<Entry | undefined> {
+    const hidden = child(parentOf(location), cleaningName(nameOf(location), generation));
+    return this.store.stat(hidden, { filesOnly: true }).catch(unlessNameTooLong);
   }
 
   /** The table whose data files may lie in this folder. */
