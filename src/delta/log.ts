@@ -34,6 +34,20 @@ export interface DeltaLogOptions {
   readonly upkeep?: 'background' | 'manual';
 }
 
+/** A commit whose bytes are on their way to the disk, and do not show yet. */
+export interface PreparedCommit {
+  /** As `DeltaLog.commit`. */
+  commit(): Promise<CommitOutcome>;
+  /** To be called in the end, whether it was committed or not. */
+  release(): void;
+}
+
+interface Draft {
+  txnId: string;
+  actions: Actions;
+  bytes: Buffer;
+}
+
 /** One table's log. Share one per table within a process: its commits then take turns and never race. */
 export class DeltaLog {
   private readonly folder: LogFolder;
@@ -122,10 +136,22 @@ export class DeltaLog {
    * The one way to change a table. It tries the next version until it wins or meets a conflict. After a conflict
    * nothing was committed. After a failure of storage the commit may still appear, so its files must stay.
    */
-  async commit(request: CommitRequest): Promise<CommitOutcome> {
+  commit(request: CommitRequest): Promise<CommitOutcome> {
+    return this.commitFrom(request);
+  }
+
+  /** For a caller that must wait before it may commit: does now what will stand if no other commit comes between. */
+  prepare(request: CommitRequest & { base: Snapshot }): PreparedCommit {
+    const draft = this.draft(request, request.base, randomUUID());
+    const release = this.folder.store.prepare?.(this.folder.commitLocation(request.base.version + 1), draft.bytes);
+    return { commit: () => this.commitFrom(request, draft), release: () => release?.() };
+  }
+
+  /** `onBase` is the commit as it would follow the request's `base`. */
+  private async commitFrom(request: CommitRequest, onBase?: Draft): Promise<CommitOutcome> {
     checkRequest(request, this.name);
     const { head } = this;
-    const txnId = randomUUID();
+    const txnId = onBase?.txnId ?? randomUUID();
     let checked = request.base;
     const attempt = async (): Promise<CommitOutcome | undefined> => {
       const isBehind = (head.snapshot?.version ?? -1) < (checked?.version ?? Infinity);
@@ -137,8 +163,7 @@ export class DeltaLog {
       if (conflict) return conflict;
       checked = current;
       const version = (current?.version ?? -1) + 1;
-      const actions = actionsFor(request, current, { txnId, nowMs: this.options.clock.now() });
-      const bytes = Buffer.from(`${[...formatActions(actions)].join('\n')}\n`);
+      const { actions, bytes } = onBase && current === request.base ? onBase : this.draft(request, current, txnId);
       if (await this.claim(version, bytes)) return { kind: 'committed', snapshot: head.advance(actions, bytes) };
       await head.refresh();
       if (head.snapshot !== current) return undefined;
@@ -177,6 +202,11 @@ export class DeltaLog {
 
   private readonly readCommit = async (version: number): Promise<Actions | undefined> =>
     this.head.recent.get(version)?.actions ?? this.folder.readCommit(version);
+
+  private draft(request: CommitRequest, current: Snapshot | undefined, txnId: string): Draft {
+    const actions = actionsFor(request, current, { txnId, nowMs: this.options.clock.now() });
+    return { txnId, actions, bytes: Buffer.from(`${[...formatActions(actions)].join('\n')}\n`) };
+  }
 
   private takeTurn<T>(task: () => Promise<T>): Promise<T> {
     return this.turns.run(async () => {

@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import type { DataType, Schema } from '../core/types.js';
 import type { Row, Value } from '../core/values.js';
+import { type ProtocolClass, thriftSerializer } from './lite-thrift.js';
 
 /** Beyond this, loading the rows into DuckDB costs less than encoding them here, and gives a smaller file. */
 export const MAX_LITE_VALUES = 20_000;
@@ -50,6 +51,7 @@ interface LiteWriter {
 }
 
 let library: Library | undefined;
+const layouts = { UNCOMPRESSED: new WeakMap<Schema, LiteSchema>(), SNAPPY: new WeakMap<Schema, LiteSchema>() };
 const OPTIONS = { useDataPageV2: false, pageIndex: false };
 
 export function liteCanWrite(schema: Schema): boolean {
@@ -62,8 +64,10 @@ export async function encodeLite(
   rows: readonly Row[],
   columns: readonly number[] = [...schema.keys()],
 ): Promise<Buffer> {
-  library ??= createRequire(import.meta.url)('parquetjs-lite') as Library;
-  const layout = liteSchema(library, schema, rows.length < MIN_COMPRESSED_ROWS ? 'UNCOMPRESSED' : 'SNAPPY');
+  library ??= load();
+  const compression = rows.length < MIN_COMPRESSED_ROWS ? 'UNCOMPRESSED' : 'SNAPPY';
+  const layout = layouts[compression].get(schema) ?? liteSchema(library, schema, compression);
+  layouts[compression].set(schema, layout);
   const sections: Buffer[] = [];
   const write = (bytes: Buffer): void => void sections.push(bytes);
   const envelope = new library.ParquetEnvelopeWriter(layout, write, () => undefined, 0, OPTIONS);
@@ -79,6 +83,13 @@ export async function encodeLite(
   writer.rowBuffer = { rowCount: rows.length, pageRowCount: rows.length, columnData, pages };
   await writer.close();
   return Buffer.concat(sections);
+}
+
+function load(): Library {
+  const require = createRequire(import.meta.url);
+  const { TCompactProtocol } = require('parquetjs-lite/modules/thrift-lite') as { TCompactProtocol: ProtocolClass };
+  Object.assign(require('parquetjs-lite/lib/util') as object, { serializeThrift: thriftSerializer(TCompactProtocol) });
+  return require('parquetjs-lite') as Library;
 }
 
 function liteSchema({ ParquetSchema }: Library, schema: Schema, compression: string): LiteSchema {

@@ -1,6 +1,6 @@
 import type { Job } from '../engine/job.js';
 import { Account } from './account.js';
-import type { DecodeRequest, InputResult } from './decoder.js';
+import type { DecodeRequest, Input, InputResult } from './decoder.js';
 import { openInput, packingOfInput, type Opened } from './open-input.js';
 import type { Output } from './output.js';
 import { Halt } from './problems.js';
@@ -8,6 +8,7 @@ import type { Members } from './schema/slots.js';
 import type { Settings } from './settings.js';
 import type { TextState } from './text/sniff.js';
 import { TextReader } from './text/text-reader.js';
+import { takeSmallFile } from './tidy/small-file.js';
 import type { TidyLines } from './tidy/tidy-lines.js';
 import { Voucher } from './tidy/voucher.js';
 import { textVerdict, unreadBytes, untouched, verdictWithoutBytes, type Verdict } from './verdict.js';
@@ -51,35 +52,49 @@ export class Batch {
   async pass(output: Output, tidy: TidyLines): Promise<InputResult[]> {
     const { inputs, maxBytes } = this.request;
     const results: InputResult[] = [];
-    const ahead: { account: Account; turn: Promise<Turn> }[] = [];
+    const ahead = new Map<number, { account: Account; turn: Promise<Turn> }>();
+    const begin = (index: number, early: boolean): { account: Account; turn: Promise<Turn> } => {
+      const account = new Account(output, this.settings, index);
+      return { account, turn: this.open(account, output, tidy, early) };
+    };
     let [budget, next, openedBytes] = [Math.max(1, maxBytes), 0, 0];
     try {
-      while (results.length < inputs.length && budget > 0) {
-        while (next < inputs.length && (ahead.length === 0 || (ahead.length < LOOK_AHEAD && openedBytes < maxBytes))) {
-          const account = new Account(output, this.settings, next++);
-          const turn = this.open(account, output, tidy, ahead.length > 0);
+      for (let index = 0; index < inputs.length && budget > 0; index++) {
+        for (; next < inputs.length && next < index + LOOK_AHEAD && openedBytes < maxBytes; next++) {
+          openedBytes += unreadBytes(inputs[next]);
+          if (inputs[next].bytes) continue;
+          const begun = begin(next, next > index);
           // It is awaited in its turn, or not needed.
-          turn.catch(() => undefined);
-          ahead.push({ account, turn });
-          openedBytes += unreadBytes(account.input);
+          begun.turn.catch(() => undefined);
+          ahead.set(next, begun);
         }
-        const { account, turn } = ahead.shift() as (typeof ahead)[number];
-        let verdict: Verdict;
-        try {
-          verdict = await (await turn)(budget);
-        } catch (error) {
-          if (!(error instanceof Halt)) throw error;
-          verdict = untouched(account.input, error.outcome, error.message);
+        const input = inputs[index];
+        const bytes = this.smallFile(input, budget);
+        let result = bytes && takeSmallFile(tidy, bytes, index);
+        if (result) budget -= input.end;
+        else {
+          const { account, turn } = ahead.get(index) ?? begin(index, false);
+          ahead.delete(index);
+          const verdict = await verdictOf(input, turn, budget);
+          budget -= verdict.bytes;
+          result = resultOf(verdict, account);
         }
-        budget -= verdict.bytes;
-        results.push(resultOf(verdict, account));
+        results.push(result);
         if (output.needsBreath()) await output.breathe();
       }
     } finally {
-      await Promise.allSettled(ahead.map(({ turn }) => turn));
+      await Promise.allSettled([...ahead.values()].map(({ turn }) => turn));
     }
     this.job.signal?.throwIfAborted();
     return [...results, ...inputs.slice(results.length).map((input) => resultOf(untouched(input, 'more')))];
+  }
+
+  /** The bytes of an input that is to be read from start to end, if nothing speaks against `takeSmallFile`. */
+  private smallFile({ bytes, cursor, onlyLines, end }: Input, budget: number): Buffer | undefined {
+    const { format, encoding } = this.settings;
+    const mayBeJson = (format === 'json' || format === 'auto') && encoding === undefined;
+    const pays = this.bytes >= this.thresholds.minVectorisedBytes;
+    return mayBeJson && pays && !cursor && !onlyLines && end === bytes?.length && end <= budget ? bytes : undefined;
   }
 
   /** Does what needs no turn: nothing here adds to the output. */
@@ -125,6 +140,17 @@ export class Batch {
       const halt = await reader.read(stopOffset(budget), voucher);
       return textVerdict(account.input, opened, reader, halt);
     };
+  }
+}
+
+async function verdictOf(input: Input, turn: Promise<Turn>, budget: number): Promise<Verdict> {
+  try {
+    return await (
+      await turn
+    )(budget);
+  } catch (error) {
+    if (!(error instanceof Halt)) throw error;
+    return untouched(input, error.outcome, error.message);
   }
 }
 

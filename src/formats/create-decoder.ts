@@ -6,6 +6,8 @@ import { Output } from './output.js';
 import { Inference } from './schema/infer.js';
 import { Plan } from './schema/plan.js';
 import { settingsOf, type Settings } from './settings.js';
+import type { CheckRequest } from './tidy/check-file.js';
+import { checkFile, type EarlyCheck } from './tidy/checkers.js';
 import { TidyLines } from './tidy/tidy-lines.js';
 
 const THRESHOLDS: Thresholds = { minVectorisedBytes: 2 ** 16, minByNameBytes: 2 ** 19 };
@@ -20,6 +22,7 @@ class FileDecoder implements Decoder {
   readonly evolves: boolean;
   /** The last plan, with the spellings of the schemas that lead to it. */
   private last?: { plan: Plan; keys: string[] };
+  private lastCheck?: CheckRequest;
 
   constructor(
     private readonly settings: Settings,
@@ -40,11 +43,18 @@ class FileDecoder implements Decoder {
       const tidy = new TidyLines(output, settings);
       const results = await batch.pass(output, tidy);
       if (!inference || !output.dry) {
+        this.lastCheck = tidy.lastCheck;
         const parts = [...tidy.relations(), ...(await output.finish())];
         return { schema: plan.schema, parts, results, ignoredFields: [...output.ignoredFields] };
       }
       [plan, inference] = [this.planFor(inference.root.schema), undefined];
     }
+  }
+
+  checkAhead(path: string, end: number): EarlyCheck | undefined {
+    if (!this.lastCheck || end < this.thresholds.minByNameBytes) return undefined;
+    const request = { ...this.lastCheck, path, end };
+    return { request, checked: checkFile(request) };
   }
 
   private planFor(schema: Schema): Plan {

@@ -1,5 +1,6 @@
 import { field, INTEGER, LONG, type Schema } from '../core/types.js';
 import type { Job, RowSet } from '../engine/job.js';
+import type { EarlyCheck } from './tidy/checkers.js';
 
 /** The options of a file source that say what its bytes mean. */
 export interface FormatOptions {
@@ -45,6 +46,10 @@ export interface Input {
   final?: boolean;
   /** Reads any range below `end`. Its failures are the caller's, and pass through the decoder untouched. */
   read(start: number, end: number): Promise<Buffer>;
+  /** All of a small file that is in memory anyway. */
+  bytes?: Buffer;
+  /** What `checkAhead` gave for the file as it is now. */
+  earlyCheck?: EarlyCheck;
   /** A local file of exactly `end` bytes, for reading by name. Absent while the file may be changing. */
   borrow?: () => Promise<string>;
   /** Where another engine finds a file of exactly `end` bytes. Absent while the file may be changing. */
@@ -117,4 +122,6 @@ export interface Decoder {
   /** Whether new fields and wider types change the schema. */
   readonly evolves: boolean;
   decode(job: Job, request: DecodeRequest): Promise<Decoded>;
+  /** Starts on a large local file of a later request, on the guess that it is like those before it. */
+  checkAhead?(path: string, end: number): EarlyCheck | undefined;
 }

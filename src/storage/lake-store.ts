@@ -43,6 +43,15 @@ export class LakeStore implements Store {
     return this.forWriting(location).put(location, bytes, mode);
   }
 
+  prepare(location: Location, bytes: Uint8Array): () => void {
+    try {
+      return this.forWriting(location).prepare?.(location, bytes) ?? (() => undefined);
+    } catch {
+      // The `put` is refused for the same reason.
+      return () => undefined;
+    }
+  }
+
   async delete(location: Location): Promise<void> {
     return this.forWriting(location).delete(location);
   }

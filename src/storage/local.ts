@@ -24,8 +24,16 @@ export interface LocalStoreOptions {
   allowUnsafeRename?: boolean;
 }
 
+/** A hidden file that is being written and synced, beside the location that it is for. */
+interface Temporary {
+  location: Location;
+  path: string;
+  synced: Promise<void>;
+}
+
 export class LocalStore implements Store {
   private readonly probed = new Set<Location>();
+  private readonly prepared = new Map<Uint8Array | AsyncIterable<Uint8Array>, Temporary>();
 
   constructor(private readonly options: LocalStoreOptions = {}) {}
 
@@ -93,10 +101,9 @@ export class LocalStore implements Store {
     mode: 'absent' | 'replace',
   ): Promise<'written' | 'exists'> {
     const folder = parentOf(location);
-    const temporary = child(folder, `.${randomUUID()}.tmp`);
+    const { path: temporary, synced } = this.takePrepared(location, bytes) ?? this.writeTemporary(location, bytes);
     try {
-      await this.makeFolder(folder);
-      await writeSynced(temporary, bytes);
+      await synced;
       let outcome: 'written' | 'exists' = 'written';
       if (mode === 'replace') fs.renameSync(temporary, location);
       else outcome = this.linkIfAbsent(temporary, location);
@@ -108,6 +115,17 @@ export class LocalStore implements Store {
       removeQuietly(temporary);
       throw failure('write', location, error);
     }
+  }
+
+  prepare(location: Location, bytes: Uint8Array): () => void {
+    // Making the folder would show, and might bring back a table that has just been dropped.
+    if (this.prepared.has(bytes) || !fs.existsSync(`${parentOf(location)}/`)) return () => undefined;
+    const temporary = this.writeTemporary(location, bytes);
+    const ended = temporary.synced.catch(() => undefined);
+    this.prepared.set(bytes, temporary);
+    return () => {
+      if (this.takePrepared(location, bytes)) void ended.then(() => removeQuietly(temporary.path));
+    };
   }
 
   async delete(location: Location): Promise<void> {
@@ -182,6 +200,17 @@ export class LocalStore implements Store {
     } finally {
       [original, linked].forEach(removeQuietly);
     }
+  }
+
+  private writeTemporary(location: Location, bytes: Uint8Array | AsyncIterable<Uint8Array>): Temporary {
+    const folder = parentOf(location);
+    const path = child(folder, `.${randomUUID()}.tmp`);
+    return { location, path, synced: this.makeFolder(folder).then(() => writeSynced(path, bytes)) };
+  }
+
+  private takePrepared(location: Location, bytes: Uint8Array | AsyncIterable<Uint8Array>): Temporary | undefined {
+    const temporary = this.prepared.get(bytes);
+    return temporary?.location === location && this.prepared.delete(bytes) ? temporary : undefined;
   }
 
   private linkIfAbsent(temporary: string, location: Location): 'written' | 'exists' {

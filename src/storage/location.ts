@@ -6,7 +6,9 @@ export function isUrl(location: Location): boolean {
 
 /** Appends parts as they are: the caller has made sure that none climbs. */
 export function child(folder: Location, ...parts: string[]): Location {
-  return [folder === '/' ? '' : folder, ...parts.filter((part) => part !== '')].join('/') || '/';
+  let location = folder === '/' ? '' : folder;
+  for (const part of parts) if (part !== '') location += `/${part}`;
+  return location || '/';
 }
 
 export function parentOf(location: Location): Location {
@@ -25,5 +27,5 @@ export function relativeTo(folder: Location, location: Location): string | undef
 }
 
 export function isWithin(folder: Location, location: Location): boolean {
-  return relativeTo(folder, location) !== undefined;
+  return location.startsWith(folder) && (folder === '/' || (location[folder.length] ?? '/') === '/');
 }

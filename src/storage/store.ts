@@ -60,6 +60,11 @@ export interface Store {
     bytes: Uint8Array | AsyncIterable<Uint8Array>,
     mode: 'absent' | 'replace',
   ): Promise<'written' | 'exists'>;
+  /**
+   * A hint that `put` will follow with these very bytes, so that they can be synced meanwhile. Nothing shows at the
+   * location before that `put`. It never fails, and gives what to call once the `put` is made or will not be.
+   */
+  prepare?(location: Location, bytes: Uint8Array): () => void;
   /** Deletes a file or an empty folder. A missing one is no error. */
   delete(location: Location): Promise<void>;
   /** Moves a file, replacing any at `to`. */

@@ -3,6 +3,7 @@ import type { Observable } from 'rxjs';
 import type { Schema } from '../core/types.js';
 import type { Actions, AddFile } from '../delta/actions.js';
 import type { CommitOutcome } from '../delta/commit.js';
+import type { PreparedCommit } from '../delta/log.js';
 import type { Snapshot } from '../delta/snapshot.js';
 import type { Job, RowSet } from '../engine/job.js';
 import type { BatchRecord, Effect } from './checkpoint/record.js';
@@ -28,6 +29,8 @@ export interface Attempt {
   /** Whether the source's rows must end in the two PROVENANCE columns. */
   readonly provenance: boolean;
   readonly tally: Tally;
+  /** If given, a sink may leave the syncs of its files here, unfinished. The batch is recorded only after them. */
+  readonly syncs?: Promise<unknown>[];
   /** Set when the rows are only to be shown. Nothing may then be written to the lake. */
   readonly isPreview?: boolean;
 }
@@ -173,6 +176,8 @@ export interface Sink {
   stagedRows(job: Job, effect: Effect): Promise<Rows>;
   /** One try. After a conflict the step looks at the table again, and calls again if the batch is still due. */
   commit(job: Job, effect: Effect, request: CommitRequest): Promise<CommitOutcome>;
+  /** Gets the first try ready while the batch is being recorded, if the sink can. */
+  prepare?(effect: Effect, request: CommitRequest): PreparedCommit | undefined;
   /** Whether a commit was made from this effect, and not from another amendment of its batch. */
   made(effect: Effect, commit: Actions): boolean;
   outputRows(effect: Effect): number;

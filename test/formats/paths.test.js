@@ -30,7 +30,8 @@ t.test('both paths give the same schema, rows, rejects and cursors', async (t) =
     const request = { schema, provenance: random.chance(0.3), maxBytes: random.chance(0.1) ? 500 : 2 ** 28 };
     const tuning = { minVectorisedBytes: 0, minByNameBytes: random.pick([0, Infinity]) };
     const exact = await decode(files, options, { ...request, tuning: EXACT });
-    const fast = await decode(files, options, { ...request, tuning });
+    const inputs = files.map((file) => ({ ...file, inMemory: seed % 2 === 0 }));
+    const fast = await decode(inputs, options, { ...request, tuning });
     if (!t.strictSame(comparable(fast), comparable(exact), `seed ${seed}`)) break;
     all += fast.rows.length;
     rejected += fast.rejects.length;
@@ -41,6 +42,25 @@ t.test('both paths give the same schema, rows, rejects and cursors', async (t) =
   }
   t.ok(vectorised > all / 3, `DuckDB read ${vectorised} of ${all} rows`);
   t.ok(rejected > SEEDS, `${rejected} records were rejected`);
+});
+
+t.test('small files that are taken whole give what the exact path gives', async (t) => {
+  const texts = [
+    '{"a":1}\n',
+    '{"a":2}\r\n{"a":3}\r\n',
+    '{"a":4}',
+    '{"a":5}\n{"a":1.5}\n',
+    '{"a":6}\n\n',
+    '{"b":"é"}\n',
+  ];
+  const files = [...texts, ...texts].map((bytes) => ({ bytes, inMemory: true }));
+  for (const options of [{ schema: 'a INT, b STRING' }, {}, { format: 'text' }, { encoding: 'windows-1252' }]) {
+    for (const request of [{ provenance: true }, { maxBytes: 20 }]) {
+      const exact = await decode(files, options, { ...request, tuning: EXACT });
+      const fast = await decode(files, options, { ...request, tuning: { ...EXACT, minVectorisedBytes: 0 } });
+      t.strictSame(comparable(fast), comparable(exact), JSON.stringify([options, request]));
+    }
+  }
 });
 
 t.test('a file that arrives in pieces gives what it gives whole', async (t) => {

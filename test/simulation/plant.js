@@ -4,7 +4,7 @@ import { isMainThread } from 'node:worker_threads';
 
 /** For each fault: the files that it changes, with what it replaces there. */
 export const FAULTS = {
-  'data files are not synced': { 'table/staging/new-files.js': [/await (\w+)\.publish\(\)/, 'await null'] },
+  'data files are not synced': { 'table/staging/new-files.js': [/\w+\.publish\(\)/, 'Promise.resolve()'] },
   'the txn is not checked': {
     'stream/batch/recovery.js': [/await settleNewest\(standing, snapshot, sink\);/, ''],
     'stream/batch/evidence.js': [/function assertCurrent\(standing, snapshot\) \{/, '$& return;'],

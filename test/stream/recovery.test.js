@@ -92,7 +92,10 @@ t.test('a stalled daemon that wins a folded slot commits nothing, and its receip
     other.write('c.json', lines(3));
     await other.step();
     await other.tend();
-    t.same(rig.list('/cp/offsets'), ['2']);
+    t.same(
+      rig.list('/cp/offsets').filter((name) => !name.startsWith('.')),
+      ['2'],
+    );
     return proceed();
   });
   await t.rejects(rig.step(), { code: 'STREAM_RUNS_ELSEWHERE' });

@@ -26,7 +26,7 @@ export function decode(files, options = {}, { tuning, decoder = createDecoder(op
   });
 }
 
-function inputOf(job, { bytes: content, byName = true, ...fields }, index) {
+function inputOf(job, { bytes: content, byName = true, inMemory = false, ...fields }, index) {
   const bytes = Buffer.from(content);
   const borrow = async () => {
     const path = job.scratchPath(" [it's*].gz");
@@ -39,6 +39,7 @@ function inputOf(job, { bytes: content, byName = true, ...fields }, index) {
     end: bytes.length,
     settled: true,
     read,
+    bytes: inMemory ? bytes : undefined,
     borrow: byName ? borrow : undefined,
     ...fields,
   };

@@ -197,6 +197,7 @@ export function intercept(hook) {
       ...Object.fromEntries(
         ['stat', 'read', 'put', 'delete', 'move', 'makeFolder', 'borrow', 'probe'].map((name) => [name, through(name)]),
       ),
+      prepare: (...call) => store.prepare(...call),
       async *list(folder, options) {
         yield* await hook('list', folder, async () => store.list(folder, options));
       },

@@ -16,6 +16,19 @@ interface Checker {
 
 const checkers = new Set<Checker>();
 
+/** A check that was started before its file's turn. */
+export interface EarlyCheck {
+  request: CheckRequest;
+  checked: Promise<Checked | undefined>;
+}
+
+/** The outcome of the early check if it answers this very request, and otherwise of a new one. */
+export async function checkOnce(request: CheckRequest, early: EarlyCheck | undefined): Promise<Checked | undefined> {
+  const { path, start, end, line } = early?.request ?? {};
+  const isSame = path === request.path && start === request.start && end === request.end;
+  return (isSame && line?.source === request.line.source ? await early?.checked : undefined) ?? checkFile(request);
+}
+
 /** Undefined if the file is not tidy or could not be checked. It never fails. */
 export function checkFile(request: CheckRequest): Promise<Checked | undefined> {
   let [checker] = [...checkers].sort((a, b) => a.waiting.length - b.waiting.length);

@@ -3,6 +3,7 @@ import { fileList } from '../../engine/file-list.js';
 import type { Output } from '../output.js';
 import { ScratchFile } from '../scratch-file.js';
 import type { Settings } from '../settings.js';
+import type { CheckRequest } from './check-file.js';
 import type { Grammar } from './grammar.js';
 import { Grammars } from './grammars.js';
 import { tagLines } from './tag-lines.js';
@@ -25,7 +26,11 @@ interface Group {
 
 /** The vectorised path of one pass: gathers the lines that are vouched for, and has DuckDB read them. */
 export class TidyLines {
+  /** The latest whole file that was sent to be checked. */
+  lastCheck?: CheckRequest;
   private readonly groups = new Map<string, Group>();
+  /** Where the latest lines went. Thousands of tiny files in a row go the same way. */
+  private joining?: { grammar: Grammar; group: Group };
   private current: Grammars;
   /** While a schema is inferred, the grammars follow it at growing intervals. Older ones only vouch for less. */
   private builtAt = 0;
@@ -56,7 +61,10 @@ export class TidyLines {
   /** Tiny files are joined, since DuckDB takes longer to open one than to read it. */
   addLines(grammar: Grammar, bytes: Buffer, input: number, firstLine: number, lines: number): void {
     if (this.output.dry) return;
-    const { files } = this.groupOf(grammar, 0, this.output.request.provenance);
+    if (this.joining?.grammar !== grammar) {
+      this.joining = { grammar, group: this.groupOf(grammar, 0, this.output.request.provenance) };
+    }
+    const { files } = this.joining.group;
     let joined = files.at(-1);
     if (!(joined instanceof ScratchFile)) files.push((joined = new ScratchFile(this.output.job, '.lines')));
     joined.append(this.output.request.provenance ? tagLines(bytes, grammar.tag, input, firstLine, lines) : bytes);

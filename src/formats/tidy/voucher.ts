@@ -4,7 +4,7 @@ import { Window } from '../text/framing.js';
 import { HEAD_BYTES } from '../text/sniff.js';
 import type { Shortcut, TextReader } from '../text/text-reader.js';
 import type { Checked } from './check-file.js';
-import { checkFile } from './checkers.js';
+import { checkOnce } from './checkers.js';
 import { matchLines, MAX_TIDY_LINE_BYTES, type Grammar } from './grammar.js';
 import type { Grammars } from './grammars.js';
 import type { TidyLines } from './tidy-lines.js';
@@ -49,7 +49,8 @@ export class Voucher implements Shortcut {
     if (csv?.header && !(header.endsWith(grammar.lineEnd) && /^[\t -~]*$/.test(names) && plainHeader.test(names)))
       return;
     const path = await content.borrow();
-    const checking = checkFile({ path, start, end: content.end, line: grammar.line });
+    const request = (this.tidy.lastCheck = { path, start, end: content.end, line: grammar.line });
+    const checking = checkOnce(request, this.account.input.earlyCheck);
     this.whole = checking.then((checked) => checked && { ...checked, grammar, path });
   }
 

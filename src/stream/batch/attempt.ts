@@ -42,6 +42,7 @@ export async function stageBatch(
     throw (await batch.verify?.()) === false ? new Replan() : error;
   }
   if ((await batch.verify?.()) === false) {
+    await Promise.allSettled(attempt.syncs ?? []);
     await discard(run, effect);
     throw new Replan();
   }

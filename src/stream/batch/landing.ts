@@ -1,10 +1,11 @@
 /** Recording a staged batch and committing it, also after a crash. */
 import { codeOf, SiltError } from '../../core/errors.js';
+import type { PreparedCommit } from '../../delta/log.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job } from '../../engine/job.js';
 import type { BatchRecord, Effect } from '../checkpoint/record.js';
-import { Replan } from '../stages.js';
-import { beginAttempt, discard, recordOf, stageBatch } from './attempt.js';
+import { type CommitRequest, Replan } from '../stages.js';
+import { beginAttempt, discard, type OwnAttempt, recordOf, stageBatch } from './attempt.js';
 import { assertCurrent } from './evidence.js';
 import { rival } from './mismatches.js';
 import { advance, type Run } from './run.js';
@@ -12,11 +13,35 @@ import { advance, type Run } from './run.js';
 /** After these a write has surely not happened. After any other it may still appear. */
 const SURE_FAILURES = new Set(['DISK_FULL', 'PERMISSION_DENIED']);
 
+/**
+ * Records a new batch and commits it. Its files, its record and its commit are synced side by side, but each shows only
+ * once the one before it is durable.
+ */
+export async function recordAndLand(
+  run: Run,
+  { job, snapshot, syncs = [] }: OwnAttempt,
+  record: BatchRecord,
+  onRecorded: () => void,
+): Promise<BatchRecord> {
+  const { bytes, release } = run.offsets.prepare(record);
+  let prepared: PreparedCommit | undefined;
+  try {
+    prepared = record.effect && run.sink.prepare?.(record.effect, commitRequest(run, record, snapshot));
+    await Promise.all(syncs);
+    await putRecord(run, record, bytes);
+    onRecorded();
+    return await land(run, job, snapshot, prepared);
+  } finally {
+    release?.();
+    prepared?.release();
+  }
+}
+
 /** Makes the record the stream's pending batch, unless another daemon has taken its slot. */
-export async function putRecord(run: Run, record: BatchRecord): Promise<void> {
+async function putRecord(run: Run, record: BatchRecord, bytes?: Buffer): Promise<void> {
   let isOurs: boolean;
   try {
-    isOurs = await run.offsets.put(record);
+    isOurs = await run.offsets.put(record, bytes);
   } catch (error) {
     // Otherwise each retry would leave another copy of the batch behind.
     const isAbsent = SURE_FAILURES.has(codeOf(error) ?? '') && !(await run.offsets.has(record).catch(() => true));
@@ -31,12 +56,17 @@ export async function putRecord(run: Run, record: BatchRecord): Promise<void> {
 }
 
 /** Commits the pending batch, amending it for as long as it does not fit. Gives the record that landed. */
-export async function land(run: Run, job: Job, planned: Snapshot | undefined): Promise<BatchRecord> {
-  const { sink, identity, appId } = run;
-  for (let snapshot = planned; ; snapshot = await run.table.log.latest()) {
+export async function land(
+  run: Run,
+  job: Job,
+  planned: Snapshot | undefined,
+  prepared?: PreparedCommit,
+): Promise<BatchRecord> {
+  const { sink } = run;
+  for (let snapshot = planned; ; [snapshot, prepared] = [await run.table.log.latest(), undefined]) {
     await assertCurrent(run, snapshot);
     const record = run.pending.at(-1) as BatchRecord;
-    const { effect, batchId } = record;
+    const { effect } = record;
     if (!effect) {
       advance(run, record, undefined);
       return record;
@@ -46,13 +76,16 @@ export async function land(run: Run, job: Job, planned: Snapshot | undefined): P
       if (amended) await putRecord(run, amended);
       continue;
     }
-    const parameters = { queryId: identity.id, epochId: `${batchId}` };
-    const outcome = await sink.commit(job, effect, { base: snapshot, txn: { appId, version: batchId }, parameters });
+    const outcome = await (prepared?.commit() ?? sink.commit(job, effect, commitRequest(run, record, snapshot)));
     if (outcome.kind === 'committed') {
       advance(run, record, outcome.snapshot.version);
       return record;
     }
   }
+}
+
+function commitRequest({ identity, appId }: Run, { batchId }: BatchRecord, base: Snapshot | undefined): CommitRequest {
+  return { base, txn: { appId, version: batchId }, parameters: { queryId: identity.id, epochId: `${batchId}` } };
 }
 
 /** The batch staged again for the table as it is now: from its inputs, which give rejects their lines, or else from its files. */

@@ -4,7 +4,7 @@ import type { BatchRecord } from '../checkpoint/record.js';
 import { type Mark, Replan } from '../stages.js';
 import { beginAttempt, stageBatch } from './attempt.js';
 import { assertCurrent } from './evidence.js';
-import { land, putRecord } from './landing.js';
+import { land, recordAndLand } from './landing.js';
 import { noticeRestores } from './restores.js';
 import type { Run } from './run.js';
 
@@ -46,19 +46,18 @@ async function newBatch(run: Run, job: Job, upTo: Mark | undefined): Promise<Bat
   const snapshot = await run.table.log.latest();
   await assertCurrent(run, snapshot);
   await noticeRestores(run, snapshot);
-  const attempt = beginAttempt(run, job, snapshot, (run.last?.batchId ?? -1) + 1);
+  const attempt = { ...beginAttempt(run, job, snapshot, (run.last?.batchId ?? -1) + 1), syncs: [] };
   const batch =
     (await run.source.next(attempt, upTo)) ?? (wantsEmptyBatch(run) ? run.source.empty(attempt) : undefined);
   if (!batch) return undefined;
   watch.lap('getBatch');
-  const { record, progress } = await stageBatch(run, attempt, batch).catch((error: unknown) => {
+  const { record, progress } = await stageBatch(run, attempt, batch).catch(async (error: unknown) => {
+    await Promise.allSettled(attempt.syncs);
     if (error instanceof Replan) batch.abandoned?.();
     throw error;
   });
   watch.lap('addBatch');
-  await putRecord(run, record);
-  watch.lap('walCommit');
-  const landed = await land(run, job, snapshot);
+  const landed = await recordAndLand(run, attempt, record, () => watch.lap('walCommit'));
   await batch.landed?.();
   watch.lap('commitOffsets');
   return {

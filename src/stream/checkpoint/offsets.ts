@@ -1,4 +1,5 @@
 import { mapLimit } from '../../core/async.js';
+import { MS_PER_DAY } from '../../core/values.js';
 import { decodeVersioned, encodeVersioned } from '../../core/versioned.js';
 import { listAll, readIfExists } from '../../storage/helpers.js';
 import type { Lake } from '../../storage/lake.js';
@@ -8,6 +9,7 @@ import type { BatchRecord, Landing } from './record.js';
 
 const FORMAT_VERSION = 1;
 const CONCURRENCY = 16;
+const SLOT = /^\d+(\.\d+)?$/;
 
 interface Slot {
   batchId: number;
@@ -22,13 +24,18 @@ export class Offsets {
   ) {}
 
   /** Takes the record's slot. False means that another daemon has it. */
-  async put(record: BatchRecord): Promise<boolean> {
+  async put(record: BatchRecord, bytes = encodeVersioned(FORMAT_VERSION, record)): Promise<boolean> {
     const location = this.locate(record);
-    if ((await this.lake.store.put(location, encodeVersioned(FORMAT_VERSION, record), 'absent')) === 'written')
-      return true;
+    if ((await this.lake.store.put(location, bytes, 'absent')) === 'written') return true;
     // A store that retries by itself can lose to its own first try.
     const holder = await readIfExists(this.lake.store, location);
     return holder !== undefined && this.decode<BatchRecord>(holder, location).attempt === record.attempt;
+  }
+
+  /** Starts on a record that may not be put yet. Gives the bytes for `put`, and what to call in the end. */
+  prepare(record: BatchRecord): { bytes: Buffer; release?: () => void } {
+    const bytes = encodeVersioned(FORMAT_VERSION, record);
+    return { bytes, release: this.lake.store.prepare?.(this.locate(record), bytes) };
   }
 
   async has(slot: Slot): Promise<boolean> {
@@ -39,7 +46,7 @@ export class Offsets {
   async slots(): Promise<Slot[]> {
     const entries = await listAll(this.lake.store, child(this.checkpoint, 'offsets'));
     return entries
-      .flatMap(({ name }) => (/^\d+(\.\d+)?$/.test(name) ? [name.split('.').map(Number)] : []))
+      .flatMap(({ name }) => (SLOT.test(name) ? [name.split('.').map(Number)] : []))
       .map(([batchId, amendment = 0]) => ({ batchId, amendment }))
       .sort((a, b) => a.batchId - b.batchId || a.amendment - b.amendment);
   }
@@ -59,9 +66,15 @@ export class Offsets {
     return batches;
   }
 
+  /** Also deletes the records that a crash left half made, a day or more before the newest. */
   async deleteThrough(batchId: number): Promise<void> {
-    const folded = (await this.slots()).filter((slot) => slot.batchId <= batchId);
-    await mapLimit(folded, 2, (slot) => this.lake.store.delete(this.locate(slot)));
+    const folder = child(this.checkpoint, 'offsets');
+    const entries = await listAll(this.lake.store, folder);
+    const newestMs = entries.reduce((newest, { modifiedMs }) => Math.max(newest, modifiedMs), 0);
+    const unneeded = entries.filter(({ name, modifiedMs }) =>
+      SLOT.test(name) ? parseInt(name) <= batchId : /^\..*\.tmp$/.test(name) && modifiedMs < newestMs - MS_PER_DAY,
+    );
+    await mapLimit(unneeded, 2, ({ name }) => this.lake.store.delete(child(folder, name)));
   }
 
   /** The note outlasts the table's `txn` and its log entry, both of which can expire while a stream is idle. */

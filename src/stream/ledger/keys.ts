@@ -33,10 +33,13 @@ export function signature(path: string, { size, modifiedMs, tag }: Seen): number
   return hash53(`${tag} ${size} ${modifiedMs} ${path}`);
 }
 
+export function isFinished({ state, ended }: Receipt): boolean {
+  return (state === 'ingested' || state === 'ignored') && !ended;
+}
+
 /** The signature under which there is nothing more to do for a file. */
 export function finishedSignature(receipt: Receipt): number {
-  const finished = (receipt.state === 'ingested' || receipt.state === 'ignored') && !receipt.ended;
-  return finished ? signature(receipt.path, receipt) : UNFINISHED;
+  return isFinished(receipt) ? signature(receipt.path, receipt) : UNFINISHED;
 }
 
 /**

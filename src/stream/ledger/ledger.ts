@@ -91,23 +91,24 @@ export class Ledger {
 
   /** Whether a file needs a closer look, from memory alone. */
   standing(path: string, entry: Entry): 'unknown' | 'unchanged' | 'changed' {
-    const known = this.signatureOf(path);
+    const isUnchanged = this.recent.isUnchanged(path, entry);
+    if (isUnchanged !== undefined) return isUnchanged ? 'unchanged' : 'changed';
+    const known = this.foldedSignature(path);
     return known === undefined ? 'unknown' : known === signature(path, entry) ? 'unchanged' : 'changed';
   }
 
   mayKnow(path: string): boolean {
-    return this.signatureOf(path) !== undefined;
+    return this.recent.byPath.has(path) || this.foldedSignature(path) !== undefined;
   }
 
   mayKnowIdentity(entry: Entry): boolean {
-    const held = (key: number): boolean =>
-      this.recent.byIdentity.has(key) || this.segments.some(({ index }) => index.get(key) !== undefined);
-    return identityKeys(entry).some(held);
+    if (this.recent.byIdentity(entry).length > 0) return true;
+    return this.segments.length > 0 && identityKeys(entry).some((key) => this.holder(key) !== undefined);
   }
 
   /** Remembers, until the next start, that a file was only touched. */
   confirm(path: string, entry: Entry): void {
-    if (this.recent.signatures.has(path)) this.recent.signatures.set(path, signature(path, entry));
+    if (this.recent.byPath.has(path)) this.recent.touched.set(path, entry);
     else this.holder(hash53(path))?.index.amend(hash53(path), signature(path, entry));
   }
 
@@ -165,7 +166,7 @@ export class Ledger {
   async byIdentity(job: Job, entries: readonly Entry[]): Promise<Map<number, Receipt[]>> {
     const keys = entries.flatMap(identityKeys);
     const { segments, recent } = this;
-    const candidates = keys.flatMap((key) => recent.byIdentity.get(key) ?? []);
+    const candidates = entries.flatMap((entry) => recent.byIdentity(entry));
     const folded = keys.filter((key) => segments.some(({ index }) => index.get(key) !== undefined));
     const holders = segments.filter(({ index }) => folded.some((key) => index.get(key) !== undefined));
     const list = folded.map((key) => sql`${key}::DOUBLE`);
@@ -224,9 +225,8 @@ export class Ledger {
     job.defer(() => void this.readers--);
   }
 
-  private signatureOf(path: string): number | undefined {
-    const recent = this.recent.signatures.get(path);
-    if (recent !== undefined || this.segments.length === 0) return recent;
+  private foldedSignature(path: string): number | undefined {
+    if (this.segments.length === 0) return undefined;
     const key = hash53(path);
     return this.holder(key)?.index.get(key);
   }

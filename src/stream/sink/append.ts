@@ -1,7 +1,8 @@
 import { mapLimit } from '../../core/async.js';
 import type { Schema } from '../../core/types.js';
 import { type Actions, type AddFile, totalSize } from '../../delta/actions.js';
-import type { CommitOutcome } from '../../delta/commit.js';
+import type { CommitOutcome, CommitRequest as TableCommit } from '../../delta/commit.js';
+import type { PreparedCommit } from '../../delta/log.js';
 import { fileLocation } from '../../delta/paths.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job } from '../../engine/job.js';
@@ -34,12 +35,12 @@ export class AppendSink implements Sink {
     planSink(this.setup, snapshot, schema, last);
   }
 
-  async stage({ job, snapshot, last, filePrefix, tally }: Attempt, rows: Rows): Promise<AppendEffect> {
+  async stage({ job, snapshot, last, filePrefix, tally, syncs }: Attempt, rows: Rows): Promise<AppendEffect> {
     const planned = planSink(this.setup, snapshot, rows.schema, last);
     const carry = rows.provenance ? PROVENANCE.length : 0;
     const onViolation = (violations: Violation[]): Promise<void> => tally.reject(violations.map(rejectOf));
     const parts = rows.schema.length > 0 ? rows.parts : [];
-    const staged = await stage(job, this.setup.table, planned, parts, { carry, filePrefix, onViolation });
+    const staged = await stage(job, this.setup.table, planned, parts, { carry, filePrefix, onViolation, syncs });
     const adds = [...(rows.staged ?? []), ...staged.adds];
     return { kind: this.kind, ...plannedEffect(snapshot, staged.target), adds, rows: rowsIn(adds) };
   }
@@ -63,17 +64,13 @@ export class AppendSink implements Sink {
     return { schema: rows.schema, parts: [rows], provenance: false };
   }
 
-  commit(_job: Job, effect: Effect, { base, txn, parameters }: CommitRequest): Promise<CommitOutcome> {
-    const { target, adds, rows } = effect as AppendEffect;
-    return this.setup.table.log.commit({
-      base,
-      txn,
-      operation: 'STREAMING UPDATE',
-      parameters: { outputMode: 'Append', ...parameters },
-      metrics: { numRemovedFiles: 0, numOutputRows: rows, numOutputBytes: totalSize(adds), numAddedFiles: adds.length },
-      adds,
-      ...layoutChanges(target),
-    });
+  commit(_job: Job, effect: Effect, request: CommitRequest): Promise<CommitOutcome> {
+    return this.setup.table.log.commit(this.commitOf(effect as AppendEffect, request));
+  }
+
+  prepare(effect: Effect, request: CommitRequest): PreparedCommit | undefined {
+    const { base } = request;
+    return base && this.setup.table.log.prepare({ ...this.commitOf(effect as AppendEffect, request), base });
   }
 
   made(effect: Effect, { adds }: Actions): boolean {
@@ -87,6 +84,18 @@ export class AppendSink implements Sink {
 
   discard(effect: Effect): Promise<void> {
     return discardFiles(this.setup.table, (effect as AppendEffect).adds);
+  }
+
+  protected commitOf({ target, adds, rows }: AppendEffect, { base, txn, parameters }: CommitRequest): TableCommit {
+    return {
+      base,
+      txn,
+      operation: 'STREAMING UPDATE',
+      parameters: { outputMode: 'Append', ...parameters },
+      metrics: { numRemovedFiles: 0, numOutputRows: rows, numOutputBytes: totalSize(adds), numAddedFiles: adds.length },
+      adds,
+      ...layoutChanges(target),
+    };
   }
 
   private isOwn(effect: Effect): effect is AppendEffect {

@@ -1,10 +1,8 @@
 import type { Schema } from '../../core/types.js';
-import { removalOf, totalSize } from '../../delta/actions.js';
-import { assertRemovable, type CommitOutcome } from '../../delta/commit.js';
+import { removalOf } from '../../delta/actions.js';
+import { assertRemovable, type CommitRequest as TableCommit } from '../../delta/commit.js';
 import type { Snapshot } from '../../delta/snapshot.js';
-import type { Job } from '../../engine/job.js';
-import { layoutChanges } from '../../table/target.js';
-import type { BatchRecord, Effect } from '../checkpoint/record.js';
+import type { BatchRecord } from '../checkpoint/record.js';
 import type { CommitRequest } from '../stages.js';
 import { type AppendEffect, AppendSink } from './append.js';
 import { planSink } from './layout.js';
@@ -17,26 +15,16 @@ export class CompleteSink extends AppendSink {
     assertRemovable(planSink(this.setup, snapshot, schema, last), this.setup.table.name);
   }
 
-  override commit(_job: Job, effect: Effect, { base, txn, parameters }: CommitRequest): Promise<CommitOutcome> {
-    const { target, adds, rows } = effect as AppendEffect;
-    const { log, context } = this.setup.table;
-    const files = base?.files() ?? [];
-    const nowMs = context.clock.now();
-    return log.commit({
-      base,
-      txn,
-      operation: 'STREAMING UPDATE',
-      parameters: { outputMode: 'Complete', ...parameters },
-      metrics: {
-        numRemovedFiles: files.length,
-        numOutputRows: rows,
-        numOutputBytes: totalSize(adds),
-        numAddedFiles: adds.length,
-      },
-      adds,
+  protected override commitOf(effect: AppendEffect, request: CommitRequest): TableCommit {
+    const appending = super.commitOf(effect, request);
+    const files = request.base?.files() ?? [];
+    const nowMs = this.setup.table.context.clock.now();
+    return {
+      ...appending,
+      parameters: { ...appending.parameters, outputMode: 'Complete' },
+      metrics: { ...appending.metrics, numRemovedFiles: files.length },
       removes: files.map((file) => removalOf(file, nowMs)),
       reads: { files },
-      ...layoutChanges(target),
-    });
+    };
   }
 }

@@ -88,14 +88,18 @@ function hasUnchecked(schema: Schema, checked: Schema): boolean {
   });
 }
 
+const digests = new WeakMap<TableLayout['metadata'], { protocol: TableLayout['protocol']; digest: string }>();
+
 function digestOf({ metadata, protocol }: TableLayout): string {
+  const known = digests.get(metadata);
+  if (known?.protocol === protocol) return known.digest;
   const { id, schemaString, partitionColumns, configuration } = metadata;
   const { minReaderVersion, minWriterVersion, writerFeatures = [] } = protocol;
   const layout = [id, schemaString, partitionColumns, Object.entries(configuration).sort()];
-  return hash('sha256', JSON.stringify([layout, minReaderVersion, minWriterVersion, writerFeatures.toSorted()])).slice(
-    0,
-    24,
-  );
+  const spelt = JSON.stringify([layout, minReaderVersion, minWriterVersion, writerFeatures.toSorted()]);
+  const digest = hash('sha256', spelt, 'hex').slice(0, 24);
+  digests.set(metadata, { protocol, digest });
+  return digest;
 }
 
 /** What inference notes on a field is no business of the table's. */

@@ -56,6 +56,11 @@ export class UpsertSink extends AppendSink {
     return { schema: given, parts: [rows], provenance: false, groupKeys: keys };
   }
 
+  /** What the commit holds is derived from the table at each try. */
+  override prepare(): undefined {
+    return undefined;
+  }
+
   override async commit(job: Job, effect: Effect, { base, txn, parameters }: CommitRequest): Promise<CommitOutcome> {
     const { table } = this.setup;
     const upsert = effect as UpsertEffect;

@@ -25,6 +25,7 @@ export interface Item {
   entry: Entry;
   /** When it was last seen to change, by this process's clock: a file's own time may be anything. */
   changedMs: number;
+  hasChanged: boolean;
   /** The sighting that a mark waits for. Infinite while the file has a reason to wait. */
   owed: number;
   /** Its size as the latest mark saw it. */
@@ -91,6 +92,7 @@ export class Backlog {
       order: 0,
       entry,
       changedMs: now,
+      hasChanged: false,
       owed: seen,
       owedSize: entry.size,
       seen,
@@ -231,6 +233,7 @@ export class Backlog {
     if (sameSighting(item.entry, entry)) return false;
     this.resize(item, () => (item.entry = entry));
     item.changedMs = this.clock.now();
+    item.hasChanged = true;
     item.copyOf = undefined;
     return true;
   }

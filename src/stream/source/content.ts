@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { codeOf, SiltError } from '../../core/errors.js';
+import type { Input } from '../../formats/decoder.js';
 import { isUrl } from '../../storage/location.js';
 import type { Entry, Location, Store } from '../../storage/store.js';
 import { hash53, sameSighting } from '../ledger/keys.js';
@@ -14,14 +15,18 @@ const MAX_TRIES = 3;
 
 /** The first `entry.size` bytes of a file that may be changing. */
 export class Content {
+  earlyCheck: Input['earlyCheck'];
   private head: Promise<Buffer> | undefined;
+  /** Of all of its bytes. A file that is not in memory has it from the start. */
   private baseline: Fingerprint | undefined;
 
   private constructor(
     private readonly store: Store,
     readonly location: Location,
     readonly entry: Entry,
-    private readonly whole: Buffer | undefined,
+    readonly whole: Buffer | undefined,
+    /** The sighting that it was opened by. */
+    readonly listed: Entry | undefined,
   ) {}
 
   /**
@@ -43,13 +48,14 @@ export class Content {
     if (entry?.kind !== 'file') return undefined;
     try {
       if (entry.size > SMALL_BYTES) {
-        const content = new Content(store, location, entry, undefined);
-        content.baseline = await content.fingerprint(entry.size);
+        const content = new Content(store, location, entry, undefined, listed);
+        await content.fingerprint(entry.size);
         return content;
       }
       const bytes = await store.read(location, { end: entry.size + 1, tag: entry.tag });
       if (bytes.length === entry.size || (isFresh && bytes.length > entry.size)) {
-        return new Content(store, location, entry, bytes.subarray(0, entry.size));
+        const whole = bytes.length === entry.size ? bytes : bytes.subarray(0, entry.size);
+        return new Content(store, location, entry, whole, listed);
       }
     } catch (error) {
       if (!hasMoved(error)) throw error;
@@ -76,14 +82,14 @@ export class Content {
 
   async fingerprint(length: number): Promise<Fingerprint> {
     if (length === this.baseline?.length) return this.baseline;
-    const head = (this.whole ?? (await (this.head ??= this.read(0, EDGE_BYTES)))).subarray(
-      0,
-      Math.min(length, EDGE_BYTES),
-    );
+    const start = this.whole ?? (await (this.head ??= this.read(0, EDGE_BYTES)));
+    const head = start.length <= Math.min(length, EDGE_BYTES) ? start : start.subarray(0, Math.min(length, EDGE_BYTES));
     const tail = length > EDGE_BYTES ? digest(await this.read(length - EDGE_BYTES, length)) : '';
     const lineEnd = head.indexOf(10);
     const lead = hash53(head.toString('latin1', 0, Math.min(LEAD_BYTES, lineEnd < 0 ? head.length : lineEnd)));
-    return { length, head: digest(head), tail, lead };
+    const fingerprint = { length, head: digest(head), tail, lead };
+    if (length === this.size) this.baseline = fingerprint;
+    return fingerprint;
   }
 
   async startsWith(known: Fingerprint): Promise<boolean> {
@@ -94,7 +100,7 @@ export class Content {
 
   /** Whether all that was read so far came from one file. Read by name, it must not even have grown. */
   async isUnchanged({ mayGrow }: { mayGrow: boolean }): Promise<boolean> {
-    if (!this.baseline && mayGrow) return true;
+    if (this.whole && mayGrow) return true;
     const entry = await this.store.stat(this.location, { filesOnly: true });
     if (!entry || sameSighting(entry, this.entry)) return entry !== undefined;
     if (!this.baseline || !mayGrow || entry.inode === undefined || entry.size <= this.size) return false;

@@ -2,7 +2,6 @@ import { EMPTY, map, merge, type Observable, startWith, Subject, switchMap, time
 import type { Schema } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
 import type { Decoder } from '../../formats/decoder.js';
-import { isUrl } from '../../storage/location.js';
 import type { BatchRecord } from '../checkpoint/record.js';
 import type { StreamSetup } from '../context.js';
 import { limitsOf } from '../definition.js';
@@ -18,8 +17,8 @@ import { KeptSchema } from './kept-schema.js';
 import { type FileInput, readNewInput } from './new-input.js';
 import { Notes } from './notes.js';
 import { SourcePaths } from './paths.js';
-import { planFiles, type PlannerContext } from './planner.js';
-import { Prefetcher } from './prefetch.js';
+import { isUndisturbed, planFiles, type PlannerContext } from './planner.js';
+import { ReadAhead } from './read-ahead.js';
 import { recordsIn } from './reading.js';
 import { readAgain, readReplay } from './recorded-input.js';
 
@@ -45,7 +44,6 @@ export class FileSource implements Source {
   private readonly context: PlannerContext;
   private readonly discovery: Discovery;
   private readonly kept: KeptSchema;
-  private readonly prefetcher: Prefetcher | undefined;
   /** Emits when a file may have been given a time to wait for. */
   private readonly parked = new Subject<void>();
   private plan: ReplayPlan | undefined;
@@ -63,16 +61,17 @@ export class FileSource implements Source {
     const backlog = new Backlog(clock, latestFirst);
     const cleaner = cleanSource === 'off' ? undefined : new Cleaner(setup, paths, ledger);
     this.discovery = new Discovery(setup, paths, ledger, backlog, cleaner);
+    const { store } = lake;
+    const limits = limitsOf(definition);
     this.context = {
-      store: lake.store,
+      store,
       scrub: lake.scrub,
-      limits: limitsOf(definition),
+      limits,
+      readAhead: new ReadAhead({ store, clock, limits, decoder, readsWhole: definition.engine !== 'spark' }),
       notes: new Notes(),
       changed: this.discovery.changed,
       ...{ paths, ledger, backlog, cleaner, clock, allowOverwrites },
     };
-    const downloads = isUrl(setup.places.source) && definition.engine !== 'spark';
-    this.prefetcher = downloads ? new Prefetcher(lake.store, this.context.limits) : undefined;
     this.kept = new KeptSchema(definition, decoder);
     this.ignoredFields = this.kept.stillIgnored(filePosition(last).ignoredFields ?? []);
     this.description = `FileStreamSource[${paths.root}]`;
@@ -106,8 +105,8 @@ export class FileSource implements Source {
       this.discovery.relieve();
       if (files.length > 0) input = await readNewInput(context, this.decoder, attempt, files, schema);
     }
-    const isUnread = ({ path }: Item): boolean => !context.ledger.mayKnow(path);
-    this.prefetcher?.fetch(context.backlog.upcoming(context.limits.maxFiles).filter(isUnread));
+    const isNew = (item: Item): boolean => isUndisturbed(item) && !context.ledger.mayKnow(item.path);
+    context.readAhead.start(context.backlog.upcoming(context.limits.maxFiles).filter(isNew));
     const receipts = input?.receipts ?? [];
     const cleaned = await context.cleaner?.collect(attempt.job, new Set(receipts.map(({ path }) => path)));
     const made = [...receipts, ...(cleaned?.receipts ?? [])];
@@ -178,7 +177,7 @@ export class FileSource implements Source {
 
   close(): void {
     this.discovery.close();
-    this.prefetcher?.close();
+    this.context.readAhead.stop();
   }
 
   private async nextReplay(attempt: Attempt): Promise<SourceBatch | undefined> {
@@ -238,6 +237,10 @@ export class FileSource implements Source {
   private async stamp(job: Job, batchId: number, receipts: readonly Receipt[], reads: number): Promise<Receipt[]> {
     const { ledger, clock } = this.context;
     const timeMs = clock.now();
+    const isFirstRead = ({ batchId, passedOver, read }: Receipt): boolean => batchId < 0 && !passedOver && !!read;
+    if (receipts.length === reads && receipts.every(isFirstRead)) {
+      return receipts.map((receipt) => Object.assign(receipt, { batchId, timeMs }));
+    }
     const byKey = new Map<string, Receipt>();
     const add = (receipt: Receipt, read?: Receipt['read']): unknown =>
       // Those with a read were made for this batch; the others may be the ledger's own.

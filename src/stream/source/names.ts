@@ -56,6 +56,7 @@ export function withSuffix(name: string, suffix: string): string {
 
 /** The names from which rotation would make this one: `app.log` for `app.log.1`, `app-2026-01-01.log` and the like. */
 export function namesBeforeRotation(name: string): string[] {
+  if (!/[._-](\d|old|bak|prev|gz)/i.test(name)) return [];
   if (isGzipName(name)) {
     const plain = name.slice(0, -'.gz'.length);
     const earlier = plain.replace(/(?<=\.)[1-9]\d{0,3}$/, (number) => `${Number(number) - 1}`);
@@ -69,12 +70,14 @@ export function isGzipName(name: string): boolean {
 }
 
 function marksRemoved(name: string): string[] {
-  const unmarked = (text: string): string[] =>
-    [...text.matchAll(/[._-]/g)]
-      .filter(({ index }) => index > 0 && ROTATION_MARK.test(text.slice(index)))
-      .map(({ index }) => text.slice(0, index));
-  const [stem, extension] = splitExtension(name);
-  return [...new Set([...unmarked(name), ...unmarked(stem).map((each) => each + extension)])];
+  const names: string[] = [];
+  for (const [text, ending] of [[name, ''], splitExtension(name)]) {
+    for (let at = 1; at < text.length; at++) {
+      const original = '._-'.includes(text[at]) && ROTATION_MARK.test(text.slice(at)) && text.slice(0, at) + ending;
+      if (original && !names.includes(original)) names.push(original);
+    }
+  }
+  return names;
 }
 
 /** Whether `name` is `original` with something added before it, after it or before its extension. */

@@ -11,6 +11,7 @@ import type { Cleaner } from './cleaner.js';
 import { Content, hasMoved } from './content.js';
 import { isPushed } from './names.js';
 import type { Notes } from './notes.js';
+import type { ReadAhead } from './read-ahead.js';
 import { findKin, type Kinship, type OpenedFile, type RotationContext } from './rotation.js';
 
 const CONCURRENCY = 16;
@@ -22,6 +23,7 @@ export interface PlannerContext extends RotationContext {
   clock: Clock;
   limits: Limits;
   notes: Notes;
+  readAhead: ReadAhead;
   cleaner: Cleaner | undefined;
   allowOverwrites: boolean;
   scrub(message: string): string;
@@ -46,6 +48,7 @@ interface Opened extends OpenedFile {
 /** Takes the next files from the backlog. Those that it does not return, it has removed or parked. */
 export async function planFiles(job: Job, context: PlannerContext, upTo: number | undefined): Promise<PlannedFile[]> {
   const { backlog, ledger, limits } = context;
+  const openNew = context.readAhead.finish();
   const taken = backlog.take(limits.maxFiles, upTo);
   const known = await ledger.lookup(
     job,
@@ -60,7 +63,9 @@ export async function planFiles(job: Job, context: PlannerContext, upTo: number 
   for (const item of over < 0 ? [] : taken.splice(over).reverse()) backlog.requeue(item);
 
   const opened = await mapLimit(taken, CONCURRENCY, (item) =>
-    open(context, item, known.get(item.path)?.at(-1)).catch((error: unknown) => setAside(context, item, error)),
+    open(context, item, known.get(item.path)?.at(-1), openNew).catch((error: unknown) =>
+      setAside(context, item, error),
+    ),
   );
   const files = opened.filter((file) => file !== undefined);
   const { kin, stale } = await findKin(job, context, files).catch((error: unknown) => {
@@ -78,16 +83,26 @@ export async function planFiles(job: Job, context: PlannerContext, upTo: number 
   });
 }
 
-async function open(context: PlannerContext, item: Item, newest: Receipt | undefined): Promise<Opened | undefined> {
+/** Whether a file has held still since it was first seen, so that it may be opened as it was listed. */
+export function isUndisturbed({ volatile, hasChanged }: Item): boolean {
+  return !volatile && !hasChanged;
+}
+
+async function open(
+  context: PlannerContext,
+  item: Item,
+  newest: Receipt | undefined,
+  openNew: (item: Item) => Promise<Content | undefined>,
+): Promise<Opened | undefined> {
   const { backlog, store, notes, cleaner, clock } = context;
   if (newest && !newest.ended && (await cleaner?.isCleaning(newest, item.location))) {
     const reason = 'The file before it under this name is being cleaned';
     backlog.park(item, { state: 'waiting', reason, untilMs: clock.now() + RETRY_BEHIND_CLEANING_MS, holdsDrain: true });
     return undefined;
   }
-  const isPlainlyNew =
-    !newest && !item.volatile && item.seen <= item.owed && !context.ledger.mayKnowIdentity(item.entry);
-  const content = await Content.open(store, item.location, isPlainlyNew ? item.entry : undefined);
+  const listed = item.entry;
+  const isPlainlyNew = !newest && isUndisturbed(item) && !context.ledger.mayKnowIdentity(listed);
+  const content = await (isPlainlyNew ? openNew(item) : Content.open(store, item.location));
   if (!content) {
     if (backlog.remove(item) && unread(item) > 0 && !newest?.ended && context.paths.matches(nameOf(item.path))) {
       notes.failed(item.path, item.entry, `It vanished with ${unread(item)} bytes unread`);
@@ -98,8 +113,8 @@ async function open(context: PlannerContext, item: Item, newest: Receipt | undef
   backlog.opened(item, content.entry);
   const isOpen = !newest?.ended || (newest.ended === 'cleaned' && isPushed(nameOf(item.path)));
   const goesOn = isOpen && newest?.fingerprint !== undefined && (await content.startsWith(newest.fingerprint));
-  const file = { item, content, newest, goesOn };
-  return goesOn || !(await mayBeRewritten(context, file)) ? file : undefined;
+  const file = { item, content, newest, goesOn, hasNewInode: isPlainlyNew && content.entry === listed };
+  return goesOn || !newest || !(await mayBeRewritten(context, file)) ? file : undefined;
 }
 
 /** A file that is shorter than what was read of it may be on its way to the same bytes again. */

@@ -100,6 +100,8 @@ function inputOf(store: Store, job: Job, range: Range, onByName: () => void): In
     settled,
     final: isPushed(nameOf(path)) && end === content.size,
     read: content.read,
+    bytes: content.whole,
+    earlyCheck: content.earlyCheck,
     borrow: content.isInMemory || volatile || end !== content.size ? undefined : borrow,
     locate: volatile || end !== content.size ? undefined : () => (onByName(), content.location),
     onlyLines: lines ? new Set(lines) : afterLine === undefined ? undefined : { has: (line) => line > afterLine },

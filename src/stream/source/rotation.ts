@@ -34,6 +34,8 @@ export interface OpenedFile {
   content: Content;
   /** Whether the content starts with what has been read under its path. */
   goesOn: boolean;
+  /** The ledger has been asked, and does not know its inode. */
+  hasNewInode: boolean;
 }
 
 export interface RotationContext {
@@ -72,24 +74,27 @@ async function kinOf(
   files: readonly OpenedFile[],
 ): Promise<Map<Item, Kinship>> {
   const { ledger, backlog } = context;
-  const renamed = files.map(({ content }) => content.entry).filter((entry) => ledger.mayKnowIdentity(entry));
+  const renamed = files
+    .filter(({ content, hasNewInode }) => !hasNewInode && ledger.mayKnowIdentity(content.entry))
+    .map(({ content }) => content.entry);
   const byIdentity = await ledger.byIdentity(job, renamed);
   const originals = files.map(({ item: { path } }) =>
     namesBeforeRotation(nameOf(path))
       .map((name) => child(parentOf(path), name))
       .filter((original) => ledger.mayKnow(original) || backlog.get(original)),
   );
-  const neighbours = new Map(files.map(({ item }) => [parentOf(item.path), [] as string[]]));
-  for (const [folder, changed] of neighbours) changed.push(...context.changed.in(folder));
+  const folders = files.map(({ item }) => parentOf(item.path));
+  const neighbours = new Map([...new Set(folders)].map((folder) => [folder, [...context.changed.in(folder)]]));
   const known = await ledger.lookup(job, [...new Set([...originals, ...neighbours.values()].flat())]);
 
   const kin = new Map<Item, Kinship>();
   const claimed = new Set<string>();
   for (const [i, file] of files.entries()) {
-    const { path } = file.item;
+    const beside = neighbours.get(folders[i]) ?? [];
+    if (renamed.length + originals[i].length + beside.length === 0 && !file.item.copyOf) continue;
     const sameInode =
       renamed.length > 0 ? identityKeys(file.content.entry).flatMap((key) => byIdentity.get(key) ?? []) : [];
-    const others = [...originals[i], ...(neighbours.get(parentOf(path)) ?? [])];
+    const others = [...originals[i], ...beside];
     const candidates = new Set([...sameInode, ...others.flatMap((other) => known.get(other)?.toReversed() ?? [])]);
     // While a copy waited, its original may have gone through more generations than a look-up gives.
     const { copyOf } = file.item;

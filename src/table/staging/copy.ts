@@ -28,6 +28,9 @@ export interface CopyOptions extends FileOptions {
   readonly unordered?: boolean;
 }
 
+/** DuckDB fills a dictionary for every column until it overflows, which for ids and times is wasted. */
+const MAX_DICTIONARY_VALUES = 8192;
+
 const TEXTS = mapOf(STRING, STRING);
 /** The last column holds VARIANTs, which are not read. */
 const RETURNED = [STRING, LONG, LONG, LONG, mapOf(STRING, TEXTS), TEXTS, VOID].map((type, i) => field(`r${i}`, type));
@@ -101,7 +104,7 @@ function copyStatement(
   ];
   const mode = mappingMode(target);
   const settings = [
-    sql`FORMAT parquet, COMPRESSION snappy, RETURN_STATS`,
+    sql`FORMAT parquet, COMPRESSION snappy, RETURN_STATS, DICTIONARY_SIZE_LIMIT ${MAX_DICTIONARY_VALUES}`,
     ...(fileBytes === undefined ? [] : [sql`FILE_SIZE_BYTES ${fileBytes}`]),
     fileBytes === undefined && keys.names.length === 0
       ? sql`USE_TMP_FILE false`

@@ -19,6 +19,8 @@ export interface FileOptions {
   readonly dataChange?: boolean;
   /** Below the table, for files other than data. */
   readonly folder?: string;
+  /** Takes the unfinished sync of a lone file, which is then not durable until the caller has awaited that. */
+  readonly syncs?: Promise<unknown>[];
 }
 
 /** How the rows of a table's schema are laid out in its files. */
@@ -73,13 +75,21 @@ export async function publishFiles(
     ];
     const path = parts.filter(Boolean).join('/');
     const staged = await store.stage(child(table.location, path));
-    try {
-      await place(staged.path);
-      await staged.publish();
-    } catch (error) {
+    const fail = async (error: unknown): Promise<never> => {
       await staged.discard().catch(() => undefined);
       throw error;
+    };
+    try {
+      await place(staged.path);
+    } catch (error) {
+      await fail(error);
     }
+    const synced = staged.publish().catch(fail);
+    if (options.syncs && files.length === 1) {
+      // The caller awaits it later, and meets its failure then.
+      synced.catch(() => undefined);
+      options.syncs.push(synced);
+    } else await synced;
     const dataChange = options.dataChange ?? true;
     const add = { path: encodePath(path), partitionValues, size, modificationTime: clock.now(), dataChange, stats };
     published.push(add);

@@ -1,0 +1,24 @@
+import { isAscii } from 'node:buffer';
+import type { InputResult } from '../decoder.js';
+import { matchLines } from './grammar.js';
+import type { TidyLines } from './tidy-lines.js';
+
+const JSON_LINES = Object.freeze({ format: 'json' });
+
+/**
+ * Takes the whole of a new file that holds nothing but ASCII JSON lines of a kind already met. Opening a reader on such
+ * a file would cost several times what its lines do, and come to the same.
+ */
+export function takeSmallFile(tidy: TidyLines, bytes: Buffer, input: number): InputResult | undefined {
+  if (bytes[0] !== 0x7b || bytes[bytes.length - 1] !== 10 || !isAscii(bytes)) return undefined;
+  const text = bytes.toString('latin1');
+  for (const grammar of tidy.grammars?.json ?? []) {
+    const { end, lines } = matchLines(grammar.line, text, 0, text.length);
+    if (lines === 0) continue;
+    if (end < text.length) return undefined;
+    tidy.addLines(grammar, bytes, input, 1, lines);
+    const cursor = { offset: end, line: lines, state: JSON_LINES };
+    return { outcome: 'complete', cursor, rows: lines, rejectedRows: 0, droppedRows: 0 };
+  }
+  return undefined;
+}
