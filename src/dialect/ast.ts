@@ -86,7 +86,7 @@ export type TimeTravel = { kind: 'version'; version: number } | { kind: 'timesta
 export type TableSource = { readonly at: Position } & (
   | { kind: 'table'; name: string[]; asOf?: TimeTravel }
   /** delta.`/path`, csv.`/path`, … The format is in lower case. */
-  | { kind: 'path'; format: string; path: string; asOf?: TimeTravel }
+  | { kind: 'path'; format: string; path: string; asOf?: TimeTravel; options?: [string, string][] }
   /** `read_files('/path', header => true)`. The function's name is in lower case. */
   | { kind: 'function'; name: string; args: Expr[]; named: { name: string; value: Expr }[] }
   /** Synapse's form. Option names are in lower case; `columns` is its WITH clause. */

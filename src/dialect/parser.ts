@@ -3,6 +3,7 @@ import type { Expr, From, Position, Query, SortKey, TableAlias, TableSource } fr
 import { sqlError } from './errors.js';
 import { readExpression, readSortKeys } from './syntax/expressions.js';
 import { readRelation, readTableAlias, readTableName } from './syntax/from.js';
+import { withIdentifiers, type Parameters } from './syntax/identifiers.js';
 import { tokenize, type Token } from './syntax/lexer.js';
 import { readQuery, startsQuery } from './syntax/queries.js';
 import { readDataType } from './syntax/types.js';
@@ -17,8 +18,8 @@ export function parseExpression(text: string): Expr {
   return whole(text, readExpression);
 }
 
-export function parseQuery(text: string): Query {
-  return whole(text, readQuery);
+export function parseQuery(text: string, params?: Parameters): Query {
+  return whole(text, readQuery, params);
 }
 
 /** The keys of an ORDER BY, without the keyword. */
@@ -26,8 +27,8 @@ export function parseOrderBy(text: string): SortKey[] {
   return whole(text, readSortKeys);
 }
 
-function whole<T>(text: string, read: (parser: Parser) => T): T {
-  const parser = new Parser(text);
+function whole<T>(text: string, read: (parser: Parser) => T, params?: Parameters): T {
+  const parser = new Parser(text, params);
   const result = read(parser);
   parser.accept(';');
   if (!parser.atEnd()) parser.fail('the end');
@@ -42,8 +43,12 @@ export class Parser {
   /** The height of the tallest tree read at this depth. */
   private height = 0;
 
-  constructor(readonly text: string) {
-    this.tokens = tokenize(text);
+  /** `params` serve where a parameter stands for a name or a version. All others are bound in translation. */
+  constructor(
+    readonly text: string,
+    readonly params: Parameters = {},
+  ) {
+    this.tokens = withIdentifiers(tokenize(text), params);
   }
 
   /** Where the next token starts. */
@@ -88,7 +93,8 @@ export class Parser {
   }
 
   fail(expected: string): never {
-    const { kind, value, at, end } = this.peek();
+    const { kind, value, code, at, end } = this.peek();
+    if (code) throw sqlError(code, value, at);
     const found = kind === 'end' ? 'the end' : this.text.slice(at.offset, Math.min(end, at.offset + 40));
     const cause = kind === 'invalid' ? value : `expected ${expected} but found ${found}`;
     throw sqlError('PARSE_SYNTAX_ERROR', `Syntax error at line ${at.line}, column ${at.column}: ${cause}`, at);
@@ -137,7 +143,7 @@ export class Parser {
 
   isIdentifier(ahead = 0): boolean {
     const { kind } = this.peek(ahead);
-    return kind === 'word' || kind === 'quoted';
+    return kind === 'word' || kind === 'quoted' || kind === 'fault';
   }
 
   /** A word, a name in backticks, or Synapse's name in square brackets. */
@@ -148,7 +154,7 @@ export class Parser {
       while (!this.is(']'));
       return this.text.slice(start.end, this.next().at.offset).toWellFormed();
     }
-    return this.isIdentifier() ? this.next().value : this.fail('a name');
+    return this.isIdentifier() && start.kind !== 'fault' ? this.next().value : this.fail('a name');
   }
 
   /** `(a, b)` */

@@ -8,7 +8,7 @@ import { translate } from './query/expressions.js';
 import { castResult, translateBody } from './query/queries.js';
 import { rootScope, scopeOver, type Environment, type Source } from './query/scope.js';
 import { skippingPredicate } from './query/skipping.js';
-import { findSources, type Sources } from './query/sources.js';
+import { findSources, mentionsMetadata, type Sources } from './query/sources.js';
 import type { DuckSql, Relation } from './relation.js';
 import { cast } from './semantics/cast.js';
 import { isInterval, type Operand } from './semantics/typed.js';
@@ -23,9 +23,16 @@ export interface TranslateOptions extends Partial<Environment> {
   placeOf?: PlaceOf;
 }
 
+export interface Hints {
+  /** Files that it rules out may be left out. */
+  filter?: Predicate;
+  /** Whether the query may ask which file a row is from. */
+  metadata?: boolean;
+}
+
 export interface QueryOptions extends TranslateOptions {
-  /** The rows of a table, path or table function. Files that `filter` rules out may be left out. */
-  resolve(source: TableSource, hints: { filter?: Predicate }): Promise<Source>;
+  /** The rows of a table, path or table function. */
+  resolve(source: TableSource, hints: Hints): Promise<Source>;
 }
 
 /** A column that an expression may name. */
@@ -47,10 +54,10 @@ export interface ExpressionOptions extends TranslateOptions {
 
 export type TranslatedExpression = Operand & { readonly type: DataType };
 
-/** An interval in the result becomes its text. */
-export async function translateQuery(query: Query, options: QueryOptions): Promise<Relation> {
+/** An interval in the result becomes its text. Rows of the result that `filter` rules out may be left out. */
+export async function translateQuery(query: Query, options: QueryOptions, filter?: Predicate): Promise<Relation> {
   const environment = environmentOf(options);
-  const sources = await resolveAll(findSources(query, environment), options);
+  const sources = await resolveAll(findSources(query, environment, filter), options, mentionsMetadata(query));
   const scope = rootScope(environment, sources);
   const result = withPlaces(options.placeOf, () => translateBody(query, scope));
   const schema = result.columns.map(({ name, type, nullable }) =>
@@ -99,12 +106,16 @@ function environmentOf({ now = Date.now(), params = {}, database = 'default', us
   return { now, params, database, user };
 }
 
-async function resolveAll(wanted: Sources, options: QueryOptions): Promise<Map<TableSource, Source>> {
+async function resolveAll(
+  wanted: Sources,
+  options: QueryOptions,
+  metadata?: boolean,
+): Promise<Map<TableSource, Source>> {
   const sources = new Map<TableSource, Source>();
   // One after another, because they share a job.
   for (const [source, filter] of wanted) {
     try {
-      sources.set(source, await options.resolve(source, { filter }));
+      sources.set(source, await options.resolve(source, { filter, metadata }));
     } catch (error) {
       throw locate(error, source.at);
     }

@@ -33,7 +33,7 @@ export class SqlService {
     let index = 0;
     let at: Position | undefined;
     try {
-      for (const { statement, last } of parseStatements(request.sql, session.settings)) {
+      for (const { statement, last } of parseStatements(request.sql, session.settings, params)) {
         at = statement.at;
         if (request.single && !last) throw sqlError('MULTIPLE_STATEMENTS', 'This request takes only one statement');
         const writes = isWrite(statement, session);

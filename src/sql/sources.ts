@@ -1,11 +1,11 @@
 import { codeOf, SiltError } from '../core/errors.js';
-import type { Predicate } from '../delta/predicate.js';
+import { findField } from '../core/types.js';
 import type { Snapshot } from '../delta/snapshot.js';
 import type { Position, Query, TableSource } from '../dialect/ast.js';
 import { sqlError, unsupported } from '../dialect/errors.js';
 import { parseQuery } from '../dialect/parser.js';
 import type { Relation } from '../dialect/relation.js';
-import { translateQuery, type QueryOptions, type Source } from '../dialect/translate.js';
+import { translateQuery, type Hints, type QueryOptions, type Source } from '../dialect/translate.js';
 import { unionAll } from '../engine/union.js';
 import type { Surroundings } from '../table/changes/expressions.js';
 import { scan } from '../table/scan.js';
@@ -15,6 +15,7 @@ import { asOfPoint, splitTimeTravel } from './constants.js';
 import { readFiles } from './files/read.js';
 import { fullName, qualify } from './names.js';
 import { rowsetRequest, withRowsetColumns } from './openrowset.js';
+import { scanWithMetadata } from './row-origins.js';
 import { translateOptions, type Run } from './run.js';
 import { callTableFunction } from './table-functions.js';
 import { needEntry, tempViewNamed } from './targets.js';
@@ -71,7 +72,7 @@ export class Sources {
       database: naming.database,
       params: naming.params,
       placeOf: (at) => naming.at ?? at,
-      resolve: (source, { filter }) => this.resolve(source, filter, naming),
+      resolve: (source, hints) => this.resolve(source, hints, naming),
     };
   }
 
@@ -79,7 +80,7 @@ export class Sources {
     return { database: this.run.session.database, params: this.run.params, views: [], lasting: false };
   }
 
-  private async resolve(source: TableSource, filter: Predicate | undefined, naming: Naming): Promise<Source> {
+  private async resolve(source: TableSource, hints: Hints, naming: Naming): Promise<Source> {
     const { lake, job, tables } = this.run;
     job.signal?.throwIfAborted();
     if (++this.count > MAX_SOURCES) {
@@ -88,7 +89,7 @@ export class Sources {
     const run = { ...this.run, params: naming.params };
     switch (source.kind) {
       case 'table':
-        return this.named(source, filter, { ...naming, at: naming.at ?? source.at });
+        return this.named(source, hints, { ...naming, at: naming.at ?? source.at });
       case 'function':
         return callTableFunction(run, source, naming.database);
       case 'openrowset': {
@@ -98,24 +99,24 @@ export class Sources {
           : await this.scan(
               tables.open(await lake.resolve(source.path)),
               undefined,
-              source.columns ? undefined : filter,
+              source.columns ? {} : { filter: hints.filter },
             );
         return withRowsetColumns(rows, source);
       }
       case 'path': {
         if (source.format !== 'delta') {
           if (source.asOf) throw unsupported(`Time travel on ${source.format} files`);
-          return readFiles(lake, job, { ...source, options: [] });
+          return readFiles(lake, job, { ...source, options: source.options ?? [] });
         }
         const { path, asOf } = await splitTimeTravel(run, source);
-        return this.scan(tables.open(await lake.resolve(path)), asOf, filter);
+        return this.scan(tables.open(await lake.resolve(path)), asOf, hints);
       }
     }
   }
 
   private async named(
     { name, asOf }: Extract<TableSource, { kind: 'table' }>,
-    filter: Predicate | undefined,
+    hints: Hints,
     naming: Naming,
   ): Promise<Source> {
     const { lake, job, session, tables } = this.run;
@@ -123,7 +124,7 @@ export class Sources {
     if (temporary) {
       if (asOf) throw unsupported('Time travel on a view');
       if (temporary.kind === 'files') return readFiles(lake, job, temporary);
-      return this.view(name[0].toLowerCase(), temporary, { ...naming, params: temporary.params });
+      return this.view(name[0].toLowerCase(), temporary, { ...naming, params: temporary.params }, hints);
     }
     const qualified = qualify(name, naming.database);
     const entry = await needEntry(this.run, qualified).catch((error: unknown) => {
@@ -133,13 +134,13 @@ export class Sources {
     });
     if (entry.kind === 'table') {
       const point = asOf && (await asOfPoint({ ...this.run, params: naming.params }, asOf));
-      return this.scan(tables.open(await lake.resolve(entry.path)), point, filter);
+      return this.scan(tables.open(await lake.resolve(entry.path)), point, hints);
     }
     if (asOf) throw unsupported('Time travel on a view');
-    return this.view(fullName(entry), entry, { ...naming, params: undefined, lasting: true });
+    return this.view(fullName(entry), entry, { ...naming, params: undefined, lasting: true }, hints);
   }
 
-  private async view(name: string, view: ViewDefinition, outer: Naming): Promise<Relation> {
+  private async view(name: string, view: ViewDefinition, outer: Naming, { filter }: Hints): Promise<Relation> {
     const views = [...outer.views, name];
     if (outer.views.includes(name)) throw sqlError('RECURSIVE_VIEW', `A view reads itself: ${views.join(' → ')}`);
     if (views.length > MAX_VIEW_DEPTH) {
@@ -147,8 +148,9 @@ export class Sources {
     }
     try {
       const rows = await translateQuery(
-        parseQuery(view.text),
+        parseQuery(view.text, outer.params),
         this.options({ ...outer, database: view.database, views }),
+        view.columns ? undefined : filter,
       );
       return withNames(rows, view.columns);
     } catch (error) {
@@ -160,10 +162,13 @@ export class Sources {
     }
   }
 
-  private async scan(table: Table, asOf: AsOf | undefined, filter: Predicate | undefined): Promise<Relation> {
+  private async scan(table: Table, asOf: AsOf | undefined, { filter, metadata }: Hints): Promise<Source> {
     const snapshot = asOf ? await table.snapshot(asOf) : (this.latest.get(table) ?? (await table.snapshot()));
     if (!asOf) this.latest.set(table, snapshot);
     if (!asOf) this.read.add(table);
+    if (metadata && !findField(snapshot.schema, '_metadata')) {
+      return scanWithMetadata(this.run, table, snapshot, this.schemaOnly ? [] : snapshot.files(filter));
+    }
     return this.schemaOnly ? unionAll(snapshot.schema, []) : scan(this.run.job, table, snapshot, { filter });
   }
 }

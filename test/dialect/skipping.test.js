@@ -47,6 +47,19 @@ t.test('each side of a join gets the conditions that hold for it', async (t) => 
       'a: x = 1, c: z = 3',
     ],
     ['SELECT 1 FROM a t(x, k) WHERE x = 1', 'a: ?'],
+    ['SELECT 1 FROM (SELECT k AS x, x + 1 AS k FROM a) t WHERE t.x = 1 AND k = 2', 'a: k = 1'],
+    [
+      'WITH u AS (TABLE a), v AS (SELECT k, max(x) AS x FROM u GROUP BY k) FROM v SELECT 1 WHERE k = 1 AND x = 2',
+      'a: k = 1',
+    ],
+    ['SELECT 1 FROM (SELECT b.* FROM a, b) WHERE k = 1', 'a: ?, b: k = 1'],
+    ['WITH u AS (TABLE a) SELECT 1 FROM u, u v WHERE u.k = 1', 'a: ?'],
+    ['WITH a AS (SELECT * FROM a) SELECT 1 FROM (WITH a AS (TABLE a) TABLE a) WHERE k = 1', 'a: k = 1'],
+    ['WITH u(x, k) AS (TABLE a) SELECT 1 FROM u WHERE k = 1', 'a: ?'],
+    ['SELECT 1 FROM (SELECT * EXCEPT (x) FROM a), (SELECT y AS x FROM b) WHERE x = 1', 'a: ?, b: y = 1'],
+    ['SELECT 1 FROM (SELECT * FROM a LIMIT 1) WHERE k = 1', 'a: ?'],
+    ['SELECT 1 FROM (SELECT k, sum(x) OVER () FROM a) WHERE k = 1', 'a: ?'],
+    ['SELECT 1 FROM (SELECT k, sum(x) FROM a GROUP BY ROLLUP (k)) WHERE k IS NULL', 'a: ?'],
   ]) {
     const asked = [];
     const resolve = async ({ name: [name] }, { filter }) => {
@@ -98,7 +111,23 @@ t.test('leaving out the rows that a filter rules out never changes an answer', (
       const [first, second, using] = [random.pick(kinds), random.pick(kinds), random.chance(0.4)];
       const visible = (kind, names) => (['SEMI', 'ANTI'].includes(kind) ? [] : names);
       const names = ['a.k', 'x', ...(using ? ['k'] : []), ...visible(first, ['b.k', 'y'])];
-      const sql = `SELECT * FROM a ${first} JOIN b ${using ? 'USING (k)' : `ON a.k = b.k AND ${condition(['x', 'y'])}`}
+      const [a, b] = [
+        ['a', 'x'],
+        ['b', 'y'],
+      ].map(([table, other]) =>
+        random.pick([
+          table,
+          table,
+          `(SELECT DISTINCT * FROM ${table}) ${table}`,
+          `(WITH w AS (SELECT ${other} AS k, k AS ${other} FROM ${table}) SELECT w.* FROM w) ${table}`,
+          `(SELECT k, min(${other}) AS ${other} FROM ${table} GROUP BY k) ${table}`,
+          `(SELECT k, ${other} FROM ${table} GROUP BY CUBE (k, ${other})) ${table}`,
+          `(SELECT k, int(count(*) OVER () % 3) AS ${other} FROM ${table}) ${table}`,
+          `(SELECT * FROM ${table} ORDER BY ALL LIMIT 3) ${table}`,
+          `(SELECT k, z AS ${other} FROM ${table} LEFT JOIN c ON k = j) ${table}`,
+        ]),
+      );
+      const sql = `SELECT * FROM ${a} ${first} JOIN ${b} ${using ? 'USING (k)' : `ON a.k = b.k AND ${condition(['x', 'y'])}`}
         ${second} JOIN c ON x = j AND ${condition([...names, 'z'])} WHERE ${condition([...names, ...visible(second, ['z'])])}`;
       const rows = Object.fromEntries(
         Object.keys(TABLES).map((name) => [name, everyRow.filter(() => random.chance(0.4))]),

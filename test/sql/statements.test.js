@@ -1,5 +1,5 @@
 // What real Spark cannot judge in interop/statements.test.js: other products' forms, Silt's own rules, and messages.
-import { cpSync, existsSync, readdirSync, utimesSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, rmSync, statSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import t from 'tap';
@@ -96,6 +96,44 @@ t.test('views', async (t) => {
     message: /In the view default.w: .* default.t cannot be found/,
     details: { line: 3, column: 15 },
   });
+});
+
+t.test('a filter outside a view skips files inside it, and a row knows its file', async (t) => {
+  const { lake, rows } = await tempSql(t);
+  await rows(`CREATE TABLE t PARTITIONED BY (p) AS SELECT id, id AS p FROM range(2);
+    CREATE VIEW v AS SELECT id AS n, p AS part FROM t; CREATE TEMP VIEW swapped (part, n) AS TABLE v`);
+  const [[id, part, path, name, size]] = await rows(
+    'SELECT *, input_file_name(), _metadata.file_name, _metadata.file_size FROM t WHERE p = 0',
+  );
+  t.strictSame([id, part, path], [0, 0, `/warehouse/default.db/t/p=0/${name}`]);
+  t.equal(statSync(lake.host(path)).size, size);
+  rmSync(lake.host(path));
+  t.strictSame(await rows('WITH w AS (TABLE v) SELECT n FROM w WHERE part = :p', { params: { p: 1 } }), [[1]]);
+  await t.rejects(rows('SELECT * FROM swapped WHERE part = 1'), { message: name });
+});
+
+t.test('parameters stand for names and for points in the past, and for nothing more', async (t) => {
+  const { rows } = await tempSql(t);
+  const params = { t: 'default.t', c: '`a b`', first: 0, more: 't WHERE false', word: 'distinct' };
+  const ask = (sql) => rows(sql, { params });
+  await ask('CREATE TABLE IDENTIFIER(:t) AS SELECT 1 AS `a b`; UPDATE IDENTIFIER(:t) SET IDENTIFIER(:c) = 2');
+  await ask('CREATE TEMP VIEW was AS SELECT IDENTIFIER(:c) FROM IDENTIFIER(:t) VERSION AS OF :first');
+  t.strictSame(await rows('TABLE was'), [[1]]);
+  const [[, committed]] = await rows('DESCRIBE HISTORY t LIMIT 1');
+  t.strictSame(await rows('SELECT * FROM t TIMESTAMP AS OF :at', { params: { at: committed } }), [[2]]);
+  t.strictSame(await ask("SET hivevar:x = t; RESTORE t TO VERSION AS OF :first; TABLE IDENTIFIER('${hivevar:x}')"), [
+    [1],
+  ]);
+  for (const [sql, code, column] of [
+    ['TABLE IDENTIFIER(:more)', 'PARSE_SYNTAX_ERROR', 7],
+    ['SELECT IDENTIFIER(:word) FROM t', 'UNRESOLVED_COLUMN', 8],
+    ['TABLE IDENTIFIER(:first)', 'NOT_A_CONSTANT_STRING', 7],
+    ['TABLE IDENTIFIER(:constructor)', 'UNBOUND_SQL_PARAMETER', 7],
+    ['TABLE t VERSION AS OF :t', 'INVALID_SQL_ARG', 23],
+    ['CREATE VIEW v AS TABLE IDENTIFIER(:t)', 'UNBOUND_SQL_PARAMETER', 24],
+  ]) {
+    await t.rejects(ask(sql), { code, details: { line: 1, column } }, sql);
+  }
 });
 
 t.test('a new table never takes over files that are there', async (t) => {

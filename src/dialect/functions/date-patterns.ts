@@ -3,7 +3,7 @@ import { MONTH_NAMES, parseDatePattern, type PatternToken } from '../../core/dat
 import type { SqlType } from '../ast.js';
 import { sqlError, unsupported } from '../errors.js';
 import { sql, text, type DuckSql } from '../relation.js';
-import { bind, cases, concat } from '../semantics/emit.js';
+import { allOf, bind, cases, concat } from '../semantics/emit.js';
 import { withGroups } from '../semantics/from-text.js';
 import { clockToInstant, dateOrNull, fractionMicros, fromMicros, microsOf, timeOrNull } from '../semantics/time.js';
 import { zeroPadded } from '../semantics/to-text.js';
@@ -137,11 +137,14 @@ export function parseByPattern(value: DuckSql, pattern: string, type: SqlType): 
       .join('');
   const whole = `(?i)^(${source(parseDatePattern(pattern))})$`;
   return withGroups(value, whole, fields.length + 1, ([matched, ...groups]) => {
-    /** The first of these fields that the text has. */
+    /** Each is false where two fields of the text contradict each other. */
+    const agreements: DuckSql[] = [];
+    /** The value of these fields, if the text has any. */
     const field = (letters: string, read: (found: DuckSql, token: FieldToken) => DuckSql): DuckSql | undefined => {
       const values = fields.flatMap((token, i) =>
         letters.includes(token.letter) ? [read(sql`nullif(${groups[i]}, '')`, token)] : [],
       );
+      if (values.length > 1) agreements.push(sql`least(${values}) = greatest(${values})`);
       return values.length > 0 ? sql`coalesce(${values})` : undefined;
     };
     const or = (found: DuckSql | undefined, absent: number): DuckSql =>
@@ -150,22 +153,22 @@ export function parseByPattern(value: DuckSql, pattern: string, type: SqlType): 
       field('y', (digits, { count }) => sql`${numberOf(digits)} + ${count === 2 ? 2000 : 0}`),
       1970,
     );
-    const month = or(
-      field('ML', (found, { count }) => (count > 2 ? monthNumber(found) : numberOf(found))),
-      1,
-    );
-    const dayOfYear = field('D', numberOf);
-    const date = dayOfYear ? dayInYear(year, or(dayOfYear, 1)) : dateOrNull(year, month, or(field('d', numberOf), 1));
-    const afternoon = or(
-      field('a', (mark) => sql`CAST(upper(${mark}) = 'PM' AS INTEGER) * 12`),
-      0,
-    );
+    const month = field('ML', (found, { count }) => (count > 2 ? monthNumber(found) : numberOf(found)));
+    const [day, dayOfYear] = [field('d', numberOf), field('D', numberOf)];
+    const date = dayOfYear ? dayInYear(year, or(dayOfYear, 1)) : dateOrNull(year, or(month, 1), or(day, 1));
+    if (dayOfYear && month) agreements.push(sql`month(${date}) = ${month}`);
+    if (dayOfYear && day) agreements.push(sql`day(${date}) = ${day}`);
+    const half = field('a', (mark) => sql`CAST(upper(${mark}) = 'PM' AS INTEGER) * 12`);
+    const afternoon = or(half, 0);
     const hour = field('HkhK', (digits, { letter }) => hourOf(numberOf(digits), letter, afternoon));
+    if (hour && half && fields.some(({ letter }) => 'Hk'.includes(letter)))
+      agreements.push(sql`${hour} // 12 * 12 = ${half}`);
     const time = timeOrNull(hour ? or(hour, 0) : afternoon, or(field('m', numberOf), 0), or(field('s', numberOf), 0));
     const clock = sql`${microsOf(date)} + ${time} + ${or(field('S', fractionMicros), 0)}`;
     const zone = type.kind === 'timestamp_ntz' ? undefined : field('VzOXxZ', (name) => name);
     const micros = zone ? clockToInstant(clock, sql`coalesce(${zone}, 'Z')`) : clock;
-    return cases([[sql`${matched} <> ''`, fromMicros(micros, type)]]);
+    const fits = allOf([sql`${matched} <> ''`, ...agreements.map((each) => sql`(${each}) IS NOT FALSE`)]);
+    return cases([[fits, fromMicros(micros, type)]]);
   });
 }
 

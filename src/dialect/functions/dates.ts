@@ -22,8 +22,9 @@ import {
 import {
   constant,
   isDatetime,
-  isInterval,
   isIntegral,
+  isInterval,
+  isNumeric,
   isTimestamp,
   operand,
   typeSql,
@@ -43,6 +44,7 @@ import {
   type Computing,
   type Library,
 } from './define.js';
+import { writeNumberBy } from './number-formats.js';
 import { rounded } from './rounding.js';
 
 const { DATE, TIMESTAMP, TIMESTAMP_NTZ, STRING, INTEGER, LONG } = t;
@@ -60,7 +62,7 @@ function current(type: DataType): Computing {
 /** Text is read as a date for a date's parts, and as a timestamp for a time's. */
 function part(name: string, fromText: DataType): Computing {
   return typed(['any'], ([value], call) =>
-    partOf(name, isDatetime(value.type) ? value : coerce(value, fromText, call.name)),
+    partOf(name, isDatetime(value.type) ? value : coerce(value, fromText, call.name, call.environment.now)),
   );
 }
 
@@ -85,7 +87,9 @@ function parsed(value: Operand, format: Operand, type: DataType, call: Call): Op
 
 function conversion(type: DataType): Computing {
   return typed(['any', optional(STRING)], ([value, format], call) =>
-    format ? parsed(value, format, type, call) : cast(value, type, { orNull: call.name.startsWith('try_') }),
+    format
+      ? parsed(value, format, type, call)
+      : cast(value, type, { orNull: call.name.startsWith('try_'), now: call.environment.now }),
   );
 }
 
@@ -214,7 +218,7 @@ export const DATES: Library = {
       const name = constantOf<string>(field, call);
       return name === null
         ? nullOf(t.DOUBLE)
-        : extract(name, isInterval(value.type) ? value : coerce(value, 'time', call.name));
+        : extract(name, isInterval(value.type) ? value : coerce(value, 'time', call.name, call.environment.now));
     }),
   ),
   trunc: typed([DATE, STRING], ([date, unit], call) => truncated(date, constantOf(unit, call))),
@@ -237,10 +241,12 @@ export const DATES: Library = {
   ),
   date_format: typed(['time', STRING], ([time, format], call) => formatted(time, format, call)),
   'to_char to_varchar': shown(
-    'date_format',
-    typed(['any', STRING], ([time, format], call) => {
-      if (!isDatetime(time.type)) throw unsupported(`${call.name} of anything but a date or a timestamp`);
-      return formatted(time, format, call);
+    (names, { types }) => `${isDatetime(types[0]) ? 'date_format' : 'to_char'}(${names.join(', ')})`,
+    typed(['any', STRING], ([value, format], call) => {
+      if (isDatetime(value.type)) return formatted(value, format, call);
+      if (!isNumeric(value.type)) throw unsupported(`${call.name} of anything but a number, a date or a timestamp`);
+      const pattern = constantOf<string>(format, call);
+      return pattern === null ? nullOf(STRING) : writeNumberBy(value, pattern);
     }),
   ),
   from_unixtime: typed([LONG, optional(STRING, DEFAULT_PATTERN)], ([seconds, format], call) =>
@@ -290,6 +296,9 @@ export const DATES: Library = {
       );
     },
   ),
+  make_interval: typed([...Array.from({ length: 6 }, () => optional(INTEGER, 0)), optional(SECONDS, 0n)], () => {
+    throw unsupported('An interval of months and days, other than added to or taken from a time,');
+  }),
   make_ym_interval: typed([optional(INTEGER, 0), optional(INTEGER, 0)], ([years, months]) =>
     operand(sql`(${years.sql} * 12 + ${months.sql})`, intervalOf('year', 'month')),
   ),

@@ -29,6 +29,8 @@ export interface Call {
   environment: Environment;
   /** The names that the arguments have of themselves. */
   labels: (string | undefined)[];
+  /** The types that the arguments have before they are cast. */
+  types: SqlType[];
   /** Written with keywords, as in `extract(year FROM d)`. */
   keywords: boolean;
   distinct: boolean;
@@ -174,13 +176,18 @@ export function checkArity(name: string, { takes }: Definition, count: number): 
 }
 
 /** The arguments in the types that the function wants, followed by the defaults of those left out. */
-export function coerceArguments(name: string, { takes }: Definition, given: readonly Argument[]): Argument[] {
+export function coerceArguments(
+  name: string,
+  { takes }: Definition,
+  given: readonly Argument[],
+  now?: number,
+): Argument[] {
   const parameters = takes.map(detailed);
-  const args = given.map((value, i) => coerce(value, parameters[Math.min(i, parameters.length - 1)].want, name));
+  const args = given.map((value, i) => coerce(value, parameters[Math.min(i, parameters.length - 1)].want, name, now));
   return [...args, ...parameters.slice(given.length).flatMap(({ fallback }) => fallback ?? [])];
 }
 
-export function coerce(value: Argument, want: Want, name: string): Argument {
+export function coerce(value: Argument, want: Want, name: string, now?: number): Argument {
   const { type } = value;
   if ((want === 'lambda') !== (value.apply !== undefined)) {
     const message =
@@ -190,6 +197,6 @@ export function coerce(value: Argument, want: Want, name: string): Argument {
   const [accepts, fallback, words] = typeof want === 'string' ? FAMILIES[want] : [() => false, want, typeSql(want)];
   if (accepts(type)) return value;
   const open = typeof want !== 'string' || want === 'bytes' || type.kind === 'string' || type.kind === 'void';
-  if (fallback && open && castsImplicitly(type, fallback)) return cast(value, fallback);
+  if (fallback && open && castsImplicitly(type, fallback)) return cast(value, fallback, { now });
   throw mismatch(`${name} needs ${words}, but ${value.name} is ${typeSql(type)}`);
 }

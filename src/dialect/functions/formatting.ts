@@ -12,7 +12,7 @@ import { rounded } from './rounding.js';
 const SPECIFIER = /%(?:(\d+)\$)?([-+ ,0]*)(\d{1,4})?(?:\.(\d\d?))?([^]?)|[^%]+/g;
 
 /** Puts commas between the thousands. */
-function grouped(digits: DuckSql): DuckSql {
+export function grouped(digits: DuckSql): DuckSql {
   return bind([digits], (s) => {
     const whole = sql`regexp_replace(reverse(regexp_extract(${s}, '\\d+')), '(\\d{3})\\B', '\\1,', 'g')`;
     return sql`regexp_replace(${s}, '\\d+', reverse(${whole}))`;
@@ -20,7 +20,7 @@ function grouped(digits: DuckSql): DuckSql {
 }
 
 /** A number with exactly these decimal places. */
-function fixed(value: Operand, places: number, mode: 'up' | 'even'): DuckSql {
+export function fixed(value: Operand, places: number, mode: 'up' | 'even'): DuckSql {
   if (isFloating(value.type)) {
     const double = cast(value, t.DOUBLE);
     // Java's DecimalFormat rounds the binary value, as C does; its Formatter rounds the digits that the value prints as.

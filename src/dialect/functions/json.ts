@@ -1,7 +1,10 @@
-import { parseSchema, parseType } from '../../core/ddl.js';
+import { parseSchema, parseType, quoteName } from '../../core/ddl.js';
+import { SiltError } from '../../core/errors.js';
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
+import { parseSchema as parseSchemaJson } from '../../delta/schema.js';
 import { unsupported } from '../errors.js';
+import { JSON_STRING, leafOfValue, parseExactly, settle, typeOf, withDoubleQuotes } from '../json-types.js';
 import { sql, text, type DuckSql } from '../relation.js';
 import { castSql, packStruct } from '../semantics/cast.js';
 import { mismatch } from '../semantics/coercion.js';
@@ -9,34 +12,37 @@ import { as, bind, cases, concat, failure, fieldAt, joinList, mapList, NULL, unl
 import { matches } from '../semantics/from-text.js';
 import { toLocal } from '../semantics/time.js';
 import { toText } from '../semantics/to-text.js';
-import { isDatetime, isNested, operand, typeSql, type Operand } from '../semantics/typed.js';
+import { constant, isDatetime, isNested, operand, typeSql, type Operand } from '../semantics/typed.js';
 import { formatByPattern, parseByPattern } from './date-patterns.js';
-import { constantOf, nullOf, optional, rest, shown, simple, typed, type Call, type Library } from './define.js';
+import {
+  constantOf,
+  invalidArgument,
+  nullOf,
+  optional,
+  rest,
+  shown,
+  simple,
+  typed,
+  type Call,
+  type Library,
+} from './define.js';
+import { OPTIONS, optionsOf, patternFor, type Options } from './options.js';
 
 const { STRING } = t;
-const OPTIONS = t.mapOf(STRING, STRING);
 const LONG_NUMBER = String.raw`-?[\d.]{17,}(?:[eE][+-]?\d+)?`;
 const PATH_STEP = /\.([^.[]+)|\['([^']+)'\]|\[(\d+|\*)\]/y;
 
-/** The patterns of dates and timestamps, and whether a struct's null fields are written, by option names in lower case. */
-type Options = Map<string, string>;
-
-function optionsOf(given: Operand | undefined, call: Call, known: string[]): Options {
-  const pairs = (given && constantOf<[string, string][]>(given, call)) ?? [];
-  const other = pairs.find(
-    ([name, value]) => !known.includes(name.toLowerCase()) && !/^mode,permissive$/i.test(`${name},${value}`),
-  );
-  if (other) throw unsupported(`The option ${other[0]} of ${call.name}`);
-  return new Map(pairs.map(([name, value]) => [name.toLowerCase(), value]));
-}
-
-function patternFor({ kind }: DataType, options: Options): string | undefined {
-  return options.get(kind === 'date' ? 'dateformat' : kind === 'timestamp' ? 'timestampformat' : 'timestampntzformat');
-}
-
-/** Null where the text is not JSON. */
+/** Null where the text is not JSON. As in Spark, strings may be in single quotes. */
 function document(value: DuckSql): DuckSql {
-  return sql`TRY_CAST(${value} AS JSON)`;
+  const requoted = (token: DuckSql): DuckSql => {
+    const bare = sql`regexp_replace(${token}[2:-2], ${text(String.raw`(\\[^'"])|\\(['"])`)}, '\\1\\2', 'g')`;
+    return cases([[matches(token, `(?s)${JSON_STRING}`), sql`'"' || replace(${bare}, '"', '\\"') || '"'`]], token);
+  };
+  return bind([value], (s) => {
+    const tokens = sql`regexp_extract_all(${s}, ${text(`(?s)${JSON_STRING}|[^"']+|.`)})`;
+    const rewritten = cases([[sql`contains(${s}, '''')`, joinList(mapList(tokens, requoted), text(''))]]);
+    return sql`coalesce(TRY_CAST(${s} AS JSON), TRY_CAST(${rewritten} AS JSON))`;
+  });
 }
 
 /** A JSON Pointer, in which no character of a name has a meaning of its own. */
@@ -179,9 +185,32 @@ function withExactNumbers(json: DuckSql): DuckSql {
   return joinList(mapList(tokens, protect), text(''));
 }
 
+/** DDL, or the JSON that a DataFrame's schema prints as. */
+function parseFields(schema: string): t.Schema {
+  if (!schema.trimStart().startsWith('{')) return parseSchema(schema);
+  try {
+    return parseSchemaJson(schema);
+  } catch (cause) {
+    throw new SiltError('invalid', 'INVALID_SCHEMA', 'The schema is neither DDL nor the JSON of a struct type', {
+      cause,
+    });
+  }
+}
+
+function schemaOfJson([sample]: Operand[], call: Call): Operand {
+  const value = parseExactly(withDoubleQuotes(constantOf<string>(sample, call) ?? ''));
+  if (value === undefined) throw invalidArgument(call, 'the text is not JSON');
+  const spelt = (type: DataType): string => {
+    if (type.kind === 'array') return `ARRAY<${spelt(type.element)}>`;
+    if (type.kind !== 'struct') return typeSql(type);
+    return `STRUCT<${type.fields.map((each) => `${quoteName(each.name)}: ${spelt(each.type)}`).join(', ')}>`;
+  };
+  return constant(STRING, spelt(settle(typeOf(value, leafOfValue, 0), false) ?? t.structOf([])));
+}
+
 function parseJson([value, schema, given]: Operand[], call: Call): Operand {
   const ddl = constantOf<string>(schema, call) ?? '';
-  const type = /^\s*(array|map|struct)\s*</i.test(ddl) ? parseType(ddl) : t.structOf(parseSchema(ddl));
+  const type = /^\s*(array|map|struct)\s*</i.test(ddl) ? parseType(ddl) : t.structOf(parseFields(ddl));
   const options = optionsOf(given, call, ['dateformat', 'timestampformat', 'timestampntzformat']);
   const parsed = bind([hasLongDecimal(type) ? withExactNumbers(value.sql) : value.sql], (s) => {
     // A malformed record gives a struct of nulls, and one object counts as an array of one.
@@ -272,6 +301,7 @@ export const JSON_FUNCTIONS: Library = {
       );
     }),
   ),
+  schema_of_json: typed([STRING], schemaOfJson),
   json_array_length: simple([STRING], t.INTEGER, (s) =>
     bind([document(s)], (json) => cases([[isA(json, 'ARRAY'), sql`json_array_length(${json})`]])),
   ),

@@ -1,6 +1,7 @@
 import { AGGREGATES } from './aggregates.js';
 import { ARRAYS } from './arrays.js';
 import { CONDITIONALS } from './conditionals.js';
+import { CSV_FUNCTIONS } from './csv.js';
 import { DATES } from './dates.js';
 import type { Definition, Library } from './define.js';
 import { ENCODINGS } from './encodings.js';
@@ -25,7 +26,7 @@ export const LIBRARIES: Record<string, Library> = {
   Arrays: ARRAYS,
   'Maps and structs': MAPS,
   Lambdas: LAMBDAS,
-  JSON: JSON_FUNCTIONS,
+  'JSON and CSV': { ...JSON_FUNCTIONS, ...CSV_FUNCTIONS },
   Aggregates: AGGREGATES,
   Statistics: STATISTICS,
   'Window functions': WINDOW_FUNCTIONS,

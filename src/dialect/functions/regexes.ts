@@ -24,7 +24,7 @@ function extract(all: boolean, [value, pattern, index]: Operand[], call: Call): 
   const type = all ? TEXTS : STRING;
   const group = constantOf<number>(index, call);
   if (group === null || pattern.value === null) return nullOf(type);
-  const { sql: translated, groups = Infinity } = regex(pattern);
+  const { sql: translated, groups = Infinity } = regex(pattern, !all && group > 0);
   if (group < 0 || group > groups) throw invalidArgument(call, `the pattern has no group ${group}`);
   if (!all) return operand(sql`regexp_extract(${value.sql}, ${translated}, ${group})`, type);
   return operand(

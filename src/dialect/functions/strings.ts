@@ -1,4 +1,5 @@
 import * as t from '../../core/types.js';
+import { unsupported } from '../errors.js';
 import { sql, text, type DuckSql } from '../relation.js';
 import { cast } from '../semantics/cast.js';
 import { choose, compare } from '../semantics/comparison.js';
@@ -8,6 +9,7 @@ import { constant, operand, type Operand } from '../semantics/typed.js';
 import { formatNumber, formatString } from './formatting.js';
 import { bounded, coerce, constantOf, native, nullOf, optional, rest, shown, simple, strict, typed } from './define.js';
 import type { Call, Computing, Library } from './define.js';
+import { parseNumberBy, writeByPattern } from './number-formats.js';
 
 const { STRING, INTEGER, BOOLEAN } = t;
 const TO_THE_END = 2 ** 31 - 1;
@@ -60,12 +62,17 @@ function trim(name: 'trim' | 'ltrim' | 'rtrim', side: string): Computing {
 }
 
 function pad(name: 'lpad' | 'rpad'): Computing {
-  return strict([STRING, INTEGER, optional(STRING, ' ')], STRING, (s, width, filler) =>
+  const ofText = strict([STRING, INTEGER, optional(STRING, ' ')], STRING, (s, width, filler) =>
     cases(
       [[sql`${filler} = ''`, sql`left(${s}, greatest(${width}, 0))`]],
       bounded(width, STRING, sql`${keyword(name)}(${s}, ${width}, ${filler})`),
     ),
   );
+  return typed(ofText.takes, (args, call) => {
+    const [value, , filler = value] = call.types;
+    if (value.kind === 'binary' && filler.kind === 'binary') throw unsupported(`${name} of a binary value`);
+    return ofText.build(args, call);
+  });
 }
 
 const LOCATE = simple([STRING, STRING, optional(INTEGER, 1)], INTEGER, (part, s, from) =>
@@ -220,8 +227,15 @@ export const STRINGS: Library = {
     [STRING, optional(STRING, 'X'), optional(STRING, 'x'), optional(STRING, 'n'), optional(STRING, null)],
     mask,
   ),
-  format_number: typed(['number', INTEGER], ([value, places], call) =>
-    formatNumber(value, constantOf<number>(places, call)),
+  format_number: typed(['number', 'any'], ([value, format], call) => {
+    const layout = constantOf<string | number>(
+      format.type.kind === 'string' ? format : coerce(format, INTEGER, call.name),
+      call,
+    );
+    return typeof layout === 'string' ? writeByPattern(value, layout) : formatNumber(value, layout);
+  }),
+  'to_number try_to_number': typed([STRING, STRING], ([value, format], call) =>
+    parseNumberBy(value.sql, constantOf<string>(format, call) ?? '', call.name === 'try_to_number'),
   ),
   'format_string printf': typed([STRING, rest('any')], ([format, ...values], call) => {
     const pattern = constantOf<string>(format, call);

@@ -55,6 +55,7 @@ function definitionOf(expr: CallExpr): Definition {
   if (!definition) {
     if (name === 'window' || name === 'session_window')
       throw sqlError('INVALID_WINDOW', `${name}(…) belongs in GROUP BY or in the select list`);
+    if (name === 'identifier') throw unsupported('IDENTIFIER of anything but text and parameters joined by ||');
     const message = `The function ${name} does not exist, or Silt cannot give Spark's answer for it.`;
     throw sqlError('UNRESOLVED_ROUTINE', message + suggestion(name, FUNCTIONS.keys()));
   }
@@ -91,11 +92,12 @@ function prepare(expr: CallExpr, definition: Definition, scope: Scope): Prepared
     : expandStars(expr.args, scope.columns);
   checkArity(expr.name, definition, exprs.length);
   const given = exprs.map((each) => (each.kind === 'lambda' ? lambdaArgument(each, scope) : translate(each, scope)));
-  const args = coerceArguments(expr.name, definition, given);
+  const args = coerceArguments(expr.name, definition, given, scope.environment.now);
   const call: Call = {
     name: expr.name,
     environment: scope.environment,
     labels: exprs.map(labelOf),
+    types: given.map((each) => each.type),
     keywords: expr.keywords === true,
     distinct: expr.distinct === true,
     ignoreNulls: expr.ignoreNulls === true,

@@ -14,6 +14,7 @@ import { allOf, cases, mayFail } from '../semantics/emit.js';
 import { like } from '../semantics/patterns.js';
 import { constant, operand, typeSql, withOperands, type Operand } from '../semantics/typed.js';
 import { conjuncts } from '../tree.js';
+import { movedByCalendar } from './calendar-intervals.js';
 import { translateCall } from './calls.js';
 import { parameter } from './parameters.js';
 import { unresolved, type Name, type Scope } from './scope.js';
@@ -82,7 +83,7 @@ function translateNode(expr: Expr, scope: Scope): Operand {
     case 'unary':
       return unary(expr.operator, of(expr.operand));
     case 'binary':
-      return binary(expr.operator, of(expr.left), of(expr.right));
+      return movedByCalendar(expr, scope) ?? binary(expr.operator, of(expr.left), of(expr.right));
     case 'is': {
       if (expr.test === 'null') return isNull(of(expr.operand), expr.negated);
       const same = compare('<=>', truth(of(expr.operand), 'IS'), constant(t.BOOLEAN, expr.test === 'true'));
@@ -107,7 +108,7 @@ function translateNode(expr: Expr, scope: Scope): Operand {
     case 'cast': {
       const value = of(expr.operand);
       const name = `${expr.orNull ? 'TRY_CAST' : 'CAST'}(${value.name} AS ${typeSql(expr.type)})`;
-      return { ...cast(value, expr.type, { orNull: expr.orNull }), name, literal: false };
+      return { ...cast(value, expr.type, { orNull: expr.orNull, now: scope.environment.now }), name, literal: false };
     }
     case 'field':
       return accessField(of(expr.operand), expr.name);
@@ -137,6 +138,9 @@ function resolveName(name: Name, scope: Scope): Operand {
   const bare = name.parts.join('.').toLowerCase();
   if (BARE_FUNCTIONS.has(bare))
     return translateCall({ kind: 'call', at: name.at, name: 'current_user', args: [] }, scope);
+  if (bare === 'grouping__id' && scope.groups) {
+    return { ...translateCall({ kind: 'call', at: name.at, name: 'grouping_id', args: [] }, scope), name: bare };
+  }
   throw unresolved(name, scope.columns);
 }
 

@@ -2,6 +2,7 @@ import { sameName } from '../../core/types.js';
 import type { Expr } from '../ast.js';
 import { sqlError } from '../errors.js';
 import { isGenerator } from '../functions/library.js';
+import { sql } from '../relation.js';
 import type { Operand } from '../semantics/typed.js';
 import { withoutAlias } from '../tree.js';
 import { translateGenerator } from './calls.js';
@@ -66,7 +67,10 @@ export class SelectList {
     if (names.length > 1)
       throw sqlError('MULTI_ALIAS_WITHOUT_GENERATOR', 'Only a generator takes several names', item.at);
     const value = translate(expr, scope);
-    return [{ ...value, name: columnName(item, value) }];
+    // Spark answers it with a join that finds a row or none, so it is false where the standard has null.
+    const test = expr.kind === 'unary' && expr.operator === 'not' ? expr.operand : expr;
+    const known = test.kind === 'in-query' ? { ...value, sql: sql`coalesce(${value.sql}, false)` } : value;
+    return [{ ...known, name: columnName(item, value) }];
   }
 }
 

@@ -2,13 +2,14 @@ import * as t from '../../core/types.js';
 import { sqlError } from '../errors.js';
 import { arrayFrom } from '../semantics/construct.js';
 import { constant, type Operand } from '../semantics/typed.js';
+import { unbound } from '../syntax/identifiers.js';
 import { parseNumber } from '../syntax/literals.js';
 import type { Environment } from './scope.js';
 
 /** The value of `:name` as a constant. It never passes through the parser, so it cannot become SQL. */
 export function parameter(name: string, { params }: Environment): Operand {
   if (!Object.hasOwn(params, name) || params[name] === undefined) {
-    throw sqlError('UNBOUND_SQL_PARAMETER', `No value was given for the parameter :${name}`);
+    throw sqlError(...unbound(name));
   }
   const convert = (value: unknown, inArray: boolean): Operand => {
     if (value === null) return constant(t.VOID, null);

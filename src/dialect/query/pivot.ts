@@ -6,7 +6,7 @@ import { joinSql, sql, text } from '../relation.js';
 import { cast } from '../semantics/cast.js';
 import { findCommonType } from '../semantics/coercion.js';
 import { cases, fieldAt } from '../semantics/emit.js';
-import { operand, typeSql, type Operand } from '../semantics/typed.js';
+import { isNumeric, operand, typeSql, type Operand } from '../semantics/typed.js';
 import { descendants, rewrite, withoutAlias } from '../tree.js';
 import { translate } from './expressions.js';
 import { Grouping, hasAggregate } from './grouping.js';
@@ -27,11 +27,19 @@ export function translatePivot({ aggregates, columns, values, at }: FromOf<'pivo
   if (plain) throw sqlError('INVALID_PIVOT', 'PIVOT needs an aggregate function', plain.at);
   const keys = untouched(rows.columns, [...aggregates, ...columns]).map((each) => nameFor(each, at));
   const grouping = new Grouping(input, keys);
+  // Spark has a quicker plan for these types, in which a value that no row has gives null, even for a count.
+  const isQuick = aggregates
+    .map((each) => translate(withoutAlias(each), new Grouping(input, keys).scope).type)
+    .every((type) => isNumeric(type) || type.kind === 'boolean');
   const cells = values.flatMap((value) => {
     const { condition, label } = pivotValue(value, columns, input);
     const only = (expr: Expr): Expr | undefined =>
       expr.kind === 'call' && isAggregate(expr.name)
-        ? { ...expr, filter: expr.filter ? both(condition, expr.filter) : condition }
+        ? {
+            ...expr,
+            filter: expr.filter ? both(condition, expr.filter) : condition,
+            ignoreNulls: expr.ignoreNulls || (!isQuick && /^(first|last)(_value)?$/.test(expr.name)),
+          }
         : undefined;
     const count = translate(
       { kind: 'call', at, name: 'count', args: [{ kind: 'star', at, qualifier: [], except: [] }], filter: condition },
@@ -40,9 +48,8 @@ export function translatePivot({ aggregates, columns, values, at }: FromOf<'pivo
     return aggregates.map((aggregate): Operand => {
       const cell = translate(rewrite(withoutAlias(aggregate), only), grouping.scope);
       const suffix = labelOf(aggregate) ?? translate(aggregate, grouping.scope).name;
-      // Where no row has the value, even a count is null.
       return operand(
-        cases([[sql`${count.sql} > 0`, cell.sql]]),
+        isQuick ? cases([[sql`${count.sql} > 0`, cell.sql]]) : cell.sql,
         cell.type,
         aggregates.length > 1 ? `${label}_${suffix}` : label,
       );

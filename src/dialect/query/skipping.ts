@@ -88,8 +88,10 @@ export function skippingPredicate(condition: Expr, naming: Naming, environment: 
 }
 
 function columnOf(expr: Expr, naming: Naming): string[] | undefined {
-  if (expr.kind !== 'name') return undefined;
-  const { parts } = expr;
+  return expr.kind === 'name' ? columnNamed(expr.parts, naming) : undefined;
+}
+
+export function columnNamed(parts: string[], naming: Naming): string[] | undefined {
   for (let length = parts.length - 1; length > 0; length--) {
     if (hasQualifier(naming, parts.slice(0, length))) return parts.slice(length);
   }
@@ -97,11 +99,11 @@ function columnOf(expr: Expr, naming: Naming): string[] | undefined {
   return elsewhere || naming.qualifiedOnly ? undefined : parts;
 }
 
-function combine(kind: 'and' | 'or', operands: Predicate[]): Predicate {
+export function combine(kind: 'and' | 'or', operands: Predicate[]): Predicate {
   const unknown = operands.filter((each) => each.kind === 'unknown').length;
   return unknown === operands.length ? UNKNOWN : { kind, operands };
 }
 
-function negated(operand: Predicate): Predicate {
+export function negated(operand: Predicate): Predicate {
   return operand.kind === 'unknown' ? operand : { kind: 'not', operand };
 }

@@ -1,43 +1,56 @@
 /** Finds what a statement reads from outside, and which conditions each source's rows must meet to matter. */
 import type { Predicate } from '../../delta/predicate.js';
-import type { Expr, From, Query, QueryBody, TableSource } from '../ast.js';
+import type { Expr, From, Query, QueryBody, Select, TableSource } from '../ast.js';
 import { isGenerator } from '../functions/library.js';
+import { originOf, overColumns, passesFilters } from './pushdown.js';
 import type { Environment } from './scope.js';
-import { skippingPredicate } from './skipping.js';
+import { columnNamed, skippingPredicate, type Naming } from './skipping.js';
 
 export type Sources = Map<TableSource, Predicate | undefined>;
 
+/** Bounds a filter that gathers terms on its way down through many queries. */
+const MAX_PUSHED_TERMS = 64;
+
 /** A condition that holds for every row that matters. Across a join's USING, only its qualified names count. */
 interface Condition {
-  expr: Expr;
+  over: (naming: Naming) => Predicate;
   qualifiedOnly?: boolean;
 }
 
-type Visit = (from: Extract<From, { kind: 'source' }>, conditions: Condition[], tables: string[]) => void;
+interface Walk {
+  /** Absent where no filters are wanted. */
+  environment?: Environment;
+  /** For each query that WITH defines, by its name in lower case, the filters of the places that read it. */
+  ctes: ReadonlyMap<string, (Predicate | undefined)[]>;
+  visit(source: TableSource, filter: Predicate | undefined): void;
+}
 
-export function findSources(tree: Query | Expr, environment: Environment): Sources {
+/** In the order of the text. `filter` holds for every row of a query's result that matters. */
+export function findSources(tree: Query | Expr, environment: Environment, filter?: Predicate): Sources {
   const sources: Sources = new Map();
-  walk(tree, new Set(), ({ source, alias }, conditions, others) => {
-    const qualifier = alias ? [alias.name] : qualifierOf(source, environment);
-    const operands = (alias?.columns ? [] : conditions)
-      .map(({ expr, qualifiedOnly }) => skippingPredicate(expr, { qualifier, others, qualifiedOnly }, environment))
-      .filter(({ kind }) => kind !== 'unknown');
-    const filter: Predicate | undefined = operands.length > 1 ? { kind: 'and', operands } : operands[0];
-    // A tree that was put together by code may hold one source in two places.
-    sources.set(source, sources.has(source) ? undefined : filter);
-  });
-  return sources;
+  // A tree that was put together by code may hold one source in two places.
+  const visit: Walk['visit'] = (source, own) => void sources.set(source, sources.has(source) ? undefined : own);
+  const context = { environment, ctes: new Map(), visit };
+  if (tree.kind === 'query') walkQuery(tree, filter, context);
+  else walk(tree, context);
+  return new Map([...sources].sort(([a], [b]) => a.at.offset - b.at.offset));
 }
 
 /** Whether a query reads a table of this name, which is in lower case. */
 export function mentionsTable(body: QueryBody, name: string): boolean {
   let found = false;
-  walk(
-    body,
-    new Set(),
-    ({ source }) => (found ||= source.kind === 'table' && source.name.join('\0').toLowerCase() === name),
-  );
+  walk(body, {
+    ctes: new Map(),
+    visit: (source) => (found ||= source.kind === 'table' && source.name.join('\0').toLowerCase() === name),
+  });
   return found;
+}
+
+/** Whether anything in a tree could name the hidden column `_metadata`. */
+export function mentionsMetadata(tree: unknown): boolean {
+  if (typeof tree === 'string') return /^(_metadata|input_file_name)$/i.test(tree);
+  const isBranch = typeof tree === 'object' && tree !== null && (tree as Expr).kind !== 'literal';
+  return isBranch && Object.entries(tree).some(([key, each]) => key !== 'at' && mentionsMetadata(each));
 }
 
 export function qualifierOf(source: TableSource, { database }: Environment): string[] {
@@ -47,42 +60,86 @@ export function qualifierOf(source: TableSource, { database }: Environment): str
     : [];
 }
 
-function walk(tree: unknown, ctes: ReadonlySet<string>, visit: Visit): void {
+function walk(tree: unknown, context: Walk): void {
   if (typeof tree !== 'object' || tree === null || tree instanceof Uint8Array) return;
   const node = tree as QueryBody | Expr;
-  if (node.kind === 'literal') return;
-  if (node.kind === 'query') {
-    const defined = new Set(ctes);
-    for (const { name, query } of node.with) {
-      if (node.recursive) defined.add(name.toLowerCase());
-      walk(query, defined, visit);
-      defined.add(name.toLowerCase());
-    }
-    walk([node.body, node.orderBy, node.limit, node.offset], defined, visit);
-  } else if (node.kind === 'select' && node.from) {
-    walkFrom(node.from, node.where ? [{ expr: node.where }] : [], tableNames(node.from), ctes, visit);
-    walk({ ...node, from: undefined }, ctes, visit);
-  } else for (const each of Object.values(node)) walk(each, ctes, visit);
+  if (node.kind === 'query') walkQuery(node, undefined, context);
+  else if (node.kind === 'select') walkSelect(node, undefined, context);
+  else if (node.kind !== 'literal') for (const each of Object.values(node)) walk(each, context);
 }
 
-function walkFrom(from: From, above: Condition[], tables: string[], ctes: ReadonlySet<string>, visit: Visit): void {
+function walkQuery(query: Query, filter: Predicate | undefined, outer: Walk): void {
+  const ctes = new Map(outer.ctes);
+  const definitions = query.with.map((definition) => {
+    const [name, readers] = [definition.name.toLowerCase(), [] as (Predicate | undefined)[]];
+    const hidden = ctes.get(name);
+    ctes.set(name, readers);
+    return { ...definition, name, readers, hidden };
+  });
+  const context = { ...outer, ctes };
+  if (query.body.kind === 'select')
+    walkSelect(query.body, filter && passesFilters(query) ? filter : undefined, context);
+  else walk(query.body, context);
+  walk([query.orderBy, query.limit, query.offset], context);
+  // From the last, so that all readers of a definition are known when its turn comes.
+  for (const { name, columns, query: defined, readers, hidden } of definitions.reverse()) {
+    if (query.recursive) walk(defined, context);
+    if (hidden) ctes.set(name, hidden);
+    else ctes.delete(name);
+    if (!query.recursive) walkQuery(defined, readers.length === 1 && !columns ? readers[0] : undefined, context);
+  }
+}
+
+function walkSelect(select: Select, filter: Predicate | undefined, context: Walk): void {
+  const pushed = (filter ? termsOf(filter) : []).slice(0, MAX_PUSHED_TERMS).map((term): Condition => ({
+    over: (naming) =>
+      overColumns(term, (column) => {
+        const origin = originOf(select, column);
+        return origin && columnNamed(origin, naming);
+      }),
+  }));
+  const { from, where } = select;
+  if (from) walkFrom(from, [...conditionsOf(where, context), ...pushed], tableNames(from), context);
+  walk(Object.values({ ...select, from: undefined }), context);
+}
+
+function termsOf(filter: Predicate): Predicate[] {
+  return filter.kind === 'and' ? filter.operands.flatMap(termsOf) : filter.kind === 'unknown' ? [] : [filter];
+}
+
+function conditionsOf(expr: Expr | undefined, { environment }: Walk): Condition[] {
+  return expr && environment ? [{ over: (naming) => skippingPredicate(expr, naming, environment) }] : [];
+}
+
+function filterOf(from: From, conditions: Condition[], others: string[], { environment }: Walk): Predicate | undefined {
+  if (!environment || from.alias?.columns) return undefined;
+  const own = from.kind === 'source' ? qualifierOf(from.source, environment) : [];
+  const qualifier = from.alias ? [from.alias.name] : own;
+  const operands = conditions
+    .map(({ over, qualifiedOnly }) => over({ qualifier, others, qualifiedOnly }))
+    .filter(({ kind }) => kind !== 'unknown');
+  return operands.length > 1 ? { kind: 'and', operands } : operands[0];
+}
+
+function walkFrom(from: From, above: Condition[], tables: string[], context: Walk): void {
   if (from.kind === 'source') {
     const { source } = from;
-    const isCte = source.kind === 'table' && source.name.length === 1 && ctes.has(source.name[0].toLowerCase());
-    const isOurs = source.kind === 'function' && (source.name === 'range' || isGenerator(source.name));
-    if (isOurs) walk(source.args, ctes, visit);
-    else if (!isCte) visit(from, above, tables);
-    return;
+    if (source.kind === 'function' && (source.name === 'range' || isGenerator(source.name)))
+      return walk(source.args, context);
+    const filter = filterOf(from, above, tables, context);
+    const readers =
+      source.kind === 'table' && source.name.length === 1 && context.ctes.get(source.name[0].toLowerCase());
+    return readers ? void readers.push(filter) : context.visit(source, filter);
   }
-  if (from.kind === 'derived') return walk(from.query, ctes, visit);
+  if (from.kind === 'derived') return walkQuery(from.query, filterOf(from, above, tables, context), context);
   const conditions = from.alias || from.kind === 'pivot' || from.kind === 'unpivot' ? [] : above;
   if (from.kind !== 'join') {
-    walkFrom(from.input, conditions, tables, ctes, visit);
-    return walk({ ...from, input: undefined }, ctes, visit);
+    walkFrom(from.input, conditions, tables, context);
+    return walk({ ...from, input: undefined }, context);
   }
   // A side that is padded with nulls must keep the rows that WHERE would drop; one that is kept whole ignores ON.
   const { type } = from;
-  const on = from.on ? [{ expr: from.on }] : [];
+  const on = conditionsOf(from.on, context);
   const inner = type === 'inner' || type === 'cross';
   const beyondKeys =
     from.using || from.natural ? conditions.map((each) => ({ ...each, qualifiedOnly: true })) : conditions;
@@ -91,9 +148,9 @@ function walkFrom(from: From, above: Condition[], tables: string[], ctes: Readon
     ...(inner || type === 'right' || type === 'semi' ? on : []),
   ];
   const right = [...(inner || type === 'right' ? beyondKeys : []), ...(type === 'right' || type === 'full' ? [] : on)];
-  walkFrom(from.left, left, tables, ctes, visit);
-  walkFrom(from.right, right, tables, ctes, visit);
-  walk(from.on, ctes, visit);
+  walkFrom(from.left, left, tables, context);
+  walkFrom(from.right, right, tables, context);
+  walk(from.on, context);
 }
 
 /** Every word that could start a qualifier in this FROM clause. */

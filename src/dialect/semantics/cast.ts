@@ -32,6 +32,8 @@ export interface CastOptions {
   orNull?: boolean;
   /** As when storing: struct fields are matched by name where they can be. */
   byName?: boolean;
+  /** In milliseconds. Text that has only a time of day is a timestamp on the day of this moment. */
+  now?: number;
 }
 
 /** The digits that a double holds exactly. */
@@ -55,14 +57,15 @@ export function castSql(value: DuckSql, from: SqlType, to: SqlType, options: Cas
   if (identical(from, to)) return value;
   // raise_error has the type of NULL.
   if (from.kind === 'void') return mayFail(value) ? nullOrFailure(plainText(value), to) : as(NULL, to);
-  const result = castNested(value, from, to, options) ?? castAtom(value, from, to, options.orNull === true);
+  const result = castNested(value, from, to, options) ?? castAtom(value, from, to, options);
   if (!result) throw mismatch(`${typeSql(from)} cannot be cast to ${typeSql(to)}`);
   return as(result, to);
 }
 
-function castAtom(value: DuckSql, from: SqlType, to: SqlType, orNull: boolean): DuckSql | undefined {
+function castAtom(value: DuckSql, from: SqlType, to: SqlType, options: CastOptions): DuckSql | undefined {
+  const { orNull = false } = options;
   if (to.kind === 'string') return toText(value, from);
-  if (from.kind === 'string') return castText(value, to, orNull);
+  if (from.kind === 'string') return castText(value, to, options);
   if (isDatetime(from) && isDatetime(to)) return fromMicros(microsOf(value), to);
   if (isNumeric(to)) {
     if (isNumeric(from)) return castNumber(value, from, to, orNull);
@@ -90,10 +93,10 @@ function castAtom(value: DuckSql, from: SqlType, to: SqlType, orNull: boolean): 
   return bind([value], (x) => (orNull ? sql`TRY(${micros(x)})` : micros(x)));
 }
 
-function castText(value: DuckSql, to: SqlType, orNull: boolean): DuckSql | undefined {
+function castText(value: DuckSql, to: SqlType, { orNull, now }: CastOptions): DuckSql | undefined {
   if (to.kind === 'binary') return sql`encode(${value})`;
   if (['array', 'map', 'struct', 'void'].includes(to.kind)) return undefined;
-  if (orNull) return fromText(value, to);
+  if (orNull) return fromText(value, to, now);
   return bind([value], (s) => {
     const fail = (code: string, why: string): DuckSql =>
       failure(
@@ -105,7 +108,7 @@ function castText(value: DuckSql, to: SqlType, orNull: boolean): DuckSql | undef
       );
     const tooLarge =
       to.kind === 'decimal' ? [[isDecimalText(s), fail('NUMERIC_VALUE_OUT_OF_RANGE', 'too large')] as const] : [];
-    return sql`coalesce(${fromText(s, to)}, ${cases([...tooLarge, [sql`${s} IS NOT NULL`, fail('CAST_INVALID_INPUT', 'malformed')]])})`;
+    return sql`coalesce(${fromText(s, to, now)}, ${cases([...tooLarge, [sql`${s} IS NOT NULL`, fail('CAST_INVALID_INPUT', 'malformed')]])})`;
   });
 }
 

@@ -1,6 +1,5 @@
 import { decimal, MAX_DECIMAL_PRECISION as MAX, type DecimalType } from '../../core/types.js';
 import type { Arithmetic } from '../ast.js';
-import { unsupported } from '../errors.js';
 import { sql, type DuckSql } from '../relation.js';
 import { as, bind, keyword } from './emit.js';
 import { literal } from './typed.js';
@@ -51,8 +50,7 @@ function widened(value: DuckSql, scale: number): DuckSql {
 function multiply(a: DecimalSql, b: DecimalSql, result: DecimalType): DuckSql {
   const [scaleA, scaleB] = [a.type.scale, b.type.scale];
   if (a.type.precision + b.type.precision < SMALL_PRECISION) return sql`${a.sql} * ${b.sql}`;
-  if (scaleA + scaleB > MAX)
-    throw unsupported(`Multiplying decimals with more than ${MAX} decimal places between them`);
+  if (scaleA + scaleB > MAX) return withScale(longProduct(a, b, scaleA + scaleB - result.scale), result.scale);
   // One place more than the result has is enough to round it.
   const scale = Math.max(scaleA, scaleB, result.scale + 1);
   if (scale >= scaleA + scaleB) return sql`${widened(a.sql, scaleA)} * ${widened(b.sql, scaleB)}`;
@@ -64,6 +62,28 @@ function multiply(a: DecimalSql, b: DecimalSql, result: DecimalType): DuckSql {
       (part) => widened(part, scale),
     );
     return sql`${parts[0]} + ${parts[1]} + ${parts[2]}`;
+  });
+}
+
+/** The digits of a product without its last `dropped`, by long multiplication in halves of 19 digits. */
+function longProduct(a: DecimalSql, b: DecimalSql, dropped: number): DuckSql {
+  const base = power(MAX / 2);
+  const half = (digits: number): DuckSql => sql`5 * ${power(digits - 1)}`;
+  return bind([unscaled(a), unscaled(b)], (x, y) => {
+    const [[highX, lowX], [highY, lowY]] = [x, y].map((each) => [
+      sql`(abs(${each}) // ${base})`,
+      sql`(abs(${each}) % ${base})`,
+    ]);
+    const size = bind([sql`${highX} * ${lowY} + ${lowX} * ${lowY} // ${base}`], (first) =>
+      bind([sql`${lowX} * ${highY} + ${first} % ${base}`], (second) => {
+        const high = sql`(${highX} * ${highY} + ${first} // ${base} + ${second} // ${base})`;
+        const low = sql`(${second} % ${base} * ${base} + ${lowX} * ${lowY} % ${base})`;
+        return dropped > MAX
+          ? sql`(${high} + ${half(dropped - MAX)}) // ${power(dropped - MAX)}`
+          : sql`${high} * ${power(MAX - dropped)} + (${low} + ${half(dropped)}) // ${power(dropped)}`;
+      }),
+    );
+    return sql`sign(${x}) * sign(${y}) * ${size}`;
   });
 }
 

@@ -33,8 +33,14 @@ function trimmed(value: DuckSql): DuckSql {
   return sql`regexp_replace(${value}, ${text(String.raw`^[\x00-\x20]+|[\x00-\x20]+$`)}, '', 'g')`;
 }
 
+/** Puts a day before text that is only a time of day. */
+function dated(value: DuckSql, now: number): DuckSql {
+  const day = new Date(now).toISOString().slice(0, 10);
+  return sql`regexp_replace(${value}, ${text(String.raw`^T?(\d\d?:[\d:.]+)$`)}, ${text(`${day} \\1`)})`;
+}
+
 /** What `try_cast` of text gives in Spark: null where the text is no value of the type. */
-export function fromText(value: DuckSql, type: SqlType): DuckSql {
+export function fromText(value: DuckSql, type: SqlType, now?: number): DuckSql {
   const read = (source: DuckSql): DuckSql => sql`TRY_CAST(${source} AS ${physicalType(type)})`;
   return bind([value], (s) => {
     const either = (pattern: string): [DuckSql, DuckSql][] => [
@@ -58,7 +64,7 @@ export function fromText(value: DuckSql, type: SqlType): DuckSql {
       case 'timestamp_ntz':
         return cases(
           [[matches(s, PLAIN_TIMESTAMP), fromLocal(sql`TRY_CAST(rtrim(${s}, 'Z') AS TIMESTAMP)`, type)]],
-          anyTimestamp(trimmed(s), type),
+          anyTimestamp(type.kind === 'timestamp' && now !== undefined ? dated(trimmed(s), now) : trimmed(s), type),
         );
       case 'interval':
         throw unsupported('A cast of text that is not a constant to an interval');

@@ -11,6 +11,7 @@ const CLASSES: Record<string, string> = {
   h: String.raw`\t \xA0\x{1680}\x{180E}\x{2000}-\x{200A}\x{202F}\x{205F}\x{3000}`,
   v: String.raw`\n-\r\x85\x{2028}\x{2029}`,
 };
+const LINE_BREAK = String.raw`(?:\r\n|[\n\r\x85\x{2028}\x{2029}])`;
 const POSIX_CLASS = /^\\p\{(Lower|Upper|ASCII|Alpha|Digit|Alnum|Punct|Graph|Print|Blank|Cntrl|XDigit|Space)\}$/;
 const PIECE =
   /\\Q[^]*?(?:\\E|$)|\\[pP]\{[^}]*\}|\\u[\da-fA-F]{4}|\\[^]|\(\?<\w+>|\(\?(?:<?[=!]|>|[a-zA-Z-]+)|[*+?}]\+|&&|\[\^?\]?|[^]/gu;
@@ -21,18 +22,26 @@ export interface Regex {
   groups?: number;
 }
 
-/** A Java regular expression for DuckDB's RE2. One that is not a constant goes as it is; RE2 refuses what it lacks. */
-export function regex(pattern: Operand): Regex {
+/**
+ * A Java regular expression for DuckDB's RE2. One that is not a constant goes as it is; RE2 refuses what it lacks.
+ * Java's `$` also matches before a last line break. With `mayOverrun`, for a use that does not show where the match
+ * ends, it takes that break in.
+ */
+export function regex(pattern: Operand, mayOverrun = false): Regex {
   if (typeof pattern.value !== 'string') return { sql: pattern.sql };
   const source = pattern.value;
   const refuse = (what: string): never => {
     throw unsupported(`In the regular expression ${source}, ${what}`);
   };
   const dotAll = /\(\?[a-z]*s/.test(source);
-  let [inClass, groups] = [false, 0];
+  let [inClass, groups, afterMembers] = [false, 0, false];
   const translated = source.replace(PIECE, (piece: string, offset: number) => {
     const members =
       CLASSES[piece.slice(1)] ?? (POSIX_CLASS.test(piece) ? `[:${piece.slice(3, -1).toLowerCase()}:]` : undefined);
+    // After a class such as \s, a hyphen is itself.
+    const isHyphen = inClass && afterMembers && piece === '-';
+    afterMembers = piece[0] === '\\' && members !== undefined;
+    if (isHyphen) return '\\-';
     if (piece[0] === '\\' && members) return inClass ? members : `[${members}]`;
     if (/^\\u/.test(piece)) return `\\x{${piece.slice(2)}}`;
     if (/^\\[1-9kGZRXHVC]/.test(piece)) refuse(piece);
@@ -45,6 +54,8 @@ export function regex(pattern: Operand): Regex {
     inClass = piece[0] === '[';
     if (/^\(\?<\w/.test(piece) || (piece === '(' && source[offset + 1] !== '?')) groups++;
     if (/^\(\?<\w/.test(piece)) return '(';
+    if (piece === '$' && mayOverrun && offset === source.length - 1 && !/\(\?[a-z]*m/.test(source))
+      return `${LINE_BREAK}?$`;
     if (/^\(\?(?:<?[=!]|>|.*[^ims-])/.test(piece) || /^[*+?}]\+$/.test(piece)) refuse(piece);
     return piece === '.' && !dotAll ? String.raw`[^\n\r\x85\x{2028}\x{2029}]` : piece;
   });
@@ -62,7 +73,7 @@ export function like(operator: 'like' | 'ilike' | 'rlike', left: Operand, right:
   const [value, pattern] = [textOperand(left, word), textOperand(right, word)];
   if (operator === 'rlike')
     return operand(
-      sql`regexp_matches(${value.sql}, ${regex(pattern).sql})`,
+      sql`regexp_matches(${value.sql}, ${regex(pattern, true).sql})`,
       BOOLEAN,
       `RLIKE(${left.name}, ${right.name})`,
     );

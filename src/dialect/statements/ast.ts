@@ -103,6 +103,7 @@ export type StatementBody =
   | { kind: 'alter-table'; table: TableName; change: TableChange }
   | { kind: 'show-catalogs' }
   | { kind: 'show-current' }
+  | { kind: 'show-functions'; pattern?: string }
   | { kind: 'show-databases'; pattern?: string }
   | { kind: 'show-tables'; viewsOnly: boolean; database?: string[]; pattern?: string }
   | { kind: 'show-columns'; table: TableName }

@@ -103,7 +103,9 @@ function readView(p: Parser, ifExists: IfExists, temporary: boolean): StatementB
     if (!temporary) throw unsupported('A lasting view with USING (select from read_files in it)', p.at);
     const schema = typed ? p.bracketed(() => p.list(() => readColumn(p, p.identifier()))) : undefined;
     p.expect('USING');
-    const format = p.identifier().toLowerCase();
+    // Older notebooks name the class, as in org.apache.spark.sql.json.
+    const provider = p.qualifiedName().join('.').toLowerCase();
+    const format = provider.replace(/^(com\.databricks\.spark|org\.apache\.spark\.sql)\./, '');
     p.expect('OPTIONS');
     const options = new Map(Object.entries(readProperties(p)).map(([key, value]) => [key.toLowerCase(), value]));
     return { kind: 'create-file-view', name, ifExists, format, options, schema };

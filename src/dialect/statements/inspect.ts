@@ -9,6 +9,7 @@ export function readShow(p: Parser): StatementBody {
   if (p.accept('CATALOGS')) return { kind: 'show-catalogs' };
   if (p.accept('CURRENT')) return p.oneOf(...DATABASE_WORDS) ? { kind: 'show-current' } : p.fail('DATABASE');
   if (p.oneOf('DATABASES', 'SCHEMAS', 'NAMESPACES')) return { kind: 'show-databases', pattern: readPattern(p) };
+  if (p.accept('FUNCTIONS')) return { kind: 'show-functions', pattern: readPattern(p) };
   const listed = p.oneOf('TABLES', 'VIEWS');
   if (listed) {
     return { kind: 'show-tables', viewsOnly: listed === 'VIEWS', database: readPlace(p), pattern: readPattern(p) };
@@ -22,7 +23,7 @@ export function readShow(p: Parser): StatementBody {
   if (p.accept('CREATE', 'TABLE')) return { kind: 'show-create', table: readTarget(p) };
   if (p.accept('PARTITIONS')) return { kind: 'show-partitions', table: readTarget(p) };
   if (!p.accept('TBLPROPERTIES')) {
-    p.fail('DATABASES, TABLES, VIEWS, COLUMNS, PARTITIONS, TBLPROPERTIES or CREATE TABLE');
+    p.fail('DATABASES, TABLES, VIEWS, COLUMNS, PARTITIONS, TBLPROPERTIES, FUNCTIONS or CREATE TABLE');
   }
   const table = readTarget(p);
   return { kind: 'show-properties', table, key: p.is('(') ? p.bracketed(() => readPropertyKey(p)) : undefined };

@@ -1,13 +1,14 @@
 import type { Query } from '../ast.js';
 import { sqlError, unsupported } from '../errors.js';
 import { Parser } from '../parser.js';
+import type { Parameters } from '../syntax/identifiers.js';
 import { readDefinition } from '../syntax/queries.js';
 import { readAlter, readComment, readDrop } from './alter.js';
 import type { Statement, StatementBody } from './ast.js';
 import { readDelete, readInsert, readMerge, readUpdate } from './changes.js';
 import { readCreate, readTable } from './create.js';
 import { readDescribe, readShow } from './inspect.js';
-import { atStatementEnd, DATABASE_WORDS, readTarget } from './parts.js';
+import { atStatementEnd, DATABASE_WORDS, readProperties, readTarget } from './parts.js';
 import { readOptimize, readRestore, readVacuum } from './upkeep.js';
 
 /** By first word, which is taken before the reader is called. */
@@ -60,8 +61,9 @@ const MAX_SUBSTITUTED_CHARS = 16 * 2 ** 20;
 export function* parseStatements(
   text: string,
   variables: ReadonlyMap<string, string> = new Map(),
+  params?: Parameters,
 ): Generator<{ statement: Statement; last: boolean }> {
-  const whole = new Parser(text);
+  const whole = new Parser(text, params);
   const hasVariables = text.includes('${');
   skipBetween(whole);
   while (!whole.atEnd()) {
@@ -89,14 +91,14 @@ function substituted(p: Parser, variables: ReadonlyMap<string, string>): Parser 
   while (p.peek(count).key !== ';' && !['end', 'invalid'].includes(p.peek(count).kind)) count++;
   const written = p.text.slice(at.offset, p.peek(count).at.offset);
   let { length } = written;
-  const filled = written.replace(/\$\{([\w.]+)\}/g, (spelt, name: string) => {
+  const filled = written.replace(/\$\{(?:hivevar:|hiveconf:)?([\w.]+)\}/g, (spelt, name: string) => {
     const value = variables.get(name) ?? spelt;
     if ((length += value.length) <= MAX_SUBSTITUTED_CHARS) return value;
     throw sqlError('QUERY_TOO_COMPLEX', 'The statement is too long once its variables are filled in', at);
   });
   if (filled === written || p.peek(count).kind === 'invalid') return p;
   while (count-- > 0) p.next();
-  return new Parser('\n'.repeat(at.line - 1) + ' '.repeat(at.column - 1) + filled);
+  return new Parser('\n'.repeat(at.line - 1) + ' '.repeat(at.column - 1) + filled, p.params);
 }
 
 function readStatement(p: Parser): StatementBody {
@@ -147,6 +149,12 @@ function readCache(p: Parser): StatementBody {
   p.accept('TABLE');
   const ifExists = p.accept('IF', 'EXISTS');
   const table = readTarget(p);
+  if (p.accept('OPTIONS')) readProperties(p);
+  if (table.kind === 'table' && (p.accept('AS') || p.isQuery())) {
+    const { at } = p;
+    const query = p.query();
+    return { kind: 'create-view', name: table.name, temporary: true, ifExists: 'fail', query, text: p.textSince(at) };
+  }
   return { kind: 'refresh', table: ifExists ? undefined : table };
 }
 
@@ -154,6 +162,8 @@ function readCache(p: Parser): StatementBody {
 function readSet(p: Parser): StatementBody {
   if (atStatementEnd(p)) return { kind: 'set' };
   if (p.accept('TIME', 'ZONE')) return { kind: 'set', key: 'spark.sql.session.timeZone', value: p.string() };
+  if ((p.is('VAR') || p.is('VARIABLE')) && p.isIdentifier(1)) throw unsupported('SET VAR', p.at);
+  p.accept('HIVEVAR', ':');
   const key = p.qualifiedName().join('.');
   if (!p.accept('=')) return { kind: 'set', key };
   const { at } = p;

@@ -29,9 +29,12 @@ export function readCall(p: Parser): Expr {
   const { at } = p;
   const name = p.identifier().toLowerCase();
   if (name === 'cast' || name === 'try_cast') {
-    return p.bracketed(() => {
+    return p.bracketed((): Expr => {
       const operand = readExpression(p);
       p.expect('AS');
+      if (name === 'cast' && p.is('INTERVAL', ')') && p.accept('INTERVAL')) {
+        return { kind: 'call', at, name: 'make_interval', args: [operand], keywords: true };
+      }
       return { kind: 'cast', at, operand, type: readSqlType(p), orNull: name === 'try_cast' };
     });
   }

@@ -1,10 +1,12 @@
 import { DOUBLE } from '../../core/types.js';
 import type { Expr, From, JoinType, Query, RowsetColumn, TableAlias, TableSource, TimeTravel } from '../ast.js';
-import { unsupported } from '../errors.js';
+import { sqlError, unsupported } from '../errors.js';
 import type { Parser } from '../parser.js';
 import { readDescribed } from '../statements/inspect.js';
+import { readProperties } from '../statements/parts.js';
 import { readCall } from './calls.js';
 import { isBareQuery, readExpression, readNamed, readValue } from './expressions.js';
+import { unbound } from './identifiers.js';
 import { CLAUSE_WORDS } from './keywords.js';
 import { everythingFrom, readValues } from './queries.js';
 
@@ -71,7 +73,8 @@ export function readRelation(p: Parser): From {
   } else if (p.is('(')) {
     from = p.bracketed(() => (isDerived(p) ? { kind: 'derived', at, query: p.query(), lateral } : readFrom(p)));
   } else if (p.accept('OPENROWSET')) from = { kind: 'source', at, source: { at, ...readOpenrowset(p) } };
-  else from = { kind: 'source', at, lateral, source: p.peek(1).key === '(' ? readTableFunction(p) : readTableName(p) };
+  else
+    from = { kind: 'source', at, lateral, source: p.peek(1).key === '(' ? readTableFunction(p) : readNamedSource(p) };
   if (p.accept('TABLESAMPLE')) from = readSample(p, from);
   const alias = readTableAlias(p);
   return alias ? { ...from, alias } : from;
@@ -118,6 +121,14 @@ export function readTableAlias(p: Parser): TableAlias | undefined {
   return { name: p.identifier(), columns: p.is('(') ? p.identifiers() : undefined };
 }
 
+/** Files may be followed by `WITH (header = true)`. */
+function readNamedSource(p: Parser): TableSource {
+  const source = readTableName(p);
+  if (source.kind !== 'path' || source.format === 'delta' || !p.is('WITH', '(')) return source;
+  p.next();
+  return { ...source, options: Object.entries(readProperties(p)) };
+}
+
 export function readTableName(p: Parser): Extract<TableSource, { kind: 'table' | 'path' }> {
   const { at } = p;
   const quoted = p.peek(2).kind === 'quoted';
@@ -134,8 +145,19 @@ export function readTimeTravel(p: Parser): TimeTravel | undefined {
     words.some((word) => p.accept(word, 'AS', 'OF') || p.accept('FOR', word, 'AS', 'OF'));
   if (asOf('TIMESTAMP', 'SYSTEM_TIME')) return { kind: 'timestamp', timestamp: readValue(p) };
   if (!asOf('VERSION', 'SYSTEM_VERSION')) return undefined;
+  if (p.is(':')) return { kind: 'version', version: readVersionParameter(p) };
   const quoted = p.peek().kind === 'string' && /^\d{1,15}$/.test(p.peek().value);
   return { kind: 'version', version: quoted ? Number(p.next().value) : p.integer() };
+}
+
+function readVersionParameter(p: Parser): number {
+  const { at } = p.next();
+  const name = p.identifier();
+  const value = Object.hasOwn(p.params, name) ? p.params[name] : undefined;
+  if (value === undefined) throw sqlError(...unbound(name), at);
+  const digits = ['number', 'bigint', 'string'].includes(typeof value) ? `${value as number}` : '';
+  if (/^\d{1,15}$/.test(digits)) return Number(digits);
+  throw sqlError('INVALID_SQL_ARG', `The version :${name} must be a whole number that is not negative`, at);
 }
 
 function readTableFunction(p: Parser): TableSource {

@@ -1,8 +1,13 @@
 import type { Position } from '../ast.js';
 
 export interface Token {
-  /** `quoted` is a name in backticks. `invalid` is text that never ends; its value says what is missing. */
-  readonly kind: 'word' | 'quoted' | 'string' | 'number' | 'symbol' | 'invalid' | 'end';
+  /**
+   * `quoted` is a name in backticks. `invalid` is text that never ends; its value says what is missing.
+   * `fault` stands for an IDENTIFIER clause that spells no name; its value says why.
+   */
+  readonly kind: 'word' | 'quoted' | 'string' | 'number' | 'symbol' | 'invalid' | 'fault' | 'end';
+  /** The error class of a fault. */
+  readonly code?: string;
   /** The text, with quotes and escapes resolved. */
   readonly value: string;
   /** What `Parser.is` matches: a word in upper case, or a symbol. Empty for other tokens. */

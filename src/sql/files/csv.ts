@@ -2,7 +2,8 @@ import * as t from '../../core/types.js';
 import type { DataType, Schema } from '../../core/types.js';
 import type { Row } from '../../core/values.js';
 import { unsupported } from '../../dialect/errors.js';
-import { aliased, duckType, sql, text, type DuckSql, type Relation } from '../../dialect/relation.js';
+import { readCell } from '../../dialect/functions/csv.js';
+import { aliased, sql, text, type DuckSql, type Relation } from '../../dialect/relation.js';
 import { splitCells, type CsvSyntax } from './csv-cells.js';
 import { MAX_RECORD_CHARS, readLines, recordTooLong, type LineReader } from './lines.js';
 import { badOption, type FileOptions } from './options.js';
@@ -108,14 +109,8 @@ function cleaned(cell: DuckSql, options: FileOptions): DuckSql {
 
 const WHOLE = text('[+-]?\\d+');
 
-/** Reading is stricter than a cast: ` 1` is no integer and `yes` no boolean. */
 function fromCell(cell: DuckSql, type: DataType, options: FileOptions): DuckSql {
-  if (t.isNested(type)) throw unsupported(`A CSV column of type ${type.kind}`);
-  if (t.isIntegral(type)) {
-    return sql`CASE WHEN regexp_full_match(${cell}, ${WHOLE}) THEN TRY_CAST(${cell} AS ${duckType(type)}) END`;
-  }
-  if (type.kind === 'boolean') return sql`CASE lower(${cell}) WHEN 'true' THEN true WHEN 'false' THEN false END`;
-  return fromText(type.kind === 'decimal' ? sql`replace(${cell}, ',', '')` : cell, type, options);
+  return readCell(cell, type, (value) => fromText(value, type, options));
 }
 
 /** The first of these that holds every value of a column is its type. DECIMAL stands for longer whole numbers. */

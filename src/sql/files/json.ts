@@ -3,8 +3,9 @@ import * as t from '../../core/types.js';
 import type { DataType, Schema } from '../../core/types.js';
 import { typesWithin } from '../../delta/schema.js';
 import { unsupported } from '../../dialect/errors.js';
+import { byName, parseExactly, withDoubleQuotes } from '../../dialect/json-types.js';
 import { aliased, duckType, ident, sql, text, type DuckSql, type Relation } from '../../dialect/relation.js';
-import { byName, inferJsonSchema, parseExactly } from './json-schema.js';
+import { inferJsonSchema } from './json-schema.js';
 import { readLines } from './lines.js';
 import type { FileOptions } from './options.js';
 import {
@@ -39,7 +40,7 @@ async function loadDocs({ job, store, files, options, schema }: FileSource): Pro
   const reading = { encoding: options.text('encoding'), whole: options.flag('multiLine'), signal: job.signal };
   const lines = readLines(store, files, reading, (file, emit) => ({
     line(line) {
-      const trimmed = line.trim();
+      const trimmed = strictly(line.trim());
       if (trimmed !== '') emit([file, hasDecimals ? keepDigits(trimmed, root) : trimmed]);
     },
   }));
@@ -53,6 +54,12 @@ async function loadDocs({ job, store, files, options, schema }: FileSource): Pro
         FROM ${aliased(loaded, sql`lines`)})`,
   });
   return sql`(SELECT c0 AS file, c1 AS doc, coalesce(c2, c1) AS line FROM ${aliased(docs, sql`docs`)})`;
+}
+
+/** Spark takes single quotes too. */
+function strictly(line: string): string {
+  const rewritten = line.includes("'") && /[{[,:]\s*'/.test(line) ? withDoubleQuotes(line) : line;
+  return rewritten !== line && parseExactly(rewritten) !== undefined ? rewritten : line;
 }
 
 async function inferSchema({ job, options }: FileSource, docs: DuckSql): Promise<Schema> {

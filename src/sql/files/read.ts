@@ -1,11 +1,12 @@
 import * as t from '../../core/types.js';
 import type { DataType, Field, Schema } from '../../core/types.js';
-import { valueToJson, type Value } from '../../core/values.js';
+import type { Value } from '../../core/values.js';
 import { sqlError } from '../../dialect/errors.js';
-import { aliased, column, duckType, sql, text, type DuckSql, type Relation } from '../../dialect/relation.js';
+import { aliased, column, sql, type DuckSql, type Relation } from '../../dialect/relation.js';
 import { parseDateText, parseTimestampText } from '../../dialect/time-text.js';
 import type { Job } from '../../engine/job.js';
 import type { Lake } from '../../storage/lake.js';
+import { byFile, METADATA } from '../row-origins.js';
 import { readCsv } from './csv.js';
 import { readJson } from './json.js';
 import { readLines } from './lines.js';
@@ -30,16 +31,6 @@ const READERS: Record<FileFormat, (source: FileSource) => Promise<Relation>> = {
   text: readText,
 };
 
-const METADATA = t.field(
-  '_metadata',
-  t.structOf([
-    t.field('file_path', t.STRING),
-    t.field('file_name', t.STRING),
-    t.field('file_size', t.LONG),
-    t.field('file_modification_time', t.TIMESTAMP),
-  ]),
-);
-
 /** Checks a request and lists its files, without reading any. */
 export async function findFiles(
   lake: Lake,
@@ -63,11 +54,8 @@ export async function readFiles(lake: Lake, job: Job, request: FileRequest): Pro
   if (declared?.length === 0) throw sqlError('INVALID_SCHEMA', 'The columns include none that is in the files');
   const rows = await READERS[options.format]({ job, store: lake.store, files, options, schema: declared });
 
-  const ofFile = (type: DataType, value: (file: SourceFile) => Value): DuckSql => {
-    const list = t.arrayOf(type);
-    const json = text(valueToJson(list, files.map(value)));
-    return sql`CAST(CAST(${json} AS JSON) AS ${duckType(list)})[${column(rows.schema.length - 1)} + 1]`;
-  };
+  const ofFile = (type: DataType, value: (file: SourceFile) => Value): DuckSql =>
+    byFile(type, files.map(value), column(rows.schema.length - 1));
   const stored = rows.schema.slice(0, -1).map((field, i) => ({ field, sql: column(i) }));
   const fromFolders = partitions.map((field) => {
     const spelt = ofFile(t.STRING, (file) => partitionText(file, field.name));

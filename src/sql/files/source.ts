@@ -2,7 +2,7 @@ import { SiltError } from '../../core/errors.js';
 import { field, INTEGER, sameName, STRING, type DataType, type Schema } from '../../core/types.js';
 import { parseExpression } from '../../dialect/parser.js';
 import { column, joinSql, sql, type DuckSql, type Relation } from '../../dialect/relation.js';
-import { translateExpression } from '../../dialect/translate.js';
+import { castSql, translateExpression } from '../../dialect/translate.js';
 import type { Job } from '../../engine/job.js';
 import type { Store } from '../../storage/store.js';
 import type { SourceFile } from './list.js';
@@ -37,7 +37,8 @@ export function fromText(value: DuckSql, type: DataType, options: FileOptions): 
   const isTime = type.kind === 'timestamp' || type.kind === 'timestamp_ntz';
   const pattern =
     type.kind === 'date' ? options.text('dateFormat') : isTime ? options.text('timestampFormat') : undefined;
-  const operand = parseExpression(pattern === undefined ? 'v' : 'try_to_timestamp(v, :pattern)');
+  if (pattern === undefined) return castSql(value, STRING, type, { orNull: true });
+  const operand = parseExpression('try_to_timestamp(v, :pattern)');
   const cast = { kind: 'cast', at: operand.at, operand, type, orNull: true } as const;
   return translateExpression(cast, columns, { params: { pattern } }).sql;
 }

@@ -31,6 +31,7 @@ const READS = {
   'show-catalogs': show.catalogs,
   'show-current': show.current,
   'show-databases': show.databases,
+  'show-functions': show.functions,
   'show-tables': show.tables,
   'show-columns': show.columns,
   'show-create': show.createTable,

@@ -2,6 +2,7 @@ import { formatSchema, quoteName } from '../../core/ddl.js';
 import { field, STRING, type Field } from '../../core/types.js';
 import { partitionColumnsOf } from '../../delta/partitions.js';
 import { sqlError } from '../../dialect/errors.js';
+import { FUNCTIONS } from '../../dialect/functions/library.js';
 import type { StatementOf } from '../../dialect/statements/ast.js';
 import type { RowBlock } from '../../engine/job.js';
 import { defaultOf, generationOf, identityOf, maxLengthOf } from '../../table/columns.js';
@@ -41,6 +42,10 @@ export function current({ session }: Run): RowBlock {
 export async function databases({ catalog }: Run, { pattern }: StatementOf<'show-databases'>): Promise<RowBlock> {
   const names = (await catalog.databases()).filter((name) => matches(pattern, name));
   return listOf('namespace', names);
+}
+
+export function functions(_: Run, { pattern }: StatementOf<'show-functions'>): RowBlock {
+  return listOf('function', [...FUNCTIONS.keys()].filter((name) => matches(pattern, name)).sort());
 }
 
 export async function tables({ catalog, session }: Run, statement: StatementOf<'show-tables'>): Promise<RowBlock> {

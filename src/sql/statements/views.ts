@@ -1,6 +1,7 @@
 import { SiltError } from '../../core/errors.js';
 import { findField } from '../../core/types.js';
 import { sqlError, unsupported } from '../../dialect/errors.js';
+import { parseQuery } from '../../dialect/parser.js';
 import type { IfExists, StatementOf } from '../../dialect/statements/ast.js';
 import { findFiles, readFiles } from '../files/read.js';
 import { fullName, qualify } from '../names.js';
@@ -24,6 +25,8 @@ export async function createView(run: Run, statement: StatementOf<'create-view'>
   }
   const name = qualify(statement.name, session.database);
   if (ifExists === 'ignore' && (await catalog.entry(name))) return;
+  // Its text must make sense without this request's parameters. The blanks keep the positions.
+  parseQuery('\n'.repeat(query.at.line - 1) + ' '.repeat(query.at.column - 1) + text);
   await check(fullName(name));
   await catalog.putView(name, view, { replace: ifExists === 'replace' });
 }

@@ -1,0 +1,50 @@
+/** The hidden column that says which file a row is from. */
+import { codeOf } from '../core/errors.js';
+import * as t from '../core/types.js';
+import { valueToJson, type Value } from '../core/values.js';
+import type { AddFile } from '../delta/actions.js';
+import { fileLocation } from '../delta/paths.js';
+import type { Snapshot } from '../delta/snapshot.js';
+import { aliased, column, duckType, sql, text, type DuckSql } from '../dialect/relation.js';
+import type { Source } from '../dialect/translate.js';
+import { scanFiles } from '../table/scan.js';
+import type { Table } from '../table/table.js';
+import type { Run } from './run.js';
+
+export const METADATA = t.field(
+  '_metadata',
+  t.structOf([
+    t.field('file_path', t.STRING),
+    t.field('file_name', t.STRING),
+    t.field('file_size', t.LONG),
+    t.field('file_modification_time', t.TIMESTAMP),
+  ]),
+);
+
+/** The rows of some of a table's files, followed by METADATA. */
+export async function scanWithMetadata(
+  { job, lake }: Run,
+  table: Table,
+  snapshot: Snapshot,
+  files: readonly AddFile[],
+): Promise<Source> {
+  const rows = await scanFiles(job, table, snapshot, files, { positions: true }).catch(async (error: unknown) => {
+    throw codeOf(error) === 'FILE_NOT_FOUND' ? await table.log.explainMissingFile(snapshot.version, error) : error;
+  });
+  const about = files.map(({ path, size, modificationTime }) => {
+    const shown = lake.display(fileLocation(table.location, path));
+    return [shown, shown.slice(shown.lastIndexOf('/') + 1), BigInt(size), BigInt(modificationTime) * 1000n];
+  });
+  const own = snapshot.schema.map((_, i) => column(i));
+  return {
+    schema: [...snapshot.schema, METADATA],
+    sql: sql`SELECT ${own}, ${byFile(METADATA.type, about, column(own.length))} FROM ${aliased(rows, sql`t`)}`,
+    hidden: 1,
+  };
+}
+
+/** `values[index]` in SQL, counting from 0. */
+export function byFile(type: t.DataType, values: Value[], index: DuckSql): DuckSql {
+  const list = t.arrayOf(type);
+  return sql`CAST(CAST(${text(valueToJson(list, values))} AS JSON) AS ${duckType(list)})[${index} + 1]`;
+}
