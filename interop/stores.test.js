@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
@@ -145,6 +146,21 @@ for (const start of [startS3, startAzure]) {
       t.notOk(existsSync(held.path));
       await lake.close();
       t.same(readdirSync(scratchDir), []);
+    });
+
+    t.test('a download takes over the file of a spent one, whatever their lengths', async (t) => {
+      const lake = await lakeOn(t, await server.newStore());
+      const inodes = new Set();
+      for (const [index, size] of [3_000_001, 600_000, 2_000_000].entries()) {
+        const [file, content] = [`${lake.root}/${index}`, randomBytes(size)];
+        await lake.store.put(file, content, 'absent');
+        const copy = await lake.store.borrow(file, { size });
+        t.ok(readFileSync(copy.path).equals(content));
+        const { ino, birthtimeMs } = statSync(copy.path);
+        inodes.add(`${ino} ${birthtimeMs}`);
+        copy.release({ keep: false });
+      }
+      t.equal(inodes.size, 1);
     });
 
     t.test('files move between the disk and the store', async (t) => {

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import fsp from 'node:fs/promises';
-import { codeOf, messageOf, SiltError } from '../../core/errors.js';
+import { codeOf, SiltError } from '../../core/errors.js';
 import { chunksOf } from '../helpers.js';
 import { LocalStore } from '../local.js';
 import { child, nameOf, parentOf } from '../location.js';
@@ -9,6 +9,7 @@ import type { Borrowed, Entry, Location, ReadOptions, Staged, StatOptions, Store
 import { folderEntry, type Page } from './bucket.js';
 import type { FileCache } from './cache.js';
 import { failure, type Requests, unless } from './requests.js';
+import { save, scratchFailure } from './save.js';
 import { upload } from './upload.js';
 
 const WRITE_CHUNK_BYTES = 1 << 20;
@@ -235,34 +236,4 @@ export class ObjectStore implements Store {
   private keyOf(location: Location): string {
     return location.slice(this.root.length + 1);
   }
-}
-
-/** Writes a download to a new file, and returns its size. */
-async function save(body: AsyncIterable<Buffer>, path: string, location: Location): Promise<number> {
-  const onDisk = <T>(call: () => T): T => {
-    try {
-      return call();
-    } catch (error) {
-      throw scratchFailure(location, error);
-    }
-  };
-  // An attempt that timed out may still hold the old file open.
-  const fd = onDisk(() => (fs.rmSync(path, { force: true }), fs.openSync(path, 'wx')));
-  try {
-    let size = 0;
-    // A chunk is what one read of the socket gave, and goes to the page cache faster than to the thread pool.
-    for await (const chunk of body) {
-      onDisk(() => fs.writeFileSync(fd, chunk));
-      size += chunk.length;
-    }
-    return size;
-  } finally {
-    fs.closeSync(fd);
-  }
-}
-
-function scratchFailure(location: Location, cause: unknown): SiltError {
-  if (cause instanceof SiltError) return cause;
-  const code = codeOf(cause) === 'ENOSPC' ? 'DISK_FULL' : 'STORAGE_FAILED';
-  return new SiltError('transient', code, `Cannot keep a local copy of ${location}: ${messageOf(cause)}`, { cause });
 }
