@@ -54,6 +54,7 @@ export function createEngine(options: EngineOptions = {}): Engine {
       open.set(job, result);
       return result;
     },
+    scratchPath: (extension) => scratch.newPath(extension),
     close: () => (closing ??= close()),
   };
 }

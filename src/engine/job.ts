@@ -49,5 +49,7 @@ export interface Job {
 export interface Engine {
   /** Runs `work` and then closes its job. A job that never touches DuckDB costs nothing. */
   withJob<T>(options: JobOptions, work: (job: Job) => Promise<T>): Promise<T>;
+  /** A new local path for what is made before its job. The caller deletes it, or else `close` does. */
+  scratchPath(extension: string): string;
   close(): Promise<void>;
 }

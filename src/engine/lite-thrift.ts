@@ -11,9 +11,11 @@ interface Protocol {
 
 export type ProtocolClass = new (transport: { write(bytes: Uint8Array): void }) => Protocol;
 
-export function thriftSerializer(
-  CompactProtocol: ProtocolClass,
-): (struct: { write(protocol: Protocol): void }) => Buffer {
+export interface Struct {
+  write(protocol: Protocol): void;
+}
+
+export function thriftSerializer(CompactProtocol: ProtocolClass): (struct: Struct) => Buffer {
   let output: number[] = [];
   class IntoArray extends CompactProtocol {
     override writeByte(byte: number): void {

@@ -24,6 +24,6 @@ export class Scratch {
   }
 
   async remove(): Promise<void> {
-    if (this.folder) await rm(this.folder, { recursive: true, force: true });
+    if (this.folder) await rm(this.folder, { recursive: true, force: true, maxRetries: 3 });
   }
 }

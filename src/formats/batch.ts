@@ -131,7 +131,7 @@ export class Batch {
 
     const pays = Math.max(this.bytes, state.packing ? content.end : 0) >= minVectorisedBytes;
     const canVouch = !account.input.onlyLines && state.format !== 'text' && reader.charset.unitBytes === 1;
-    const voucher = pays && canVouch ? new Voucher(tidy, reader, account) : undefined;
+    const voucher = pays && canVouch ? new Voucher(this.job, tidy, reader, account) : undefined;
     const stopOffset = (budget: number): number => (state.packing ? Infinity : start + budget);
     const byName = content.end >= minByNameBytes && content.end <= stopOffset(maxBytes);
     if (byName) await voucher?.startCheck();

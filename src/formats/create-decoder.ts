@@ -1,5 +1,5 @@
 import type { Schema } from '../core/types.js';
-import type { Job } from '../engine/job.js';
+import type { Engine, Job } from '../engine/job.js';
 import { Batch, type Thresholds } from './batch.js';
 import type { Decoded, DecodeRequest, Decoder, FormatOptions } from './decoder.js';
 import { Output } from './output.js';
@@ -7,7 +7,7 @@ import { Inference } from './schema/infer.js';
 import { Plan } from './schema/plan.js';
 import { settingsOf, type Settings } from './settings.js';
 import type { CheckRequest } from './tidy/check-file.js';
-import { checkFile, type EarlyCheck } from './tidy/checkers.js';
+import { checkEarly, type EarlyCheck } from './tidy/checkers.js';
 import { TidyLines } from './tidy/tidy-lines.js';
 
 const THRESHOLDS: Thresholds = { minVectorisedBytes: 2 ** 16, minByNameBytes: 2 ** 19 };
@@ -51,10 +51,9 @@ class FileDecoder implements Decoder {
     }
   }
 
-  checkAhead(path: string, end: number): EarlyCheck | undefined {
+  checkAhead(path: string, end: number, engine: Engine): EarlyCheck | undefined {
     if (!this.lastCheck || end < this.thresholds.minByNameBytes) return undefined;
-    const request = { ...this.lastCheck, path, end };
-    return { request, checked: checkFile(request) };
+    return checkEarly({ ...this.lastCheck, path, end }, engine);
   }
 
   private planFor(schema: Schema): Plan {

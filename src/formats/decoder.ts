@@ -1,5 +1,5 @@
 import { field, INTEGER, LONG, type Schema } from '../core/types.js';
-import type { Job, RowSet } from '../engine/job.js';
+import type { Engine, Job, RowSet } from '../engine/job.js';
 import type { EarlyCheck } from './tidy/checkers.js';
 
 /** The options of a file source that say what its bytes mean. */
@@ -123,5 +123,5 @@ export interface Decoder {
   readonly evolves: boolean;
   decode(job: Job, request: DecodeRequest): Promise<Decoded>;
   /** Starts on a large local file of a later request, on the guess that it is like those before it. */
-  checkAhead?(path: string, end: number): EarlyCheck | undefined;
+  checkAhead?(path: string, end: number, engine: Engine): EarlyCheck | undefined;
 }

@@ -8,7 +8,7 @@ import { splitCells } from '#silt/formats/text/csv-cells.js';
 import { parseJson } from '#silt/formats/text/json-parser.js';
 import { RawNumber, RawObject } from '#silt/formats/values/raw.js';
 import { decode } from '../support/decode.js';
-import { randomCase } from '../support/inputs.js';
+import { randomCase, uniformCase } from '../support/inputs.js';
 import { seeded } from '../support/random.js';
 
 const SEEDS = Number(process.env.SILT_SEEDS ?? 150);
@@ -42,6 +42,67 @@ t.test('both paths give the same schema, rows, rejects and cursors', async (t) =
   }
   t.ok(vectorised > all / 3, `DuckDB read ${vectorised} of ${all} rows`);
   t.ok(rejected > SEEDS, `${rejected} records were rejected`);
+});
+
+const BY_NAME = { minVectorisedBytes: 0, minByNameBytes: 0 };
+const isConverted = ({ parts }) => parts.some((part) => part.sql?.includes('read_parquet'));
+
+t.test('lines that are converted by a template give what the exact path gives', async (t) => {
+  let converted = 0;
+  for (let seed = 0; seed < SEEDS; seed++) {
+    const { options, files, earlier } = uniformCase(seeded(seed));
+    const request = { schema: (await decode(earlier, options, { tuning: EXACT })).schema, provenance: seed % 2 === 0 };
+    const exact = await decode(files, options, { ...request, tuning: EXACT });
+    const fast = await decode(files, options, { ...request, tuning: BY_NAME });
+    if (!t.strictSame(comparable(fast), comparable(exact), `seed ${seed}`)) break;
+    if (isConverted(fast)) converted++;
+  }
+  t.ok(converted > SEEDS / 2, `files of ${converted} batches were converted`);
+});
+
+t.test('a template takes a value only if it reads it exactly', async (t) => {
+  const times = (...texts) => texts.map((each) => `"${each}"`);
+  const cases = {
+    INT: { taken: ['0', '-999999999'], left: ['-0', '01', '2147483648', '1.0', '1e2', '-', 'true'] },
+    BIGINT: { taken: ['-999999999999999', '4294967296', '-1', '2147483648'], left: ['9007199254740993'] },
+    DOUBLE: {
+      taken: ['-0.0', '0.1', '0.00000000000001', '99999999999999.9', '7'],
+      left: ['-0', '1.', '.5', '1e5', '0.30000000000000004'],
+    },
+    BOOLEAN: { taken: ['true', 'false', 'null'], left: ['fals', 'falsy', '1'] },
+    STRING: { taken: ['""', '"é"', '"null"'], left: ['"a\\"b"', '"\t"', '1'] },
+    TIMESTAMP: {
+      taken: times('1700-01-01 00:00:00', '2199-12-31T23:59:59.999999-14:59', '2024-02-29T00:00:00.1+02:00'),
+      left: times(
+        ...['2026-02-29', '1900-02-29', '2026-04-31', '2026-13-01', '2026-00-10', '2999-01-01'].map(
+          (day) => `${day}T00:00:00Z`,
+        ),
+        ...['24:00:00Z', '00:60:00Z', '00:00:60Z', '00:00:00.Z', '00:00:00.1234567Z', '00:00:00+15:00'].map(
+          (time) => `2026-01-01T${time}`,
+        ),
+      ),
+    },
+  };
+  for (const [type, { taken, left }] of Object.entries(cases)) {
+    for (const value of [...taken, ...left]) {
+      const [file, options] = [`{"a":null}\n{"a":${value}}\n`, { schema: `a ${type}` }];
+      const fast = await decode(file, options, { tuning: BY_NAME });
+      t.strictSame(
+        { ...comparable(fast), converted: isConverted(fast) },
+        { ...comparable(await decode(file, options, { tuning: EXACT })), converted: taken.includes(value) },
+        `${value} as ${type}`,
+      );
+    }
+  }
+});
+
+t.test('a converted file of several row groups keeps its order, its nulls and its line numbers', async (t) => {
+  const rows = Array.from({ length: 9000 }, (_, i) => ({ a: i % 700 < 300 ? null : i, b: `${i}`.repeat(250) }));
+  const file = rows.map((row) => JSON.stringify(row)).join('\n');
+  const fast = await decode(file, { schema: 'a INT, b STRING' }, { provenance: true });
+  t.ok(isConverted(fast));
+  const expected = rows.map((row, i) => JSON.stringify({ ...row, _silt_input: 0, _silt_line: i + 1 }));
+  t.ok(isDeepStrictEqual(fast.rows, expected));
 });
 
 t.test('small files that are taken whole give what the exact path gives', async (t) => {

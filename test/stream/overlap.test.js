@@ -1,9 +1,11 @@
 // A batch overlaps its syncs, and reads the next batch's files meanwhile. Neither may change what lands.
 import fs from 'node:fs';
+import { dirname } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import t from 'tap';
 import { runBatch } from '#silt/stream/batch/step.js';
-import { COMMIT, crash, DATA_FILE, faults, intercept, lines, OFFSETS, Rig } from '../support/streams.js';
+import { COMMIT, crash, DATA_FILE, engine, faults, intercept, lines, OFFSETS, Rig } from '../support/streams.js';
 import { waitFor } from '../support/wait.js';
 
 const hidden = (rig, folder) => rig.list(folder).filter((name) => name.endsWith('.tmp'));
@@ -125,4 +127,22 @@ t.test('a large file that changes after it was checked ahead is checked again', 
   await runBatch(rig.run);
   t.equal((await rig.drain()).length, 2 * count - 1);
   t.match(await rig.rejects(), [{ line: 25_001, text: '{"id":2250.5}' }]);
+});
+
+t.test('what was converted ahead leaves the scratch folder, whether it was used or not', async (t) => {
+  const scratchFiles = () => fs.readdirSync(dirname(engine.scratchPath('')));
+  const file = (first, count) => Array.from({ length: count }, (_, i) => `{"id":${first + i}}\n`).join('');
+  const rig = new Rig({ source: { maxFilesPerTrigger: 1 } });
+  // Each is written over the columns of a longer one.
+  const counts = [70_000, 60_000, 50_000, 45_000, 40_000];
+  counts.forEach((count, i) => rig.write(`${i}.json`, file((i + 1) * 100_000, count)));
+  const run = await rig.open();
+  await run.source.mark();
+  for (let batch = 0; batch < 2; batch++) await runBatch(run);
+  await waitFor(() => scratchFiles().length > 0, 'a file to be converted');
+  run.source.close();
+  rig.restart();
+  const ids = counts.flatMap((count, i) => Array.from({ length: count }, (_, row) => (i + 1) * 100_000 + row));
+  t.ok(isDeepStrictEqual(await rig.drain(), ids));
+  await waitFor(() => scratchFiles().length === 0, 'the scratch files to go');
 });

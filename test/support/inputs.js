@@ -157,6 +157,40 @@ function randomFile(random, fields, isCsv, growing) {
   return { bytes, settled: random.chance(0.8), byName: random.chance(0.8) };
 }
 
+/** A schema, and files whose flat JSON lines are all alike but for a few odd values and stray bytes. */
+export function uniformCase(random) {
+  const kinds = ['BOOLEAN', 'INT', 'BIGINT', 'FLOAT', 'DOUBLE', 'STRING', 'TIMESTAMP'];
+  const fields = randomFields(random, 0).map((each) => ({ ...each, leaf: random.pick(kinds) }));
+  const [gap, lineEnd] = [random.pick(['', '', ' ']), random.pick(['\n', '\n', '\r\n'])];
+  const plain = {
+    FLOAT: () => `${whole(random, 4)}.${digits(random, 9)}`,
+    DOUBLE: () => whole(random, 6) + random.pick(['', `.${digits(random, 9)}`]),
+    BIGINT: () => whole(random, 15),
+    STRING: () => text(random.pick(['', 'a', 'Dev 1', 'é€😀', '},{', 'null'])),
+    TIMESTAMP: () => text(random.pick([1700, 1969, 2026, 2199]) + USUAL.TIMESTAMP(random).text.slice(4)),
+  };
+  const valueOf = (field) => {
+    if (!field.required && random.chance(0.15)) return 'null';
+    const value = random.chance(0.02) ? scalar(random, field, 0.7) : (plain[field.leaf] ?? USUAL[field.leaf])(random);
+    return typeof value === 'string' ? value : JSON.stringify(value.text);
+  };
+  const file = () => {
+    const present = random.chance(0.2) ? fields.slice(1).reverse() : fields;
+    const line = () => `{${present.map((each) => `"${each.name}":${gap}${valueOf(each)}`).join(`,${gap}`)}}`;
+    const bytes = Buffer.from(
+      Array.from({ length: 2 + random.int(4) }, line).join(lineEnd) + random.pick([lineEnd, '']),
+    );
+    if (random.chance(0.3)) bytes[random.int(bytes.length)] = random.pick('\n\0"\\ -+.:0369eZ\xe9').charCodeAt(0);
+    return { bytes };
+  };
+  const options = {
+    format: 'json',
+    schema: random.chance(0.7) ? ddlOf(fields) : undefined,
+    timeZone: random.pick([undefined, undefined, 'Europe/Paris']),
+  };
+  return { options, files: Array.from({ length: 12 }, file), earlier: [file()] };
+}
+
 /** Options, the files of a batch and perhaps of one before it. What a `growing` file means is not left to a sample. */
 export function randomCase(random, { growing = false } = {}) {
   const isCsv = random.chance(0.4);

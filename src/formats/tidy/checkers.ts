@@ -1,10 +1,12 @@
 /** The threads that check large files, shared by all streams. They start at first need and end when idle. */
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
-import type { Checked, CheckRequest } from './check-file.js';
+import { SpareFiles } from '../../core/spare-files.js';
+import type { Engine } from '../../engine/job.js';
+import type { Checked, CheckRequest, CheckTask } from './check-file.js';
 
-/** Checking is some seven times as fast as DuckDB's reading, so a few threads keep up with many of DuckDB's. */
-const MAX_THREADS = Math.min(4, availableParallelism());
+/** Checking is quicker than DuckDB's part, and each thread compiles its code anew, so a core is left to DuckDB. */
+const MAX_THREADS = Math.min(4, Math.max(1, availableParallelism() - 1));
 const IDLE_MS = 10_000;
 
 interface Checker {
@@ -15,22 +17,49 @@ interface Checker {
 }
 
 const checkers = new Set<Checker>();
+const spares = new SpareFiles();
+
+type Scratch = Pick<Engine, 'scratchPath'>;
 
 /** A check that was started before its file's turn. */
 export interface EarlyCheck {
   request: CheckRequest;
   checked: Promise<Checked | undefined>;
+  /** Gives up what it has converted. It never fails. */
+  discard(): Promise<void>;
+}
+
+export function checkEarly(request: CheckRequest, scratch: Scratch): EarlyCheck {
+  const task = taskOf(request, scratch);
+  if (task.output) spares.reuseAs(task.output);
+  const checked = checkFile(task);
+  const discard = async (): Promise<void> => {
+    await checked;
+    if (task.output) spares.keep(task.output);
+  };
+  return { request, checked, discard };
 }
 
 /** The outcome of the early check if it answers this very request, and otherwise of a new one. */
-export async function checkOnce(request: CheckRequest, early: EarlyCheck | undefined): Promise<Checked | undefined> {
-  const { path, start, end, line } = early?.request ?? {};
-  const isSame = path === request.path && start === request.start && end === request.end;
-  return (isSame && line?.source === request.line.source ? await early?.checked : undefined) ?? checkFile(request);
+export async function checkOnce(
+  request: CheckRequest,
+  scratch: Scratch,
+  early: EarlyCheck | undefined,
+): Promise<Checked | undefined> {
+  const isSame = early && keyOf(early.request) === keyOf(request);
+  return (isSame ? await early.checked : undefined) ?? checkFile(taskOf(request, scratch));
+}
+
+function keyOf({ path, start, end, line, template }: CheckRequest): string {
+  return JSON.stringify([path, start, end, line.source, template]);
+}
+
+function taskOf(request: CheckRequest, scratch: Scratch): CheckTask {
+  return { ...request, output: request.template && scratch.scratchPath('.parquet') };
 }
 
 /** Undefined if the file is not tidy or could not be checked. It never fails. */
-export function checkFile(request: CheckRequest): Promise<Checked | undefined> {
+function checkFile(task: CheckTask): Promise<Checked | undefined> {
   let [checker] = [...checkers].sort((a, b) => a.waiting.length - b.waiting.length);
   try {
     if (!checker || (checker.waiting.length > 0 && checkers.size < MAX_THREADS)) checker = start();
@@ -39,7 +68,7 @@ export function checkFile(request: CheckRequest): Promise<Checked | undefined> {
   }
   clearTimeout(checker.idle);
   checker.worker.ref();
-  checker.worker.postMessage(request);
+  checker.worker.postMessage(task);
   return new Promise((resolve) => checker.waiting.push(resolve));
 }
 

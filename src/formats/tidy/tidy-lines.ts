@@ -7,6 +7,7 @@ import type { CheckRequest } from './check-file.js';
 import type { Grammar } from './grammar.js';
 import { Grammars } from './grammars.js';
 import { tagLines } from './tag-lines.js';
+import { templateOf, type Templated } from './template.js';
 
 /** An input that is read where it lies. Each of its lines is a record. */
 interface WholeFile {
@@ -52,6 +53,11 @@ export class TidyLines {
       [this.builtAt, this.staleCalls, this.patience] = [inference.version, 0, Math.min(this.patience * 2, 4096)];
     }
     return this.current.root.list.length > 0 ? this.current : undefined;
+  }
+
+  /** For a file's first line, which matches the grammar. A pass that will be made again needs no columns. */
+  templateOf(line: string, grammar: Grammar): Templated | undefined {
+    return this.output.dry ? undefined : templateOf(line, grammar, this.current.root, this.settings.times);
   }
 
   addFile(grammar: Grammar, file: WholeFile, skipLines: number): void {

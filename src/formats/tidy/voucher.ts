@@ -1,4 +1,5 @@
 import { isAscii, isUtf8 } from 'node:buffer';
+import type { Job } from '../../engine/job.js';
 import type { Account } from '../account.js';
 import { Window } from '../text/framing.js';
 import { HEAD_BYTES } from '../text/sniff.js';
@@ -25,12 +26,13 @@ export class Voucher implements Shortcut {
   private skip = 0;
 
   constructor(
+    private readonly job: Job,
     private readonly tidy: TidyLines,
     private readonly reader: TextReader,
     private readonly account: Account,
   ) {}
 
-  /** If the file starts well, has a thread check all of it, so that DuckDB can read it where it lies. */
+  /** If the file starts well, has a thread check all of it, so that DuckDB can read it or its columns by name. */
   async startCheck(): Promise<void> {
     const { content, place } = this.reader;
     const { csv } = place.state;
@@ -49,9 +51,15 @@ export class Voucher implements Shortcut {
     if (csv?.header && !(header.endsWith(grammar.lineEnd) && /^[\t -~]*$/.test(names) && plainHeader.test(names)))
       return;
     const path = await content.borrow();
-    const request = (this.tidy.lastCheck = { path, start, end: content.end, line: grammar.line });
-    const checking = checkOnce(request, this.account.input.earlyCheck);
-    this.whole = checking.then((checked) => checked && { ...checked, grammar, path });
+    const firstLine = window.text.slice(0, window.text.indexOf('\n') + 1);
+    const { template, converted = grammar } = this.tidy.templateOf(firstLine, grammar) ?? {};
+    const request = (this.tidy.lastCheck = { path, start, end: content.end, line: grammar.line, template });
+    this.whole = checkOnce(request, this.job, this.account.input.earlyCheck).then(
+      (checked) =>
+        checked && { ...checked, grammar: checked.converted ? converted : grammar, path: checked.converted ?? path },
+    );
+    // It is awaited in its turn, or not needed.
+    this.whole.catch(() => undefined);
   }
 
   /** Takes the file if its check has passed. */

@@ -55,7 +55,7 @@ export class FileSource implements Source {
     private readonly decoder: Decoder,
     last: BatchRecord | undefined,
   ) {
-    const { lake, clock, definition } = setup;
+    const { lake, engine, clock, definition } = setup;
     const { latestFirst = false, cleanSource = 'off', allowOverwrites = true } = definition.source;
     const paths = new SourcePaths(setup);
     const backlog = new Backlog(clock, latestFirst);
@@ -67,7 +67,7 @@ export class FileSource implements Source {
       store,
       scrub: lake.scrub,
       limits,
-      readAhead: new ReadAhead({ store, clock, limits, decoder, readsWhole: definition.engine !== 'spark' }),
+      readAhead: new ReadAhead({ store, engine, clock, limits, decoder, readsWhole: definition.engine !== 'spark' }),
       notes: new Notes(),
       changed: this.discovery.changed,
       ...{ paths, ledger, backlog, cleaner, clock, allowOverwrites },

@@ -48,7 +48,7 @@ interface Opened extends OpenedFile {
 /** Takes the next files from the backlog. Those that it does not return, it has removed or parked. */
 export async function planFiles(job: Job, context: PlannerContext, upTo: number | undefined): Promise<PlannedFile[]> {
   const { backlog, ledger, limits } = context;
-  const openNew = context.readAhead.finish();
+  const openNew = context.readAhead.finish(job);
   const taken = backlog.take(limits.maxFiles, upTo);
   const known = await ledger.lookup(
     job,

@@ -1,5 +1,6 @@
 import { mapLimit, TimeSlice } from '../../core/async.js';
 import type { Clock } from '../../core/clock.js';
+import type { Engine, Job } from '../../engine/job.js';
 import type { Decoder } from '../../formats/decoder.js';
 import { isUrl } from '../../storage/location.js';
 import type { Store } from '../../storage/store.js';
@@ -18,6 +19,7 @@ const MAX_AGE_MS = 10_000;
 
 export interface ReadAheadContext {
   store: Store;
+  engine: Engine;
   clock: Clock;
   limits: Pick<Limits, 'maxBytes'>;
   decoder: Decoder;
@@ -49,9 +51,9 @@ export class ReadAhead {
   }
 
   /** Ends the reading ahead, and gives the way to open a new file for the batch that is being planned. */
-  finish(): (item: Item) => Promise<Content | undefined> {
-    const { round } = this;
-    this.stop();
+  finish(job: Job): (item: Item) => Promise<Content | undefined> {
+    const round = this.end();
+    if (round) job.defer(() => discard(round));
     const opened = round && this.context.clock.now() - round.startedMs < MAX_AGE_MS ? round.opened : undefined;
     return async (item) => {
       const content = await opened?.get(item);
@@ -60,8 +62,15 @@ export class ReadAhead {
   }
 
   stop(): void {
-    if (this.round) this.round.isOver = true;
+    const round = this.end();
+    if (round) discard(round);
+  }
+
+  private end(): Round | undefined {
+    const { round } = this;
+    if (round) round.isOver = true;
     this.round = undefined;
+    return round;
   }
 
   private async work(round: Round, items: readonly Item[]): Promise<void> {
@@ -82,12 +91,12 @@ export class ReadAhead {
   }
 
   private async prepare(item: Item): Promise<Content | undefined> {
-    const { store, decoder, readsWhole } = this.context;
+    const { store, engine, decoder, readsWhole } = this.context;
     const content = await this.open(item);
     if (content?.isInMemory) await content.fingerprint(content.size);
     else if (content && readsWhole) {
       const { path, release } = await store.borrow(item.location, content.entry);
-      content.earlyCheck = decoder.checkAhead?.(path, content.size);
+      content.earlyCheck = decoder.checkAhead?.(path, content.size, engine);
       release();
     }
     return content;
@@ -101,4 +110,8 @@ export class ReadAhead {
     }
     return Content.open(store, location, entry);
   }
+}
+
+function discard({ opened }: Round): void {
+  void Promise.all(opened.values()).then((all) => all.forEach((content) => void content?.earlyCheck?.discard()));
 }
