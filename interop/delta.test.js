@@ -13,6 +13,7 @@ import { optimize } from '#silt/table/upkeep/optimize.js';
 import { vacuum } from '#silt/table/upkeep/vacuum.js';
 import { projectRoot, tempFolder } from '../test/support/folders.js';
 import { seeded } from '../test/support/random.js';
+import { tempSql } from '../test/support/sql.js';
 import { block, condition, ids, spelt, tableKit } from '../test/support/tables.js';
 import { EVERY_TYPE, FLAT, randomRows } from '../test/support/values.js';
 import { startPeer } from './support/peers.js';
@@ -242,6 +243,28 @@ t.test('Spark and delta-rs read every type, by its statistics, from a log checkp
     );
   }
   t.equal(await peer.run('result = DeltaTable(path).transaction_version("app")'), 7);
+});
+
+t.test('Spark and delta-rs read a file whose row groups were copied from the one that it replaced', async (t) => {
+  const { lake, rows } = await tempSql(t);
+  const [name, path] = ['delta.`/t`', lake.host('/t')];
+  await rows(`CREATE TABLE ${name} AS SELECT id, 'Dev' || (id DIV 1000) AS device, array(id, NULL) AS list FROM range(600000);
+    UPDATE ${name} SET device = 'new' WHERE id = 300000; DELETE FROM ${name} WHERE id = 599999`);
+  t.same(await rows(`SELECT id FROM ${name} LIMIT 1`), [[4 * 122_880]], 'the row group that was changed comes first');
+  // Spark then shares the row groups out by their offsets. The filters go through statistics and Bloom filters.
+  await peer.run('spark().conf.set("spark.sql.files.maxPartitionBytes", "1m")');
+  const totals = 'count(*), sum(id), count(DISTINCT device)';
+  const filters = ['true', "device = 'Dev7'", "device = 'new'", "device = 'Dev599'", 'id > 450000'];
+  const expected = [];
+  for (const where of filters) expected.push(await rows(`SELECT ${totals} FROM ${name} WHERE ${where}`));
+  t.strictSame(expected[0], [[599_999, (599_998 * 599_999) / 2, 601]]);
+  for (const reader of ['by_spark', 'by_delta_rs']) {
+    const code = `result = [lists(${reader}(path, totals, where)) for where in filters]`;
+    t.strictSame(await peer.run(code, { path, totals, filters }), expected, reader);
+    const one = await peer.run(`result = lists(${reader}(path, "*", "id = 123"))`, { path });
+    t.strictSame(one, [[123, 'Dev0', [123, null]]], reader);
+  }
+  await peer.run('spark().conf.unset("spark.sql.files.maxPartitionBytes")');
 });
 
 t.test('Silt writes to a table with the features of Databricks and Fabric, and Spark goes on from there', async (t) => {

@@ -1,4 +1,5 @@
 /** The lines of a file that no grammar vouches for. Spark hands them back, and the embedded decoder gives them their meaning. */
+import { groupBy } from '../../core/group-by.js';
 import type { Schema } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
 import { bufferContent } from '../../formats/content.js';
@@ -8,7 +9,6 @@ import { hasDayAndMonth } from '../../formats/text/day-order.js';
 import type { TextState } from '../../formats/text/sniff.js';
 import { BLOCK, FILE, select, type SparkRelation } from '../../spark/plans.js';
 import type { Cluster } from './cluster.js';
-import { groupBy } from './share.js';
 
 /** Texts by their line numbers, from 1. */
 export type OddLines = Map<number, string>;

@@ -1,4 +1,5 @@
 /** Finds the Parquet files whose values Spark can take as they are. */
+import { groupBy } from '../../core/group-by.js';
 import { typeName } from '../../core/ddl.js';
 import { SiltError } from '../../core/errors.js';
 import { type Field, type Schema, structOf } from '../../core/types.js';
@@ -7,7 +8,7 @@ import { parquetSchema } from '../../engine/parquet-schema.js';
 import { conforms } from '../../formats/parquet/conform.js';
 import { FILE, quoteName, readFiles, select, type SparkRelation, spellSchema, spellType } from '../../spark/plans.js';
 import { copyFooter } from './footers.js';
-import { groupBy, type Offer, type Share, withAnswers } from './share.js';
+import { type Offer, type Share, withAnswers } from './share.js';
 import type { TextContext } from './text-files.js';
 import { allOf, conform, soundness } from './values.js';
 

@@ -38,12 +38,3 @@ export function withAnswers<O extends Offer, A extends { uri: string }>(offers: 
     return answer ? [[offer, answer]] : [];
   });
 }
-
-export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): T[][] {
-  const groups = new Map<string, T[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
-  }
-  return [...groups.values()];
-}

@@ -1,4 +1,5 @@
 /** Has Spark hold every line of the text files against the grammars that the vectorised path trusts. */
+import { groupBy } from '../../core/group-by.js';
 import type { Schema } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
 import type { Decoder } from '../../formats/decoder.js';
@@ -11,7 +12,7 @@ import type { Cluster } from './cluster.js';
 import { fits, grammarOf, learn, type TextFile, textOf } from './heads.js';
 import { javaPattern } from './java-pattern.js';
 import { fetchOddLines, type OddLines, remainderOf } from './odd-lines.js';
-import { groupBy, type Share, type TakenFile, withAnswers } from './share.js';
+import { type Share, type TakenFile, withAnswers } from './share.js';
 import { linesOf, rowsOfLines } from './text-rows.js';
 import { allOf } from './values.js';
 

@@ -1,23 +1,19 @@
 /** Turns the folder that Spark has written into files that a commit can add. Only their footers are read. */
 import { mapLimit } from '../../core/async.js';
 import { SiltError } from '../../core/errors.js';
-import { field, LONG, STRING } from '../../core/types.js';
 import type { Value } from '../../core/values.js';
 import type { AddFile } from '../../delta/actions.js';
 import { encodePartition, parseValue } from '../../delta/partitions.js';
 import { encodePath } from '../../delta/paths.js';
-import { type ColumnStats, compareText, encodeStats, hasBounds, type LeafColumn } from '../../delta/stats.js';
-import { sql } from '../../dialect/relation.js';
-import { pathList } from '../../engine/file-list.js';
 import type { Job } from '../../engine/job.js';
 import { STORE_CONCURRENCY } from '../../engine/parquet-files.js';
 import { deleteTree, listAll } from '../../storage/helpers.js';
 import { child, isUrl } from '../../storage/location.js';
 import type { Table } from '../../table/table.js';
+import { footerStats } from '../../table/staging/footer-stats.js';
 import { type FileShape, type NewFile, publishFiles, shapeOf } from '../../table/staging/new-files.js';
 import type { Target } from '../../table/target.js';
 import { copyFooter } from './footers.js';
-import { groupBy } from './share.js';
 import { partitionName } from './table-rows.js';
 
 const NULL_PARTITION = '__HIVE_DEFAULT_PARTITION__';
@@ -28,18 +24,6 @@ interface Written {
   size: number;
   partition: Value[];
 }
-
-/** A column's part in one row group. */
-type Chunk = [
-  file: string,
-  group: bigint,
-  rows: bigint,
-  path: string,
-  nulls: bigint | null,
-  min: string | null,
-  max: string | null,
-];
-const CHUNK = [STRING, LONG, LONG, STRING, LONG, STRING, STRING].map((type, i) => field(`c${i}`, type));
 
 /** `filePrefix` is the folder's name. */
 export async function adoptWritten(job: Job, table: Table, target: Target, filePrefix: string): Promise<AddFile[]> {
@@ -52,9 +36,9 @@ export async function adoptWritten(job: Job, table: Table, target: Target, fileP
     if (footer === undefined) throw unexpected(location, 'is no whole Parquet file');
     return footer;
   });
-  const chunks = await readChunks(job, footers);
+  const statistics = await footerStats(job, shape, footers);
   const files = written.flatMap(({ path, size, partition }, i) => {
-    const stats = statsOf(shape, chunks.get(footers[i]) ?? []);
+    const stats = statistics[i];
     return stats ? [{ path, size, stats, partitionValues: encodePartition(shape.partitions, partition) }] : [];
   });
   // An object cannot be moved without copying it, and is durable already.
@@ -92,43 +76,6 @@ async function findFiles(table: Table, shape: FileShape, folder: string, partiti
     return findFiles(table, shape, `${folder}/${name}`, [...partition, value]);
   });
   return found.flat();
-}
-
-async function readChunks(job: Job, footers: readonly string[]): Promise<Map<string, Chunk[]>> {
-  if (footers.length === 0) return new Map();
-  const chunks = (await job.collect({
-    schema: CHUNK,
-    sql: sql`SELECT file_name, row_group_id, row_group_num_rows, path_in_schema, stats_null_count,
-      stats_min_value, stats_max_value FROM parquet_metadata(${pathList(footers)})`,
-  })) as Chunk[];
-  return new Map(groupBy(chunks, ([file]) => file).map((ofFile) => [ofFile[0][0], ofFile]));
-}
-
-/** Undefined for a file without rows. */
-function statsOf({ statistics }: FileShape, chunks: readonly Chunk[]): string | undefined {
-  const groups = new Map(chunks.map(([, group, rows]) => [group, Number(rows)]));
-  const rows = [...groups.values()].reduce((sum, each) => sum + each, 0);
-  const byColumn = new Map(groupBy(chunks, ([, , , path]) => path).map((each) => [each[0][3], each]));
-  const columns = statistics.map((column) => {
-    const own = byColumn.get(column.physicalPath.join(', ')) ?? [];
-    // A list or a map has no chunks under its own name, and two columns may be spelt alike.
-    return own.length === groups.size ? columnStats(column, own) : { column };
-  });
-  return rows > 0 ? encodeStats(rows, columns) : undefined;
-}
-
-function columnStats(column: LeafColumn, chunks: readonly Chunk[]): ColumnStats {
-  const { type } = column.field;
-  if (chunks.some(([, , , , nulls]) => nulls === null)) return { column };
-  const nullCount = chunks.reduce((sum, [, , , , nulls]) => sum + Number(nulls), 0);
-  if (!hasBounds(type)) return { column, nullCount };
-  const bounds = chunks
-    .filter(([, , rows, , nulls]) => nulls !== rows)
-    .flatMap(([, , , , , min, max]) => [min, max])
-    .map((text) => (text === null ? undefined : parseValue(type, text)));
-  if (bounds.some((bound) => bound === undefined || Number.isNaN(bound))) return { column, nullCount };
-  bounds.sort((a, b) => (typeof a === 'string' ? compareText(a, b as string) : Number(a! > b!) - Number(a! < b!)));
-  return { column, nullCount, min: bounds[0], max: bounds.at(-1) };
 }
 
 function unexpected(location: string, what: string): SiltError {
