@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { timed } from './bench.js';
 import { checkTotals } from './ingest.js';
+import { intoPageCache } from './workloads.js';
 
 const COLUMNS = `{id: 'BIGINT', device: 'VARCHAR', status: 'VARCHAR', ts: 'TIMESTAMPTZ', temperature: 'DOUBLE',
   humidity: 'DOUBLE', battery: 'INTEGER'}`;
@@ -30,6 +31,7 @@ export async function copyFloor(bench, name, { joinFiles = false } = {}) {
   bench.defer(() => (connection.closeSync(), instance.closeSync()));
   const copy = async (input) => {
     const out = bench.folder();
+    intoPageCache(input);
     const seconds = await timed(async () => {
       let batch = 0;
       for (let paths of batchesOf(input)) {
@@ -56,6 +58,7 @@ export async function copyFloor(bench, name, { joinFiles = false } = {}) {
 export function syncFloor(bench, input) {
   return bench.median(async () => {
     const [data, offsets, log] = [bench.folder(), bench.folder(), bench.folder()];
+    intoPageCache(input);
     const seconds = await timed(() => {
       let batch = 0;
       for (const [path] of batchesOf(input)) {

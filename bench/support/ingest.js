@@ -1,6 +1,7 @@
 // One backlog through each contender. Each first takes a little of the same kind into another table, untimed.
 import { deepStrictEqual } from 'node:assert';
 import { timed } from './bench.js';
+import { intoPageCache } from './workloads.js';
 
 export function checkTotals(contender, found, { rows, idSum }) {
   const totals = { rows: Number(found.rows), idSum: Number(found.idSum) };
@@ -27,6 +28,7 @@ export async function siltIngest(bench, name, options = {}) {
   const { check = (daemon) => checkSiltTable(daemon, '/out/timed', input) } = options;
   const { warmUp = bench.warmUp(name, { format: input.format }), config = () => ({}) } = options;
   return bench.median(async () => {
+    intoPageCache(input);
     const daemon = await bench.silt({ ...config(), mounts: { '/in/warm': warmUp.folder, '/in/timed': input.folder } });
     await daemon.ingest('warm', definitionOf('warm', warmUp, extra));
     const seconds = await timed(() => daemon.ingest('timed', definitionOf('timed', input, extra)));
@@ -46,6 +48,7 @@ export async function sparkIngest(bench, name, input = bench.workload(name)) {
   const ingest = (each) => bench.spark('result = ingest(input, table)', { input: each, table: `${bench.folder()}/t` });
   await ingest(bench.warmUp(name));
   return bench.median(async () => {
+    intoPageCache(input);
     const result = await ingest(input);
     checkTotals('Spark', result, input);
     return result;
@@ -61,6 +64,7 @@ export async function deltaRsIngest(bench, name, options = {}) {
   const results = [];
   for (const parser of ['arrow', 'polars']) {
     const measure = async () => {
+      intoPageCache(input);
       const result = await bench.deltaRs(code, { parser, input, warmUp, folder: newFolder(), storage });
       checkTotals('delta-rs', result, input);
       return { ...result, parser };

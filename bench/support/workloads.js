@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, utimesSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 export const WORKLOADS = {
@@ -44,6 +44,11 @@ export function totalsOf(rows) {
 /** Writes out dirty pages, so that the first contender to sync does not pay for the generator. */
 export function flushDisk() {
   execFileSync('sync');
+}
+
+/** Reads a local workload once, untimed. Some systems drop files from the page cache after an idle minute. */
+export function intoPageCache({ folder }) {
+  if (existsSync(folder)) for (const name of readdirSync(folder)) readFileSync(join(folder, name));
 }
 
 /** Writes a backlog: files whose names and modification times, all in the past, are in the order of their readings. */
