@@ -7,6 +7,8 @@ interface Protocol {
   writeByte(byte: number): void;
   writeVarint32(value: number): void;
   writeI64(value: unknown): void;
+  writeString(text: string): void;
+  writeBinary(bytes: Buffer): void;
 }
 
 export type ProtocolClass = new (transport: { write(bytes: Uint8Array): void }) => Protocol;
@@ -26,6 +28,11 @@ export function thriftSerializer(CompactProtocol: ProtocolClass): (struct: Struc
       let rest = value >>> 0;
       for (; rest > 0x7f; rest >>>= 7) output.push((rest & 0x7f) | 0x80);
       output.push(rest);
+    }
+
+    /** Its own calls `new Buffer`, for which Node takes a stack trace. */
+    override writeString(text: string): void {
+      this.writeBinary(Buffer.from(text));
     }
 
     override writeI64(value: unknown): void {
