@@ -84,6 +84,19 @@ t.test('in tiers, live files stay few and each row is rewritten only a few times
   t.ok(rewritten <= 3 * 10_000, `${rewritten} rows rewritten`);
 });
 
+t.test('behind a backlog, files of a fair size wait until they are many, and tiny ones do not', async (t) => {
+  const merged = (count, size, options) => {
+    const stats = `{"numRecords":${size / 20}}`;
+    const adds = range(count).map((i) => ({ path: `${i}`, partitionValues: {}, size, modificationTime: 0, stats }));
+    const snapshot = Snapshot.start(0, { ...noActions(), ...newLayout({ schema: ids().schema }, 0), adds }, '');
+    return planCompaction(snapshot, 0, options).flat().length;
+  };
+  t.equal(merged(20, 2e6), 20);
+  t.equal(merged(20, 2e6, { hasBacklog: true }), 0);
+  t.equal(merged(256, 2e6, { hasBacklog: true }), 256);
+  t.equal(merged(20, 2e3, { hasBacklog: true }), 20);
+});
+
 t.test('compaction passes appends, gives way to a rewrite, and can be abandoned', async (t) => {
   const rival = open();
   let meanwhile;

@@ -7,11 +7,12 @@ import type { Entry, Location } from '../../storage/store.js';
 import type { Run } from '../batch/run.js';
 import { isYetToLand } from '../file-names.js';
 
-/** While batches keep coming, compaction waits for the longer of these: a time, and a multiple of what it last took. */
-const BUSY_PAUSE_MS = 10_000;
-const PAUSE_PER_COST = 10;
-/** A stream with no batch for this long is at rest, and compaction need not wait. */
-const AT_REST_MS = 2000;
+/** Between two runs, compaction waits for the longer of these: a time, and a multiple of what it last took. */
+const PAUSES = { busy: { ms: 10_000, perCost: 10 }, atRest: { ms: 0, perCost: 2 } };
+/** A stream with nothing to do, and no batch for this long, is at rest. */
+export const AT_REST_MS = 250;
+/** A stream that has just started may not have found its work yet. */
+const STARTING_MS = 2000;
 /** Without new commits, only the ageing of partitions can make something due. */
 const IDLE_LOOK_MS = 3_600_000;
 
@@ -36,18 +37,20 @@ export class TableUpkeep {
   }
 
   async compact(job: Job, { force }: { force: boolean }): Promise<void> {
-    const { setup, last, table } = this.run;
+    const { setup, last, table, source } = this.run;
     const now = setup.clock.now();
     const { afterBatch, atMs, costMs } = this.compacted;
     if (!last || !(setup.definition.sink.autoCompact ?? last.ownsTable)) return;
-    const isAtRest = now - Math.max(last.timeMs, this.startedMs) > AT_REST_MS;
-    const pauseMs = Math.max(isAtRest ? 0 : BUSY_PAUSE_MS, costMs * PAUSE_PER_COST);
+    const hasBacklog = !force && source.status().hasWork;
+    const isAtRest = !hasBacklog && now - last.timeMs >= AT_REST_MS && now - this.startedMs > STARTING_MS;
+    const pause = PAUSES[isAtRest ? 'atRest' : 'busy'];
+    const pauseMs = Math.max(pause.ms, costMs * pause.perCost);
     if (!force && now - atMs < (afterBatch === last.batchId ? IDLE_LOOK_MS : pauseMs)) return;
     const { compactTiers } = await import('../../table/upkeep/compact.js');
-    const { kind } = await compactTiers(job, table);
+    const { kind } = await compactTiers(job, table, { hasBacklog });
     const ended = setup.clock.now();
     this.compacted = {
-      afterBatch: kind === 'nothing-due' ? last.batchId : undefined,
+      afterBatch: kind === 'nothing-due' && !hasBacklog ? last.batchId : undefined,
       atMs: ended,
       costMs: ended - now,
     };

@@ -1,5 +1,5 @@
 /** A stream's housekeeping. It runs beside the batches, never holds one up, and can be cut off at any point. */
-import { exhaustMap, ignoreElements, interval, merge, Observable, throttle } from 'rxjs';
+import { debounceTime, exhaustMap, ignoreElements, interval, merge, Observable, throttle } from 'rxjs';
 import { Mutex } from '../../core/async.js';
 import { codeOf } from '../../core/errors.js';
 import { MS_PER_DAY } from '../../core/values.js';
@@ -10,7 +10,7 @@ import type { BatchRecord, Landing } from '../checkpoint/record.js';
 import { expire } from '../ledger/expire.js';
 import { collectGarbage, fold, merge as mergeSegments } from '../ledger/fold.js';
 import { sweepOrphans, sweepState } from './leftovers.js';
-import { TableUpkeep } from './table-upkeep.js';
+import { AT_REST_MS, TableUpkeep } from './table-upkeep.js';
 import { UndoneBatches } from './undone.js';
 
 const TICK_MS = 1000;
@@ -62,11 +62,12 @@ export class Upkeep {
         txn = snapshot.txn(appId) ?? null;
       });
     });
+    const commits = new Observable<void>((subscriber) => table.log.onCommit(() => subscriber.next()));
     const look = (): Promise<void> => this.track('restores', () => this.undone.refresh({ look: true }));
     return merge(
       interval(TICK_MS).pipe(exhaustMap(() => this.tendOffsets())),
       // On a tick of its own, so that a long compaction does not put off a fold.
-      interval(TICK_MS).pipe(exhaustMap(() => this.tendTable())),
+      merge(interval(TICK_MS), commits.pipe(debounceTime(AT_REST_MS))).pipe(exhaustMap(() => this.tendTable())),
       othersCommits.pipe(throttle(look, { leading: true, trailing: true })),
     ).pipe(ignoreElements());
   }

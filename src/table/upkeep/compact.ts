@@ -17,6 +17,10 @@ const DEFAULT_FILE_BYTES = 128 * 2 ** 20;
 const COLD_AFTER_MS = MS_PER_DAY;
 const COLD_FAN_IN = 4;
 
+/** Files of this size are cheap to read and dear to merge, so behind a backlog they wait until there are this many. */
+const FAIR_FILE_BYTES = 2 ** 20;
+const MAX_WAITING_FILES = 256;
+
 /** One run stops at the first of these, so that little work is lost to a conflict or a shutdown. */
 const MAX_RUN_BYTES = 512 * 2 ** 20;
 const MAX_RUN_FILES = 20_000;
@@ -47,11 +51,13 @@ function dueFiles(files: readonly AddFile[], nowMs: number): AddFile[] {
 }
 
 /** What the next run would merge; empty if nothing is due. It reads no file. */
-export function planCompaction(snapshot: Snapshot, nowMs: number): Bin[] {
+export function planCompaction(snapshot: Snapshot, nowMs: number, { hasBacklog = false } = {}): Bin[] {
   if (snapshot.numFiles < COLD_FAN_IN) return [];
   const fileBytes = targetFileBytes(snapshot.metadata) ?? DEFAULT_FILE_BYTES;
   const small = snapshot.files().filter(({ size }) => size < fileBytes / 2);
-  const bins = byPartition(snapshot, small).flatMap((files) => pack(dueFiles(files, nowMs), fileBytes));
+  const tiny = small.filter(({ size }) => size < FAIR_FILE_BYTES);
+  const candidates = hasBacklog && small.length - tiny.length < MAX_WAITING_FILES ? tiny : small;
+  const bins = byPartition(snapshot, candidates).flatMap((files) => pack(dueFiles(files, nowMs), fileBytes));
   const run: Bin[] = [];
   let [bytes, files] = [0, 0];
   for (const bin of bins.filter(({ length }) => length > 1).sort((a, b) => b.length - a.length)) {
@@ -67,10 +73,10 @@ export function planCompaction(snapshot: Snapshot, nowMs: number): Bin[] {
 export async function compactTiers(
   job: Job,
   table: Table,
-  { filePrefix }: { filePrefix?: string } = {},
+  { filePrefix, hasBacklog }: { filePrefix?: string; hasBacklog?: boolean } = {},
 ): Promise<Compaction> {
   const base = await table.log.latest();
-  const bins = base ? planCompaction(base, table.context.clock.now()) : [];
+  const bins = base ? planCompaction(base, table.context.clock.now(), { hasBacklog }) : [];
   if (!base || bins.length === 0) return { kind: 'nothing-due' };
   assertWritable(base.protocol, table.name);
   const parameters = { predicate: [], zOrderBy: [], clusterBy: [], auto: true };
