@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import t from 'tap';
+import { DuckJob } from '#silt/engine/duck-job.js';
 import { isRelation } from '#silt/engine/job.js';
 import { Misfit } from '#silt/formats/problems.js';
 import { splitCells } from '#silt/formats/text/csv-cells.js';
@@ -94,6 +95,15 @@ t.test('a template takes a value only if it reads it exactly', async (t) => {
       );
     }
   }
+});
+
+t.test('a file that cannot be converted for want of scratch space is read where it lies', async (t) => {
+  const { scratchPath } = DuckJob.prototype;
+  t.capture(DuckJob.prototype, 'scratchPath', function (extension) {
+    return scratchPath.call(this, extension) + (extension.endsWith('.gz') ? '' : '/missing');
+  });
+  const fast = await decode('{"a":1}\n{"a":2}\n', { schema: 'a INT' }, { tuning: BY_NAME });
+  t.strictSame([fast.rows, fast.parts.map(isRelation), isConverted(fast)], [['{"a":1}', '{"a":2}'], [true], false]);
 });
 
 t.test('a converted file of several row groups keeps its order, its nulls and its line numbers', async (t) => {

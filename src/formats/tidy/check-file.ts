@@ -81,13 +81,14 @@ function convert(file: number, task: CheckTask): Checked | undefined {
   if (last?.key !== key) last = { key, reader: new TemplateReader(template) };
   const { reader } = last;
   const lineEnd = template.after.endsWith('\r\n') ? '\r\n' : '\n';
-  const parquet = new PlainParquetFile(output, reader.types);
-  let heldBytes = 0;
-  const flush = (): void => {
-    if (heldBytes > 0) parquet.addRowGroup(reader.rows, reader.take());
-    heldBytes = 0;
-  };
+  let opened: PlainParquetFile | undefined;
   try {
+    const parquet = (opened = new PlainParquetFile(output, reader.types));
+    let heldBytes = 0;
+    const flush = (): void => {
+      if (heldBytes > 0) parquet.addRowGroup(reader.rows, reader.take());
+      heldBytes = 0;
+    };
     const checked = readPieces(file, task, (length) => {
       if (heldBytes >= ROW_GROUP_BYTES) flush();
       heldBytes += length;
@@ -99,9 +100,12 @@ function convert(file: number, task: CheckTask): Checked | undefined {
     flush();
     parquet.finish();
     return { ...checked, converted: output };
+  } catch {
+    // The scratch folder may be full, and DuckDB needs none to read the file where it lies.
+    return undefined;
   } finally {
     reader.take();
-    parquet.close();
+    opened?.close();
   }
 }
 
@@ -112,7 +116,7 @@ parentPort?.on('message', (task: CheckTask) => {
     file = openSync(task.path, 'r');
     checked = convert(file, task) ?? match(file, task);
   } catch {
-    // The file is then read through its store, which reports what is wrong with it or with the scratch folder.
+    // The file is then read through its store, which reports what is wrong with it.
   } finally {
     if (file !== undefined) closeSync(file);
   }
