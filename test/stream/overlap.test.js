@@ -8,6 +8,7 @@ import { runBatch } from '#silt/stream/batch/step.js';
 import { COMMIT, crash, DATA_FILE, engine, faults, intercept, lines, OFFSETS, Rig } from '../support/streams.js';
 import { waitFor } from '../support/wait.js';
 
+const scratchFiles = () => fs.readdirSync(dirname(engine.scratchPath('')));
 const hidden = (rig, folder) => rig.list(folder).filter((name) => name.endsWith('.tmp'));
 
 async function afterOneBatch(wrap) {
@@ -117,6 +118,18 @@ t.test('a small file that changes after it was read ahead lands once', async (t)
   }
 });
 
+t.test('a last line that was read ahead is not taken for whole if its file has grown unseen', async (t) => {
+  for (const count of [1, 30_000]) {
+    const ids = Array.from({ length: count }, (_, i) => 100_000 + i);
+    const { rig } = await readAhead('id\n1\n', `id\n${ids.join('\n')}\n77`);
+    rig.clock.advance(500);
+    rig.append('b.json', '7777\n');
+    rig.clock.advance(1600);
+    await runBatch(rig.run);
+    t.same([(await rig.drain()).at(-1), await rig.rejects()], [777_777, []], `after ${count} lines`);
+  }
+});
+
 t.test('a large file that changes after it was checked ahead is checked again', async (t) => {
   const count = 50_000;
   const from = (first) => Array.from({ length: count }, (_, i) => `{"id":${first + i}}\n`).join('');
@@ -130,7 +143,6 @@ t.test('a large file that changes after it was checked ahead is checked again', 
 });
 
 t.test('what was converted ahead leaves the scratch folder, whether it was used or not', async (t) => {
-  const scratchFiles = () => fs.readdirSync(dirname(engine.scratchPath('')));
   const file = (first, count) => Array.from({ length: count }, (_, i) => `{"id":${first + i}}\n`).join('');
   const rig = new Rig({ source: { maxFilesPerTrigger: 1 } });
   // Each is written over the columns of a longer one.
@@ -145,4 +157,17 @@ t.test('what was converted ahead leaves the scratch folder, whether it was used 
   const ids = counts.flatMap((count, i) => Array.from({ length: count }, (_, row) => (i + 1) * 100_000 + row));
   t.ok(isDeepStrictEqual(await rig.drain(), ids));
   await waitFor(() => scratchFiles().length === 0, 'the scratch files to go');
+});
+
+t.test('a batch that fails leaves none of its converted files behind', async (t) => {
+  const rig = new Rig({ source: { mode: 'FAILFAST' } });
+  const large = lines(1).repeat(300_000);
+  rig.write('0.json', '{"id":"bad"}\n');
+  for (let i = 1; i < 8; i++) rig.write(`${i}.json`, large);
+  await t.rejects(rig.step(), { code: 'MALFORMED_RECORD' });
+  // Its checks queue behind those of the batch that failed.
+  const next = new Rig();
+  next.write('a.json', large);
+  await next.step();
+  t.same(scratchFiles(), []);
 });

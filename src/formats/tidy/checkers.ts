@@ -2,7 +2,7 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { SpareFiles } from '../../core/spare-files.js';
-import type { Engine } from '../../engine/job.js';
+import type { Engine, Job } from '../../engine/job.js';
 import type { Checked, CheckRequest, CheckTask } from './check-file.js';
 
 /** Checking is quicker than DuckDB's part, and each thread compiles its code anew, so a core is left to DuckDB. */
@@ -41,13 +41,17 @@ export function checkEarly(request: CheckRequest, scratch: Scratch): EarlyCheck 
 }
 
 /** The outcome of the early check if it answers this very request, and otherwise of a new one. */
-export async function checkOnce(
+export function checkOnce(
   request: CheckRequest,
-  scratch: Scratch,
+  job: Job,
   early: EarlyCheck | undefined,
 ): Promise<Checked | undefined> {
+  const task = taskOf(request, job);
   const isSame = early && keyOf(early.request) === keyOf(request);
-  return (isSame ? await early.checked : undefined) ?? checkFile(taskOf(request, scratch));
+  const checked = isSame ? early.checked.then((outcome) => outcome ?? checkFile(task)) : checkFile(task);
+  // A job that fails must not delete the output before the thread has made it.
+  job.defer(async () => void (await checked));
+  return checked;
 }
 
 function keyOf({ path, start, end, line, template }: CheckRequest): string {

@@ -58,8 +58,6 @@ export class Voucher implements Shortcut {
       (checked) =>
         checked && { ...checked, grammar: checked.converted ? converted : grammar, path: checked.converted ?? path },
     );
-    // It is awaited in its turn, or not needed.
-    this.whole.catch(() => undefined);
   }
 
   /** Takes the file if its check has passed. */

@@ -1,5 +1,6 @@
 import type { Clock } from '../../core/clock.js';
 import type { Entry, Location } from '../../storage/store.js';
+import { DEFAULT_SETTLE_MS, type Limits } from '../definition.js';
 import { sameSighting } from '../ledger/keys.js';
 import type { Sighting } from '../ledger/listings.js';
 
@@ -266,4 +267,9 @@ export class Backlog {
 
 export function unread({ entry, offset }: Item): number {
   return Math.max(0, entry.size - offset);
+}
+
+/** `settleTime: never` is about line ends. Which file this is must still be decided some time. */
+export function quietUntil({ limits: { settleMs } }: { limits: Pick<Limits, 'settleMs'> }, item: Item): number {
+  return item.changedMs + (settleMs === Infinity ? DEFAULT_SETTLE_MS : settleMs);
 }

@@ -4,9 +4,9 @@ import type { Clock } from '../../core/clock.js';
 import { codeOf, messageOf, SiltError } from '../../core/errors.js';
 import type { Job } from '../../engine/job.js';
 import { isUrl, nameOf } from '../../storage/location.js';
-import { DEFAULT_SETTLE_MS, type Limits } from '../definition.js';
+import type { Limits } from '../definition.js';
 import { keyOf, type Receipt } from '../ledger/receipt.js';
-import { type Item, unread } from './backlog.js';
+import { type Item, quietUntil, unread } from './backlog.js';
 import type { Cleaner } from './cleaner.js';
 import { Content, hasMoved } from './content.js';
 import { isPushed } from './names.js';
@@ -203,11 +203,6 @@ export function finish({ backlog, cleaner }: PlannerContext, item: Item): void {
 
 function isSettled({ clock, limits }: PlannerContext, item: Item): boolean {
   return clock.now() - item.changedMs >= limits.settleMs || isPushed(nameOf(item.path));
-}
-
-/** `settleTime: never` is about line ends. Which file this is must still be decided some time. */
-function quietUntil({ limits: { settleMs } }: PlannerContext, item: Item): number {
-  return item.changedMs + (settleMs === Infinity ? DEFAULT_SETTLE_MS : settleMs);
 }
 
 function blank({ path, entry: { size, modifiedMs, tag } }: Item, generation: number): Receipt {

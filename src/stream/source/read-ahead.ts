@@ -5,7 +5,8 @@ import type { Decoder } from '../../formats/decoder.js';
 import { isUrl } from '../../storage/location.js';
 import type { Store } from '../../storage/store.js';
 import type { Limits } from '../definition.js';
-import type { Item } from './backlog.js';
+import { sameSighting } from '../ledger/keys.js';
+import { type Item, quietUntil } from './backlog.js';
 import { Content, SMALL_BYTES } from './content.js';
 
 /** Enough to fill a link, and few enough to leave the store's connections to the batch that is running. */
@@ -21,7 +22,7 @@ export interface ReadAheadContext {
   store: Store;
   engine: Engine;
   clock: Clock;
-  limits: Pick<Limits, 'maxBytes'>;
+  limits: Pick<Limits, 'maxBytes' | 'settleMs'>;
   decoder: Decoder;
   /** Whether this process reads large files itself. */
   readsWhole: boolean;
@@ -54,10 +55,13 @@ export class ReadAhead {
   finish(job: Job): (item: Item) => Promise<Content | undefined> {
     const round = this.end();
     if (round) job.defer(() => discard(round));
-    const opened = round && this.context.clock.now() - round.startedMs < MAX_AGE_MS ? round.opened : undefined;
+    const isFresh = round && this.context.clock.now() - round.startedMs < MAX_AGE_MS;
     return async (item) => {
-      const content = await opened?.get(item);
-      return content?.listed === item.entry ? content : this.open(item);
+      const content = isFresh ? await round.opened.get(item) : undefined;
+      const holds = round && content?.listed === item.entry;
+      return holds && (!this.hasSettledSince(round, item) || (await this.isUntouched(content)))
+        ? content
+        : this.open(item);
     };
   }
 
@@ -71,6 +75,17 @@ export class ReadAhead {
     if (round) round.isOver = true;
     this.round = undefined;
     return round;
+  }
+
+  /** The batch would then take a last line for whole, though nobody has seen the file stay quiet for so long. */
+  private hasSettledSince({ startedMs }: Round, item: Item): boolean {
+    const settledMs = quietUntil(this.context, item);
+    return startedMs < settledMs && settledMs <= this.context.clock.now() && !isUrl(item.location);
+  }
+
+  private async isUntouched({ location, entry }: Content): Promise<boolean> {
+    const now = await this.context.store.stat(location, { filesOnly: true });
+    return now !== undefined && sameSighting(now, entry);
   }
 
   private async work(round: Round, items: readonly Item[]): Promise<void> {
