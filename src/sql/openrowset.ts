@@ -51,7 +51,11 @@ export function rowsetRequest(rowset: Rowset): FileRequest | undefined {
   if (hasHeader(rowset) && skipped > 0) throw unsupported('HEADER_ROW with a FIRSTROW above 2');
   options.set('skipRows', String(Math.max(0, skipped)));
   if (codePage) options.set('encoding', CODE_PAGES.get(codePage) ?? `windows-${codePage}`);
-  return { path, format, options };
+  const lineEnd = given.get('rowterminator');
+  if (lineEnd !== undefined && !/^(\r?\n|\r|(\\r)?\\n)$/.test(unhexed(lineEnd))) {
+    throw unsupported('A ROWTERMINATOR that is not a line end');
+  }
+  return { path, format, options, checks: 'records' };
 }
 
 function hasHeader({ options }: Rowset): boolean {

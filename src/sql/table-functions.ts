@@ -77,7 +77,7 @@ async function readFilesCall(run: Run, { args, named }: Call): Promise<Source> {
     throw sqlError('UNABLE_TO_INFER_SCHEMA', `The format of ${path} does not show in its names. Add format => '…'`);
   }
   const schema = columns === undefined ? undefined : parseSchema(columns);
-  return readFiles(lake, job, { path, format, options, schema, deep: true });
+  return readFiles(lake, job, { path, format, options, schema, deep: true, checks: 'headers' });
 }
 
 /** The table that a call's first argument spells. */

@@ -34,6 +34,33 @@ t.test('statements commit one by one, and a failure gives its place', async (t) 
   await t.resolves(rows("SET spark.sql.shuffle.partitions = 8; SET TIME ZONE 'UTC'; USE CATALOG spark_catalog"));
 });
 
+t.test('CSV that read_files or OPENROWSET would misread is an error that names the file', async (t) => {
+  const { lake, rows } = await tempSql(t);
+  const rowset = (path, more = '') => rows(`SELECT * FROM OPENROWSET(BULK N'${path}', FORMAT = N'CSV'${more}) AS r`);
+  lake.write('/h/1.csv', 'a,b\n1,2\n');
+  lake.write('/h/2.csv', 'A, b\n3,4,\n');
+  t.strictSame((await rowset('/h', ', HEADER_ROW = TRUE')).flat(), [1, 2, 3, 4]);
+  lake.write('/h/3.csv', 'b,a\n20,10\n');
+  const swapped = { code: 'MALFORMED_RECORD_IN_PARSING', message: /3\.csv: its header \(b, a\)/ };
+  await t.rejects(rows("SELECT * FROM read_files('/h')"), swapped);
+  await t.rejects(rowset('/h', ', HEADER_ROW = TRUE'), swapped);
+  lake.write('/open.csv', '1,a\n2,"open\n3,c\n');
+  await t.rejects(rowset('/open.csv'), { message: /open\.csv: a quote is never closed/ });
+  lake.write('/wide.csv', '1,2\n3,4,5\n');
+  await t.rejects(rowset('/wide.csv'), { message: /wide\.csv: .* more than the 2 fields .*3,4,5/ });
+  await t.rejects(rowset('/h/1.csv', ", ROWTERMINATOR = '|'"), { message: /ROWTERMINATOR/ });
+  for (const end of ['\\n', '\\r\\n', '0x0a'])
+    t.equal((await rowset('/h/1.csv', `, ROWTERMINATOR = '${end}'`)).length, 2);
+});
+
+t.test("Synapse's GO needs no semicolon, and its functions are refused by name", async (t) => {
+  const { rows, results } = await tempSql(t);
+  const names = async (text) => (await results(text)).map(({ columns }) => columns.map(({ name }) => name).join());
+  t.strictSame(await names('select 1\r\nGO\r\n\nselect 2 a\n GO '), ['1', 'a']);
+  t.strictSame(await names('SELECT 1 AS\nGO\nFROM range(1); SELECT 2 GO'), ['GO', 'GO']);
+  await t.rejects(rows('SELECT r.filename() FROM range(1) r'), { message: /function r\.filename/ });
+});
+
 t.test('files, as Databricks and Synapse name them', async (t) => {
   const { lake, rows, objects, results } = await tempSql(t);
   cpSync(join(projectRoot, 'test', 'fixtures', 'sql-inputs'), lake.host('/in'), { recursive: true });

@@ -132,6 +132,12 @@ t.test('a change that fails commits nothing and leaves no file', async (t) => {
       message: /2 source rows .* id = 2, site = "south"/,
     },
   );
+  await t.rejects(
+    rows(
+      'MERGE INTO t USING (SELECT explode(array(1, 1)) AS id) site ON t.id = site.id WHEN MATCHED THEN UPDATE SET id = 3',
+    ),
+    { message: /id = 1(?!, site)/ },
+  );
   await t.rejects(rows('UPDATE t SET id = id * 5'), { code: 'DELTA_VIOLATE_CONSTRAINT_WITH_VALUES' });
   await t.rejects(rows('UPDATE t SET id = nullif(id, 2)'), { code: 'DELTA_NOT_NULL_CONSTRAINT_VIOLATED' });
   await t.rejects(rows('DELETE FROM t WHERE 1 / (id - 2) < 0'), { code: 'DIVIDE_BY_ZERO' });

@@ -1,5 +1,5 @@
 import type { BinaryOperator, Expr, Position, SortKey } from '../ast.js';
-import { sqlError } from '../errors.js';
+import { sqlError, unsupported } from '../errors.js';
 import type { Parser } from '../parser.js';
 import { readCall } from './calls.js';
 import { CLAUSE_WORDS, NEVER_AN_OPERAND } from './keywords.js';
@@ -198,6 +198,7 @@ function readPrimary(p: Parser): Expr {
     if (p.accept('*')) return readStar(p, parts, at);
     parts.push(p.identifier());
   }
+  if (p.is('(') && parts.length > 1) throw unsupported(`The function ${parts.join('.')}`, at);
   return { kind: 'name', at, parts };
 }
 

@@ -178,10 +178,12 @@ function readTableFunction(p: Parser): TableSource {
 function readOpenrowset(p: Parser): Omit<Extract<TableSource, { kind: 'openrowset' }>, 'at'> {
   const options = new Map<string, string>();
   p.expect('(', 'BULK');
+  p.accept('N');
   const path = p.string();
   while (p.accept(',')) {
     const name = p.identifier().toLowerCase();
     p.expect('=');
+    if (p.peek(1).kind === 'string') p.accept('N');
     if (p.peek().kind === 'symbol') p.fail('a value');
     options.set(name, p.next().value);
   }

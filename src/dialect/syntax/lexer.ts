@@ -22,6 +22,8 @@ const NUMBER = /(?:\d+\.\d*|\.\d+|\d+)(?:e[+-]?\d+)?(?:bd|[lsydf])?(?![\p{L}\p{N
 const WORD = /[\p{L}\p{N}_]+/uy;
 // `>>` stays two tokens, because it also closes nested types.
 const SYMBOL = /<=>|<>|!=|<=|>=|==|=>|->|::|\|\||<<|!<|!>|[^]/uy;
+/** Synapse's end of a batch, on a line of its own. Before anything but a statement, it is a name, as in Spark. */
+const GO = /(?<=\n[ \t]{0,64})GO(?=[ \t]*(?:\r?\n\s*(?:(?:SELECT|WITH|CREATE|ALTER|DROP|INSERT|USE)\b|--|$)|$))/iy;
 const ESCAPES: Record<string, string> = {
   0: '\0',
   b: '\b',
@@ -64,6 +66,7 @@ export function tokenize(text: string): Token[] {
       else if (quote === '`') push('quoted', body.replaceAll('``', '`').toWellFormed(), end + 1);
       else push('string', (raw ? body : unescape(body, quote)).toWellFormed(), end + 1);
     } else if ((found = match(NUMBER))) push('number', found);
+    else if (text.startsWith('GO', offset) && match(GO)) push('symbol', ';', offset + 2);
     else if ((found = match(WORD))) push('word', found);
     else push('symbol', match(SYMBOL) as string);
   }

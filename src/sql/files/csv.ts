@@ -1,3 +1,4 @@
+import { SiltError } from '../../core/errors.js';
 import * as t from '../../core/types.js';
 import type { DataType, Schema } from '../../core/types.js';
 import type { Row } from '../../core/values.js';
@@ -6,6 +7,7 @@ import { readCell } from '../../dialect/functions/csv.js';
 import { aliased, sql, text, type DuckSql, type Relation } from '../../dialect/relation.js';
 import { splitCells, type CsvSyntax } from './csv-cells.js';
 import { MAX_RECORD_CHARS, readLines, recordTooLong, type LineReader } from './lines.js';
+import type { SourceFile } from './list.js';
 import { badOption, type FileOptions } from './options.js';
 import { dataFields, FILE_INDEX, fromText, nothingToInfer, parsedRows, type FileSource } from './source.js';
 
@@ -19,8 +21,18 @@ export async function readCsv(source: FileSource): Promise<Relation> {
   const { job, store, files, options } = source;
   const syntax = syntaxOf(options);
   let first: string[] | undefined;
+  const onFirst = (file: number, cells: string[]): string[] => {
+    first ??= cells;
+    if (source.checks && options.flag('header') && spelling(cells) !== spelling(first)) {
+      throw malformed(
+        files[file],
+        `its header (${cells.join(', ')}) is not that of the files before it (${first.join(', ')})`,
+      );
+    }
+    return first;
+  };
   const records = readLines(store, files, { encoding: options.text('encoding'), signal: job.signal }, (file, emit) =>
-    recordReader(source, file, syntax, emit, (cells) => (first ??= cells)),
+    recordReader(source, file, syntax, emit, (cells) => onFirst(file, cells)),
   );
   const loaded = await job.load(RECORD, records);
   const named = source.schema ?? (first && columnsOf(first, options));
@@ -43,27 +55,40 @@ export async function readCsv(source: FileSource): Promise<Relation> {
   });
 }
 
+function spelling(header: readonly string[]): string {
+  return JSON.stringify(header.map((name) => name.trim().toLowerCase()));
+}
+
+function malformed({ path }: SourceFile, reason: string): SiltError {
+  return new SiltError('invalid', 'MALFORMED_RECORD_IN_PARSING', `Cannot read ${path}: ${reason}`);
+}
+
 function syntaxOf(options: FileOptions): CsvSyntax {
   const sep = (options.text('sep') ?? ',').replaceAll('\\t', '\t');
   if (sep === '') throw badOption('sep', 'it cannot be empty');
   return { sep, quote: options.character('quote', '"'), escape: options.character('escape', '\\') };
 }
 
+/** `onFirst` takes the file's first record, and gives that of all the files. */
 function recordReader(
-  { files, options }: FileSource,
+  { files, options, checks }: FileSource,
   file: number,
   syntax: CsvSyntax,
   emit: (row: Row) => void,
-  onFirst: (cells: string[]) => void,
+  onFirst: (cells: string[]) => string[],
 ): LineReader {
   const [header, multiLine] = [options.flag('header'), options.flag('multiLine')];
   const comment = options.character('comment', '');
   let toSkip = options.count('skipRows');
   let started = false;
+  let width = 0;
   /** The lines so far of a record whose quotes are open. */
   let open: string | undefined;
   const record = (line: string, cells?: string[]): void => {
-    if (!started) onFirst(cells ?? line.split(syntax.sep));
+    if (!started) width = onFirst(cells ?? line.split(syntax.sep)).length;
+    if (checks === 'records' && (cells ?? line.split(syntax.sep)).slice(width).some(Boolean)) {
+      throw malformed(files[file], `a record has more than the ${width} fields of the first: ${line.slice(0, 200)}`);
+    }
     if (started || !header) emit([file, line, cells ?? null]);
     [started, open] = [true, undefined];
   };
@@ -82,7 +107,12 @@ function recordReader(
         else record(line, split?.cells);
       }
     },
-    end,
+    end() {
+      if (open !== undefined && checks === 'records') {
+        throw malformed(files[file], `a quote is never closed: ${open.slice(0, 200)}`);
+      }
+      end();
+    },
   };
 }
 

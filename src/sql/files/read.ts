@@ -22,6 +22,7 @@ export interface FileRequest {
   schema?: Schema;
   /** Reads every subfolder, as `read_files` does, and not only partitions. */
   deep?: boolean;
+  checks?: FileSource['checks'];
 }
 
 const READERS: Record<FileFormat, (source: FileSource) => Promise<Relation>> = {
@@ -52,7 +53,14 @@ export async function readFiles(lake: Lake, job: Job, request: FileRequest): Pro
   // Files promise nothing, whatever the user declares.
   const declared = request.schema?.filter(isData).map((each) => ({ ...each, nullable: true }));
   if (declared?.length === 0) throw sqlError('INVALID_SCHEMA', 'The columns include none that is in the files');
-  const rows = await READERS[options.format]({ job, store: lake.store, files, options, schema: declared });
+  const rows = await READERS[options.format]({
+    job,
+    store: lake.store,
+    files,
+    options,
+    schema: declared,
+    checks: request.checks,
+  });
 
   const ofFile = (type: DataType, value: (file: SourceFile) => Value): DuckSql =>
     byFile(type, files.map(value), column(rows.schema.length - 1));

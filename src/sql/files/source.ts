@@ -16,6 +16,11 @@ export interface FileSource {
   options: FileOptions;
   /** The columns, if the user gave them. */
   schema?: Schema;
+  /**
+   * What is an error in CSV that Spark would read in silence: a header unlike the first file's; with `records`, also a
+   * quote that never closes and a record with more fields than the first.
+   */
+  checks?: 'headers' | 'records';
 }
 
 /** A reader's relation ends in this column: the place of the row's file in `files`. */

@@ -15,8 +15,9 @@ function columnOf(expr: Expr, side: Side): number {
 }
 
 /** The target's columns that the condition names. */
-export function keyColumns(on: Expr, target: Side): number[] {
-  const names = descendants(on).flatMap((each) => (each.kind === 'name' ? [target.unqualified(each.parts)[0]] : []));
+export function keyColumns(on: Expr, target: Side, source: Side): number[] {
+  const paths = descendants(on).flatMap((each) => (each.kind === 'name' ? [each.parts] : []));
+  const names = paths.filter((path) => source.unqualified(path) === path).map((path) => target.unqualified(path)[0]);
   return [...new Set(names.map((name) => fieldIndex(target.schema, name)))].filter((index) => index >= 0);
 }
 

@@ -148,14 +148,19 @@ function editsOf(pairs: Relation): Relation {
   };
 }
 
-async function assertOneMatchEach(job: Job, { target, stored }: Sides, pairs: Relation, on: Written): Promise<void> {
+async function assertOneMatchEach(
+  job: Job,
+  { target, source, stored }: Sides,
+  pairs: Relation,
+  on: Written,
+): Promise<void> {
   const [repeated] = await job.collect({
     schema: [field('file', INTEGER), field('row', LONG), field('count', LONG)],
     sql: sql`SELECT c0, c1, count(*) FROM ${aliased(pairs, sql`pairs`)} GROUP BY c0, c1 HAVING count(*) > 1 LIMIT 1`,
   });
   if (!repeated) return;
   const [file, row, count] = repeated as [number, bigint, bigint];
-  const named = keyColumns(on.expr, target);
+  const named = keyColumns(on.expr, target, source);
   const keys = named.length > 0 ? named : [0];
   const schema = keys.map((index) => target.schema[index]);
   const [values] = await job.collect({
