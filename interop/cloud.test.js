@@ -106,6 +106,13 @@ for (const start of [startS3, startAzure]) {
       t.same(sorted(await read('/delta/iotdevicedata')), sorted(expected), 'delta-rs reads the same 16');
     });
 
+    t.test('nothing is written below the name of a file', async (t) => {
+      const silt = await startDaemon(t, (await newLake(t)).config);
+      await silt.upload('/in/a.json', '{}');
+      await t.rejects(silt.upload('/in/a.json/b/c.json', '{}'), /NOT_A_FOLDER/);
+      await t.rejects(silt.sql('CREATE TABLE delta.`/in/a.json/t` AS SELECT 1 AS a'), /NOT_A_FOLDER/);
+    });
+
     t.test('the SQL tutorial', async (t) => {
       const { config, read, names } = await newLake(t);
       const silt = await startDaemon(t, config);

@@ -6,6 +6,7 @@ import { type LakeOptions, openLake } from '../storage/open-lake.js';
 import type { StreamContext } from '../stream/context.js';
 import { Tables } from '../table/tables.js';
 import type { Config } from './config.js';
+import { storedUses } from './stored-uses.js';
 
 export interface ContextOptions extends LakeOptions {
   memoryLimitBytes?: number;
@@ -40,6 +41,7 @@ export async function openContext(options: ContextOptions, logger: Logger): Prom
     engine,
     tables,
     catalog: new Catalog({ lake, clock }),
+    streamUses: () => storedUses(lake),
     clock,
     logger,
     spark: options.spark,

@@ -2,6 +2,7 @@ import { lazy } from '../core/async.js';
 import { messageOf, SiltError } from '../core/errors.js';
 import type { Logger } from '../core/logger.js';
 import type { SqlService } from '../sql/service.js';
+import type { StreamUse } from '../sql/stream-uses.js';
 import { Activity } from './activity.js';
 import type { Config } from './config.js';
 import { type Context, contextOptions, type ContextOptions, openContext } from './context.js';
@@ -11,6 +12,7 @@ import { QueryGate } from './query-gate.js';
 import { Registry } from './registry.js';
 import { redactor } from './secrets.js';
 import { openSql } from './sql.js';
+import { storedUses } from './stored-uses.js';
 
 /** `/readyz` needs no token, so the write behind it is shared by all callers for this long. */
 const READY_CACHE_MS = 1000;
@@ -38,7 +40,12 @@ export class Daemon {
     this.queries = new QueryGate(config.limits);
     this.metrics = new Metrics(this.streams, this.queries, context);
     this.activity = new Activity(this.streams);
-    this.sql = lazy(() => openSql(context, (name) => this.streams.get(name), config.limits));
+    // One that has left the configuration file keeps its record and its inputs, but cannot be deleted to free a name.
+    const streamUses = async (): Promise<StreamUse[]> =>
+      (await storedUses(context.lake)).map((use) =>
+        this.streams.names().includes(use.name) ? use : { ...use, sinkName: undefined },
+      );
+    this.sql = lazy(() => openSql({ ...context, streamUses }, (name) => this.streams.get(name), config.limits));
   }
 
   /** Loads the streams but starts none: that waits until the port is ours. */

@@ -1,5 +1,6 @@
 import { isKind, SiltError } from '../core/errors.js';
 import { formatTimestamp } from '../core/values.js';
+import { assertNoFile } from '../storage/helpers.js';
 import type { Lake } from '../storage/lake.js';
 import { child, isUrl, isWithin, nameOf, parentOf, relativeTo } from '../storage/location.js';
 import { namesState, normalise } from '../storage/places.js';
@@ -130,6 +131,7 @@ export class LakeFiles {
       if (isWithin(checkpoint, location)) refuse('a checkpoint location', checkpoint);
     }
     const check = async (folder: Location): Promise<void> => {
+      if (folder !== location) await assertNoFile(this.lake, folder);
       if (nameOf(folder).toLowerCase() === '_delta_log') refuse("a table's log", folder);
       if (await store.stat(child(folder, '_delta_log'))) refuse('a table', folder);
       if (await isCheckpointLocation(store, folder)) refuse('a checkpoint location', folder);

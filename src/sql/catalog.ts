@@ -108,6 +108,11 @@ export class Catalog {
       const present = records.get(fullName(qualified));
       if (present?.kind === 'table' && present.path === record.path) return {};
       if (present) throw alreadyExists(qualified, present.kind === 'table' ? present.path : undefined);
+      // Dropping either would delete the other's rows.
+      const owner = entriesIn(records).find(
+        (each) => each.kind === 'table' && each.managed && each.path === record.path,
+      );
+      if (managed && owner) throw alreadyExists(owner, record.path);
       const { database } = qualified;
       return {
         [database]: databaseIn(records, database) ?? { kind: 'database', ...this.stamp() },

@@ -10,8 +10,9 @@ import type { Tables } from '../table/tables.js';
 import type { Catalog } from './catalog.js';
 import type { ExecuteRequest, SqlLimits, TableFunction } from './requests.js';
 import type { Session } from './sessions.js';
+import type { KnowsStreams } from './stream-uses.js';
 
-export interface SqlContext {
+export interface SqlContext extends KnowsStreams {
   lake: Lake;
   engine: Engine;
   tables: Tables;

@@ -1,5 +1,6 @@
 import { mapLimit } from '../core/async.js';
-import { codeOf } from '../core/errors.js';
+import { codeOf, SiltError } from '../core/errors.js';
+import type { Lake } from './lake.js';
 import { child } from './location.js';
 import type { Entry, Location, Store } from './store.js';
 
@@ -19,6 +20,15 @@ export async function readIfExists(store: Store, location: Location): Promise<Bu
     if (codeOf(error) === 'FILE_NOT_FOUND') return undefined;
     throw error;
   }
+}
+
+/** An object store would take a write below a file's name, and some then leave it out of their listings. */
+export async function assertNoFile(
+  { store, display }: Pick<Lake, 'store' | 'display'>,
+  folder: Location,
+): Promise<void> {
+  if ((await store.stat(folder, { filesOnly: true }))?.kind !== 'file') return;
+  throw new SiltError('conflict', 'NOT_A_FOLDER', `${display(folder)} is a file, so nothing can be put in it`);
 }
 
 /** The bytes of a file as `stat` or `list` showed it, in bounded memory. */

@@ -3,13 +3,14 @@ import type { Logger } from '../core/logger.js';
 import type { Engine } from '../engine/job.js';
 import type { SparkConfig } from '../spark/address.js';
 import type { Catalog } from '../sql/catalog.js';
+import type { KnowsStreams } from '../sql/stream-uses.js';
 import type { Lake } from '../storage/lake.js';
 import type { Location } from '../storage/store.js';
 import type { Tables } from '../table/tables.js';
 import type { StreamDefinition } from './definition.js';
 
 /** What the streams of one process share. */
-export interface StreamContext {
+export interface StreamContext extends KnowsStreams {
   lake: Lake;
   engine: Engine;
   tables: Tables;

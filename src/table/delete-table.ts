@@ -7,10 +7,13 @@ import { isLodger } from './lodgers.js';
 import type { Table } from './table.js';
 
 /**
- * Deletes a table's folder, but for other tables and other streams' checkpoint locations in it. A stream that writes
- * the table can keep its own only under a hidden name, and that goes too, so that the stream can start afresh.
+ * Deletes a table's folder, but for other tables, other streams' checkpoint locations and what `keep` spares. A stream
+ * that writes the table can keep its own only under a hidden name, and that goes too, so that the stream can start afresh.
  */
-export async function deleteTable({ log, location, context: { store } }: Table): Promise<void> {
+export async function deleteTable(
+  { log, location, context: { store } }: Table,
+  keep: (location: Location) => boolean,
+): Promise<void> {
   // A log checkpoint that is under way would outlast the deletion. A damaged log must not prevent it.
   await log.checkpoint({ onlyIfDue: true }).catch(() => undefined);
   /** Returns whether the folder is gone. */
@@ -18,11 +21,12 @@ export async function deleteTable({ log, location, context: { store } }: Table):
     const entries = await listAll(store, folder);
     const isTable = entries.some(({ name }) => name === '_delta_log');
     if (folder !== location && (isHidden ? isTable : isLodger(entries))) return false;
-    let isEmpty = true;
-    for (const { name } of entries.filter(({ kind }) => kind === 'folder')) {
+    const doomed = entries.filter(({ name }) => !keep(child(folder, name)));
+    let isEmpty = doomed.length === entries.length;
+    for (const { name } of doomed.filter(({ kind }) => kind === 'folder')) {
       if (!(await clear(child(folder, name), isHidden || /^[_.]/.test(name)))) isEmpty = false;
     }
-    const files = entries.filter(({ kind }) => kind !== 'folder');
+    const files = doomed.filter(({ kind }) => kind !== 'folder');
     await mapLimit(files, STORE_CONCURRENCY, ({ name }) => store.delete(child(folder, name)));
     if (isEmpty) await store.delete(folder);
     return isEmpty;

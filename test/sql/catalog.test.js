@@ -33,6 +33,14 @@ t.test('names last, ignore case, and are registered once', async (t) => {
   t.equal(readdirSync(`${root}/_silt/catalog`).length, 1);
 });
 
+t.test('a folder belongs to one managed table, which alone may delete it', async (t) => {
+  const root = tempFolder();
+  const catalog = open(root);
+  await catalog.register('a', `${root}/warehouse/a`, { managed: true });
+  await t.rejects(catalog.register('b', `${root}/warehouse/a`, { managed: true }), { message: /default\.a already/ });
+  await t.resolves(catalog.register('b', `${root}/warehouse/a`, external));
+});
+
 t.test('no name leads out of the warehouse or into the prototype', async (t) => {
   const root = tempFolder();
   const catalog = open(root);

@@ -1,5 +1,5 @@
-import { existsSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, mkdirSync, utimesSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import t from 'tap';
 import { filePrefix } from '#silt/stream/file-names.js';
 import { startDaemon } from '../support/daemon.js';
@@ -31,6 +31,34 @@ t.test('SQL on the sink of a running stream', async (t) => {
   for (const path of [landed, pending]) writeFileSync(path, '');
   await silt.sql('SET spark.databricks.delta.retentionDurationCheck.enabled = false; VACUUM live RETAIN 0 HOURS');
   t.strictSame([landed, pending].map(existsSync), [false, true], 'VACUUM spares a batch that is about to land');
+});
+
+t.test("a stream's sink keeps its name for as long as the stream exists", async (t) => {
+  const silt = await startDaemon(t);
+  await silt.define('iot', { source: { path: '/in' }, sink: { table: 'Live' } });
+  await silt.upload('/in/0.json', '{"id":0}\n');
+  await silt.drain('iot');
+  await t.rejects(silt.sql('ALTER TABLE default.live RENAME TO old'), /TABLE_IN_USE.*stream iot/);
+  await silt.delete('/v1/streams/iot');
+  t.strictSame(await silt.sql('ALTER TABLE live RENAME TO old; TABLE old'), [{ id: 0 }]);
+});
+
+t.test("VACUUM and DROP spare a stream's source and archive inside a table", async (t) => {
+  const silt = await startDaemon(t);
+  const table = '/warehouse/default.db/host';
+  await silt.sql('CREATE TABLE host AS SELECT 1 AS a');
+  const source = { path: `${table}/raw/in`, cleanSource: 'archive', sourceArchiveDir: `${table}/old` };
+  await silt.ok('PUT', '/v1/streams/iot?start=false', { source, sink: { table: 'live' } });
+  const files = ['raw/in/a.json', 'old/b.json', 'raw/junk.json'].map((path) => join(silt.dataDir, table, path));
+  for (const path of files) {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, '{"id":1}\n');
+    utimesSync(path, 0, 0);
+  }
+  for (const statement of ['VACUUM host', 'DROP TABLE host']) {
+    await silt.sql(statement);
+    t.strictSame(files.map(existsSync), [true, true, false], statement);
+  }
 });
 
 t.test('a stream goes on while queries take all they can, and they stop when their clients leave', async (t) => {

@@ -216,6 +216,38 @@ t.test('a VACUUM that retains nothing never takes the files of a write that then
   t.strictSame(await idsOf(table), range(17), 'the write commits first');
 });
 
+t.test(
+  'a VACUUM that retains nothing spares a file that is being written, and a change that lost one starts again',
+  async (t) => {
+    const clock = shiftedClock();
+    clock.aheadMs = 1000;
+    const table = open(undefined, { clock });
+    for (const id of range(2)) await put(table, ids(id));
+    const hasty = () => vacuum(table, { retainMs: 0, check: false });
+    writeFileSync(join(table.location, 'part-1.staging'), '');
+    t.strictSame((await hasty()).files, []);
+    let meanwhile = hasty;
+    class Overtaken extends LocalStore {
+      async stage(location) {
+        const staged = await super.stage(location);
+        const publish = async () => {
+          const [action] = [meanwhile, (meanwhile = undefined)];
+          await action?.();
+          await staged.publish();
+        };
+        return { ...staged, publish };
+      }
+    }
+    await optimized(open(table.location, { store: new Overtaken(), clock }));
+    t.strictSame([await idsOf(table), (await table.snapshot()).numFiles, meanwhile], [[0, 1], 1, undefined]);
+    clock.aheadMs = 2 * 3_600_000;
+    t.ok(
+      (await hasty()).files.some((file) => file.endsWith('.staging')),
+      'one that was abandoned goes',
+    );
+  },
+);
+
 t.test('a retention longer than the tombstones in log checkpoints still holds', async (t) => {
   const clock = shiftedClock();
   const table = open(undefined, { clock });

@@ -1,9 +1,11 @@
+import { SiltError } from '../../core/errors.js';
 import { sqlError, unsupported } from '../../dialect/errors.js';
 import type { StatementOf } from '../../dialect/statements/ast.js';
 import { deleteTable } from '../../table/delete-table.js';
 import type { CatalogEntry } from '../catalog.js';
-import { fullName, qualify } from '../names.js';
+import { fullName, parseName, qualify, type QualifiedName } from '../names.js';
 import type { Run } from '../run.js';
+import { inputsWithin, type StreamUse } from '../stream-uses.js';
 import { findTarget, needEntry, tempViewNamed } from '../targets.js';
 import { tempViewExists, tempViewName } from './views.js';
 
@@ -27,9 +29,12 @@ export async function drop(run: Run, { what, table, ifExists }: StatementOf<'dro
 }
 
 /** The files go first: after a crash between the two steps the name is still there, to be dropped again. */
-export async function dropEntry({ catalog, lake, tables }: Run, entry: CatalogEntry): Promise<void> {
-  if (entry.kind === 'table' && entry.managed) await deleteTable(tables.open(await lake.resolve(entry.path)));
-  await catalog.remove(entry);
+export async function dropEntry(run: Run, entry: CatalogEntry): Promise<void> {
+  if (entry.kind === 'table' && entry.managed) {
+    const location = await run.lake.resolve(entry.path);
+    await deleteTable(run.tables.open(location), await inputsWithin(run, location));
+  }
+  await run.catalog.remove(entry);
 }
 
 export async function rename(run: Run, { table, to }: StatementOf<'rename'>): Promise<void> {
@@ -38,10 +43,20 @@ export async function rename(run: Run, { table, to }: StatementOf<'rename'>): Pr
   const view = tempViewNamed(session, table.name);
   if (!view) {
     const from = qualify(table.name, session.database);
+    await assertNoSink(run, from);
     return catalog.rename(await needEntry(run, from), qualify(to, from.database));
   }
   const name = tempViewName(to);
   if (session.views.has(name)) throw tempViewExists(name);
   session.keep(session.views, table.name[0].toLowerCase(), undefined);
   session.keep(session.views, name, view);
+}
+
+/** The stream would go on writing to the renamed table, and at its next start look for one under the old name. */
+async function assertNoSink({ streamUses }: Run, table: QualifiedName): Promise<void> {
+  const isSink = ({ sinkName }: StreamUse): boolean => !!sinkName && fullName(parseName(sinkName)) === fullName(table);
+  const stream = (await streamUses?.())?.find(isSink);
+  if (!stream) return;
+  const message = `${fullName(table)} is the sink of stream ${stream.name}, which knows it by that name. Delete the stream first`;
+  throw new SiltError('conflict', 'TABLE_IN_USE', message);
 }

@@ -1,5 +1,5 @@
 import { SiltError } from '../../core/errors.js';
-import { listAll } from '../../storage/helpers.js';
+import { assertNoFile, listAll } from '../../storage/helpers.js';
 import type { Lake } from '../../storage/lake.js';
 import { child, parentOf } from '../../storage/location.js';
 import type { Location } from '../../storage/store.js';
@@ -18,6 +18,7 @@ export async function assertFreeForTable(lake: Lake, location: Location): Promis
   const file = (await lake.store.stat(location))?.kind === 'file' ? location : await firstFile(lake, location);
   if (file) throw refusal(`it holds ${lake.display(file)}, which VACUUM would delete`);
   for (let above = parentOf(location); await isReachable(lake, above); above = parentOf(above)) {
+    await assertNoFile(lake, above);
     if (await lake.store.stat(child(above, '_delta_log'))) throw refusal(`it lies in the table ${lake.display(above)}`);
     if (above === parentOf(above)) return;
   }

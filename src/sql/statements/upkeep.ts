@@ -10,6 +10,7 @@ import { vacuum } from '../../table/upkeep/vacuum.js';
 import { asOfPoint } from '../constants.js';
 import { rowsOf, translateOptions, type Run } from '../run.js';
 import { checksRetention } from '../settings.js';
+import { inputsWithin } from '../stream-uses.js';
 import { findTarget } from '../targets.js';
 
 const MS_PER_HOUR = 3_600_000;
@@ -82,8 +83,9 @@ export async function vacuumTable(
 ): Promise<RowBlock> {
   const { table } = await findTarget(run, name);
   const snapshot = await table.snapshot();
+  const isInput = await inputsWithin(run, table.location);
   const { files } = await vacuum(table, {
-    keep: (location) => run.isAwaitingCommit?.(snapshot, location) ?? false,
+    keep: (location) => isInput(location) || (run.isAwaitingCommit?.(snapshot, location) ?? false),
     retainMs: retainHours === undefined ? undefined : Math.round(retainHours * MS_PER_HOUR),
     check: checksRetention(run.session),
     dryRun,

@@ -2,6 +2,7 @@ import { MS_PER_DAY } from '../../core/values.js';
 import { durationProperty } from '../../delta/properties.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job } from '../../engine/job.js';
+import { inputsWithin } from '../../sql/stream-uses.js';
 import { nameOf } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
 import type { Run } from '../batch/run.js';
@@ -68,12 +69,14 @@ export class TableUpkeep {
     this.nextVacuumMs = now + Math.min(retainMs / 2, VACUUM_EVERY_MS);
     if (now - (snapshot.metadata.createdTime ?? 0) < retainMs) return;
     const { vacuum } = await import('../../table/upkeep/vacuum.js');
-    await vacuum(table, { retainMs, keep: mustKeep(snapshot), quiet: true, signal });
+    const isInput = await inputsWithin(setup, table.location);
+    const keep = (location: Location, kind: Entry['kind']): boolean =>
+      isInput(location) || mustKeep(snapshot, location, kind);
+    await vacuum(table, { retainMs, keep, quiet: true, signal });
   }
 }
 
 /** Nobody asked for this vacuum, so it leaves alone what is no data file; and the files of batches yet to land. */
-function mustKeep(snapshot: Snapshot): (location: Location, kind: Entry['kind']) => boolean {
-  return (location, kind) =>
-    kind !== 'folder' && (!DATA_FILE.test(nameOf(location)) || isYetToLand(snapshot, location));
+function mustKeep(snapshot: Snapshot, location: Location, kind: Entry['kind']): boolean {
+  return kind !== 'folder' && (!DATA_FILE.test(nameOf(location)) || isYetToLand(snapshot, location));
 }

@@ -1,5 +1,5 @@
 import type { CommitRequest } from '../../delta/commit.js';
-import { conflictError } from '../../delta/conflicts.js';
+import { conflictError, HASTY_VACUUM } from '../../delta/conflicts.js';
 import { assertWritable } from '../../delta/features.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job } from '../../engine/job.js';
@@ -30,7 +30,13 @@ export async function commitPlanned<T>(
   const attempt = async (isLast: boolean): Promise<(T & { snapshot: Snapshot }) | undefined> => {
     const base = await table.snapshot();
     assertWritable(base.protocol, table.name);
-    const { result, commit } = await plan(base);
+    const planned = await plan(base).catch(async (error: unknown) => {
+      // Such a VACUUM may have deleted a file that the plan was reading or writing.
+      const isVacuumed = (await table.log.latest())?.txn(HASTY_VACUUM)?.version !== base.txn(HASTY_VACUUM)?.version;
+      if (isLast || !isVacuumed || job.signal?.aborted) throw error;
+    });
+    if (!planned) return undefined;
+    const { result, commit } = planned;
     if (!commit) return { ...result, snapshot: base };
     const discard = (): Promise<void> => discardFiles(table, [...(commit.adds ?? []), ...(commit.cdc ?? [])]);
     if (job.signal?.aborted) await discard();

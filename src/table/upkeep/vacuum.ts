@@ -133,7 +133,7 @@ async function findOld(
   cutOffMs: number,
   { keep, quiet, signal }: VacuumOptions,
 ): Promise<Unused> {
-  const { store } = table.context;
+  const { store, clock } = table.context;
   const unused: Unused = { files: new Map(), folders: [] };
   const live = new Set(base.files().flatMap((file) => storedFiles(table.location, file).map(spelling)));
   const partitions = partitionColumnsOf(base).map(({ key }) => `${escapeName(key)}=`);
@@ -142,6 +142,8 @@ async function findOld(
   const unseen = new Set(live);
   const wasThereFirst = ({ name, modifiedMs }: Entry): boolean =>
     modifiedMs < (base.metadata.createdTime ?? 0) && !OWN_FILE.test(name);
+  const isBeingWritten = ({ name, modifiedMs }: Entry): boolean =>
+    name.endsWith('.staging') && modifiedMs > clock.now() - HASTY_MS;
   /** Returns whether all that the folder holds may go. */
   const walk = async (folder: Location): Promise<boolean> => {
     const below = folder === table.location ? undefined : await listAll(store, folder);
@@ -154,7 +156,7 @@ async function findOld(
         const location = child(folder, name);
         const isLive = unseen.delete(spelling(location)) || live.has(spelling(location));
         const isOld = Math.floor(modifiedMs) <= cutOffMs;
-        if (isHidden(name) || keep?.(location, kind)) allOld = false;
+        if (isHidden(name) || keep?.(location, kind) || isBeingWritten(entry)) allOld = false;
         else if (kind === 'folder' && (await walk(location)) && isOld) unused.folders.push(location);
         else if (kind === 'file' && isOld && !isLive && !(quiet && wasThereFirst(entry)))
           unused.files.set(spelling(location), { location, size });

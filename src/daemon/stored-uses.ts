@@ -1,0 +1,26 @@
+/** What the stored streams use of the lake, so that statements and upkeep leave it alone, with or without a daemon. */
+import { mapLimit } from '../core/async.js';
+import { isKind } from '../core/errors.js';
+import type { StreamUse } from '../sql/stream-uses.js';
+import type { Lake } from '../storage/lake.js';
+import type { StreamDefinition } from '../stream/definition.js';
+import { StreamRecords } from './stream-records.js';
+
+const CONCURRENCY = 16;
+
+export async function storedUses(lake: Lake): Promise<StreamUse[]> {
+  const records = new StreamRecords(lake);
+  const useOf = async (name: string): Promise<StreamUse[]> => {
+    const record = await records.read(name);
+    if (!record) return [];
+    const { source, sink } = record.definition as StreamDefinition;
+    const paths = source.format === 'delta' ? [] : [source.path, source.sourceArchiveDir];
+    const inputs = await Promise.all(paths.flatMap((path) => (path === undefined ? [] : lake.resolve(path))));
+    return [{ name, sinkName: sink.table, inputs }];
+  };
+  // A stream that cannot be loaded shows that itself, and must not stop all upkeep.
+  const uses = await mapLimit(await records.names(), CONCURRENCY, (name) =>
+    useOf(name).catch((error: unknown) => (isKind(error, 'transient') ? Promise.reject(error) : [])),
+  );
+  return uses.flat();
+}
