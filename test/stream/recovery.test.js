@@ -104,6 +104,22 @@ t.test('a stalled daemon that wins a folded slot commits nothing, and its receip
   t.equal((await rig.rejects()).length, 1);
 });
 
+t.test('a stalled daemon whose files were swept as orphans gives way, also if its input has gone', async (t) => {
+  const rig = await started();
+  rig.write('b.json', lines(2));
+  rig.once(OFFSETS, async (proceed) => {
+    const other = rig.twin();
+    await other.step();
+    other.write('c.json', lines(3));
+    await other.step();
+    await other.tend();
+    rig.remove('b.json');
+    return proceed();
+  });
+  await t.rejects(rig.step(), { code: 'STREAM_RUNS_ELSEWHERE' });
+  t.same(await rig.drain(), [1, 2, 3]);
+});
+
 t.test('a lost or rolled-back checkpoint location is refused, and reset is the way out', async (t) => {
   const rig = await started();
   fs.cpSync(rig.host('/cp'), rig.host('/backup'), { recursive: true });

@@ -107,6 +107,8 @@ async function amend(
     throw error;
   }
   if (!(await sink.intact(effect))) {
+    // Another daemon may have landed its own batch of this number, and swept these files as orphans.
+    await assertCurrent(run, await run.table.log.latest());
     const inputs = record.receipts.filter((receipt) => receipt.read).map((receipt) => receipt.path);
     const named = inputs.length > 0 ? ` (${inputs.slice(0, 5).join(', ')}${inputs.length > 5 ? ', …' : ''})` : '';
     const message =
