@@ -28,14 +28,13 @@ export default {
     };
     flushDisk();
 
-    const silt = await siltIngest(bench, 'bulk', {
-      ...inputs,
-      config: () => ({ dataDir: newFolder(), stores: [store] }),
-    });
+    const config = () => ({ dataDir: newFolder(), stores: [store] });
+    const ours = () => siltIngest(bench, 'bulk', { ...inputs, config, maxRuns: 1 });
+    const theirs = () =>
+      deltaRsIngest(bench, 'bulk', { ...inputs, newFolder, storage: server.deltaRsOptions, maxRuns: 1 });
+    const [silt, deltaRs] = await bench.inTurns(bench.wants('delta-rs') ? [ours, theirs] : [ours]);
     bench.figure('Silt', silt.seconds, 's');
     bench.figure('Silt, peak memory', silt.peakMiB, 'MiB');
-    if (!bench.wants('delta-rs')) return;
-    const deltaRs = await deltaRsIngest(bench, 'bulk', { ...inputs, newFolder, storage: server.deltaRsOptions });
-    reportRival(bench, `delta-rs (${deltaRs.parser})`, deltaRs, silt, 1);
+    if (deltaRs) reportRival(bench, `delta-rs (${deltaRs.parser})`, deltaRs, silt, 1);
   },
 };

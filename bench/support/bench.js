@@ -109,12 +109,21 @@ export class Bench {
   }
 
   /** Repeats a measurement that returns `{seconds, …}` while time allows, and gives the median run. */
-  async median(measure) {
+  async median(measure, maxRuns = MAX_RUNS) {
     const runs = [];
     const began = performance.now();
     do runs.push(await measure());
-    while (runs.length < MAX_RUNS && performance.now() - began < REPEAT_BUDGET_MS);
-    return runs.sort((a, b) => a.seconds - b.seconds)[(runs.length - 1) >> 1];
+    while (runs.length < maxRuns && performance.now() - began < REPEAT_BUDGET_MS);
+    return medianOf(runs);
+  }
+
+  /** Gives each measurement's median run. They take turns, for a close race on a machine whose speed drifts. */
+  async inTurns(measures, rounds = 5) {
+    const runs = measures.map(() => []);
+    for (let round = 0; round < rounds; round++) {
+      for (const [index, measure] of measures.entries()) runs[index].push(await measure());
+    }
+    return runs.map(medianOf);
   }
 
   /** Reports a measured value. */
@@ -131,6 +140,10 @@ export class Bench {
   async close() {
     for (const cleanup of this.#cleanups.reverse()) await cleanup();
   }
+}
+
+function medianOf(runs) {
+  return runs.toSorted((a, b) => a.seconds - b.seconds)[(runs.length - 1) >> 1];
 }
 
 /** The seconds that `work` takes. */

@@ -36,7 +36,7 @@ export async function siltIngest(bench, name, options = {}) {
     await check(daemon);
     await daemon.stop();
     return { seconds, peakMiB };
-  });
+  }, options.maxRuns);
 }
 
 /** Plain bulk, which several cases compare themselves with. */
@@ -69,7 +69,7 @@ export async function deltaRsIngest(bench, name, options = {}) {
       checkTotals('delta-rs', result, input);
       return { ...result, parser };
     };
-    results.push(await bench.median(measure));
+    results.push(await bench.median(measure, options.maxRuns));
   }
   return results.sort((a, b) => a.seconds - b.seconds)[0];
 }
