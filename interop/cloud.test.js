@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { listAll } from '#silt/storage/helpers.js';
+import { nameOf } from '#silt/storage/location.js';
 import { openLake } from '#silt/storage/open-lake.js';
 import { spawnDaemon, startDaemon } from '../test/support/daemon.js';
 import { needsShared, projectRoot, shared, tempFolder } from '../test/support/folders.js';
@@ -104,6 +105,24 @@ for (const start of [startS3, startAzure]) {
       });
       const sorted = (rows) => rows.map((row) => JSON.stringify(row)).sort();
       t.same(sorted(await read('/delta/iotdevicedata')), sorted(expected), 'delta-rs reads the same 16');
+    });
+
+    t.test('a source is not listed at every poll while a full batch waits', async (t) => {
+      const lake = await newLake(t);
+      await lake.arrive(4);
+      const silt = await startDaemon(t, lake.config);
+      const listings = { in: 0, empty: 0 };
+      for (const name of Object.keys(listings)) {
+        const sink = { path: `/out-${name}` };
+        const source = { ...STREAM.source, path: `/${name}`, pollInterval: '20ms' };
+        await silt.define(name, { source, sink, trigger: { processingTime: '1000 hours' } });
+      }
+      await waitFor(async () => (await silt.stream('in')).lastProgress, 'the first batch');
+      const { store } = silt.daemon.context.lake;
+      const list = store.list.bind(store);
+      store.list = (folder, options) => (listings[nameOf(folder)]++, list(folder, options));
+      await waitFor(() => listings.empty >= 10, 'ten polls of the other source');
+      t.ok(listings.in <= 2, `${listings.in} listings`);
     });
 
     t.test('nothing is written below the name of a file', async (t) => {

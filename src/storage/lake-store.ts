@@ -12,7 +12,7 @@ const TRUST_MS = 10;
 
 /** Passes each call to the store that holds the location, and none that would leave the lake. */
 export class LakeStore implements Store {
-  private trusted = { folder: '', untilMs: 0 };
+  private trusted = { folders: new Set<Location>(), untilMs: 0 };
 
   constructor(
     private readonly places: Places,
@@ -80,11 +80,10 @@ export class LakeStore implements Store {
 
   private forReading(location: Location): Store {
     const [folder, nowMs] = [parentOf(location), performance.now()];
-    if (folder === this.trusted.folder && nowMs < this.trusted.untilMs && this.places.holds(location)) {
-      return this.storeOf(location);
-    }
+    if (nowMs >= this.trusted.untilMs) this.trusted = { folders: new Set(), untilMs: nowMs + TRUST_MS };
+    if (this.trusted.folders.has(folder) && this.places.holds(location)) return this.storeOf(location);
     const store = this.forWriting(location);
-    if (!this.places.isRoot(location)) this.trusted = { folder, untilMs: nowMs + TRUST_MS };
+    if (!this.places.isRoot(location)) this.trusted.folders.add(folder);
     return store;
   }
 

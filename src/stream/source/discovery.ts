@@ -4,6 +4,7 @@ import { SiltError } from '../../core/errors.js';
 import { child } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
 import type { StreamSetup } from '../context.js';
+import { limitsOf } from '../definition.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { Sighting } from '../ledger/listings.js';
 import type { Mark } from '../stages.js';
@@ -100,6 +101,7 @@ export class Discovery {
 
   private listener(): Listener {
     const { backlog, paths } = this;
+    const { definition } = this.setup;
     return {
       entries: async (folder, page) => {
         const folderPath = paths.show(folder);
@@ -119,6 +121,7 @@ export class Discovery {
         const item = backlog.get(path);
         if (typeof item?.where === 'object') backlog.requeue(item);
       },
+      hasEnough: () => !definition.source.latestFirst && backlog.queued >= limitsOf(definition).maxFiles,
       listed: () => this.announce(),
       sweeping: () => {
         const [since, denied, skipped] = [backlog.sequence, new Map(this.denied), new Map(this.skipped)];

@@ -14,6 +14,8 @@ const PAUSE_PER_COST = 40;
 /** How many folders and files count as lately active, and for how long. */
 const MAX_ACTIVE = { folders: 32, files: 128 };
 const ACTIVE_MS = 15 * 60_000;
+/** A store charges for each listing, so behind a backlog it is listed only this often, to keep the status true. */
+const BEHIND_BACKLOG_MS = 10_000;
 
 export interface Listener {
   /** May wait, to hold the listing back. */
@@ -21,6 +23,8 @@ export interface Listener {
   denied(folder: Location, reason: string): void;
   /** An event named something that is not there. */
   gone(location: Location): void;
+  /** Whether the next batch is full, whatever a listing finds. */
+  hasEnough(): boolean;
   /** Some listing has ended. */
   listed(): void;
   /** Is told before all of the tree is listed, and gives what to call afterwards. */
@@ -39,6 +43,7 @@ export class Lister {
   /** Each folder's tag when it was last listed. */
   private tags = new Map<Location, string>();
   private sweepPauseMs = 0;
+  private sweptAtMs = -Infinity;
   private routine: AbortController | undefined;
   private asked: Promise<void> | undefined;
   private readonly hints = new Map<Location, Set<string | undefined>>();
@@ -95,12 +100,17 @@ export class Lister {
   private async sweepByRoutine(): Promise<number> {
     const { signal } = (this.routine = new AbortController());
     try {
-      if (!this.asked) await this.sweepOnce(signal);
+      if (!this.asked && !this.canWait()) await this.sweepOnce(signal);
     } catch (error) {
       if (error !== signal.reason) throw error;
     }
     await this.asked;
     return this.sweepPauseMs;
+  }
+
+  private canWait(): boolean {
+    const isRecent = this.setup.clock.now() - this.sweptAtMs < BEHIND_BACKLOG_MS;
+    return isUrl(this.root) && isRecent && this.listener.hasEnough();
   }
 
   private async sweepOnce(signal?: AbortSignal): Promise<void> {
@@ -116,6 +126,7 @@ export class Lister {
     for (const folder of this.tags.keys()) if (!tags.has(folder)) this.watcher?.drop(folder);
     this.tags = tags;
     this.sweepPauseMs = costMs * PAUSE_PER_COST;
+    this.sweptAtMs = this.setup.clock.now();
     // The source may be one file.
     const root = entries === 0 && isUrl(this.root) ? await this.store.stat(this.root, { filesOnly: true }) : local;
     if (root?.kind === 'file') await this.listener.entries(parentOf(this.root), [root]);
@@ -125,7 +136,7 @@ export class Lister {
 
   /** Between the sweeps of a tree too large to sweep at every poll. Gives the pause that its cost asks for. */
   private async poll(): Promise<number> {
-    if (this.sweepPauseMs <= this.pollMs) return 0;
+    if (this.sweepPauseMs <= this.pollMs || this.canWait()) return 0;
     const since = this.setup.clock.now() - ACTIVE_MS;
     const lately = (known: Map<Location, number>): Location[] =>
       [...known].flatMap(([location, ms]) => (ms > since ? [location] : []));
