@@ -31,6 +31,11 @@ t.test('100 streams are all served beside a huge backlog, a heavy query and a st
   const heavy = 'SELECT count(*) FROM range(2000000) a, range(2000000) b WHERE (a.id * b.id) % 7 = 3';
   const query = fetch(`${daemon.url}/v1/sql?${new URLSearchParams({ sql: heavy })}`, { signal: leave.signal });
   query.then(() => (hasAnswered = true)).catch(() => undefined);
+  const began = await waitFor(
+    async () => (await daemon.stream('backlog')).lastProgress,
+    'the backlog to begin',
+    200_000,
+  );
   for (let i = 0; i < STREAMS; i++) {
     for (const id of [1, 2, 3]) fs.writeFileSync(join(dataDir, 'in', `s${i}`, `${id}.json`), lines(id));
   }
@@ -48,8 +53,9 @@ t.test('100 streams are all served beside a huge backlog, a heavy query and a st
   t.equal((await daemon.get('/healthz')).status, 200);
   t.equal(hasAnswered, false, 'the query is still running');
   const view = (name) => views.find((each) => each.name === name);
+  const meanwhile = view('backlog').lastProgress.batchId - began.batchId;
   t.ok(view('backlog').lastProgress.batchId < BACKLOG_FILES / 2, 'the backlog did not go first');
-  t.ok(view('backlog').lastProgress.batchId >= 0, 'nor last');
+  t.ok(meanwhile > 0, 'nor last');
   t.match(view('broken'), { state: 'failed', exception: /\/in\/broken\/0\.json/ });
   leave.abort();
 });
