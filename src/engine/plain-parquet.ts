@@ -5,6 +5,7 @@
 import { closeSync, constants, ftruncateSync, openSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { type ProtocolClass, type Struct, thriftSerializer } from './lite-thrift.js';
+import { varintOf } from './thrift.js';
 
 export type PlainType = 'INT32' | 'INT64' | 'DOUBLE' | 'BYTE_ARRAY';
 
@@ -112,9 +113,7 @@ function definitionLevels(rows: number, nulls: readonly number[]): Buffer {
   let done = 0;
   const runTo = (end: number, level: number): void => {
     if (end === done) return;
-    let header = (end - done) * 2;
-    for (; header > 0x7f; header >>>= 7) bytes.push((header & 0x7f) | 0x80);
-    bytes.push(header, level);
+    bytes.push(...varintOf((end - done) * 2), level);
     done = end;
   };
   for (const [i, row] of nulls.entries()) {

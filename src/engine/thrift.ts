@@ -65,7 +65,7 @@ export function encodeThrift(root: ThriftValue): Buffer {
     if (bytes) parts.push(bytes);
     if (items) {
       parts.push(Uint8Array.of((Math.min(items.length, NIBBLE) << 4) | itemType));
-      if (items.length >= NIBBLE) parts.push(varintOf(items.length));
+      if (items.length >= NIBBLE) parts.push(Uint8Array.from(varintOf(items.length)));
       items.forEach(write);
     }
     let last = 0;
@@ -96,7 +96,8 @@ export function numberAt(fields: ThriftStruct, id: number): number | undefined {
 /** Changes such a field, if it is there. */
 export function changeNumber(fields: ThriftStruct, id: number, change: (value: number) => number): void {
   const [field, value] = [fields.get(id), numberAt(fields, id)];
-  if (field && value !== undefined) fields.set(id, { type: field.type, bytes: varintOf(2 * change(value)) });
+  if (field && value !== undefined)
+    fields.set(id, { type: field.type, bytes: Buffer.from(varintOf(2 * change(value))) });
 }
 
 /** The structs of a field that holds one, or a list of them. */
@@ -105,9 +106,11 @@ export function structsAt(fields: ThriftStruct, id: number): ThriftStruct[] {
   return (field?.items ?? [field]).flatMap((each) => each?.fields ?? []);
 }
 
-function varintOf(value: number): Buffer {
+/** Seven bits to a byte, lowest first. */
+export function varintOf(value: number): number[] {
   const bytes: number[] = [];
   let rest = value;
   for (; rest > 0x7f; rest = Math.floor(rest / 128)) bytes.push((rest % 128) | 0x80);
-  return Buffer.from([...bytes, rest]);
+  bytes.push(rest);
+  return bytes;
 }

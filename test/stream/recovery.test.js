@@ -83,15 +83,20 @@ t.test('the loser of the record drops its files', async (t) => {
   t.same(await rig.drain(), [1, 2]);
 });
 
+/** A second daemon lands the batch that `rig` is staging and one more, and then folds and sweeps. */
+async function overtake(rig) {
+  const other = rig.twin();
+  await other.step();
+  other.write('c.json', lines(3));
+  await other.step();
+  await other.tend();
+}
+
 t.test('a stalled daemon that wins a folded slot commits nothing, and its receipts do not count', async (t) => {
   const rig = await started();
   rig.write('b.json', `${lines(2)}bad\n`);
   rig.once(OFFSETS, async (proceed) => {
-    const other = rig.twin();
-    await other.step();
-    other.write('c.json', lines(3));
-    await other.step();
-    await other.tend();
+    await overtake(rig);
     t.same(
       rig.list('/cp/offsets').filter((name) => !name.startsWith('.')),
       ['2'],
@@ -108,11 +113,7 @@ t.test('a stalled daemon whose files were swept as orphans gives way, also if it
   const rig = await started();
   rig.write('b.json', lines(2));
   rig.once(OFFSETS, async (proceed) => {
-    const other = rig.twin();
-    await other.step();
-    other.write('c.json', lines(3));
-    await other.step();
-    await other.tend();
+    await overtake(rig);
     rig.remove('b.json');
     return proceed();
   });

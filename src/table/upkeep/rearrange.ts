@@ -1,4 +1,5 @@
 /** What OPTIMIZE and automatic compaction share: files are rewritten, and the rows stay the same. */
+import { groupBy } from '../../core/group-by.js';
 import { removalOf, totalSize, type AddFile } from '../../delta/actions.js';
 import type { CommitRequest } from '../../delta/commit.js';
 import type { TableLayout } from '../../delta/features.js';
@@ -23,12 +24,7 @@ const MAX_BIN_FILES = 5000;
 export function byPartition(layout: TableLayout, files: readonly AddFile[]): AddFile[][] {
   const columns = partitionColumnsOf(layout);
   if (columns.length === 0) return files.length > 0 ? [[...files]] : [];
-  const groups = new Map<string, AddFile[]>();
-  for (const file of files) {
-    const id = partitionId(columns, file.partitionValues);
-    if (!groups.get(id)?.push(file)) groups.set(id, [file]);
-  }
-  return [...groups.values()];
+  return groupBy(files, (file) => partitionId(columns, file.partitionValues));
 }
 
 /** Neighbours stay together, so that the statistics of data that arrived in order of time stay narrow. */
