@@ -1,7 +1,9 @@
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
+import { waitFor } from '../../test/support/wait.js';
 import { timeArrivals, watchCommits } from '../support/arrivals.js';
-import { percentile } from '../support/bench.js';
+import { percentile, timed } from '../support/bench.js';
 import { checkSiltTable, definitionOf } from '../support/ingest.js';
 import { generate, readings, SCHEMA, totalsOf } from '../support/workloads.js';
 
@@ -9,6 +11,7 @@ const FILES_PER_FOLDER = 1000;
 const ARRIVALS = 21;
 /** "As quickly", with room for the noise in a median of a few milliseconds. */
 const SAME_SPEED = 1.5;
+const MEMORY = { atMost: 500, unit: 'MiB' };
 
 /** A data folder with `folders` thousand one-row files in its source, and a way to time further arrivals. */
 function makeTree(bench, folders) {
@@ -36,8 +39,20 @@ function makeTree(bench, folders) {
 
 async function ingestTree(bench, { dataDir }) {
   const daemon = await bench.silt({ dataDir });
-  await daemon.ingest('tree', definitionOf('tree', { format: 'json', schema: SCHEMA }));
+  const sink = { checkpointLocation: '/checkpoint' };
+  await daemon.ingest('tree', definitionOf('tree', { format: 'json', schema: SCHEMA }, { sink }));
   return daemon;
+}
+
+/** Makes a stopped stream's daily retention pass due. Gives a way to wait for its end. */
+function makeRetentionDue({ dataDir }) {
+  const ledger = join(dataDir, 'checkpoint', 'ledger');
+  const manifests = () => readdirSync(ledger).filter((name) => /^\d+\.json$/.test(name));
+  const file = join(ledger, manifests()[0]);
+  writeFileSync(file, JSON.stringify({ ...JSON.parse(readFileSync(file)), expiredAtMs: 0 }));
+  // The pass is the first to write a list of missing files, and does so as its last step.
+  const hasEnded = () => readdirSync(ledger).some((name) => name.endsWith('.missing.parquet'));
+  return () => waitFor(hasEnded, 'the retention pass', 600_000);
 }
 
 export default {
@@ -67,14 +82,21 @@ export default {
       unit: '%',
     });
     await compareArrivals('');
-    bench.target('memory once they are ingested', daemon.residentMiB(), { atMost: 500, unit: 'MiB' });
-    bench.figure('peak memory while taking them as one backlog', daemon.peakMiB(), 'MiB');
+    bench.target('memory once they are ingested', daemon.residentMiB(), MEMORY);
+    bench.target('peak memory while taking them as one backlog', daemon.peakMiB(), MEMORY);
     await daemon.stop();
 
     const restarted = await bench.silt({ dataDir: full.dataDir });
     await compareArrivals(', right after a restart');
     await restarted.drain('tree');
-    bench.target('peak memory after a restart and a sweep', restarted.peakMiB(), { atMost: 500, unit: 'MiB' });
-    await checkSiltTable(restarted, '/out/tree', full.expected());
+    bench.target('peak memory after a restart and a sweep', restarted.peakMiB(), MEMORY);
+    await restarted.stop();
+
+    const retentionEnds = makeRetentionDue(full);
+    const nextDay = await bench.silt({ dataDir: full.dataDir });
+    bench.figure('the daily retention pass', await timed(retentionEnds), 's');
+    await nextDay.drain('tree');
+    bench.target('peak memory after a restart with that pass', nextDay.peakMiB(), MEMORY);
+    await checkSiltTable(nextDay, '/out/tree', full.expected());
   },
 };

@@ -21,6 +21,7 @@ export interface EngineOptions {
 /** Below this DuckDB cannot hold one row group for each thread. */
 const MIN_MEMORY_BYTES = 128 * 2 ** 20;
 const MEMORY_BYTES_PER_THREAD = 64 * 2 ** 20;
+const FRUGAL_MEMORY_BYTES = 64 * 2 ** 20;
 
 /** Loads nothing and touches no file until a job needs DuckDB or a scratch file. */
 export function createEngine(options: EngineOptions = {}): Engine {
@@ -79,6 +80,7 @@ function createDatabases(memoryLimitBytes: number, scratch: Scratch): Record<Job
   const cores = availableParallelism();
   const all = new Slots(share(3 / 4));
   const background = new Slots(share(1 / 2));
+  const upkeep = [new Slots(share(1 / 8)), background, all];
   const database = (memory: number, threads: number, slots: Slots[]): Database => {
     const memoryBytes = Math.max(MIN_MEMORY_BYTES, Math.floor(memory));
     const affordable = Math.floor(memoryBytes / MEMORY_BYTES_PER_THREAD);
@@ -88,6 +90,7 @@ function createDatabases(memoryLimitBytes: number, scratch: Scratch): Record<Job
     // More batches at once than this would only add memory: each uses every core.
     stream: database(memoryLimitBytes, cores, [new Slots(4), all]),
     query: database(memoryLimitBytes, cores, [background, all]),
-    upkeep: database(memoryLimitBytes / 2, Math.ceil(cores / 2), [new Slots(share(1 / 8)), background, all]),
+    upkeep: database(memoryLimitBytes / 2, Math.ceil(cores / 2), upkeep),
+    frugal: new Database({ memoryBytes: FRUGAL_MEMORY_BYTES, threads: 1, slots: upkeep, scratch }),
   };
 }

@@ -16,8 +16,11 @@ export function isRelation(set: RowSet): set is Relation {
 }
 
 export interface JobOptions {
-  /** Queries and upkeep get their own share of memory and threads, so that they cannot starve the streams. */
-  kind: 'stream' | 'query' | 'upkeep';
+  /**
+   * Queries and upkeep get their own share of memory and threads, so that they cannot starve the streams. `frugal` is
+   * upkeep that spills to disk early, however much memory there is, and may fail with MEMORY_LIMIT on wide rows.
+   */
+  kind: 'stream' | 'query' | 'upkeep' | 'frugal';
   /** Interrupts what is running; the pending call fails with the signal's reason. */
   signal?: AbortSignal;
 }

@@ -10,6 +10,7 @@ import type { Segment } from './segments.js';
 /** Segments of one tier are merged once there are this many, so that a row is rewritten once a tier. */
 const TIER_WIDTH = 4;
 const SMALLEST_TIER_ROWS = 1024;
+const MAX_SORTED_TIER = 1;
 /** Segments this large are left alone, which bounds the time and memory of a merge. */
 const FULL_ROWS = SMALLEST_TIER_ROWS * TIER_WIDTH ** 3;
 
@@ -33,7 +34,10 @@ export async function merge(job: Job, ledger: Ledger): Promise<boolean> {
   const merged = segments.slice(start);
   if (merged.length < TIER_WIDTH) return false;
   const rejects = merged.some((segment) => segment.rejects > 0) ? await files.rejects(job, merged) : undefined;
-  const segment = await files.write(job, nextSequence(ledger), await files.receipts(job, merged), rejects);
+  // Sorting large segments anew would hold all of their rows in memory.
+  const comeInRuns = tierOf(newest) > MAX_SORTED_TIER;
+  const receipts = await files.receipts(job, merged);
+  const segment = await files.write(job, nextSequence(ledger), receipts, rejects, { comeInRuns });
   await publish(ledger, [...segments.slice(0, start), segment]);
   return true;
 }

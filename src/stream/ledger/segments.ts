@@ -74,11 +74,19 @@ export class SegmentFiles {
     return `${sequence}-${randomUUID()}`;
   }
 
-  async write(job: Job, sequence: number, receipts: Relation, rejects: Relation | undefined): Promise<Segment> {
+  /** The order of receipts only saves look-ups some reading. Those that `comeInRuns` of sorted paths are left as they are. */
+  async write(
+    job: Job,
+    sequence: number,
+    receipts: Relation,
+    rejects: Relation | undefined,
+    { comeInRuns = false } = {},
+  ): Promise<Segment> {
     const name = this.newName(sequence);
+    const order = comeInRuns ? undefined : sql`path, batch_id`;
     const info = {
       name,
-      receipts: await this.publish(job, `${name}.receipts.parquet`, receipts, sql`path, batch_id`),
+      receipts: await this.publish(job, `${name}.receipts.parquet`, receipts, order),
       rejects: rejects ? await this.publish(job, `${name}.rejects.parquet`, rejects, sql`batch_id, position`) : 0,
     };
     const index = await buildIndex(job, await this.receipts(job, [{ ...info, keys: 0 }]));
@@ -86,13 +94,13 @@ export class SegmentFiles {
     return { ...info, keys: index.keyCount, index };
   }
 
-  async publish(job: Job, name: string, rows: Relation, order: DuckSql): Promise<number> {
+  async publish(job: Job, name: string, rows: Relation, order?: DuckSql): Promise<number> {
     const staged = await this.lake.store.stage(child(this.folder, name));
     try {
       const [[count]] = await job.collect({
         schema: parseSchema('count BIGINT'),
-        sql: sql`COPY (SELECT * FROM ${named(rows)} ORDER BY ${order}) TO ${text(staged.path)}
-          (FORMAT parquet, COMPRESSION snappy, ROW_GROUP_SIZE ${ROW_GROUP_ROWS}, USE_TMP_FILE false)`,
+        sql: sql`COPY (SELECT * FROM ${named(rows)} ${order ? sql`ORDER BY ${order}` : sql``}) TO ${text(staged.path)}
+          (FORMAT parquet, COMPRESSION snappy, ROW_GROUP_SIZE ${ROW_GROUP_ROWS}, DICTIONARY_SIZE_LIMIT 256, USE_TMP_FILE false)`,
       });
       await staged.publish();
       return Number(count);

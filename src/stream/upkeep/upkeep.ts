@@ -3,7 +3,7 @@ import { debounceTime, exhaustMap, ignoreElements, interval, merge, Observable, 
 import { Mutex } from '../../core/async.js';
 import { codeOf } from '../../core/errors.js';
 import { MS_PER_DAY } from '../../core/values.js';
-import type { Job } from '../../engine/job.js';
+import type { Job, JobOptions } from '../../engine/job.js';
 import { outOfDate } from '../batch/mismatches.js';
 import type { Run } from '../batch/run.js';
 import type { BatchRecord, Landing } from '../checkpoint/record.js';
@@ -126,9 +126,9 @@ export class Upkeep {
     const { ledger, offsets, last } = this.run;
     const through = (last?.batchId ?? 0) - 1;
     if (through <= ledger.manifest.through) return;
-    await this.withJob((job) => fold(job, ledger, through, this.run.setup.clock.now()));
+    await this.withLedgerJob((job) => fold(job, ledger, through, this.run.setup.clock.now()));
     await offsets.deleteThrough(through);
-    while (await this.withJob((job) => mergeSegments(job, ledger)));
+    while (await this.withLedgerJob((job) => mergeSegments(job, ledger)));
   }
 
   private async tidyLedger(): Promise<void> {
@@ -136,14 +136,22 @@ export class Upkeep {
     const { expiredAtMs, sequence } = ledger.manifest;
     if (sequence === 0) return;
     if (setup.clock.now() - (expiredAtMs ?? Infinity) > MS_PER_DAY)
-      await this.withJob((job) => expire(job, setup, ledger));
+      await this.withLedgerJob((job) => expire(job, setup, ledger));
     if (this.collectedAt !== ledger.manifest.sequence && (await collectGarbage(setup.lake.store, ledger))) {
       this.collectedAt = ledger.manifest.sequence;
     }
   }
 
-  private withJob<T>(work: (job: Job) => Promise<T>): Promise<T> {
-    return this.run.setup.engine.withJob({ kind: 'upkeep', signal: this.abort.signal }, work);
+  private withJob<T>(work: (job: Job) => Promise<T>, kind: JobOptions['kind'] = 'upkeep'): Promise<T> {
+    return this.run.setup.engine.withJob({ kind, signal: this.abort.signal }, work);
+  }
+
+  /** So that memory does not grow with the ledger. Long rejects may need more, and only the last step publishes. */
+  private withLedgerJob<T>(work: (job: Job) => Promise<T>): Promise<T> {
+    return this.withJob(work, 'frugal').catch((error: unknown) => {
+      if (codeOf(error) !== 'MEMORY_LIMIT') throw error;
+      return this.withJob(work);
+    });
   }
 
   /** A task that fails is logged and put off for a while. The stream goes on without it. */
