@@ -10,6 +10,7 @@ export interface DatabaseOptions {
   /** A call takes one of each, in this order. */
   slots: readonly Slots[];
   scratch: Scratch;
+  settings?: Record<string, string>;
 }
 
 const SETTINGS = {
@@ -55,9 +56,10 @@ export class Database {
 
   private async start(): Promise<DuckDBInstance> {
     const { DuckDBInstance } = await import('@duckdb/node-api');
-    const { memoryBytes, threads, scratch } = this.options;
+    const { memoryBytes, threads, scratch, settings } = this.options;
     const instance = await DuckDBInstance.create(':memory:', {
       ...SETTINGS,
+      ...settings,
       memory_limit: `${memoryBytes}B`,
       threads: String(threads),
       temp_directory: scratch.newPath('spill'),

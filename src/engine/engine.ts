@@ -21,7 +21,12 @@ export interface EngineOptions {
 /** Below this DuckDB cannot hold one row group for each thread. */
 const MIN_MEMORY_BYTES = 128 * 2 ** 20;
 const MEMORY_BYTES_PER_THREAD = 64 * 2 ** 20;
-const FRUGAL_MEMORY_BYTES = 64 * 2 ** 20;
+const FRUGAL = {
+  memoryBytes: 64 * 2 ** 20,
+  threads: 1,
+  // Joins and filters would gather 2,048 rows, however long, before they pass any on.
+  settings: { enable_caching_operators: 'false' },
+};
 
 /** Loads nothing and touches no file until a job needs DuckDB or a scratch file. */
 export function createEngine(options: EngineOptions = {}): Engine {
@@ -91,6 +96,6 @@ function createDatabases(memoryLimitBytes: number, scratch: Scratch): Record<Job
     stream: database(memoryLimitBytes, cores, [new Slots(4), all]),
     query: database(memoryLimitBytes, cores, [background, all]),
     upkeep: database(memoryLimitBytes / 2, Math.ceil(cores / 2), upkeep),
-    frugal: new Database({ memoryBytes: FRUGAL_MEMORY_BYTES, threads: 1, slots: upkeep, scratch }),
+    frugal: new Database({ ...FRUGAL, slots: upkeep, scratch }),
   };
 }

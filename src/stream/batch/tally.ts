@@ -9,8 +9,8 @@ import type { Tally } from '../stages.js';
 
 /** Up to this much goes into the batch record itself, which saves a small batch a write. */
 const INLINE_CHARS = 32 << 10;
-/** Beyond this, rejects leave memory for a file. */
-const BUFFER_CHARS = 16 << 20;
+/** Beyond this, rejects leave memory for a file. Folding holds several copies of one such file. */
+const BUFFER_CHARS = 4 << 20;
 const CHARS_PER_REJECT = 200;
 
 /** Collects the rejects of one attempt, and what became of rows after the source had counted them. */

@@ -17,6 +17,7 @@ import type { Segment } from './segments.js';
 /** `batch_id` is the path's newest batch when it was missed: a file that came back and went again starts over. */
 const MISSING_ROWS = parseSchema('path STRING, batch_id BIGINT, since_ms BIGINT');
 const GENERATION_ROWS = parseSchema('path STRING, generation INT, batch_id BIGINT');
+const READ_ROWS = parseSchema('origin STRING, batch_id BIGINT');
 const PATH = parseSchema('path STRING');
 const PATH_KEY = parseSchema('path_key DOUBLE');
 const COUNT = parseSchema('count BIGINT');
@@ -55,7 +56,7 @@ export async function expire(job: Job, setup: StreamSetup, ledger: Ledger): Prom
           AND newer.batch_id > r.batch_id AND r.time_ms < ${receiptsBefore}`,
     );
     // Withdrawn rejects go now, since the read that withdrew them may be going too.
-    const standing = standingRejects(await files.rejects(job, [segment]), all);
+    const standing = await withoutWithdrawn(job, await files.rejects(job, [segment]), all);
     const rejects = filtered(standing, sql`WHERE time_ms >= ${rejectsBefore}`);
     const [receiptCount, rejectCount] = [await count(job, receipts), await count(job, rejects)];
     if (receiptCount === segment.receipts && rejectCount === segment.rejects) kept.push(segment);
@@ -67,6 +68,16 @@ export async function expire(job: Job, setup: StreamSetup, ledger: Ledger): Prom
   const name = files.newName(nextSequence(ledger));
   await files.publish(job, `${name}.missing.parquet`, filtered(missing, sql`WHERE since_ms >= ${receiptsBefore}`));
   await publish(ledger, kept, { expiredAtMs: nowMs, missing: name });
+}
+
+/** Like `standingRejects`, but without holding the rejects' text in memory. */
+async function withoutWithdrawn(job: Job, rejects: Relation, receipts: Relation): Promise<Relation> {
+  const reads = { schema: READ_ROWS, sql: sql`SELECT DISTINCT origin, batch_id FROM ${named(rejects)}` };
+  const withdrawn = await job.materialize({
+    schema: READ_ROWS,
+    sql: sql`${reads.sql} EXCEPT ${standingRejects(reads, receipts).sql}`,
+  });
+  return filtered(rejects, sql`ANTI JOIN ${named(withdrawn)} USING (origin, batch_id)`);
 }
 
 /** The known paths with no file, and since when. A root that shows nothing may be unmounted, so it proves nothing. */

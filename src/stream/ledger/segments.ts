@@ -12,6 +12,8 @@ import { SegmentIndex } from './segment-index.js';
 
 /** Small enough that looking up one path, or one page of rejects, reads little. */
 const ROW_GROUP_ROWS = 8192;
+const ROW_GROUP_TEXT_BYTES = 4 << 20;
+const NUMBER = parseSchema('number BIGINT');
 const INDEX_ROWS = parseSchema('key DOUBLE, value DOUBLE');
 
 /** A run of folded batches: `<name>.receipts.parquet`, `<name>.index` and, if it has any, `<name>.rejects.parquet`. */
@@ -24,6 +26,11 @@ export interface SegmentInfo {
 
 export interface Segment extends SegmentInfo {
   index: SegmentIndex;
+}
+
+interface Layout {
+  order?: DuckSql;
+  groupRows?: number;
 }
 
 /** Reads and writes the files of the `ledger/` folder. */
@@ -86,21 +93,26 @@ export class SegmentFiles {
     const order = comeInRuns ? undefined : sql`path, batch_id`;
     const info = {
       name,
-      receipts: await this.publish(job, `${name}.receipts.parquet`, receipts, order),
-      rejects: rejects ? await this.publish(job, `${name}.rejects.parquet`, rejects, sql`batch_id, position`) : 0,
+      receipts: await this.publish(job, `${name}.receipts.parquet`, receipts, { order }),
+      rejects: rejects ? await this.publishRejects(job, `${name}.rejects.parquet`, rejects) : 0,
     };
     const index = await buildIndex(job, await this.receipts(job, [{ ...info, keys: 0 }]));
     await this.lake.store.put(child(this.folder, `${name}.index`), index.encode(), 'replace');
     return { ...info, keys: index.keyCount, index };
   }
 
-  async publish(job: Job, name: string, rows: Relation, order?: DuckSql): Promise<number> {
+  async publish(
+    job: Job,
+    name: string,
+    rows: Relation,
+    { order, groupRows = ROW_GROUP_ROWS }: Layout = {},
+  ): Promise<number> {
     const staged = await this.lake.store.stage(child(this.folder, name));
     try {
       const [[count]] = await job.collect({
-        schema: parseSchema('count BIGINT'),
+        schema: NUMBER,
         sql: sql`COPY (SELECT * FROM ${named(rows)} ${order ? sql`ORDER BY ${order}` : sql``}) TO ${text(staged.path)}
-          (FORMAT parquet, COMPRESSION snappy, ROW_GROUP_SIZE ${ROW_GROUP_ROWS}, DICTIONARY_SIZE_LIMIT 256, USE_TMP_FILE false)`,
+          (FORMAT parquet, COMPRESSION snappy, ROW_GROUP_SIZE ${groupRows}, DICTIONARY_SIZE_LIMIT 256, USE_TMP_FILE false)`,
       });
       await staged.publish();
       return Number(count);
@@ -108,6 +120,16 @@ export class SegmentFiles {
       await staged.discard().catch(() => undefined);
       throw error;
     }
+  }
+
+  /** Rejects can be long, so memory must not hold many: they keep the order they come in, in groups of bounded size. */
+  private async publishRejects(job: Job, name: string, rejects: Relation): Promise<number> {
+    const [[longest]] = await job.collect({
+      schema: NUMBER,
+      sql: sql`SELECT coalesce(max(strlen(text) + strlen(reason)), 1) FROM ${named(rejects)}`,
+    });
+    const groupRows = Math.min(ROW_GROUP_ROWS, Math.ceil(ROW_GROUP_TEXT_BYTES / Number(longest)));
+    return this.publish(job, name, rejects, { groupRows });
   }
 }
 
