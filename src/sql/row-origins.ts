@@ -1,5 +1,4 @@
 /** The hidden column that says which file a row is from. */
-import { codeOf } from '../core/errors.js';
 import * as t from '../core/types.js';
 import { valueToJson, type Value } from '../core/values.js';
 import type { AddFile } from '../delta/actions.js';
@@ -7,7 +6,7 @@ import { fileLocation } from '../delta/paths.js';
 import type { Snapshot } from '../delta/snapshot.js';
 import { aliased, column, duckType, sql, text, type DuckSql } from '../dialect/relation.js';
 import type { Source } from '../dialect/translate.js';
-import { scanFiles } from '../table/scan.js';
+import { scan } from '../table/scan.js';
 import type { Table } from '../table/table.js';
 import type { Run } from './run.js';
 
@@ -28,9 +27,7 @@ export async function scanWithMetadata(
   snapshot: Snapshot,
   files: readonly AddFile[],
 ): Promise<Source> {
-  const rows = await scanFiles(job, table, snapshot, files, { positions: true }).catch(async (error: unknown) => {
-    throw codeOf(error) === 'FILE_NOT_FOUND' ? await table.log.explainMissingFile(snapshot.version, error) : error;
-  });
+  const rows = await scan(job, table, snapshot, { files, positions: true });
   const about = files.map(({ path, size, modificationTime }) => {
     const shown = lake.display(fileLocation(table.location, path));
     return [shown, shown.slice(shown.lastIndexOf('/') + 1), BigInt(size), BigInt(modificationTime) * 1000n];

@@ -42,15 +42,15 @@ export interface ScanOptions {
 
 const CHUNK_ROWS = 16_384;
 
-/** The rows of a snapshot. `filter` only skips files: the caller must still apply it to the rows. */
+/** The rows of a snapshot, or of some of its `files`. `filter` only skips files: the caller must still apply it to the rows. */
 export async function scan(
   job: Job,
   table: Table,
   snapshot: Snapshot,
-  { filter, ...options }: ScanOptions & { filter?: Predicate } = {},
+  { filter, files, ...options }: ScanOptions & { filter?: Predicate; files?: readonly AddFile[] } = {},
 ): Promise<Relation> {
   try {
-    return await scanFiles(job, table, snapshot, snapshot.files(filter), options);
+    return await scanFiles(job, table, snapshot, files ?? snapshot.files(filter), options);
   } catch (error) {
     throw codeOf(error) === 'FILE_NOT_FOUND' ? await table.log.explainMissingFile(snapshot.version, error) : error;
   }

@@ -1,9 +1,10 @@
 import fs from 'node:fs';
+import { basename } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import t from 'tap';
 import { SiltError } from '#silt/core/errors.js';
 import { namesBeforeRotation } from '#silt/stream/source/names.js';
-import { COMMIT, crash, DATA_FILE, faults, lines, OFFSETS, Rig } from '../support/streams.js';
+import { COMMIT, crash, DATA_FILE, faults, intercept, lines, OFFSETS, Rig } from '../support/streams.js';
 
 const DAY_MS = 86_400_000;
 const range = (from, to) => Array.from({ length: to - from }, (_, i) => from + i);
@@ -303,6 +304,22 @@ t.test('a share that is not mounted expires nothing', async (t) => {
     'and so has the receipt of a file that is gone',
   );
   t.same(await rig.restart().drain(), [1, 2, 3]);
+});
+
+t.test('what Silt is still writing into a table is not input for a stream that reads its folder', async (t) => {
+  const staged = [];
+  const wrap = intercept((operation, location, proceed) => {
+    if (operation === 'stage' && !location.endsWith('.parquet')) staged.push(basename(location));
+    return proceed();
+  });
+  const writer = new Rig({}, { wrap });
+  writer.write('a.json', lines(...Array(50_000).keys()));
+  await writer.step();
+  t.equal(staged.length, 1);
+  const reader = new Rig();
+  reader.write(staged[0], lines(1));
+  reader.write(`partitioned/${staged[0]}/k=1/data_0.json`, lines(2));
+  t.same(await reader.drain(), []);
 });
 
 t.test('includeExistingFiles: false takes only what comes later', async (t) => {

@@ -25,7 +25,7 @@ export const condition = (text) => ({ expr: parseExpression(text), text });
 /** The paths of the Parquet files in a table's folder, outside its log. */
 export const dataFiles = ({ location }) =>
   readdirSync(location, { recursive: true })
-    .filter((path) => /\.(parquet|staging)$/.test(path) && !path.startsWith('_delta_log'))
+    .filter((path) => /\.(parquet|tmp)$/.test(path) && !path.startsWith('_delta_log'))
     .sort();
 
 /** A clock that runs with the real one, and can be put ahead. */

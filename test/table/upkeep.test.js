@@ -224,7 +224,7 @@ t.test(
     const table = open(undefined, { clock });
     for (const id of range(2)) await put(table, ids(id));
     const hasty = () => vacuum(table, { retainMs: 0, check: false });
-    writeFileSync(join(table.location, 'part-1.staging'), '');
+    writeFileSync(join(table.location, 'part-1.staging.tmp'), '');
     t.strictSame((await hasty()).files, []);
     let meanwhile = hasty;
     class Overtaken extends LocalStore {
@@ -242,7 +242,7 @@ t.test(
     t.strictSame([await idsOf(table), (await table.snapshot()).numFiles, meanwhile], [[0, 1], 1, undefined]);
     clock.aheadMs = 2 * 3_600_000;
     t.ok(
-      (await hasty()).files.some((file) => file.endsWith('.staging')),
+      (await hasty()).files.some((file) => file.endsWith('.staging.tmp')),
       'one that was abandoned goes',
     );
   },

@@ -40,6 +40,9 @@ const RETURNED = [STRING, LONG, LONG, LONG, mapOf(STRING, TEXTS), TEXTS, VOID].m
 type Pairs<T> = [string, T][];
 type Returned = [string, bigint, bigint, bigint, Pairs<Pairs<string>>, Pairs<string | null> | null, unknown];
 
+/** It ends in `.tmp`, so that a stream whose source holds the table passes over what is still being written. */
+export const STAGING_SUFFIX = '.staging.tmp';
+
 /** Writes rows that have the table's schema, checking nothing, and makes the files durable. */
 export async function copyToFiles(
   job: Job,
@@ -51,7 +54,9 @@ export async function copyToFiles(
   const shape = shapeOf(target);
   const keys = new PartitionKeys(options.partition ? [] : shape.partitions);
   // DuckDB makes a file or a tree of them here. It names a tree's files itself, so each is renamed to its place.
-  const { path: output } = await table.context.store.stage(child(table.location, `${uniqueName(options)}.staging`));
+  const { path: output } = await table.context.store.stage(
+    child(table.location, `${uniqueName(options)}${STAGING_SUFFIX}`),
+  );
   try {
     const statement = copyStatement(target, shape, keys, rows, output, options);
     const returned = (await job.collect({ schema: RETURNED, sql: statement })) as Returned[];

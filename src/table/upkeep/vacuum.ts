@@ -13,6 +13,7 @@ import { listAll } from '../../storage/helpers.js';
 import { child, nameOf } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
 import { isLodger } from '../lodgers.js';
+import { STAGING_SUFFIX } from '../staging/copy.js';
 import type { Table } from '../table.js';
 
 export interface VacuumOptions {
@@ -143,7 +144,7 @@ async function findOld(
   const wasThereFirst = ({ name, modifiedMs }: Entry): boolean =>
     modifiedMs < (base.metadata.createdTime ?? 0) && !OWN_FILE.test(name);
   const isBeingWritten = ({ name, modifiedMs }: Entry): boolean =>
-    name.endsWith('.staging') && modifiedMs > clock.now() - HASTY_MS;
+    name.endsWith(STAGING_SUFFIX) && modifiedMs > clock.now() - HASTY_MS;
   /** Returns whether all that the folder holds may go. */
   const walk = async (folder: Location): Promise<boolean> => {
     const below = folder === table.location ? undefined : await listAll(store, folder);
