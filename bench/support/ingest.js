@@ -24,18 +24,18 @@ export function definitionOf(name, { format, schema, perTrigger }, extra = {}) {
 
 /** Seconds and peak memory of a new daemon that takes `input` into `/out/timed`, which `check` then looks at. */
 export async function siltIngest(bench, name, options = {}) {
-  const { input = bench.workload(name), extra } = options;
+  const { input = bench.workload(name), extra, prepare = intoPageCache } = options;
   const { check = (daemon) => checkSiltTable(daemon, '/out/timed', input) } = options;
   const { warmUp = bench.warmUp(name, { format: input.format }), config = () => ({}) } = options;
   return bench.median(async () => {
-    intoPageCache(input);
+    prepare(input);
     const daemon = await bench.silt({ ...config(), mounts: { '/in/warm': warmUp.folder, '/in/timed': input.folder } });
     await daemon.ingest('warm', definitionOf('warm', warmUp, extra));
     const seconds = await timed(() => daemon.ingest('timed', definitionOf('timed', input, extra)));
-    const peakMiB = daemon.peakMiB();
+    const [peakMiB, diskReadMiB] = [daemon.peakMiB(), daemon.diskReadMiB()];
     await check(daemon);
     await daemon.stop();
-    return { seconds, peakMiB };
+    return { seconds, peakMiB, diskReadMiB };
   }, options.maxRuns);
 }
 

@@ -58,6 +58,8 @@ export async function startSilt(folder, config, env) {
     },
     peakMiB: () => memoryMiB('VmHWM'),
     residentMiB: () => memoryMiB('VmRSS'),
+    /** What the page cache did not have. */
+    diskReadMiB: () => readFileSync(`/proc/${child.pid}/io`, 'utf8').match(/^read_bytes: (\d+)/m)[1] / 2 ** 20,
     cpuSeconds() {
       const fields = readFileSync(`/proc/${child.pid}/stat`, 'utf8').split(') ').at(-1).split(' ');
       return (Number(fields[11]) + Number(fields[12])) / CLOCK_TICKS_PER_SECOND;

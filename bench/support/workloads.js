@@ -51,6 +51,13 @@ export function intoPageCache({ folder }) {
   if (existsSync(folder)) for (const name of readdirSync(folder)) readFileSync(join(folder, name));
 }
 
+export function outOfPageCache({ folder }) {
+  execFileSync('sync', ['--file-system', folder]);
+  for (const name of readdirSync(folder)) {
+    execFileSync('dd', [`if=${join(folder, name)}`, 'iflag=nocache', 'count=0', 'status=none']);
+  }
+}
+
 /** Writes a backlog: files whose names and modification times, all in the past, are in the order of their readings. */
 export function generate(folder, { files, rowsPerFile, perTrigger, format = 'json' }, next = readings(format)) {
   mkdirSync(folder, { recursive: true });
