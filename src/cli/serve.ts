@@ -1,13 +1,12 @@
-import { setFlagsFromString } from 'node:v8';
 import { pino, stdSerializers, stdTimeFunctions } from 'pino';
 import { type Flags, loadConfig } from '../daemon/config.js';
 import { redactor } from '../daemon/secrets.js';
 import { startServer } from '../http/server.js';
+import { boundHeapGrowth } from './heap-growth.js';
 import { stopSignal, whenAborted } from './terminal.js';
 
 export async function serve(flags: Flags): Promise<void> {
-  // On a large machine V8 would let the heap grow to four times what is live before it collects.
-  setFlagsFromString('--heap-growing-percent=50');
+  boundHeapGrowth();
   const stop = stopSignal();
   const config = await loadConfig(flags, process.env);
   const redact = redactor(config);
