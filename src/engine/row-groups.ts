@@ -1,4 +1,4 @@
-/** Copies row groups, byte for byte, from one of DuckDB's Parquet files to the end of another. */
+/** Copies row groups, byte for byte, from one of DuckDB's Parquet files to another. */
 import { open, type FileHandle } from 'node:fs/promises';
 import { invariant } from '../core/errors.js';
 import { localFailure } from './failures.js';
@@ -36,35 +36,57 @@ export async function rowGroupSizes(path: string): Promise<number[] | undefined>
   return groups?.every(isMovable) ? groups.map(rowsOf) : undefined;
 }
 
+/** Makes the new file `to` from the row groups of `from` at these positions, and syncs its bytes. */
+export function copyRowGroups(to: string, from: string, positions: readonly number[]): Promise<void> {
+  return withFile(from, 'r', (source) =>
+    withFile(to, 'wx', async (target) => {
+      const footer = await readFooter(source);
+      invariant(footer, 'a footer cannot be read again');
+      const groups = structsAt(footer.fields, FILE.rowGroups).filter((_, position) => positions.includes(position));
+      invariant(groups.length === positions.length && groups.every(isMovable), 'row groups cannot be copied');
+      footer.fields.get(FILE.rowGroups)?.items?.splice(0);
+      changeNumber(footer.fields, FILE.numRows, () => 0);
+      const appender = new Appender(source, target, 0);
+      await appender.write(MAGIC);
+      await endWith(groups, footer, appender);
+      await target.datasync();
+    }),
+  );
+}
+
 /**
- * Appends the row groups of `from` at these positions to the file `to`. It does nothing, and says so, unless the two
- * footers agree in all else: the schema, and the writer, by which readers know what to make of a file.
+ * Appends all the row groups of `from` to the file `to`. It does nothing, and says so, unless the two footers agree in
+ * all else: the schema, and the writer, by which readers know what to make of a file.
  */
-export function appendRowGroups(to: string, from: string, positions: readonly number[]): Promise<boolean> {
+export function appendRowGroups(to: string, from: string): Promise<boolean> {
   return withFile(from, 'r', (source) =>
     withFile(to, 'r+', async (target) => {
-      const [old, footer] = await Promise.all([readFooter(source), readFooter(target)]);
-      if (!old || !footer || !withoutRows(old).equals(withoutRows(footer))) return false;
-      const groups = structsAt(old.fields, FILE.rowGroups).filter((_, position) => positions.includes(position));
-      invariant(groups.length === positions.length && groups.every(isMovable), 'row groups cannot be copied');
-
+      const [added, footer] = await Promise.all([readFooter(source), readFooter(target)]);
+      if (!added || !footer || !withoutRows(added).equals(withoutRows(footer))) return false;
+      const groups = structsAt(added.fields, FILE.rowGroups);
+      if (!groups.every(isMovable)) return false;
       const appender = new Appender(source, target, footer.start);
-      const list = footer.fields.get(FILE.rowGroups)?.items ?? [];
-      for (const group of groups) {
-        await movePages(group, appender);
-        changeNumber(group, GROUP.ordinal, () => list.length);
-        changeNumber(footer.fields, FILE.numRows, (rows) => rows + rowsOf(group));
-        list.push(structValue(group));
-      }
-      for (const column of groups.flatMap(columnsOf)) await moveBloomFilter(column, appender);
-      const bytes = encodeThrift(structValue(footer.fields));
-      const length = Buffer.alloc(4);
-      length.writeUInt32LE(bytes.length);
-      await appender.write(Buffer.concat([bytes, length, MAGIC]));
+      await endWith(groups, footer, appender);
       await target.truncate(appender.end);
       return true;
     }),
   );
+}
+
+/** Writes the groups, and then the footer with them added. */
+async function endWith(groups: readonly ThriftStruct[], { fields }: Footer, appender: Appender): Promise<void> {
+  const list = fields.get(FILE.rowGroups)?.items ?? [];
+  for (const group of groups) {
+    await movePages(group, appender);
+    changeNumber(group, GROUP.ordinal, () => list.length);
+    changeNumber(fields, FILE.numRows, (rows) => rows + rowsOf(group));
+    list.push(structValue(group));
+  }
+  for (const column of groups.flatMap(columnsOf)) await moveBloomFilter(column, appender);
+  const bytes = encodeThrift(structValue(fields));
+  const length = Buffer.alloc(4);
+  length.writeUInt32LE(bytes.length);
+  await appender.write(Buffer.concat([bytes, length, MAGIC]));
 }
 
 async function movePages(group: ThriftStruct, appender: Appender): Promise<void> {

@@ -1,5 +1,6 @@
 // A change to a few rows of a large file copies the row groups around them. The result must be that of a full rewrite.
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { DuckDBConnection } from '@duckdb/node-api';
 import t from 'tap';
 import { fileLocation } from '#silt/delta/paths.js';
@@ -23,6 +24,10 @@ async function filesOf(name) {
   return files.map((file) => ({ ...file, bytes: readFileSync(fileLocation(own.location, file.path)) }));
 }
 
+async function strayFilesOf(name) {
+  return readdirSync((await table(name)).location).filter((each) => each.endsWith('.tmp'));
+}
+
 /** Runs statements on a table and on its twin, which tracks rows and so is never patched. Counts the patches. */
 async function onTwins(t, statements, { layout = '', properties = 'a = 1' } = {}) {
   for (const [name, more] of [
@@ -39,6 +44,7 @@ async function onTwins(t, statements, { layout = '', properties = 'a = 1' } = {}
   t.strictSame(await rows(`SELECT (${lacking('patched', 'whole')}), (${lacking('whole', 'patched')})`), [[0, 0]]);
   const [after, expected] = [await filesOf('patched'), await filesOf('whole')];
   t.ok(after.every(({ size, bytes }) => size === bytes.length));
+  t.strictSame(await strayFilesOf('patched'), []);
   if (!properties.includes('columnMapping')) {
     const facts = (files) => files.map(({ stats, partitionValues }) => [stats, partitionValues]);
     t.strictSame(facts(after), facts(expected), 'the statistics');
@@ -80,6 +86,19 @@ const REWRITTEN = {
 for (const [name, statements] of Object.entries(REWRITTEN)) {
   t.test(name, async (t) => t.equal(await onTwins(t, statements), 0));
 }
+
+t.test('a failed sync of the copied row groups fails the statement, and leaves nothing behind', async (t) => {
+  const before = await filesOf('readings');
+  const handle = await open(import.meta.filename);
+  await handle.close();
+  t.capture(Object.getPrototypeOf(handle), 'datasync', () => Promise.reject(new Error('EIO: i/o error')));
+  await t.rejects(rows('UPDATE readings SET level = 0 WHERE id = 130000'), { code: 'STORAGE_FAILED', message: /EIO/ });
+  t.strictSame(
+    (await filesOf('readings')).map(({ path }) => path),
+    before.map(({ path }) => path),
+  );
+  t.strictSame(await strayFilesOf('readings'), []);
+});
 
 t.test('a footer is encoded as it was, and a mangled one is refused or read, but never hangs', async (t) => {
   const [{ bytes }] = await filesOf('readings');

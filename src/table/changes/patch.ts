@@ -1,13 +1,16 @@
 /** Replaces a large file whose edits lie close together: the row groups around them are copied, not decoded. */
+import { rm } from 'node:fs/promises';
 import type { AddFile } from '../../delta/actions.js';
 import { partitionColumnsOf, partitionId } from '../../delta/partitions.js';
 import { fileLocation } from '../../delta/paths.js';
 import { numRecords } from '../../delta/stats.js';
 import type { Job } from '../../engine/job.js';
 import { borrowAll } from '../../engine/parquet-files.js';
-import { appendRowGroups, rowGroupSizes } from '../../engine/row-groups.js';
+import { appendRowGroups, copyRowGroups, rowGroupSizes } from '../../engine/row-groups.js';
 import { rowIdColumns } from '../scan.js';
 import { discardFiles, type StageOptions } from '../stage.js';
+import type { FileOptions } from '../staging/new-files.js';
+import { move, stagingPath } from '../staging/unfinished.js';
 import type { Table } from '../table.js';
 import type { Target } from '../target.js';
 
@@ -31,6 +34,7 @@ export async function patchFile(
   file: AddFile,
   edited: RowSpan,
   write: WriteRows,
+  options: FileOptions,
 ): Promise<AddFile[] | undefined> {
   // Deleted rows would come back, and row ids that follow from positions would change.
   if (file.deletionVector || rowIdColumns(target).length > 0) return undefined;
@@ -42,15 +46,27 @@ export async function patchFile(
   if (!plan) return undefined;
 
   const columns = partitionColumnsOf(target);
-  let isCopied = false;
-  const adds = await write(plan.span, async (written, partition) => {
-    if (isCopied || partitionId(columns, partition) !== partitionId(columns, file.partitionValues)) return false;
-    return (isCopied = await appendRowGroups(written, path, plan.copied));
-  });
-  if (isCopied) return adds;
-  // No new file could take them: another engine wrote the old one, the schema has changed, or no edited row is left.
-  await discardFiles(table, adds);
-  return undefined;
+  const kept = await stagingPath(table, options);
+  // The copy and its sync run while DuckDB encodes the edited rows. A failure is met where it is awaited.
+  const copying = copyRowGroups(kept, path, plan.copied);
+  const settled = copying.catch(() => undefined);
+  try {
+    let isCopied = false;
+    const adds = await write(plan.span, async (written, partition) => {
+      if (isCopied || partitionId(columns, partition) !== partitionId(columns, file.partitionValues)) return false;
+      await copying;
+      isCopied = await appendRowGroups(kept, written);
+      if (isCopied) move(kept, written);
+      return isCopied;
+    });
+    if (isCopied) return adds;
+    // No new file could take them: another engine wrote the old one, the schema has changed, or no edited row is left.
+    await discardFiles(table, adds);
+    return undefined;
+  } finally {
+    await settled;
+    await rm(kept, { force: true }).catch(() => undefined);
+  }
 }
 
 /** The row groups to copy, and the rows of the others. Undefined unless it spares half of the file. */

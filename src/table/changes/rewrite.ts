@@ -93,7 +93,7 @@ export async function rewrite(
         return (await stage(job, table, target, sets, { ...options, extend })).adds;
       };
       const span = bin.length === 1 ? edited.get(bin[0]) : undefined;
-      const patched = span && (await patchFile(job, table, target, bin[0], span, write));
+      const patched = span && (await patchFile(job, table, target, bin[0], span, write, { filePrefix }));
       for (const file of patched ?? (await write())) adds.push(file);
     }
     // Where no row is copied, the files that come and go are themselves the change feed.

@@ -1,5 +1,5 @@
 /** Writes a relation to a table's files with one DuckDB COPY, which also returns their statistics. */
-import { renameSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { invariant, SiltError } from '../../core/errors.js';
 import { field, LONG, mapOf, STRING, VOID, type DataType, type Schema } from '../../core/types.js';
@@ -11,14 +11,13 @@ import { schemaOf } from '../../delta/schema.js';
 import { encodeStats, hasBounds, type ColumnStats, type LeafColumn } from '../../delta/stats.js';
 import { aliased, column, duckType, ident, sql, text, type DuckSql, type Relation } from '../../dialect/relation.js';
 import { fieldAt, mapList } from '../../dialect/semantics/emit.js';
-import { localFailure } from '../../engine/failures.js';
 import type { Job } from '../../engine/job.js';
-import { child } from '../../storage/location.js';
 import type { Table } from '../table.js';
 import type { Target } from '../target.js';
 import { footerStats } from './footer-stats.js';
 import { publishFiles, shapeOf, uniqueName, type FileOptions, type FileShape, type NewFile } from './new-files.js';
 import { PartitionKeys } from './partition-keys.js';
+import { move, stagingPath } from './unfinished.js';
 
 export interface CopyOptions extends FileOptions {
   /** The columns after the table's own that are stored too, under these names. Any that follow are left out. */
@@ -40,9 +39,6 @@ const RETURNED = [STRING, LONG, LONG, LONG, mapOf(STRING, TEXTS), TEXTS, VOID].m
 type Pairs<T> = [string, T][];
 type Returned = [string, bigint, bigint, bigint, Pairs<Pairs<string>>, Pairs<string | null> | null, unknown];
 
-/** It ends in `.tmp`, so that a stream whose source holds the table passes over what is still being written. */
-export const STAGING_SUFFIX = '.staging.tmp';
-
 /** Writes rows that have the table's schema, checking nothing, and makes the files durable. */
 export async function copyToFiles(
   job: Job,
@@ -54,9 +50,7 @@ export async function copyToFiles(
   const shape = shapeOf(target);
   const keys = new PartitionKeys(options.partition ? [] : shape.partitions);
   // DuckDB makes a file or a tree of them here. It names a tree's files itself, so each is renamed to its place.
-  const { path: output } = await table.context.store.stage(
-    child(table.location, `${uniqueName(options)}${STAGING_SUFFIX}`),
-  );
+  const output = await stagingPath(table, options);
   try {
     const statement = copyStatement(target, shape, keys, rows, output, options);
     const returned = (await job.collect({ schema: RETURNED, sql: statement })) as Returned[];
@@ -82,14 +76,6 @@ async function factsOf(job: Job, shape: FileShape, path: string): Promise<Pick<N
   const [stats] = await footerStats(job, shape, [path]);
   invariant(stats, 'a file lost its rows when it was extended');
   return { size: statSync(path).size, stats };
-}
-
-function move(from: string, to: string): void {
-  try {
-    renameSync(from, to);
-  } catch (error) {
-    throw localFailure(to, error);
-  }
 }
 
 function copyStatement(
