@@ -250,7 +250,8 @@ t.test('Spark and delta-rs read a file whose row groups were copied from the one
   const [name, path] = ['delta.`/t`', lake.host('/t')];
   await rows(`CREATE TABLE ${name} AS SELECT id, 'Dev' || (id DIV 1000) AS device, array(id, NULL) AS list FROM range(600000);
     UPDATE ${name} SET device = 'new' WHERE id = 300000; DELETE FROM ${name} WHERE id = 599999`);
-  t.same(await rows(`SELECT id FROM ${name} LIMIT 1`), [[4 * 122_880]], 'the row group that was changed comes first');
+  const groups = await rows(`SELECT int(id / 122880) FROM ${name} WHERE id % 122880 = 0`);
+  t.same(groups.flat(), [0, 1, 3, 2, 4], 'the row groups that were changed come last');
   // Spark then shares the row groups out by their offsets. The filters go through statistics and Bloom filters.
   await peer.run('spark().conf.set("spark.sql.files.maxPartitionBytes", "1m")');
   const totals = 'count(*), sum(id), count(DISTINCT device)';
