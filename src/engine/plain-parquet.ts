@@ -5,6 +5,7 @@
 import { closeSync, constants, ftruncateSync, openSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { type ProtocolClass, type Struct, thriftSerializer } from './lite-thrift.js';
+import { lengthOf, MAGIC, withTail } from './parquet-frame.js';
 import { varintOf } from './thrift.js';
 
 export type PlainType = 'INT32' | 'INT64' | 'DOUBLE' | 'BYTE_ARRAY';
@@ -26,7 +27,6 @@ const format = require('parquetjs-lite/gen-nodejs/parquet_types') as Format;
 const thrift = require('parquetjs-lite/modules/thrift-lite') as { TCompactProtocol: ProtocolClass };
 const serialize = thriftSerializer(thrift.TCompactProtocol);
 const { PLAIN, RLE } = format.Encoding;
-const MAGIC = Buffer.from('PAR1');
 
 /** Writes over what is at its path, and is whole after `finish`. Its columns are called `c0`, `c1` and so on. */
 export class PlainParquetFile {
@@ -63,7 +63,7 @@ export class PlainParquetFile {
     const footer = serialize(
       new format.FileMetaData({ version: 1, schema, num_rows: this.rows, row_groups: this.rowGroups }),
     );
-    this.append(Buffer.concat([footer, lengthOf(footer), MAGIC]));
+    this.append(withTail(footer));
     ftruncateSync(this.file, this.size);
   }
 
@@ -122,10 +122,4 @@ function definitionLevels(rows: number, nulls: readonly number[]): Buffer {
   }
   runTo(rows, 1);
   return Buffer.from(bytes);
-}
-
-function lengthOf({ length }: Uint8Array): Buffer {
-  const bytes = Buffer.alloc(4);
-  bytes.writeUInt32LE(length);
-  return bytes;
 }

@@ -2,6 +2,7 @@
 import { open, type FileHandle } from 'node:fs/promises';
 import { invariant } from '../core/errors.js';
 import { localFailure } from './failures.js';
+import { footerLength, MAGIC, TAIL_BYTES, withTail } from './parquet-frame.js';
 import { changeNumber, decodeThrift, encodeThrift, numberAt, structsAt, structValue } from './thrift.js';
 import type { ThriftStruct } from './thrift.js';
 
@@ -18,8 +19,6 @@ const UNDERSTOOD = {
   column: new Set([1, 2, 3, 4, 5, 6, 7, 9, 11, 12, 13, 14, 15, 16]),
 };
 
-const MAGIC = Buffer.from('PAR1');
-const TAIL_BYTES = 8;
 const MAX_FOOTER_BYTES = 2 ** 20;
 const COPY_BYTES = 4 * 2 ** 20;
 
@@ -83,10 +82,7 @@ async function endWith(groups: readonly ThriftStruct[], { fields }: Footer, appe
     list.push(structValue(group));
   }
   for (const column of groups.flatMap(columnsOf)) await moveBloomFilter(column, appender);
-  const bytes = encodeThrift(structValue(fields));
-  const length = Buffer.alloc(4);
-  length.writeUInt32LE(bytes.length);
-  await appender.write(Buffer.concat([bytes, length, MAGIC]));
+  await appender.write(withTail(encodeThrift(structValue(fields))));
 }
 
 async function movePages(group: ThriftStruct, appender: Appender): Promise<void> {
@@ -144,9 +140,8 @@ function withoutRows({ fields }: Footer): Buffer {
 async function readFooter(file: FileHandle): Promise<Footer | undefined> {
   const end = (await file.stat()).size - TAIL_BYTES;
   if (end < MAGIC.length) return undefined;
-  const tail = await readExactly(file, Buffer.alloc(TAIL_BYTES), end);
-  const length = tail.readUInt32LE();
-  if (!tail.subarray(4).equals(MAGIC) || length > Math.min(end, MAX_FOOTER_BYTES)) return undefined;
+  const length = footerLength(await readExactly(file, Buffer.alloc(TAIL_BYTES), end));
+  if (length === undefined || length > Math.min(end, MAX_FOOTER_BYTES)) return undefined;
   const bytes = await readExactly(file, Buffer.alloc(length), end - length);
   try {
     const fields = decodeThrift(bytes);
