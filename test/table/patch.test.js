@@ -1,5 +1,5 @@
 // A change to a few rows of a large file copies the row groups around them. The result must be that of a full rewrite.
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { DuckDBConnection } from '@duckdb/node-api';
 import t from 'tap';
@@ -7,6 +7,7 @@ import { fileLocation } from '#silt/delta/paths.js';
 import { decodeThrift, encodeThrift, structValue } from '#silt/engine/thrift.js';
 import { seeded } from '../support/random.js';
 import { tempSql } from '../support/sql.js';
+import { dataFiles } from '../support/tables.js';
 
 const ROWS = 400_000;
 const READINGS = `SELECT id, 'a' AS zone, 'Dev' || (id % 100) AS device, if(id % 7 = 0, NULL, id / 8) AS level,
@@ -25,7 +26,7 @@ async function filesOf(name) {
 }
 
 async function strayFilesOf(name) {
-  return readdirSync((await table(name)).location).filter((each) => each.endsWith('.tmp'));
+  return dataFiles(await table(name)).filter((each) => each.endsWith('.tmp'));
 }
 
 /** Runs statements on a table and on its twin, which tracks rows and so is never patched. Counts the patches. */
