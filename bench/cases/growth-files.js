@@ -72,7 +72,7 @@ export default {
       }
     };
     const daemon = await ingestTree(bench, full);
-    // The first span lets the upkeep that the backlog left behind finish; the second is measured.
+    // The first span lets the maintenance that the backlog left behind finish; the second is measured.
     const idleSeconds = bench.scaled(60, 2);
     await delay(idleSeconds * 1000);
     const cpuBefore = daemon.cpuSeconds();

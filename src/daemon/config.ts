@@ -1,7 +1,7 @@
 import { SiltError } from '../core/errors.js';
 import { suggestion } from '../core/suggest.js';
 import { validate } from '../core/validate.js';
-import { checkedSpark } from '../spark/address.js';
+import { checkedSpark } from '../spark/connect/address.js';
 import type { StoreConfig } from '../storage/store-config.js';
 import { parseDefinition, type StreamDefinition } from '../stream/definition.js';
 import type { Environment } from './config-file.js';

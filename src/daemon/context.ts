@@ -1,5 +1,5 @@
-import { systemClock } from '../core/clock.js';
 import type { Logger } from '../core/logger.js';
+import { systemClock } from '../core/time/clock.js';
 import { createEngine } from '../engine/engine.js';
 import { Catalog } from '../sql/catalog.js';
 import { type LakeOptions, openLake } from '../storage/open-lake.js';

@@ -1,5 +1,5 @@
-import { parseDuration } from '../core/duration.js';
 import { parseSize } from '../core/size.js';
+import { parseDuration } from '../core/time/duration.js';
 import type { LimitsFile } from './config-schema.js';
 
 export interface Limits {

@@ -1,4 +1,4 @@
-/** What the stored streams use of the lake, so that statements and upkeep leave it alone, with or without a daemon. */
+/** What the stored streams use of the lake, so that statements and maintenance leave it alone, with or without a daemon. */
 import { mapLimit } from '../core/async.js';
 import { isKind } from '../core/errors.js';
 import type { StreamUse } from '../sql/stream-uses.js';
@@ -18,7 +18,7 @@ export async function storedUses(lake: Lake): Promise<StreamUse[]> {
     const inputs = await Promise.all(paths.flatMap((path) => (path === undefined ? [] : lake.resolve(path))));
     return [{ name, sinkName: sink.table, inputs }];
   };
-  // A stream that cannot be loaded shows that itself, and must not stop all upkeep.
+  // A stream that cannot be loaded shows that itself, and must not stop all maintenance.
   const uses = await mapLimit(await records.names(), CONCURRENCY, (name) =>
     useOf(name).catch((error: unknown) => (isKind(error, 'transient') ? Promise.reject(error) : [])),
   );

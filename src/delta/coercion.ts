@@ -1,10 +1,10 @@
+import { parseDay, parseMoment } from '../core/time/iso.js';
 import { isIntegral, LONG, MAX_DECIMAL_PRECISION } from '../core/types.js';
 import type { DataType } from '../core/types.js';
 import { formatDecimal } from '../core/values.js';
 import type { Value } from '../core/values.js';
 import { toBound } from './ranges.js';
 import type { Bound } from './ranges.js';
-import { parseDay, parseMoment } from './temporal.js';
 
 /** A constant, and how to bring a column's bounds to the type in which Spark compares the two. */
 export interface Comparand {

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { Mutex } from '../core/async.js';
-import type { Clock } from '../core/clock.js';
 import { SiltError } from '../core/errors.js';
 import { silentLogger } from '../core/logger.js';
 import type { Logger } from '../core/logger.js';
+import type { Clock } from '../core/time/clock.js';
 import { readIfExists } from '../storage/helpers.js';
 import type { Location, Store } from '../storage/store.js';
 import { formatActions } from './action-json.js';
@@ -17,7 +17,7 @@ import { findVersionAt, readHistory, timedCommits } from './history.js';
 import type { Commit, HistoryEntry, TimeRule } from './history.js';
 import { LogFolder } from './log-folder.js';
 import { LogHead } from './log-head.js';
-import { LogUpkeep } from './log-upkeep.js';
+import { LogMaintenance } from './log-maintenance.js';
 import { earliestVersion, replay, versionUnavailable } from './replay.js';
 import type { LogReader } from './replay.js';
 import type { Snapshot } from './snapshot.js';
@@ -31,7 +31,7 @@ export interface DeltaLogOptions {
   /** A location as messages should show it. */
   readonly display?: (location: Location) => string;
   /** `manual`: log checkpoints and cleanup happen only in `checkpoint()`, so that a simulation decides when. */
-  readonly upkeep?: 'background' | 'manual';
+  readonly maintenance?: 'background' | 'manual';
 }
 
 /** A commit whose bytes are on their way to the disk, and do not show yet. */
@@ -53,7 +53,7 @@ export class DeltaLog {
   private readonly folder: LogFolder;
   private readonly reader: LogReader;
   private readonly head: LogHead;
-  private readonly upkeep: LogUpkeep;
+  private readonly maintenance: LogMaintenance;
   private readonly turns = new Mutex();
   private readonly listeners = new Set<(snapshot: Snapshot) => void>();
 
@@ -65,7 +65,7 @@ export class DeltaLog {
     this.folder = new LogFolder(store, location, display);
     this.reader = { folder: this.folder, codec, logger };
     this.head = new LogHead(this.reader);
-    this.upkeep = new LogUpkeep(this.reader, this.head, clock);
+    this.maintenance = new LogMaintenance(this.reader, this.head, clock);
   }
 
   /** The table as messages name it. */
@@ -173,7 +173,7 @@ export class DeltaLog {
     // Not bounded: each lost race is another writer's progress, and appends must never fail against one another.
     for (;;) {
       const outcome = await this.takeTurn(attempt);
-      if (outcome?.kind === 'committed' && this.options.upkeep !== 'manual') this.upkeep.schedule();
+      if (outcome?.kind === 'committed' && this.options.maintenance !== 'manual') this.maintenance.schedule();
       if (outcome) return outcome;
     }
   }
@@ -187,17 +187,17 @@ export class DeltaLog {
   /** Writes a log checkpoint of the newest version now, and cleans the log. Returns whether it wrote one. */
   async checkpoint({ onlyIfDue = false } = {}): Promise<boolean> {
     await this.latest();
-    return this.upkeep.run(!onlyIfDue);
+    return this.maintenance.run(!onlyIfDue);
   }
 
   /** Visits the tombstones of a snapshot that date from `sinceMs` or later; some perhaps twice. */
   tombstones(snapshot: Snapshot, sinceMs: number, visit: (tombstone: RemoveFile) => void): Promise<void> {
-    return this.upkeep.tombstones(snapshot, sinceMs, visit);
+    return this.maintenance.tombstones(snapshot, sinceMs, visit);
   }
 
   /** Finishes a log checkpoint that is due or under way, so the codec must still work. Reading stays possible. */
   close(): Promise<void> {
-    return this.upkeep.close();
+    return this.maintenance.close();
   }
 
   private readonly readCommit = async (version: number): Promise<Actions | undefined> =>

@@ -1,4 +1,4 @@
-import type { Clock } from '../core/clock.js';
+import type { Clock } from '../core/time/clock.js';
 
 /** After a run the task rests this many times as long as the run took, which holds it to a few percent of the time. */
 const REST_FACTOR = 30;

@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { SiltError } from '../core/errors.js';
+import { parseDay, parseMoment } from '../core/time/iso.js';
 import { findField, sameName } from '../core/types.js';
 import type { DataType, Field } from '../core/types.js';
 import { formatLocalTimestamp, valueToText } from '../core/values.js';
@@ -8,7 +9,6 @@ import type { PartitionValues } from './actions.js';
 import { mappingMode, physicalName } from './column-mapping.js';
 import type { TableLayout } from './features.js';
 import { schemaOf } from './schema.js';
-import { parseDay, parseMoment } from './temporal.js';
 
 export interface PartitionColumn extends Field {
   /** Its key in `partitionValues`. */

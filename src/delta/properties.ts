@@ -1,5 +1,5 @@
-import { parseDuration } from '../core/duration.js';
 import { SiltError } from '../core/errors.js';
+import { parseDuration } from '../core/time/duration.js';
 import { MS_PER_DAY } from '../core/values.js';
 import type { Metadata } from './actions.js';
 

@@ -1,9 +1,9 @@
+import { MICROS_PER_DAY, parseMoment } from '../core/time/iso.js';
 import { isNested } from '../core/types.js';
 import type { DataType, Field } from '../core/types.js';
 import type { Value } from '../core/values.js';
 import { TEXT_PREFIX_LENGTH } from './stats.js';
 import type { FileStats, LeafColumn } from './stats.js';
-import { MICROS_PER_DAY, parseMoment } from './temporal.js';
 
 /** Integers, unscaled decimals and all times (in microseconds) are bigints; floats and booleans are numbers. */
 export type Bound = bigint | number | string;

@@ -1,7 +1,7 @@
 /** Where in the user's text a failure belongs that DuckDB meets later, while it runs the translated SQL. */
+import type { DuckSql } from '../relation/relation.js';
 import type { Position } from './ast.js';
 import { currentPosition } from './errors.js';
-import type { DuckSql } from './relation.js';
 
 /** Brackets the code, place and message of a failure inside DuckDB's own error text. */
 export const FAILURE_MARK = '<silt>';

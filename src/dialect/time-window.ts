@@ -1,8 +1,8 @@
 import { field, structOf, type DataType } from '../core/types.js';
+import { sql, type DuckSql } from '../relation/relation.js';
 import type { Expr, ExprOf } from './ast.js';
 import { sqlError } from './errors.js';
 import { isYearMonth, parseUnits } from './intervals.js';
-import { sql, type DuckSql } from './relation.js';
 
 /** `window(time, size[, slide[, start]])`, in microseconds. Windows are aligned to 1970 plus `start`. */
 export interface TimeWindow {

@@ -1,6 +1,7 @@
 /** Translates Spark SQL trees into DuckDB SQL that has Spark's meaning and Spark's types. */
 import { field, STRING, type DataType } from '../core/types.js';
 import type { Predicate } from '../delta/predicate.js';
+import type { DuckSql, Relation } from '../relation/relation.js';
 import type { Expr, Query, TableSource } from './ast.js';
 import { locate, located } from './errors.js';
 import { withPlaces, type PlaceOf } from './places.js';
@@ -9,7 +10,6 @@ import { castResult, translateBody } from './query/queries.js';
 import { rootScope, scopeOver, type Environment, type Source } from './query/scope.js';
 import { skippingPredicate } from './query/skipping.js';
 import { findSources, mentionsMetadata, type Sources } from './query/sources.js';
-import type { DuckSql, Relation } from './relation.js';
 import { cast } from './semantics/cast.js';
 import { isInterval, type Operand } from './semantics/typed.js';
 

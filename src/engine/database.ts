@@ -1,14 +1,14 @@
 import type { DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
 import { lazy } from '../core/async.js';
+import type { Semaphore } from '../core/semaphore.js';
 import { duckFailure } from './failures.js';
 import type { Scratch } from './scratch.js';
-import type { Slots } from './slots.js';
 
 export interface DatabaseOptions {
   memoryBytes: number;
   threads: number;
   /** A call takes one of each, in this order. */
-  slots: readonly Slots[];
+  slots: readonly Semaphore[];
   scratch: Scratch;
   settings?: Record<string, string>;
 }

@@ -6,11 +6,11 @@ import { invariant } from '../core/errors.js';
 import type { Logger } from '../core/logger.js';
 import type { Schema } from '../core/types.js';
 import type { Row } from '../core/values.js';
-import { column, duckType, sql, type DuckSql, type Relation } from '../dialect/relation.js';
+import { column, duckType, sql, type DuckSql, type Relation } from '../relation/relation.js';
+import { unionAll } from '../relation/union.js';
 import type { Database } from './database.js';
 import { isRelation, type Job, type RowSet } from './job.js';
 import type { Scratch } from './scratch.js';
-import { unionAll } from './union.js';
 
 const readVectors = lazy(() => import('./read-vectors.js'));
 const writeVectors = lazy(() => import('./write-vectors.js'));

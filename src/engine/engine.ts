@@ -1,17 +1,17 @@
 import { availableParallelism, tmpdir, totalmem } from 'node:os';
 import { SiltError } from '../core/errors.js';
 import { silentLogger, type Logger } from '../core/logger.js';
+import { Semaphore } from '../core/semaphore.js';
 import { Database } from './database.js';
 import { DuckJob } from './duck-job.js';
 import type { Engine, Job, JobOptions } from './job.js';
 import { Scratch } from './scratch.js';
-import { Slots } from './slots.js';
 
 export interface EngineOptions {
   /** Where temporary files and spilled data go; by default the system's temporary folder. */
   scratchDir?: string;
   /**
-   * What all queries together may hold before they spill. Streams have as much again, and upkeep half. By default a
+   * What all queries together may hold before they spill. Streams have as much again, and maintenance half. By default a
    * quarter of the machine's or container's memory.
    */
   memoryLimitBytes?: number;
@@ -77,25 +77,25 @@ function defaultMemoryLimit(): number {
  * One DuckDB instance for each kind of job, so that none can take another's memory or queue work ahead of it.
  *
  * A DuckDB call also holds a thread of libuv's pool from start to end, and every fsync needs one. So some threads are
- * never given to DuckDB, and some of the rest never to queries and upkeep.
+ * never given to DuckDB, and some of the rest never to queries and maintenance.
  */
 function createDatabases(memoryLimitBytes: number, scratch: Scratch): Record<JobOptions['kind'], Database> {
   const pool = Number(process.env.UV_THREADPOOL_SIZE) || 4;
   const share = (fraction: number): number => Math.max(1, Math.floor(pool * fraction));
   const cores = availableParallelism();
-  const all = new Slots(share(3 / 4));
-  const background = new Slots(share(1 / 2));
-  const upkeep = [new Slots(share(1 / 8)), background, all];
-  const database = (memory: number, threads: number, slots: Slots[]): Database => {
+  const all = new Semaphore(share(3 / 4));
+  const background = new Semaphore(share(1 / 2));
+  const maintenance = [new Semaphore(share(1 / 8)), background, all];
+  const database = (memory: number, threads: number, slots: Semaphore[]): Database => {
     const memoryBytes = Math.max(MIN_MEMORY_BYTES, Math.floor(memory));
     const affordable = Math.floor(memoryBytes / MEMORY_BYTES_PER_THREAD);
     return new Database({ memoryBytes, threads: Math.min(threads, affordable), slots, scratch });
   };
   return {
     // More batches at once than this would only add memory: each uses every core.
-    stream: database(memoryLimitBytes, cores, [new Slots(4), all]),
+    stream: database(memoryLimitBytes, cores, [new Semaphore(4), all]),
     query: database(memoryLimitBytes, cores, [background, all]),
-    upkeep: database(memoryLimitBytes / 2, Math.ceil(cores / 2), upkeep),
-    frugal: new Database({ ...FRUGAL, slots: upkeep, scratch }),
+    maintenance: database(memoryLimitBytes / 2, Math.ceil(cores / 2), maintenance),
+    frugal: new Database({ ...FRUGAL, slots: maintenance, scratch }),
   };
 }

@@ -1,6 +1,6 @@
 import { symlinkSync } from 'node:fs';
 import { basename } from 'node:path';
-import { sql, text, type DuckSql } from '../dialect/relation.js';
+import { sql, text, type DuckSql } from '../relation/relation.js';
 import { localFailure } from './failures.js';
 import type { Job } from './job.js';
 

@@ -1,6 +1,6 @@
 import type { Schema } from '../core/types.js';
 import type { Row } from '../core/values.js';
-import type { DuckSql, Relation } from '../dialect/relation.js';
+import type { DuckSql, Relation } from '../relation/relation.js';
 
 /** Rows in memory. A small batch stays in this form from the decoder to the Parquet file, and never loads DuckDB. */
 export interface RowBlock {
@@ -17,10 +17,10 @@ export function isRelation(set: RowSet): set is Relation {
 
 export interface JobOptions {
   /**
-   * Queries and upkeep get their own share of memory and threads, so that they cannot starve the streams. `frugal` is
-   * upkeep that spills to disk early, however much memory there is, and may fail with MEMORY_LIMIT on wide rows.
+   * Queries and maintenance get their own share of memory and threads, so that they cannot starve the streams. `frugal` is
+   * maintenance that spills to disk early, however much memory there is, and may fail with MEMORY_LIMIT on wide rows.
    */
-  kind: 'stream' | 'query' | 'upkeep' | 'frugal';
+  kind: 'stream' | 'query' | 'maintenance' | 'frugal';
   /** Interrupts what is running; the pending call fails with the signal's reason. */
   signal?: AbortSignal;
 }

@@ -1,13 +1,13 @@
 import { SiltError } from '../core/errors.js';
 import type { Row } from '../core/values.js';
+import { brief, Misfit } from './bytes/problems.js';
 import type { Input } from './decoder.js';
 import type { Output } from './output.js';
-import { brief, Misfit } from './problems.js';
-import { formatPath, type Leftovers } from './schema/convert.js';
-import { whyNotAdded } from './schema/infer.js';
-import { RESCUED_DATA } from './schema/plan.js';
+import { formatPath, type Leftovers } from './records/schema/convert.js';
+import { whyNotAdded } from './records/schema/infer.js';
+import { RESCUED_DATA } from './records/schema/plan.js';
+import { RawObject, rawToJson, type Raw, type Spelling } from './records/values/raw.js';
 import type { Settings } from './settings.js';
-import { RawObject, rawToJson, type Raw, type Spelling } from './values/raw.js';
 
 /** Decides what becomes of each record of one input, by the source's modes, and counts it. */
 export class Account {

@@ -1,16 +1,16 @@
 import type { Job } from '../engine/job.js';
 import { Account } from './account.js';
+import { Halt } from './bytes/problems.js';
 import type { DecodeRequest, Input, InputResult } from './decoder.js';
 import { openInput, packingOfInput, type Opened } from './open-input.js';
 import type { Output } from './output.js';
-import { Halt } from './problems.js';
-import type { Members } from './schema/slots.js';
+import type { Members } from './records/schema/slots.js';
+import type { TextState } from './records/text/sniff.js';
+import { TextReader } from './records/text/text-reader.js';
 import type { Settings } from './settings.js';
-import type { TextState } from './text/sniff.js';
-import { TextReader } from './text/text-reader.js';
-import { takeSmallFile } from './tidy/small-file.js';
-import type { TidyLines } from './tidy/tidy-lines.js';
-import { Voucher } from './tidy/voucher.js';
+import { takeSmallFile } from './vectorised/small-file.js';
+import type { TidyLines } from './vectorised/tidy-lines.js';
+import { Voucher } from './vectorised/voucher.js';
 import { textVerdict, unreadBytes, untouched, verdictWithoutBytes, type Verdict } from './verdict.js';
 
 /** Where the vectorised path starts to pay. Tests set these to force one path. */
@@ -109,7 +109,7 @@ export class Batch {
     if (state.packing) this.unpacked.set(index, opened);
     if (state.format === undefined) throw new Halt('waiting', 'The file holds nothing but white space');
     if (state.format !== 'parquet') return this.openText(opened, account, tidy);
-    const { readParquetInput } = await import('./parquet/read-input.js');
+    const { readParquetInput } = await import('./records/parquet/read-input.js');
     return async () => {
       const vectorise = this.thresholds.minVectorisedBytes < Infinity;
       const line = await readParquetInput(content, output, account, this.settings, vectorise);

@@ -3,12 +3,12 @@ import type { Engine, Job } from '../engine/job.js';
 import { Batch, type Thresholds } from './batch.js';
 import type { Decoded, DecodeRequest, Decoder, FormatOptions } from './decoder.js';
 import { Output } from './output.js';
-import { Inference } from './schema/infer.js';
-import { Plan } from './schema/plan.js';
+import { Inference } from './records/schema/infer.js';
+import { Plan } from './records/schema/plan.js';
 import { settingsOf, type Settings } from './settings.js';
-import type { CheckRequest } from './tidy/check-file.js';
-import { checkEarly, type EarlyCheck } from './tidy/checkers.js';
-import { TidyLines } from './tidy/tidy-lines.js';
+import type { CheckRequest } from './vectorised/check-file.js';
+import { checkEarly, type EarlyCheck } from './vectorised/checkers.js';
+import { TidyLines } from './vectorised/tidy-lines.js';
 
 const THRESHOLDS: Thresholds = { minVectorisedBytes: 2 ** 16, minByNameBytes: 2 ** 19 };
 

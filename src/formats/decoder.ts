@@ -1,6 +1,6 @@
 import { field, INTEGER, LONG, type Schema } from '../core/types.js';
 import type { Engine, Job, RowSet } from '../engine/job.js';
-import type { EarlyCheck } from './tidy/checkers.js';
+import type { EarlyCheck } from './vectorised/checkers.js';
 
 /** The options of a file source that say what its bytes mean. */
 export interface FormatOptions {

@@ -1,13 +1,13 @@
 import type { Job } from '../engine/job.js';
-import { withPiece, type Content } from './content.js';
+import { Charset } from './bytes/charset.js';
+import { withPiece, type Content } from './bytes/content.js';
+import { packingOf, unpack, type Packing } from './bytes/decompress.js';
+import { Halt } from './bytes/problems.js';
 import type { Input } from './decoder.js';
-import { packingOf, unpack, type Packing } from './packed/unpack.js';
-import { Halt } from './problems.js';
-import type { Members } from './schema/slots.js';
+import type { Members } from './records/schema/slots.js';
+import type { Ending } from './records/text/framing.js';
+import { HEAD_BYTES, sniff, type TextState } from './records/text/sniff.js';
 import type { Settings } from './settings.js';
-import { Charset } from './text/charset.js';
-import type { Ending } from './text/framing.js';
-import { HEAD_BYTES, sniff, type TextState } from './text/sniff.js';
 
 /** A cursor's state, so a stored format. */
 export type InputState = (TextState | { format?: 'parquet' }) & { packing?: Packing };

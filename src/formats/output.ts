@@ -3,9 +3,9 @@ import type { Schema } from '../core/types.js';
 import type { Row } from '../core/values.js';
 import type { Job, RowSet } from '../engine/job.js';
 import { PROVENANCE, type DecodeRequest, type Reject } from './decoder.js';
-import type { Inference } from './schema/infer.js';
-import { detach } from './schema/names.js';
-import type { Plan } from './schema/plan.js';
+import type { Inference } from './records/schema/infer.js';
+import { detach } from './records/schema/names.js';
+import type { Plan } from './records/schema/plan.js';
 
 /** Rows move into DuckDB, which can spill, once they were made from this much input or hold this many values. */
 const MAX_HELD_BYTES = 4 * 2 ** 20;

@@ -1,11 +1,11 @@
 import { parseSchema } from '../core/ddl.js';
 import { messageOf, SiltError } from '../core/errors.js';
+import { Zone } from '../core/time/zone.js';
 import type { Schema } from '../core/types.js';
+import { encodingNamed } from './bytes/charset.js';
 import type { FormatOptions } from './decoder.js';
-import { parseHints, type Hint } from './schema/hints.js';
-import { encodingNamed } from './text/charset.js';
-import { Times } from './values/times.js';
-import { Zone } from './values/zone.js';
+import { parseHints, type Hint } from './records/schema/hints.js';
+import { Times } from './records/values/times.js';
 
 /** The options, checked and with their defaults. */
 export interface Settings extends Omit<FormatOptions, 'schema' | 'schemaHints' | 'schemaEvolutionMode'> {

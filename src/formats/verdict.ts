@@ -1,7 +1,7 @@
+import type { Halt } from './bytes/problems.js';
 import type { Input, InputResult } from './decoder.js';
 import type { Opened } from './open-input.js';
-import type { Halt } from './problems.js';
-import type { TextReader } from './text/text-reader.js';
+import type { TextReader } from './records/text/text-reader.js';
 
 /** How an input's turn ended, and the bytes of content that it took. */
 export type Verdict = Pick<InputResult, 'outcome' | 'reason' | 'cursor'> & { bytes: number };

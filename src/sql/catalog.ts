@@ -1,6 +1,6 @@
-import type { Clock } from '../core/clock.js';
 import { isKind, SiltError } from '../core/errors.js';
 import { suggestion } from '../core/suggest.js';
+import type { Clock } from '../core/time/clock.js';
 import type { Lake } from '../storage/lake.js';
 import type { Location } from '../storage/store.js';
 import { CatalogLog } from './catalog-log.js';

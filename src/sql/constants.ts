@@ -1,11 +1,11 @@
 /** Expressions that stand for one value, such as a table function's arguments and a point in a table's past. */
+import { parseTimestampText } from '../core/time/spark-text.js';
 import { field, TIMESTAMP, type DataType } from '../core/types.js';
 import type { Value } from '../core/values.js';
 import type { Expr, TableSource, TimeTravel } from '../dialect/ast.js';
 import { locate, sqlError } from '../dialect/errors.js';
-import { sql } from '../dialect/relation.js';
-import { parseTimestampText } from '../dialect/time-text.js';
 import { translateExpression } from '../dialect/translate.js';
+import { sql } from '../relation/relation.js';
 import type { AsOf } from '../table/table.js';
 import { translateOptions, type Run } from './run.js';
 

@@ -3,9 +3,9 @@ import { suggestion } from '../core/suggest.js';
 import { field, fieldIndex } from '../core/types.js';
 import type { TableSource } from '../dialect/ast.js';
 import { sqlError, unsupported } from '../dialect/errors.js';
-import { aliased, column, sql } from '../dialect/relation.js';
 import { as, NULL } from '../dialect/semantics/emit.js';
 import { castSql, type Source } from '../dialect/translate.js';
+import { aliased, column, sql } from '../relation/relation.js';
 import { badOption } from './files/options.js';
 import type { FileRequest } from './files/read.js';
 

@@ -1,7 +1,7 @@
 import type { Schema } from '../core/types.js';
 import type { Value } from '../core/values.js';
-import type { Relation } from '../dialect/relation.js';
 import type { Job, RowSet } from '../engine/job.js';
+import type { Relation } from '../relation/relation.js';
 
 /** A function in FROM that the daemon supplies, such as `stream_files`. */
 export type TableFunction = (job: Job, args: Value[]) => Promise<Relation>;

@@ -1,5 +1,5 @@
-import type { Clock } from '../core/clock.js';
 import { parseSchema } from '../core/ddl.js';
+import type { Clock } from '../core/time/clock.js';
 import type { Row } from '../core/values.js';
 import type { Snapshot } from '../delta/snapshot.js';
 import type { TranslateOptions } from '../dialect/translate.js';

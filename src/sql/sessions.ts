@@ -1,5 +1,5 @@
-import type { Clock } from '../core/clock.js';
 import { SiltError } from '../core/errors.js';
+import type { Clock } from '../core/time/clock.js';
 import type { ViewDefinition } from './catalog.js';
 import type { FileRequest } from './files/read.js';
 import { DEFAULT_DATABASE } from './names.js';

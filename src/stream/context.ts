@@ -1,7 +1,7 @@
-import type { Clock } from '../core/clock.js';
 import type { Logger } from '../core/logger.js';
+import type { Clock } from '../core/time/clock.js';
 import type { Engine } from '../engine/job.js';
-import type { SparkConfig } from '../spark/address.js';
+import type { SparkConfig } from '../spark/connect/address.js';
 import type { Catalog } from '../sql/catalog.js';
 import type { KnowsStreams } from '../sql/stream-uses.js';
 import type { Lake } from '../storage/lake.js';

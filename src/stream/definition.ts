@@ -1,7 +1,7 @@
 import Type, { type Static, type TObject, type TOptional, type TProperties } from 'typebox';
-import { parseDuration } from '../core/duration.js';
 import { SiltError } from '../core/errors.js';
 import { parseSize } from '../core/size.js';
+import { parseDuration } from '../core/time/duration.js';
 import { validate } from '../core/validate.js';
 
 const strict = { additionalProperties: false };

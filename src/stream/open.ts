@@ -1,5 +1,6 @@
 /** From a definition to a stream that can run. */
 import { SiltError } from '../core/errors.js';
+import { passOverExisting } from '../sources/files/baseline.js';
 import { isUrl } from '../storage/location.js';
 import { readOffsets, recover, recoverLedger } from './batch/recovery.js';
 import { type Run, type Standing, unstarted } from './batch/run.js';
@@ -12,7 +13,6 @@ import type { StreamDefinition } from './definition.js';
 import { Ledger } from './ledger/ledger.js';
 import { createParts, createSource, type Parts } from './parts.js';
 import { resolvePlaces } from './places.js';
-import { passOverExisting } from './source/baseline.js';
 import type { Source } from './stages.js';
 
 export async function setUp(name: string, definition: StreamDefinition, context: StreamContext): Promise<StreamSetup> {
@@ -53,7 +53,7 @@ export async function prepare(setup: StreamSetup): Promise<Identity> {
 
 export async function ensureBaseline(setup: StreamSetup, identity: Identity): Promise<void> {
   if (setup.definition.source.format === 'delta')
-    return (await import('./delta-source/start.js')).pinStart(setup, identity);
+    return (await import('../sources/delta/start.js')).pinStart(setup, identity);
   if (!identity.skipExisting) return;
   const ledger = await Ledger.open(setup.lake, setup.places.checkpoint);
   if (ledger.manifest.sequence === 0) await passOverExisting(setup, ledger);

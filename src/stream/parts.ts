@@ -1,13 +1,13 @@
 /** Chooses and builds a definition's source, processor and sink. Each is loaded only by a stream that needs it. */
 import { createDecoder } from '../formats/create-decoder.js';
 import type { Decoder } from '../formats/decoder.js';
+import { filePosition, FileSource } from '../sources/files/file-source.js';
 import type { Standing } from './batch/run.js';
 import type { StreamSetup } from './context.js';
 import type { SourceDefinition } from './definition.js';
 import { unfinishedPlan } from './replay/plans.js';
 import { AppendSink } from './sink/append.js';
 import type { SinkSetup } from './sink/layout.js';
-import { filePosition, FileSource } from './source/file-source.js';
 import type { Processor, Sink, Source } from './stages.js';
 
 export interface Parts {
@@ -21,7 +21,7 @@ const PASS_THROUGH: Processor = {
   needsProvenance: false,
   async check(_, input, last) {
     if (last?.state !== undefined)
-      (await import('./transform/stored.js')).checkOperators(last, { deduplicates: false });
+      (await import('../processing/stored.js')).checkOperators(last, { deduplicates: false });
     return input;
   },
   process: async (_, batch) => batch,
@@ -36,14 +36,16 @@ export async function createParts(setup: StreamSetup): Promise<Parts> {
   const checked = (query ? undefined : decoder?.declaredSchema) ?? [];
   const sinkSetup = { table: tables.open(places.sink), definition, evolves: decoder?.evolves ?? true, checked };
   const parts = { decoder, ...(await createStages(setup, sinkSetup)) };
-  return engine === 'spark' ? (await import('./spark-engine/engine.js')).onSpark(setup, parts, sinkSetup) : parts;
+  return engine === 'spark' ? (await import('../spark/engine/engine.js')).onSpark(setup, parts, sinkSetup) : parts;
 }
 
 async function createStages(setup: StreamSetup, sinkSetup: SinkSetup): Promise<Omit<Parts, 'decoder'>> {
   const { query, watermark, dropDuplicates, sink } = setup.definition;
   const { outputMode, mergeKeys } = sink;
   const transforms = (query ?? watermark ?? dropDuplicates) !== undefined || outputMode === 'complete';
-  const own = transforms ? new (await import('./transform/processor.js')).QueryProcessor(setup, sinkSetup) : undefined;
+  const own = transforms
+    ? new (await import('../processing/processor.js')).QueryProcessor(setup, sinkSetup)
+    : undefined;
   const processor = own ?? PASS_THROUGH;
   if (outputMode === 'complete')
     return { processor, sink: new (await import('./sink/complete.js')).CompleteSink(sinkSetup) };
@@ -56,7 +58,7 @@ async function createStages(setup: StreamSetup, sinkSetup: SinkSetup): Promise<O
 export async function createSource(standing: Standing, { decoder }: Parts): Promise<Source> {
   const { setup, identity, ledger, last, pending } = standing;
   const newest = pending.at(-1) ?? last;
-  if (!decoder) return new (await import('./delta-source/delta-source.js')).DeltaSource(setup, identity, newest);
+  if (!decoder) return new (await import('../sources/delta/delta-source.js')).DeltaSource(setup, identity, newest);
   const source = new FileSource(setup, ledger, decoder, newest);
   const plan = await unfinishedPlan(setup, filePosition(newest).replay);
   if (plan) source.replay(plan);

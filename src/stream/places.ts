@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
+import { isHidden } from '../sources/files/names.js';
 import { isWithin, relativeTo } from '../storage/location.js';
 import type { Location } from '../storage/store.js';
 import type { Places, StreamContext } from './context.js';
 import { invalidDefinition, type StreamDefinition } from './definition.js';
-import { isHidden } from './source/names.js';
 
 /** Where a definition's paths lie. Refuses a stream that would read what it writes. */
 export async function resolvePlaces(

@@ -1,9 +1,9 @@
 import { SiltError } from '../core/errors.js';
+import { pushedName } from '../sources/files/names.js';
 import { readIfExists } from '../storage/helpers.js';
 import { child } from '../storage/location.js';
 import type { StreamSetup } from './context.js';
 import type { Ledger } from './ledger/ledger.js';
-import { pushedName } from './source/names.js';
 
 /** Puts a request's records in the source as a file of their own. The key decides its name, so a repeat adds nothing. */
 export async function pushRecords(

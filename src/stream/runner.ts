@@ -31,9 +31,9 @@ import { RIVAL } from './batch/mismatches.js';
 import type { Run } from './batch/run.js';
 import { type BatchReport, hasWork, runBatch, wantsEmptyBatch } from './batch/step.js';
 import { limitsOf } from './definition.js';
+import { Maintenance } from './maintenance/maintenance.js';
 import { pauseAfter } from './retries.js';
 import type { Mark } from './stages.js';
-import { Upkeep } from './upkeep/upkeep.js';
 
 /** A daemon that gave way takes over once the offsets have stood still for this long, beyond the trigger's interval. */
 const TAKEOVER_MS = 2000;
@@ -58,7 +58,7 @@ export class Runner {
   readonly turns = new Mutex();
   /** Rejects with the failure that ended the stream. */
   readonly ended: Promise<'stopped' | 'finished'>;
-  upkeep: Upkeep | undefined;
+  maintenance: Maintenance | undefined;
   isTriggerActive = false;
   private readonly stops = new Subject<void>();
   private readonly over = new ReplaySubject<void>();
@@ -103,7 +103,7 @@ export class Runner {
             first(() => isDone(run, mark)),
           ),
         ),
-        switchMap(async () => this.upkeep?.undone.refresh({ look: true }).catch(() => undefined)),
+        switchMap(async () => this.maintenance?.undone.refresh({ look: true }).catch(() => undefined)),
       );
     return this.run.pipe(
       switchMap((run) => (run ? within(run) : EMPTY)),
@@ -130,12 +130,12 @@ export class Runner {
       this.run.next(this.lastRun);
       return this.lastRun;
     });
-    const upkeep = (this.upkeep = new Upkeep(run, this.turns));
+    const maintenance = (this.maintenance = new Maintenance(run, this.turns));
     let isOver = false;
     try {
       if (this.isStopping) return;
       const work = this.triggers(run, () => isOver || this.isStopping);
-      await lastValueFrom(merge(work, upkeep.schedule()).pipe(first(), takeUntil(this.stops)), {
+      await lastValueFrom(merge(work, maintenance.schedule()).pipe(first(), takeUntil(this.stops)), {
         defaultValue: undefined,
       });
     } finally {
@@ -143,7 +143,7 @@ export class Runner {
       this.run.next(undefined);
       await this.turns.run(async () => this.host.onClose(run));
       run.source.close?.();
-      await upkeep.close();
+      await maintenance.close();
     }
   }
 
@@ -161,7 +161,7 @@ export class Runner {
         await this.turns.run(async () => (isOver() ? undefined : this.step(run, upTo)));
         if (upTo && isDone(run, upTo)) {
           // A stream that is run from time to time has no other occasion for it.
-          await Promise.all([this.upkeep?.tendOffsets(), this.upkeep?.tendTable({ force: true })]);
+          await Promise.all([this.maintenance?.tendOffsets(), this.maintenance?.tendTable({ force: true })]);
           return finished.next();
         }
         this.looked.next();
@@ -188,7 +188,7 @@ export class Runner {
     try {
       const report = await runBatch(run, upTo);
       if (report) this.failures.clear();
-      this.upkeep?.landed();
+      this.maintenance?.landed();
       this.host.onActive();
       if (report) this.host.onBatch(run, report);
     } finally {

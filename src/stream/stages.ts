@@ -150,7 +150,7 @@ export interface Processor {
   process(attempt: Attempt, batch: SourceBatch): Promise<Processed>;
   /** Whether to run a batch although there is no input. */
   wantsEmptyBatch(last: BatchRecord): boolean;
-  /** The names in `state/` that a record needs. Upkeep deletes the other files of batches that have landed. */
+  /** The names in `state/` that a record needs. Maintenance deletes the other files of batches that have landed. */
   stateFiles(record: BatchRecord): string[];
   /** The stream is stopping: ends work that runs elsewhere, which fails its attempt. */
   interrupt?(): void;

@@ -1,8 +1,8 @@
 import { defer, firstValueFrom, type Observable, of, repeat, Subject, switchMap, throwError, timeout } from 'rxjs';
 import { Mutex } from '../core/async.js';
 import { codeOf, messageOf, SiltError } from '../core/errors.js';
-import type { Relation } from '../dialect/relation.js';
 import type { Job } from '../engine/job.js';
+import type { Relation } from '../relation/relation.js';
 import { OUT_OF_DATE } from './batch/mismatches.js';
 import type { Run } from './batch/run.js';
 import { readIdentity } from './checkpoint/identity.js';
@@ -10,6 +10,7 @@ import type { Places, StreamContext, StreamSetup } from './context.js';
 import type { StreamDefinition } from './definition.js';
 import type { Ledger } from './ledger/ledger.js';
 import * as listings from './ledger/listings.js';
+import { undoneWhileStopped } from './maintenance/undone.js';
 import { checkDefinition, openRun, openStanding, prepare, setUp } from './open.js';
 import { ProgressLog } from './progress.js';
 import { pushRecords } from './push.js';
@@ -19,7 +20,6 @@ import { checkUpdate, reset, type ResetRequest } from './revise.js';
 import { Runner } from './runner.js';
 import type { SourceStatus } from './stages.js';
 import { statusOf } from './status.js';
-import { undoneWhileStopped } from './upkeep/undone.js';
 import type { Progress, StreamEvent, StreamMetrics, StreamState, StreamView } from './views.js';
 
 /** One stream as its operator sees it. What lasts is in storage, so any call can be repeated after a crash. */
@@ -155,7 +155,7 @@ export class Stream {
   view(): StreamView {
     const { name, state, definition, runner, failure } = this;
     const source = runner?.run.value?.source.status() ?? this.left.status;
-    const { isTriggerActive = false, upkeep } = runner ?? {};
+    const { isTriggerActive = false, maintenance } = runner ?? {};
     return {
       name,
       id: this.id ?? null,
@@ -167,7 +167,7 @@ export class Stream {
         failure,
         source,
         isTriggerActive,
-        replayFromBatch: (upkeep?.undone ?? this.left.undone)?.fromBatch,
+        replayFromBatch: (maintenance?.undone ?? this.left.undone)?.fromBatch,
       }),
       lastProgress: this.log.recent.at(-1) ?? null,
       exception: failure ?? null,
@@ -260,7 +260,7 @@ export class Stream {
     this.left = {
       status: { ...source.status(), notice: undefined },
       sightings: source.sightings?.({ skipped: false }) ?? [],
-      undone: { fromBatch: this.runner?.upkeep?.undone.fromBatch },
+      undone: { fromBatch: this.runner?.maintenance?.undone.fromBatch },
     };
   }
 

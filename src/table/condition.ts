@@ -4,10 +4,10 @@ import type { AddFile } from '../delta/actions.js';
 import { partitionColumnsOf, partitionValue } from '../delta/partitions.js';
 import type { Snapshot } from '../delta/snapshot.js';
 import type { Expr } from '../dialect/ast.js';
-import { aliased, column, sql, type DuckSql } from '../dialect/relation.js';
 import { translateExpression, type TranslateOptions } from '../dialect/translate.js';
 import { descendants } from '../dialect/tree.js';
 import type { Job } from '../engine/job.js';
+import { aliased, column, sql, type DuckSql } from '../relation/relation.js';
 
 /** A user's condition on a table's rows, with the parameters and the time that it may refer to. */
 export interface Condition extends TranslateOptions {

@@ -1,5 +1,5 @@
 import { mapLimit } from '../core/async.js';
-import { STORE_CONCURRENCY } from '../engine/parquet-files.js';
+import { STORE_CONCURRENCY } from '../parquet/files.js';
 import { listAll } from '../storage/helpers.js';
 import { child } from '../storage/location.js';
 import type { Location } from '../storage/store.js';

@@ -7,10 +7,10 @@ import { partitionColumnsOf, partitionId, partitionValue } from '../delta/partit
 import type { Predicate } from '../delta/predicate.js';
 import { schemaOf } from '../delta/schema.js';
 import type { Snapshot } from '../delta/snapshot.js';
-import { aliased, column, sql, text, type DuckSql, type Relation } from '../dialect/relation.js';
 import { skippingFilter } from '../dialect/translate.js';
 import type { Job } from '../engine/job.js';
-import { unionAll } from '../engine/union.js';
+import { aliased, column, sql, text, type DuckSql, type Relation } from '../relation/relation.js';
+import { unionAll } from '../relation/union.js';
 import { conditionSql, type Condition } from './condition.js';
 import { rowIdColumns, scanFiles } from './scan.js';
 import { CHANGE_TYPE, discardFiles, stageChanges, type Staged } from './stage.js';

@@ -13,12 +13,12 @@ import { schemaOf } from '../delta/schema.js';
 import type { Snapshot } from '../delta/snapshot.js';
 import { numRecords } from '../delta/stats.js';
 import { storedFiles } from '../delta/vacuumed.js';
-import { aliased, column, sql, text, type DuckSql, type Relation } from '../dialect/relation.js';
 import { literal } from '../dialect/semantics/typed.js';
 import type { Job } from '../engine/job.js';
-import { borrowAll, STORE_CONCURRENCY } from '../engine/parquet-files.js';
-import { POSITION, readParquet, TYPICAL_ROW_BYTES } from '../engine/parquet-read.js';
-import { unionAll } from '../engine/union.js';
+import { borrowAll, STORE_CONCURRENCY } from '../parquet/files.js';
+import { POSITION, readParquet, TYPICAL_ROW_BYTES } from '../parquet/read.js';
+import { aliased, column, sql, text, type DuckSql, type Relation } from '../relation/relation.js';
+import { unionAll } from '../relation/union.js';
 import { parentOf } from '../storage/location.js';
 import type { Table } from './table.js';
 

@@ -1,13 +1,13 @@
-import type { Clock } from '../core/clock.js';
 import { SiltError } from '../core/errors.js';
 import type { Logger } from '../core/logger.js';
+import type { Clock } from '../core/time/clock.js';
 import { DeltaLog, type DeltaLogOptions } from '../delta/log.js';
 import type { Snapshot } from '../delta/snapshot.js';
 import type { Engine } from '../engine/job.js';
 import type { Location, Store } from '../storage/store.js';
 import { ParquetCheckpoints } from './checkpoints/codec.js';
 
-export interface TableContext extends Pick<DeltaLogOptions, 'display' | 'upkeep'> {
+export interface TableContext extends Pick<DeltaLogOptions, 'display' | 'maintenance'> {
   readonly store: Store;
   readonly clock: Clock;
   readonly engine: Engine;

@@ -1,6 +1,6 @@
 import t from 'tap';
 import { parseSchema } from '#silt/core/ddl.js';
-import { parseDuration } from '#silt/core/duration.js';
+import { parseDuration } from '#silt/core/time/duration.js';
 import { formatDate, rowToJson } from '#silt/core/values.js';
 
 t.test('JSON keeps every digit', async (t) => {

@@ -81,7 +81,7 @@ t.test('a commit that lands although its write fails is not made twice', async (
 });
 
 t.test('log checkpoints are written in the background, and stand for the commits before them', async (t) => {
-  const table = open(undefined, { upkeep: 'background' });
+  const table = open(undefined, { maintenance: 'background' });
   for (const id of range(11)) await put(table, ids(id), { txn: { appId: 'app', version: id } });
   await waitFor(() => logNames(table).includes('_last_checkpoint'));
   await table.log.close();
@@ -186,7 +186,7 @@ t.test('processes that end after one commit still write log checkpoints and clea
   const { location } = open();
   const properties = { 'delta.checkpointInterval': '2' };
   for (const id of range(5)) {
-    const table = open(location, { upkeep: 'background' });
+    const table = open(location, { maintenance: 'background' });
     await put(table, ids(id), { properties });
     await table.log.close();
     utimesSync(logFile(table, id), id, id);

@@ -1,5 +1,5 @@
 import t from 'tap';
-import { parseDatePattern } from '#silt/core/date-pattern.js';
+import { parseDatePattern } from '#silt/core/time/date-pattern.js';
 import { formatSchema, parseSchema } from '#silt/core/ddl.js';
 import { SiltError } from '#silt/core/errors.js';
 import { sameSchema } from '#silt/core/types.js';

@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import t from 'tap';
 import { parseSchema } from '#silt/core/ddl.js';
 import { createEngine } from '#silt/engine/engine.js';
-import { writeParquet } from '#silt/engine/parquet-files.js';
-import { readParquet } from '#silt/engine/parquet-read.js';
+import { writeParquet } from '#silt/parquet/files.js';
+import { readParquet } from '#silt/parquet/read.js';
 import { tempFolder } from '../support/folders.js';
 import { seeded } from '../support/random.js';
 import { EVERY_TYPE, FLAT, randomRows } from '../support/values.js';
@@ -180,7 +180,7 @@ t.test('a job goes on after a stream is left, and refuses calls inside one', (t)
 t.test('endless queries leave room for streams and syncs, and stop when told', async (t) => {
   const controller = new AbortController();
   const reason = new Error('the client left');
-  const queries = ['query', 'query', 'query', 'query', 'upkeep', 'upkeep'].map((kind, i) =>
+  const queries = ['query', 'query', 'query', 'query', 'maintenance', 'maintenance'].map((kind, i) =>
     inJob((job) => (i % 2 ? job.collect(ENDLESS) : drain(job, ENDLESS)), { kind, signal: controller.signal }),
   );
   const outcomes = Promise.allSettled(queries);

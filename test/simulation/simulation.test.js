@@ -22,7 +22,7 @@ t.test(`every record lands exactly once, in ${SEEDS} seeded lives`, async (t) =>
     ),
   );
   wanted.push('unsynced file lost', 'staged file vacuumed', 'rotate by rename', 'rotate by copy and truncate');
-  wanted.push('full disk at publish data', 'daemon 0 runs upkeep', 'append sink', 'upsert sink', 'stateful sink');
+  wanted.push('full disk at publish data', 'daemon 0 runs maintenance', 'append sink', 'upsert sink', 'stateful sink');
   wanted.push('half a line as the log is cleaned');
   t.same(
     wanted.filter((event) => !seen.has(event)),

@@ -85,7 +85,7 @@ export class World {
   async work(which) {
     const daemon = this.daemons[which];
     const tends = this.random.chance(0.12);
-    this.story.push(`daemon ${which} ${tends ? 'runs upkeep' : 'runs'}`);
+    this.story.push(`daemon ${which} ${tends ? 'runs maintenance' : 'runs'}`);
     try {
       await daemon.step();
       if (tends) await daemon.tend();

@@ -1,10 +1,10 @@
 // What needs no cluster. interop/spark-engine.test.js has the rest.
 import * as grpc from '@grpc/grpc-js';
 import t from 'tap';
-import { parseAddress } from '#silt/spark/address.js';
-import { failureOf } from '#silt/spark/failures.js';
-import { hadoopPath, locationOf } from '#silt/spark/plans.js';
-import { respell } from '#silt/stream/spark-engine/sql-text.js';
+import { parseAddress } from '#silt/spark/connect/address.js';
+import { failureOf } from '#silt/spark/connect/failures.js';
+import { hadoopPath, locationOf } from '#silt/spark/connect/plans.js';
+import { respell } from '#silt/spark/engine/sql-text.js';
 import { startDaemon } from '../support/daemon.js';
 import { waitFor } from '../support/wait.js';
 

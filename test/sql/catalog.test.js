@@ -1,7 +1,7 @@
 import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { systemClock } from '#silt/core/clock.js';
+import { systemClock } from '#silt/core/time/clock.js';
 import { Catalog } from '#silt/sql/catalog.js';
 import { LocalStore } from '#silt/storage/local.js';
 import { tempFolder } from '../support/folders.js';

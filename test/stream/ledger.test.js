@@ -107,7 +107,7 @@ t.test('long rejects are folded, merged and expired, though they outweigh the me
   t.same(folded(), [1500]);
 });
 
-t.test('rejects too long for frugal upkeep are folded all the same', async (t) => {
+t.test('rejects too long for frugal maintenance are folded all the same', async (t) => {
   const rig = new Rig();
   rig.write('bad.json', `${'x'.repeat(15 << 20)}\n`.repeat(4));
   await rig.step();

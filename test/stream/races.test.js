@@ -1,9 +1,9 @@
-// What happens to files and upkeep while a batch, or other upkeep, is under way.
+// What happens to files and maintenance while a batch, or other maintenance, is under way.
 import { gzipSync } from 'node:zlib';
 import t from 'tap';
 import { silentLogger } from '#silt/core/logger.js';
 import { runBatch } from '#silt/stream/batch/step.js';
-import { Watcher } from '#silt/stream/source/watcher.js';
+import { Watcher } from '#silt/sources/files/watcher.js';
 import { tempFolder } from '../support/folders.js';
 import { COMMIT, faults, intercept, lines, Rig } from '../support/streams.js';
 
@@ -150,7 +150,7 @@ t.test('a file that was written over, and is renamed before its next lines are r
   t.same(await rig.drain(), [1, 2, 3]);
 });
 
-t.test('upkeep that is asked for twice at once folds each batch once', async (t) => {
+t.test('maintenance that is asked for twice at once folds each batch once', async (t) => {
   let slow = 0;
   // The second fold would begin before the first is published, and end after it.
   const wrap = intercept(async (operation, location, proceed) => {
@@ -161,7 +161,7 @@ t.test('upkeep that is asked for twice at once folds each batch once', async (t)
   for (const id of [1, 2]) rig.write(`${id}.json`, `${lines(id)}bad\n`);
   await rig.drain();
   const before = [await rig.files(), await rig.rejects()];
-  const tendings = [1, 2].map(() => rig.upkeep.tendOffsets({ force: true }));
+  const tendings = [1, 2].map(() => rig.maintenance.tendOffsets({ force: true }));
   const first = Promise.race(tendings);
   await Promise.all(tendings);
   t.same([await rig.restart().files(), await rig.rejects()], before);

@@ -33,7 +33,7 @@ async function alter(rig, change) {
   await log.commit({ base, operation: 'ALTER', metadata, protocol });
 }
 
-t.test('a crash before the record leaves orphans, which upkeep sweeps', async (t) => {
+t.test('a crash before the record leaves orphans, which maintenance sweeps', async (t) => {
   const rig = await started({ sink: { autoCompact: false } });
   rig.write('b.json', lines(2));
   rig.once(OFFSETS, crash);
@@ -170,7 +170,7 @@ t.test('a txn that has expired is settled by the note, or not at all', async (t)
   const tableProperties = { 'delta.setTransactionRetentionDuration': '1 day', 'delta.logRetentionDuration': '1 day' };
   for (const isNoted of [true, false]) {
     const rig = await started({ sink: { tableProperties } });
-    if (isNoted) await rig.upkeep.close();
+    if (isNoted) await rig.maintenance.close();
     rig.clock.advance(40 * DAY_MS);
     await alter(rig, { properties: { note: 'later' } });
     await (await rig.table()).log.checkpoint();

@@ -1,7 +1,7 @@
 import t from 'tap';
 import { runBatch } from '#silt/stream/batch/step.js';
 import { requestReplay } from '#silt/stream/replay/request.js';
-import { restore } from '#silt/table/upkeep/restore.js';
+import { restore } from '#silt/table/maintenance/restore.js';
 import { COMMIT, crash, faults, lines, Rig } from '../support/streams.js';
 
 const replay = async (rig, request) => requestReplay(await rig.open(), request);
@@ -12,8 +12,8 @@ async function restoreTo(rig, version) {
 
 async function undoneFrom(rig) {
   await rig.open();
-  await rig.upkeep.undone.refresh({ look: true });
-  return rig.upkeep.undone.fromBatch;
+  await rig.maintenance.undone.refresh({ look: true });
+  return rig.maintenance.undone.fromBatch;
 }
 
 /** Ids 0 to 3, each a file, a batch and a version of its own. */

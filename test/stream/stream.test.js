@@ -1,12 +1,12 @@
 // Whole streams on the real clock, with their watchers, triggers and retries.
 import fs from 'node:fs';
 import t from 'tap';
-import { systemClock } from '#silt/core/clock.js';
+import { systemClock } from '#silt/core/time/clock.js';
 import { SiltError } from '#silt/core/errors.js';
 import { parseDefinition } from '#silt/stream/definition.js';
 import { preview } from '#silt/stream/preview.js';
 import { Stream } from '#silt/stream/stream.js';
-import { restore } from '#silt/table/upkeep/restore.js';
+import { restore } from '#silt/table/maintenance/restore.js';
 import { COMMIT, DATA_FILE, faults, lines, newContext, OFFSETS, Rig } from '../support/streams.js';
 import { waitFor } from '../support/wait.js';
 

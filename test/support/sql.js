@@ -1,4 +1,4 @@
-import { systemClock } from '#silt/core/clock.js';
+import { systemClock } from '#silt/core/time/clock.js';
 import { typeName } from '#silt/core/ddl.js';
 import { valueToJson } from '#silt/core/values.js';
 import { createEngine } from '#silt/engine/engine.js';

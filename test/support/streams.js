@@ -10,7 +10,7 @@ import { hasWork, runBatch } from '#silt/stream/batch/step.js';
 import { parseDefinition } from '#silt/stream/definition.js';
 import { pageOfFiles, pageOfRejects } from '#silt/stream/ledger/listings.js';
 import { openRun, setUp } from '#silt/stream/open.js';
-import { Upkeep } from '#silt/stream/upkeep/upkeep.js';
+import { Maintenance } from '#silt/stream/maintenance/maintenance.js';
 import { scan } from '#silt/table/scan.js';
 import { Tables } from '#silt/table/tables.js';
 import { tempFolder } from './folders.js';
@@ -27,7 +27,7 @@ export function manualClock(nowMs = Date.now()) {
 /** What one process would have. Two on one `dataDir` share nothing but the disk. */
 export async function newContext({ dataDir, clock, wrap, logger = silentLogger }) {
   const lake = await openLake({ dataDir, wrap });
-  const tables = new Tables({ store: lake.store, clock, engine, display: lake.display, upkeep: 'manual' });
+  const tables = new Tables({ store: lake.store, clock, engine, display: lake.display, maintenance: 'manual' });
   return { lake, engine, tables, clock, logger, catalog: new Catalog({ lake, clock }) };
 }
 
@@ -101,7 +101,7 @@ export class Rig {
   async open() {
     if (!this.run) {
       this.run = await openRun(await this.setUp());
-      this.upkeep = new Upkeep(this.run, new Mutex());
+      this.maintenance = new Maintenance(this.run, new Mutex());
     }
     return this.run;
   }
@@ -110,7 +110,7 @@ export class Rig {
   restart({ source, sink, ...rest } = {}) {
     const was = this.definition;
     this.definition = { ...was, ...rest, source: { ...was.source, ...source }, sink: { ...was.sink, ...sink } };
-    this.run = this.upkeep = undefined;
+    this.run = this.maintenance = undefined;
     return this;
   }
 
@@ -123,7 +123,7 @@ export class Rig {
       for (let turns = 0; hasWork(run) || (wait && !mark.reached()); turns++) {
         if (turns > 5000) throw new Error('The stream makes no progress');
         const report = await runBatch(run);
-        this.upkeep.landed();
+        this.maintenance.landed();
         if (report) reports.push(report);
         else if (wait) this.clock.advance(500);
       }
@@ -140,12 +140,12 @@ export class Rig {
     return this.ids();
   }
 
-  /** Folds the ledger, and does any other upkeep that can be done. */
+  /** Folds the ledger, and does any other maintenance that can be done. */
   async tend() {
     await this.open();
-    const { upkeep } = this;
-    await upkeep.tendOffsets({ force: true });
-    await upkeep.tendTable({ force: true });
+    const { maintenance } = this;
+    await maintenance.tendOffsets({ force: true });
+    await maintenance.tendTable({ force: true });
   }
 
   /** The sink, as another process sees it. */

@@ -4,7 +4,7 @@ import { open } from 'node:fs/promises';
 import { DuckDBConnection } from '@duckdb/node-api';
 import t from 'tap';
 import { fileLocation } from '#silt/delta/paths.js';
-import { decodeThrift, encodeThrift, structValue } from '#silt/engine/thrift.js';
+import { decodeThrift, encodeThrift, structValue } from '#silt/parquet/thrift.js';
 import { seeded } from '../support/random.js';
 import { tempSql } from '../support/sql.js';
 import { dataFiles } from '../support/tables.js';

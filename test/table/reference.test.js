@@ -1,11 +1,11 @@
 import { cpSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { readParquet } from '#silt/engine/parquet-read.js';
+import { readParquet } from '#silt/parquet/read.js';
 import { readChanges } from '#silt/table/change-feed.js';
 import { identityOf } from '#silt/table/columns.js';
-import { optimize } from '#silt/table/upkeep/optimize.js';
-import { vacuum } from '#silt/table/upkeep/vacuum.js';
+import { optimize } from '#silt/table/maintenance/optimize.js';
+import { vacuum } from '#silt/table/maintenance/vacuum.js';
 import { startDaemon } from '../support/daemon.js';
 import { needsShared, shared, tempFolder } from '../support/folders.js';
 import { spelt, tableKit } from '../support/tables.js';

@@ -1,6 +1,6 @@
 import * as t from '../../core/types.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { intervalOf, isYearMonth } from '../intervals.js';
-import { sql, text, type DuckSql } from '../relation.js';
 import { numericOperand } from '../semantics/arithmetic.js';
 import { cast } from '../semantics/cast.js';
 import { requireOrderable, sortable } from '../semantics/comparison.js';

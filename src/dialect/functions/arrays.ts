@@ -1,7 +1,7 @@
 import * as t from '../../core/types.js';
 import type { ArrayType, DataType } from '../../core/types.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { isYearMonth, UNIT_SIZE } from '../intervals.js';
-import { sql, text, type DuckSql } from '../relation.js';
 import { accessKey, outOfBounds } from '../semantics/access.js';
 import { cast, packStruct } from '../semantics/cast.js';
 import { commonType, mismatch } from '../semantics/coercion.js';

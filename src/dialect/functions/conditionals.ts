@@ -1,6 +1,6 @@
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
-import { sql } from '../relation.js';
+import { sql } from '../../relation/relation.js';
 import { cast } from '../semantics/cast.js';
 import { choose, compare, firstPresent, isNull, not, requireOrderable, sortable } from '../semantics/comparison.js';
 import { unify } from '../semantics/construct.js';

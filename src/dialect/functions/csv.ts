@@ -1,8 +1,8 @@
 import { parseSchema } from '../../core/ddl.js';
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
+import { duckType, sql, text, type DuckSql } from '../../relation/relation.js';
 import { unsupported } from '../errors.js';
-import { duckType, sql, text, type DuckSql } from '../relation.js';
 import { castSql, packStruct } from '../semantics/cast.js';
 import { as, bind, cases, unlessNull } from '../semantics/emit.js';
 import { matches } from '../semantics/from-text.js';

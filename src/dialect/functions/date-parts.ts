@@ -1,10 +1,10 @@
 /** The fields of dates and times: reading them, cutting at them, and counting in them. */
 import * as t from '../../core/types.js';
 import { MS_PER_DAY } from '../../core/values.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import type { IntervalType, IntervalUnit } from '../ast.js';
 import { sqlError } from '../errors.js';
 import { UNIT_SIZE, unitsOf } from '../intervals.js';
-import { sql, text, type DuckSql } from '../relation.js';
 import { addDays } from '../semantics/arithmetic.js';
 import { cast } from '../semantics/cast.js';
 import { withScale } from '../semantics/decimal.js';

@@ -1,9 +1,9 @@
 /** Writes and reads dates and times by Spark's datetime patterns. The session's zone is UTC. */
-import { MONTH_NAMES, parseDatePattern, type PatternToken } from '../../core/date-pattern.js';
+import { MONTH_NAMES, parseDatePattern, type PatternToken } from '../../core/time/date-pattern.js';
+import { allOf, sql, text, type DuckSql } from '../../relation/relation.js';
 import type { SqlType } from '../ast.js';
 import { sqlError, unsupported } from '../errors.js';
-import { sql, text, type DuckSql } from '../relation.js';
-import { allOf, bind, cases, concat } from '../semantics/emit.js';
+import { bind, cases, concat } from '../semantics/emit.js';
 import { withGroups } from '../semantics/from-text.js';
 import { clockToInstant, dateOrNull, fractionMicros, fromMicros, microsOf, timeOrNull } from '../semantics/time.js';
 import { zeroPadded } from '../semantics/to-text.js';

@@ -1,9 +1,9 @@
-import { DAY_NAMES } from '../../core/date-pattern.js';
+import { DAY_NAMES } from '../../core/time/date-pattern.js';
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { unsupported } from '../errors.js';
 import { intervalOf, UNIT_SIZE } from '../intervals.js';
-import { sql, text, type DuckSql } from '../relation.js';
 import { accessField } from '../semantics/access.js';
 import { addDays, arithmetic, moveBy, negate } from '../semantics/arithmetic.js';
 import { cast } from '../semantics/cast.js';

@@ -2,10 +2,10 @@
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
 import type { Value } from '../../core/values.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 import type { SqlType } from '../ast.js';
 import { sqlError } from '../errors.js';
 import type { Environment } from '../query/scope.js';
-import { sql, type DuckSql } from '../relation.js';
 import { cast } from '../semantics/cast.js';
 import { castsImplicitly, mismatch } from '../semantics/coercion.js';
 import { as, bind, cases, failure, keyword, unlessNull } from '../semantics/emit.js';

@@ -1,6 +1,6 @@
 import * as t from '../../core/types.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { unsupported } from '../errors.js';
-import { sql, text, type DuckSql } from '../relation.js';
 import { wrapped } from '../semantics/bits.js';
 import { cast } from '../semantics/cast.js';
 import { as, bind, cases, failure, joinList, mapList, NULL, reduceList } from '../semantics/emit.js';

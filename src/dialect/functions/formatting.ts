@@ -1,7 +1,7 @@
 /** Numbers and other values as Java's formatters lay them out. */
 import * as t from '../../core/types.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { sqlError, unsupported } from '../errors.js';
-import { sql, text, type DuckSql } from '../relation.js';
 import { cast } from '../semantics/cast.js';
 import { as, bind, cases, concat } from '../semantics/emit.js';
 import { toText } from '../semantics/to-text.js';

@@ -1,5 +1,5 @@
 import * as t from '../../core/types.js';
-import { sql, type DuckSql } from '../relation.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 import { mismatch } from '../semantics/coercion.js';
 import { unify } from '../semantics/construct.js';
 import { as, fieldAt, mapList } from '../semantics/emit.js';

@@ -1,9 +1,9 @@
 /** Spark's `hash`, `xxhash64` and `crc32`, bit for bit, as tables store them to tell whether a row has changed. */
 import * as t from '../../core/types.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 import type { SqlType } from '../ast.js';
 import { unsupported } from '../errors.js';
 import { isYearMonth } from '../intervals.js';
-import { sql, type DuckSql } from '../relation.js';
 import { wrapped } from '../semantics/bits.js';
 import { unscaled } from '../semantics/decimal.js';
 import { bind, cases, fieldAt, mapList, reduceList } from '../semantics/emit.js';

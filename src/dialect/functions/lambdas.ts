@@ -1,6 +1,6 @@
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
-import { sql, type DuckSql } from '../relation.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 import { cast } from '../semantics/cast.js';
 import { commonType, mismatch } from '../semantics/coercion.js';
 import { as, bind, cases, fieldAt, filterList, mapList, reduceList, unlessNull } from '../semantics/emit.js';

@@ -1,7 +1,7 @@
 import * as t from '../../core/types.js';
 import type { MapType } from '../../core/types.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 import { sqlError } from '../errors.js';
-import { sql, type DuckSql } from '../relation.js';
 import { cast, packStruct } from '../semantics/cast.js';
 import { commonType, isOrderable, mismatch } from '../semantics/coercion.js';
 import { arrayFrom, unify } from '../semantics/construct.js';

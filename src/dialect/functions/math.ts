@@ -1,7 +1,7 @@
 import * as t from '../../core/types.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 import type { Arithmetic } from '../ast.js';
 import { unsupported } from '../errors.js';
-import { sql, type DuckSql } from '../relation.js';
 import { arithmetic, negate, numericOperand } from '../semantics/arithmetic.js';
 import { shift } from '../semantics/bits.js';
 import { cast } from '../semantics/cast.js';

@@ -1,7 +1,7 @@
 /** Numbers read and written by a format: Oracle's, as in `$9,990.00`, and Java's, as in `#,##0.00`. */
 import * as t from '../../core/types.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { sqlError, unsupported } from '../errors.js';
-import { sql, text, type DuckSql } from '../relation.js';
 import { arithmetic } from '../semantics/arithmetic.js';
 import { cast } from '../semantics/cast.js';
 import { asDecimal } from '../semantics/coercion.js';

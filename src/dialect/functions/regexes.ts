@@ -1,5 +1,5 @@
 import * as t from '../../core/types.js';
-import { sql, text, type DuckSql } from '../relation.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { as, bind, cases, joinList, mapList, unlessNull } from '../semantics/emit.js';
 import { like, regex } from '../semantics/patterns.js';
 import { operand, withOperands, type Operand } from '../semantics/typed.js';

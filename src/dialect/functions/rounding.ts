@@ -1,6 +1,6 @@
 import * as t from '../../core/types.js';
 import type { DecimalType } from '../../core/types.js';
-import { sql, type DuckSql } from '../relation.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 import { cast } from '../semantics/cast.js';
 import { asDecimal } from '../semantics/coercion.js';
 import { boundedDecimal } from '../semantics/decimal.js';

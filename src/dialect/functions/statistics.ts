@@ -1,10 +1,10 @@
 import * as t from '../../core/types.js';
+import { allOf, sql, type DuckSql } from '../../relation/relation.js';
 import { sqlError, unsupported } from '../errors.js';
-import { sql, type DuckSql } from '../relation.js';
 import { cast } from '../semantics/cast.js';
 import { mismatch } from '../semantics/coercion.js';
 import { requireOrderable } from '../semantics/comparison.js';
-import { allOf, as, cases } from '../semantics/emit.js';
+import { as, cases } from '../semantics/emit.js';
 import { constant, isDatetime, isInterval, literal, operand, storable, type Operand } from '../semantics/typed.js';
 import { aggregate } from './aggregates.js';
 import { coerce, constantOf, optional, shown, type Call, type Computing, type Library } from './define.js';

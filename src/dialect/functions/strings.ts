@@ -1,14 +1,14 @@
 import * as t from '../../core/types.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { unsupported } from '../errors.js';
-import { sql, text, type DuckSql } from '../relation.js';
 import { cast } from '../semantics/cast.js';
 import { choose, compare } from '../semantics/comparison.js';
 import { concatenate } from '../semantics/construct.js';
 import { as, bind, cases, failure, filterList, joinList, keyword, mapList, unlessNull } from '../semantics/emit.js';
 import { constant, operand, type Operand } from '../semantics/typed.js';
-import { formatNumber, formatString } from './formatting.js';
 import { bounded, coerce, constantOf, native, nullOf, optional, rest, shown, simple, strict, typed } from './define.js';
 import type { Call, Computing, Library } from './define.js';
+import { formatNumber, formatString } from './formatting.js';
 import { parseNumberBy, writeByPattern } from './number-formats.js';
 
 const { STRING, INTEGER, BOOLEAN } = t;

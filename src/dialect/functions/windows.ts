@@ -1,6 +1,6 @@
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
-import { sql } from '../relation.js';
+import { sql } from '../../relation/relation.js';
 import { cast } from '../semantics/cast.js';
 import { mismatch } from '../semantics/coercion.js';
 import { as } from '../semantics/emit.js';

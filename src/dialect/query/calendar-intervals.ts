@@ -1,11 +1,11 @@
 /** Spark's older interval, which mixes months with days. No type holds one here, so it can only move a time. */
 import * as t from '../../core/types.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import type { Expr, ExprOf } from '../ast.js';
 import { located } from '../errors.js';
-import { checkArity, coerceArguments } from '../functions/define.js';
 import { DATES } from '../functions/dates.js';
+import { checkArity, coerceArguments } from '../functions/define.js';
 import { intervalOf, UNIT_SIZE } from '../intervals.js';
-import { sql, text, type DuckSql } from '../relation.js';
 import { moveBy } from '../semantics/arithmetic.js';
 import { cast } from '../semantics/cast.js';
 import { mismatch } from '../semantics/coercion.js';

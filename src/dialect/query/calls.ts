@@ -1,5 +1,6 @@
 import { suggestion } from '../../core/suggest.js';
 import * as t from '../../core/types.js';
+import { allOf, sql, type DuckSql } from '../../relation/relation.js';
 import type { Expr, ExprOf } from '../ast.js';
 import { located, sqlError, unsupported } from '../errors.js';
 import {
@@ -11,8 +12,7 @@ import {
   type Generated,
 } from '../functions/define.js';
 import { FUNCTIONS } from '../functions/library.js';
-import { sql, type DuckSql } from '../relation.js';
-import { allOf, as, cases, keyword, mayFail, NULL } from '../semantics/emit.js';
+import { as, cases, keyword, mayFail, NULL } from '../semantics/emit.js';
 import { operand, type Operand } from '../semantics/typed.js';
 import { descendants } from '../tree.js';
 import { translate, translateCondition } from './expressions.js';

@@ -1,16 +1,16 @@
 import * as t from '../../core/types.js';
+import { allOf, sql, type DuckSql } from '../../relation/relation.js';
 import type { Expr, ExprOf } from '../ast.js';
 import { located, sqlError } from '../errors.js';
 import { isAggregate } from '../functions/library.js';
 import { likeEarlier, underGuard } from '../places.js';
-import { sql, type DuckSql } from '../relation.js';
 import { accessField, accessIndex } from '../semantics/access.js';
 import { arithmetic, negate, numericOperand } from '../semantics/arithmetic.js';
 import { bitwise, bitwiseNot, shift } from '../semantics/bits.js';
 import { cast } from '../semantics/cast.js';
 import { choose, comparable, compare, isNull, logical, not, truth } from '../semantics/comparison.js';
 import { concatenate } from '../semantics/construct.js';
-import { allOf, cases, mayFail } from '../semantics/emit.js';
+import { cases, mayFail } from '../semantics/emit.js';
 import { like } from '../semantics/patterns.js';
 import { constant, operand, typeSql, withOperands, type Operand } from '../semantics/typed.js';
 import { conjuncts } from '../tree.js';

@@ -1,12 +1,12 @@
 import { invariant } from '../../core/errors.js';
 import { LONG, sameName } from '../../core/types.js';
+import { allOf, sql, type DuckSql } from '../../relation/relation.js';
 import type { From, FromOf, TableSource } from '../ast.js';
 import { located, sqlError } from '../errors.js';
 import { isGenerator } from '../functions/library.js';
-import { sql, type DuckSql } from '../relation.js';
 import { cast } from '../semantics/cast.js';
 import { compare, firstPresent } from '../semantics/comparison.js';
-import { allOf, keyword } from '../semantics/emit.js';
+import { keyword } from '../semantics/emit.js';
 import { translateGenerator } from './calls.js';
 import { translate, translateCondition } from './expressions.js';
 import { generate } from './generators.js';

@@ -1,7 +1,7 @@
+import { sql } from '../../relation/relation.js';
 import type { Position } from '../ast.js';
 import { sqlError } from '../errors.js';
 import type { Generated } from '../functions/define.js';
-import { sql } from '../relation.js';
 import { bind } from '../semantics/emit.js';
 import type { Operand } from '../semantics/typed.js';
 import type { Layers } from './layers.js';

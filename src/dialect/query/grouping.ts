@@ -1,8 +1,8 @@
 import { sameName } from '../../core/types.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 import type { Expr, GroupBy } from '../ast.js';
 import { sqlError } from '../errors.js';
 import { isAggregate } from '../functions/library.js';
-import { sql, type DuckSql } from '../relation.js';
 import { isOrderable } from '../semantics/coercion.js';
 import { operand, typeSql, type Operand } from '../semantics/typed.js';
 import { descendants, withoutAlias } from '../tree.js';

@@ -1,8 +1,8 @@
 import { sameName } from '../../core/types.js';
+import { sql } from '../../relation/relation.js';
 import type { Expr } from '../ast.js';
 import { sqlError } from '../errors.js';
 import { isGenerator } from '../functions/library.js';
-import { sql } from '../relation.js';
 import type { Operand } from '../semantics/typed.js';
 import { withoutAlias } from '../tree.js';
 import { translateGenerator } from './calls.js';

@@ -1,4 +1,4 @@
-import { sql, type DuckSql } from '../relation.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 
 interface Layer {
   where?: DuckSql;

@@ -1,7 +1,7 @@
+import { sql, type DuckSql } from '../../relation/relation.js';
 import type { Expr, SortKey } from '../ast.js';
 import { located, sqlError } from '../errors.js';
 import type { Ordering } from '../functions/define.js';
-import { sql, type DuckSql } from '../relation.js';
 import { requireOrderable, sortable } from '../semantics/comparison.js';
 import type { Operand } from '../semantics/typed.js';
 import { translate } from './expressions.js';

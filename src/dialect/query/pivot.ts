@@ -1,8 +1,8 @@
 import { STRING } from '../../core/types.js';
+import { joinSql, sql, text } from '../../relation/relation.js';
 import type { Expr, FromOf } from '../ast.js';
 import { sqlError } from '../errors.js';
 import { isAggregate } from '../functions/library.js';
-import { joinSql, sql, text } from '../relation.js';
 import { cast } from '../semantics/cast.js';
 import { findCommonType } from '../semantics/coercion.js';
 import { cases, fieldAt } from '../semantics/emit.js';

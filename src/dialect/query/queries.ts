@@ -1,6 +1,6 @@
+import { sql, type DuckSql } from '../../relation/relation.js';
 import type { Expr, Query, QueryBody, SetOperation, SqlType } from '../ast.js';
 import { located, sqlError } from '../errors.js';
-import { sql, type DuckSql } from '../relation.js';
 import { cast } from '../semantics/cast.js';
 import { isOrderable, widerType } from '../semantics/coercion.js';
 import { keyword } from '../semantics/emit.js';

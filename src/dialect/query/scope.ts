@@ -1,8 +1,8 @@
 import { suggestion } from '../../core/suggest.js';
 import { sameName } from '../../core/types.js';
+import { sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import type { Expr, ExprOf, SqlType, TableSource, WindowSpec } from '../ast.js';
 import { sqlError } from '../errors.js';
-import { sql, type DuckSql, type Relation } from '../relation.js';
 import { accessField } from '../semantics/access.js';
 import { operand, type Operand } from '../semantics/typed.js';
 import { descendants } from '../tree.js';

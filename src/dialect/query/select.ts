@@ -1,7 +1,7 @@
 import { sameName } from '../../core/types.js';
+import { sql } from '../../relation/relation.js';
 import type { Expr, Select, SortKey } from '../ast.js';
 import { sqlError } from '../errors.js';
-import { sql } from '../relation.js';
 import type { Operand } from '../semantics/typed.js';
 import { withoutAlias } from '../tree.js';
 import { translateCondition } from './expressions.js';

@@ -1,7 +1,7 @@
 import { BOOLEAN } from '../../core/types.js';
+import { sql } from '../../relation/relation.js';
 import type { ExprOf } from '../ast.js';
 import { sqlError } from '../errors.js';
-import { sql } from '../relation.js';
 import { mismatch } from '../semantics/coercion.js';
 import { comparable } from '../semantics/comparison.js';
 import { operand, type Operand } from '../semantics/typed.js';

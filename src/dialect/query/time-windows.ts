@@ -1,8 +1,8 @@
 import { findField, TIMESTAMP, type StructType } from '../../core/types.js';
+import { sql } from '../../relation/relation.js';
 import type { Expr, ExprOf, Select } from '../ast.js';
 import { located, sqlError } from '../errors.js';
 import { isYearMonth, parseUnits } from '../intervals.js';
-import { sql } from '../relation.js';
 import { cast, packStruct } from '../semantics/cast.js';
 import { castsImplicitly, mismatch } from '../semantics/coercion.js';
 import { filterList, mapList } from '../semantics/emit.js';

@@ -1,7 +1,7 @@
 import { valueToText } from '../../core/values.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import type { Values } from '../ast.js';
 import { sqlError } from '../errors.js';
-import { sql, text, type DuckSql } from '../relation.js';
 import { cast } from '../semantics/cast.js';
 import { findCommonType } from '../semantics/coercion.js';
 import { as, NULL } from '../semantics/emit.js';

@@ -1,9 +1,9 @@
 import * as t from '../../core/types.js';
+import { joinSql, sql, type DuckSql } from '../../relation/relation.js';
 import type { ExprOf, FrameBound, WindowSpec } from '../ast.js';
 import { sqlError } from '../errors.js';
 import type { Definition, Ordering } from '../functions/define.js';
 import { isYearMonth } from '../intervals.js';
-import { joinSql, sql, type DuckSql } from '../relation.js';
 import { cast } from '../semantics/cast.js';
 import { mismatch } from '../semantics/coercion.js';
 import { requireOrderable } from '../semantics/comparison.js';

@@ -1,7 +1,7 @@
-import * as t from '../../core/types.js';
 import { suggestion } from '../../core/suggest.js';
+import * as t from '../../core/types.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { sqlError } from '../errors.js';
-import { sql, text, type DuckSql } from '../relation.js';
 import { cast } from './cast.js';
 import { castsImplicitly, mismatch } from './coercion.js';
 import { as, bind, cases, failure, mapList, NULL } from './emit.js';

@@ -1,7 +1,7 @@
 import * as t from '../../core/types.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 import type { Arithmetic, IntervalType, SqlType } from '../ast.js';
 import { intervalOf, isYearMonth, UNIT_SIZE } from '../intervals.js';
-import { sql, type DuckSql } from '../relation.js';
 import { cast } from './cast.js';
 import { decimalOf, mismatch, widerType } from './coercion.js';
 import { decimalArithmetic, decimalResult, unscaled } from './decimal.js';

@@ -1,5 +1,5 @@
 import * as t from '../../core/types.js';
-import { sql, type DuckSql } from '../relation.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 import { cast } from './cast.js';
 import { castsImplicitly, mismatch, widerType } from './coercion.js';
 import { as, bind, keyword } from './emit.js';

@@ -1,10 +1,10 @@
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 import type { IntervalType, SqlType } from '../ast.js';
 import { unsupported } from '../errors.js';
 import { isYearMonth, UNIT_SIZE } from '../intervals.js';
 import { likeEarlier } from '../places.js';
-import { sql, type DuckSql } from '../relation.js';
 import { mismatch } from './coercion.js';
 import { withScale } from './decimal.js';
 import {

@@ -1,6 +1,6 @@
 import * as t from '../../core/types.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 import type { Comparison, SqlType } from '../ast.js';
-import { sql, type DuckSql } from '../relation.js';
 import { cast } from './cast.js';
 import { commonType, decimalOf, findCommonType, isOrderable, mismatch } from './coercion.js';
 import { bind, cases, fieldAt, keyword, mapList, mayFail } from './emit.js';

@@ -1,5 +1,5 @@
 import * as t from '../../core/types.js';
-import { sql } from '../relation.js';
+import { sql } from '../../relation/relation.js';
 import { cast } from './cast.js';
 import { commonType, mismatch } from './coercion.js';
 import { as, bind, concat, unlessNull } from './emit.js';

@@ -1,6 +1,6 @@
 import { decimal, MAX_DECIMAL_PRECISION as MAX, type DecimalType } from '../../core/types.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 import type { Arithmetic } from '../ast.js';
-import { sql, type DuckSql } from '../relation.js';
 import { as, bind, keyword } from './emit.js';
 import { literal } from './typed.js';
 

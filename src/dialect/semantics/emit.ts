@@ -1,7 +1,7 @@
+import { duckType, joinSql, sql, text, type DuckSql } from '../../relation/relation.js';
 import type { SqlType } from '../ast.js';
 import { isYearMonth } from '../intervals.js';
 import { FAILURE_MARK, placeLabel } from '../places.js';
-import { duckType, joinSql, sql, text, type DuckSql } from '../relation.js';
 
 export const NULL = sql`NULL`;
 
@@ -23,10 +23,6 @@ export function keyword(word: string): DuckSql {
 
 export function concat(parts: readonly DuckSql[]): DuckSql {
   return parts.length === 0 ? text('') : sql`(${joinSql(parts, sql` || `)})`;
-}
-
-export function allOf(conditions: readonly DuckSql[]): DuckSql {
-  return conditions.length === 0 ? sql`true` : sql`((${joinSql(conditions, sql`) AND (`)}))`;
 }
 
 export function anyNull(values: readonly DuckSql[]): DuckSql {

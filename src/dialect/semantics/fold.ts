@@ -1,8 +1,8 @@
+import { parseDateText, parseTimestampText } from '../../core/time/spark-text.js';
 import { LONG } from '../../core/types.js';
 import type { Value } from '../../core/values.js';
 import type { SqlType } from '../ast.js';
 import { isYearMonth, parseFields, UNIT_SIZE } from '../intervals.js';
-import { parseDateText, parseTimestampText } from '../time-text.js';
 import { isDatetime, isIntegral, isInterval, isTimestamp } from './typed.js';
 
 // Constants worked out without DuckDB, for file skipping and for arguments that must be known in advance.

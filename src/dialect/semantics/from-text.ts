@@ -1,7 +1,7 @@
+import { DATE_TEXT, TIMESTAMP_TEXT } from '../../core/time/spark-text.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import type { SqlType } from '../ast.js';
 import { unsupported } from '../errors.js';
-import { sql, text, type DuckSql } from '../relation.js';
-import { DATE_TEXT, TIMESTAMP_TEXT } from '../time-text.js';
 import { bind, cases, fieldAt, physicalType } from './emit.js';
 import {
   clockToInstant,

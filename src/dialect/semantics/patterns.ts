@@ -1,6 +1,6 @@
 import { BOOLEAN, STRING } from '../../core/types.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { sqlError, unsupported } from '../errors.js';
-import { sql, text, type DuckSql } from '../relation.js';
 import { cast } from './cast.js';
 import { castsImplicitly, mismatch } from './coercion.js';
 import { operand, typeSql, type Operand } from './typed.js';

@@ -1,7 +1,7 @@
+import { OFFSET_TEXT } from '../../core/time/spark-text.js';
 import { LONG } from '../../core/types.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import type { SqlType } from '../ast.js';
-import { sql, text, type DuckSql } from '../relation.js';
-import { OFFSET_TEXT } from '../time-text.js';
 import { as, bind, cases, NULL } from './emit.js';
 
 // The session's zone is UTC, so an instant and its wall-clock time are the same number. Going through that number

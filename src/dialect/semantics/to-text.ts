@@ -1,6 +1,6 @@
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import type { IntervalType, SqlType } from '../ast.js';
 import { isYearMonth, separatorBefore, UNIT_SIZE, unitRange, unitsOf } from '../intervals.js';
-import { sql, text, type DuckSql } from '../relation.js';
 import { bind, cases, concat, fieldAt, joinList, mapList } from './emit.js';
 import { microsOf, toLocal } from './time.js';
 

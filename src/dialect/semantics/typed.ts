@@ -2,10 +2,10 @@ import { typeName } from '../../core/ddl.js';
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
 import { formatDate, formatDecimal, formatFloat, formatLocalTimestamp, type Value } from '../../core/values.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 import type { SqlType } from '../ast.js';
 import { unsupported } from '../errors.js';
 import { formatInterval, unitRange } from '../intervals.js';
-import { sql, text, type DuckSql } from '../relation.js';
 import { as, bind, NULL } from './emit.js';
 
 /** An expression, translated. Its SQL binds tighter than any operator and has exactly the DuckDB type of `type`. */

@@ -8,8 +8,8 @@ import type { Statement, StatementBody } from './ast.js';
 import { readDelete, readInsert, readMerge, readUpdate } from './changes.js';
 import { readCreate, readTable } from './create.js';
 import { readDescribe, readShow } from './inspect.js';
+import { readOptimize, readRestore, readVacuum } from './maintenance.js';
 import { atStatementEnd, DATABASE_WORDS, readProperties, readTarget } from './parts.js';
-import { readOptimize, readRestore, readVacuum } from './upkeep.js';
 
 /** By first word, which is taken before the reader is called. */
 const READERS = new Map<string, (p: Parser) => StatementBody>([

@@ -1,10 +1,10 @@
+import { parseDateText, parseTimestampText } from '../../core/time/spark-text.js';
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
 import type { Value } from '../../core/values.js';
 import type { Expr, Position } from '../ast.js';
 import { sqlError } from '../errors.js';
 import type { Parser } from '../parser.js';
-import { parseDateText, parseTimestampText } from '../time-text.js';
 import { readInterval, startsInterval } from './intervals.js';
 
 const SUFFIXES: Record<string, [DataType, number]> = { y: [t.BYTE, 8], s: [t.SHORT, 16], l: [t.LONG, 64] };

@@ -1,8 +1,8 @@
 import { typeName } from '../../core/ddl.js';
 import type { Schema } from '../../core/types.js';
 import type { Row } from '../../core/values.js';
-import { sql } from '../../dialect/relation.js';
 import { isRelation, type Job, type RowSet } from '../../engine/job.js';
+import { sql } from '../../relation/relation.js';
 
 /** The rows of a statement or of a table, which can be read while their job is open. */
 export interface Result {

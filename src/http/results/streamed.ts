@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { TimeSlice } from '../../core/async.js';
 import { SiltError } from '../../core/errors.js';
 import type { Row } from '../../core/values.js';
-import { writeParquet } from '../../engine/parquet-files.js';
+import { writeParquet } from '../../parquet/files.js';
 import { csvHeader, csvRow } from './csv.js';
 import { rowEncoder } from './json.js';
 import { chunksOf, firstRows, type Result, withDistinctNames } from './result.js';

@@ -1,6 +1,6 @@
 import type { FastifySchema } from 'fastify';
 import Type from 'typebox';
-import { parseDuration } from '../../core/duration.js';
+import { parseDuration } from '../../core/time/duration.js';
 import type { Daemon } from '../../daemon/daemon.js';
 import { StreamDefinitionSchema } from '../../stream/definition.js';
 import type { App } from '../contract.js';

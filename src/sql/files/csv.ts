@@ -4,7 +4,7 @@ import type { DataType, Schema } from '../../core/types.js';
 import type { Row } from '../../core/values.js';
 import { unsupported } from '../../dialect/errors.js';
 import { readCell } from '../../dialect/functions/csv.js';
-import { aliased, sql, text, type DuckSql, type Relation } from '../../dialect/relation.js';
+import { aliased, sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
 import { splitCells, type CsvSyntax } from './csv-cells.js';
 import { MAX_RECORD_CHARS, readLines, recordTooLong, type LineReader } from './lines.js';
 import type { SourceFile } from './list.js';

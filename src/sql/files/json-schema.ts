@@ -1,8 +1,8 @@
 import * as t from '../../core/types.js';
 import type { Schema } from '../../core/types.js';
 import { leafOfValue, parseExactly, settle, typeOf, widen } from '../../dialect/json-types.js';
-import { sql, text, type DuckSql } from '../../dialect/relation.js';
 import type { Job } from '../../engine/job.js';
+import { sql, text, type DuckSql } from '../../relation/relation.js';
 
 /** What DuckDB's `json_structure` calls its leaves. Any other is text, or a mix that only text can hold. */
 const LEAVES = new Map([

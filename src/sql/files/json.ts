@@ -4,7 +4,7 @@ import type { DataType, Schema } from '../../core/types.js';
 import { typesWithin } from '../../delta/schema.js';
 import { unsupported } from '../../dialect/errors.js';
 import { byName, parseExactly, withDoubleQuotes } from '../../dialect/json-types.js';
-import { aliased, duckType, ident, sql, text, type DuckSql, type Relation } from '../../dialect/relation.js';
+import { aliased, duckType, ident, sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
 import { inferJsonSchema } from './json-schema.js';
 import { readLines } from './lines.js';
 import type { FileOptions } from './options.js';

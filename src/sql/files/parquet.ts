@@ -1,12 +1,12 @@
 import { mapLimit } from '../../core/async.js';
 import { findField, type Schema } from '../../core/types.js';
 import { totalSize } from '../../delta/actions.js';
-import { aliased, column, sql, type Relation } from '../../dialect/relation.js';
 import { plainPath } from '../../engine/file-list.js';
-import { STORE_CONCURRENCY } from '../../engine/parquet-files.js';
-import { readLayouts } from '../../engine/parquet-layout.js';
-import { readParquet, TYPICAL_ROW_BYTES } from '../../engine/parquet-read.js';
-import { parquetSchema } from '../../engine/parquet-schema.js';
+import { STORE_CONCURRENCY } from '../../parquet/files.js';
+import { readLayouts } from '../../parquet/layout.js';
+import { readParquet, TYPICAL_ROW_BYTES } from '../../parquet/read.js';
+import { parquetSchema } from '../../parquet/schema.js';
+import { aliased, column, sql, type Relation } from '../../relation/relation.js';
 import { mergeSchemas } from '../../table/evolution.js';
 import { FILE_INDEX, nothingToInfer, type FileSource } from './source.js';
 

@@ -1,10 +1,10 @@
+import { parseDateText, parseTimestampText } from '../../core/time/spark-text.js';
 import * as t from '../../core/types.js';
 import type { DataType, Field, Schema } from '../../core/types.js';
 import type { Value } from '../../core/values.js';
 import { sqlError } from '../../dialect/errors.js';
-import { aliased, column, sql, type DuckSql, type Relation } from '../../dialect/relation.js';
-import { parseDateText, parseTimestampText } from '../../dialect/time-text.js';
 import type { Job } from '../../engine/job.js';
+import { aliased, column, sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import type { Lake } from '../../storage/lake.js';
 import { byFile, METADATA } from '../row-origins.js';
 import { readCsv } from './csv.js';

@@ -1,9 +1,9 @@
 import { SiltError } from '../../core/errors.js';
 import { field, INTEGER, sameName, STRING, type DataType, type Schema } from '../../core/types.js';
 import { parseExpression } from '../../dialect/parser.js';
-import { column, joinSql, sql, type DuckSql, type Relation } from '../../dialect/relation.js';
 import { castSql, translateExpression } from '../../dialect/translate.js';
 import type { Job } from '../../engine/job.js';
+import { column, joinSql, sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import type { Store } from '../../storage/store.js';
 import type { SourceFile } from './list.js';
 import type { FileOptions } from './options.js';

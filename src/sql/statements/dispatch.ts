@@ -11,9 +11,9 @@ import { alterDatabase, createDatabase, describeDatabase, dropDatabase } from '.
 import { describeDetail, describeHistory, describeQuery, describeTable } from './describe.js';
 import { drop, rename } from './drop.js';
 import { insert } from './insert.js';
+import { optimizeTable, restoreTable, vacuumTable } from './maintenance.js';
 import { refresh, reset, set, use } from './session.js';
 import * as show from './show.js';
-import { optimizeTable, restoreTable, vacuumTable } from './upkeep.js';
 import { createFileView, createView } from './views.js';
 
 type Handlers<Kind extends Statement['kind']> = {

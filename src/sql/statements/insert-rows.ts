@@ -6,9 +6,9 @@ import type { Snapshot } from '../../delta/snapshot.js';
 import type { Expr, Query } from '../../dialect/ast.js';
 import { sqlError } from '../../dialect/errors.js';
 import { parseExpression } from '../../dialect/parser.js';
-import { aliased, column, sql, type DuckSql, type Relation } from '../../dialect/relation.js';
 import type { StatementOf } from '../../dialect/statements/ast.js';
 import { castSql, translateExpression, translateQuery, type QueryOptions } from '../../dialect/translate.js';
+import { aliased, column, sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import { isDefault } from '../../table/changes/expressions.js';
 import { defaultOf, isFilledIn } from '../../table/columns.js';
 

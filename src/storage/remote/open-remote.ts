@@ -1,4 +1,4 @@
-import { parseDuration } from '../../core/duration.js';
+import { parseDuration } from '../../core/time/duration.js';
 import type { Location, Store } from '../store.js';
 import { badOption, type StoreConfig } from '../store-config.js';
 import { parseStoreUrl, withoutSecrets } from '../url.js';

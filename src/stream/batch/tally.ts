@@ -1,5 +1,5 @@
 import type { Row } from '../../core/values.js';
-import { publishParquet } from '../../engine/parquet-files.js';
+import { publishParquet } from '../../parquet/files.js';
 import { child } from '../../storage/location.js';
 import type { BatchRecord, BatchRejects } from '../checkpoint/record.js';
 import type { StreamSetup } from '../context.js';

@@ -1,13 +1,13 @@
 import { parseSchema } from '../../core/ddl.js';
 import type { Schema } from '../../core/types.js';
 import type { Row } from '../../core/values.js';
-import { sql, type DuckSql, type Relation } from '../../dialect/relation.js';
 import type { Job } from '../../engine/job.js';
+import { sql, type DuckSql, type Relation } from '../../relation/relation.js';
+import { SourcePaths } from '../../sources/files/paths.js';
 import { child, parentOf } from '../../storage/location.js';
 import type { Location, Store } from '../../storage/store.js';
 import type { StreamSetup } from '../context.js';
 import { limitsOf } from '../definition.js';
-import { SourcePaths } from '../source/paths.js';
 import { nextSequence, publish } from './fold.js';
 import { hash53 } from './keys.js';
 import type { Ledger } from './ledger.js';

@@ -1,8 +1,8 @@
 import { mapLimit, TimeSlice } from '../../core/async.js';
 import type { Row } from '../../core/values.js';
-import { sql, text, type DuckSql, type Relation } from '../../dialect/relation.js';
 import type { Job } from '../../engine/job.js';
-import { readStoredParquet } from '../../engine/parquet-files.js';
+import { readStoredParquet } from '../../parquet/files.js';
+import { sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
 import type { Lake } from '../../storage/lake.js';
 import { child } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';

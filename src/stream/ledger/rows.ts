@@ -2,7 +2,7 @@
 import { parseSchema } from '../../core/ddl.js';
 import type { Schema } from '../../core/types.js';
 import type { Row } from '../../core/values.js';
-import { ident, sql, type DuckSql, type Relation } from '../../dialect/relation.js';
+import { ident, sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import { finishedSignature, hash53, identityKeys } from './keys.js';
 import type { Receipt, StoredReject } from './receipt.js';
 

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { parseSchema } from '../../core/ddl.js';
 import type { Schema } from '../../core/types.js';
-import { sql, text, type DuckSql, type Relation } from '../../dialect/relation.js';
 import type { Job } from '../../engine/job.js';
-import { readStoredParquet } from '../../engine/parquet-files.js';
+import { readStoredParquet } from '../../parquet/files.js';
+import { sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
 import type { Lake } from '../../storage/lake.js';
 import { child } from '../../storage/location.js';
 import type { Location } from '../../storage/store.js';

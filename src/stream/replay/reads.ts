@@ -1,7 +1,7 @@
 /** What the ledger says about the ranges that batches have read. */
 import { parseSchema } from '../../core/ddl.js';
-import { joinSql, sql, type DuckSql, type Relation } from '../../dialect/relation.js';
 import type { Job } from '../../engine/job.js';
+import { joinSql, sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import { undoneVersions } from '../batch/restores.js';
 import type { Standing } from '../batch/run.js';
 import type { Read, Receipt } from '../ledger/receipt.js';

@@ -1,14 +1,14 @@
 /** Turns a request for a replay into a stored plan, or refuses it. It runs between two batches. */
 import { hash } from 'node:crypto';
 import { codeOf, SiltError } from '../../core/errors.js';
-import { sql, text } from '../../dialect/relation.js';
 import type { Job } from '../../engine/job.js';
+import { sql, text } from '../../relation/relation.js';
+import { filePosition } from '../../sources/files/file-source.js';
+import { findContent } from '../../sources/files/recorded-input.js';
 import { noticeRestores, undoneVersions } from '../batch/restores.js';
 import { type Run, versionOf } from '../batch/run.js';
 import { runBatch } from '../batch/step.js';
 import { named } from '../ledger/rows.js';
-import { filePosition } from '../source/file-source.js';
-import { findContent } from '../source/recorded-input.js';
 import { type ReplayPlan, type ReplayRequest, replayPlans, type ReplayTask, unfinishedPlan } from './plans.js';
 import { inForce, type ReadReceipt, readsByOrigin, rejectedLines } from './reads.js';
 

@@ -5,12 +5,12 @@ import type { TableLayout } from '../../delta/features.js';
 import { changeLayout } from '../../delta/metadata.js';
 import { schemaOf } from '../../delta/schema.js';
 import type { Snapshot } from '../../delta/snapshot.js';
+import { filePosition } from '../../sources/files/file-source.js';
 import { hasExpressions } from '../../table/staging/rules.js';
 import type { Table } from '../../table/table.js';
 import { planTarget, type Target, targetOf } from '../../table/target.js';
 import type { BatchRecord, Effect } from '../checkpoint/record.js';
 import type { StreamDefinition } from '../definition.js';
-import { filePosition } from '../source/file-source.js';
 
 /** The part of an effect that says which table it was staged for. A stored format. */
 export interface PlannedEffect extends Effect {

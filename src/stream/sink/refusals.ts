@@ -1,10 +1,10 @@
 import { field, STRING } from '../../core/types.js';
-import { column, type Relation, sql, text } from '../../dialect/relation.js';
 import { cases } from '../../dialect/semantics/emit.js';
+import { column, type Relation, sql, text } from '../../relation/relation.js';
+import { project, where } from '../../relation/select.js';
 import { complete } from '../../table/staging/complete.js';
 import { rulesOf } from '../../table/staging/rules.js';
 import type { Target } from '../../table/target.js';
-import { project, where } from '../transform/relations.js';
 
 /**
  * The rows that staging would refuse, for whoever must know that beforehand. They end in a column that names them, and

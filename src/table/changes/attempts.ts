@@ -1,9 +1,9 @@
+import { Semaphore } from '../../core/semaphore.js';
 import type { CommitRequest } from '../../delta/commit.js';
 import { conflictError, HASTY_VACUUM } from '../../delta/conflicts.js';
 import { assertWritable } from '../../delta/features.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job } from '../../engine/job.js';
-import { Slots } from '../../engine/slots.js';
 import { discardFiles } from '../stage.js';
 import type { Table } from '../table.js';
 
@@ -16,7 +16,7 @@ export interface Attempt<T> {
   readonly commit?: Omit<CommitRequest, 'base'>;
 }
 
-const turnsByTable = new WeakMap<Table, Slots>();
+const turnsByTable = new WeakMap<Table, Semaphore>();
 
 /**
  * Plans an operation on the latest snapshot and commits it, planning afresh after each conflict. One that has lost
@@ -47,7 +47,7 @@ export async function commitPlanned<T>(
     if (isLast || outcome.reason === 'table-replaced') throw conflictError(outcome);
     return undefined;
   };
-  const turns = turnsByTable.get(table) ?? new Slots(1);
+  const turns = turnsByTable.get(table) ?? new Semaphore(1);
   turnsByTable.set(table, turns);
   const signal = job.signal ?? new AbortController().signal;
   await turns.run(async () => undefined, signal);

@@ -5,12 +5,12 @@ import { fieldIndex, sameName, type DataType, type Field, type Schema } from '..
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Expr, Position } from '../../dialect/ast.js';
 import { locate, sqlError, unsupported } from '../../dialect/errors.js';
-import { sql, type DuckSql, type Relation } from '../../dialect/relation.js';
 import { castSql, packStruct } from '../../dialect/semantics/cast.js';
 import { as, bind, fieldAt, NULL } from '../../dialect/semantics/emit.js';
 import { nameOfType } from '../../dialect/semantics/typed.js';
 import type { Assignment } from '../../dialect/statements/ast.js';
 import { translateWithSubqueries, type QueryOptions } from '../../dialect/translate.js';
+import { sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import { defaultOf, identityOf } from '../columns.js';
 import { translateStored } from '../staging/rules.js';
 

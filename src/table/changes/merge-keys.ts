@@ -3,9 +3,9 @@ import { field, fieldIndex, isIntegral, isNested, LONG, sameType, type DataType 
 import type { Value } from '../../core/values.js';
 import type { Predicate } from '../../delta/predicate.js';
 import type { Expr } from '../../dialect/ast.js';
-import { sql, type Relation } from '../../dialect/relation.js';
 import { conjuncts, descendants } from '../../dialect/tree.js';
 import type { Job } from '../../engine/job.js';
+import { sql, type Relation } from '../../relation/relation.js';
 import type { Side } from './expressions.js';
 
 /** The position of the column of `side` that an expression names, or -1. */

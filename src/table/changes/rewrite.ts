@@ -4,17 +4,17 @@ import { removalOf, totalSize, type AddFile, type CdcFile, type RemoveFile } fro
 import { isActive } from '../../delta/features.js';
 import { schemaOf } from '../../delta/schema.js';
 import { liveRecords } from '../../delta/stats.js';
-import { aliased, column, sql, text, type DuckSql, type Relation } from '../../dialect/relation.js';
 import { as, NULL } from '../../dialect/semantics/emit.js';
 import type { Job } from '../../engine/job.js';
-import { unionAll } from '../../engine/union.js';
+import { aliased, column, sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
+import { unionAll } from '../../relation/union.js';
 import { generationOf } from '../columns.js';
+import { byPartition, pack } from '../maintenance/rearrange.js';
 import { POSITION, rowIdColumns, scanFiles } from '../scan.js';
 import { CHANGE_TYPE, discardFiles, rowsIn, stage, stageChanges } from '../stage.js';
 import { complete, select } from '../staging/complete.js';
 import type { Table } from '../table.js';
 import { layoutChanges, type Target } from '../target.js';
-import { byPartition, pack } from '../upkeep/rearrange.js';
 import { patchFile, type RowSpan, type WriteRows } from './patch.js';
 
 /** Smaller files are rewritten together, and larger ones each alone, so that a later change can still skip most. */

@@ -4,11 +4,11 @@ import { field, STRING, type Schema } from '../../core/types.js';
 import { damagedLogFile, readRemove } from '../../delta/action-json.js';
 import { noActions, type Actions, type RemoveFile } from '../../delta/actions.js';
 import type { CarriedTombstones, CheckpointCodec, CheckpointContent } from '../../delta/checkpoint-codec.js';
-import { sql, type Relation } from '../../dialect/relation.js';
 import { as, NULL } from '../../dialect/semantics/emit.js';
 import type { Engine, Job } from '../../engine/job.js';
-import { borrowAll, writeParquet } from '../../engine/parquet-files.js';
-import { readParquet } from '../../engine/parquet-read.js';
+import { borrowAll, writeParquet } from '../../parquet/files.js';
+import { readParquet } from '../../parquet/read.js';
+import { sql, type Relation } from '../../relation/relation.js';
 import type { Location, Store } from '../../storage/store.js';
 import { readCheckpointFiles } from './read.js';
 import { checkpointRows, checkpointSchema, REMOVE } from './schema.js';
@@ -33,7 +33,7 @@ export class ParquetCheckpoints implements CheckpointCodec {
   }
 
   tombstones(files: readonly Location[], sinceMs: number, visit: (tombstone: RemoveFile) => void): Promise<void> {
-    return this.engine.withJob({ kind: 'upkeep' }, (job) =>
+    return this.engine.withJob({ kind: 'maintenance' }, (job) =>
       this.decoding(files, async () => {
         const stored = await this.storedTombstones(job, files, sinceMs);
         const query = sql`SELECT CAST(to_json(r) AS VARCHAR) FROM (${stored.sql})`;
@@ -45,7 +45,7 @@ export class ParquetCheckpoints implements CheckpointCodec {
   }
 
   write(target: Location, content: CheckpointContent): Promise<{ count: number; bytes: number; written: boolean }> {
-    return this.engine.withJob({ kind: 'upkeep' }, async (job) => {
+    return this.engine.withJob({ kind: 'maintenance' }, async (job) => {
       const schema = checkpointSchema(content);
       const path = job.scratchPath('parquet');
       const parts = [await job.load(schema, checkpointRows(content, schema))];

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { systemClock } from '../../core/clock.js';
+import { systemClock } from '../../core/time/clock.js';
 import { createEngine } from '../../engine/engine.js';
 import { LocalStore } from '../../storage/local.js';
 import { isUrl } from '../../storage/location.js';

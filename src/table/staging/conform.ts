@@ -1,8 +1,8 @@
 import { SiltError } from '../../core/errors.js';
 import { fieldIndex, isNested, type DataType, type Field, type Schema } from '../../core/types.js';
-import { duckType, ident, sql, type DuckSql } from '../../dialect/relation.js';
 import { castSql } from '../../dialect/semantics/cast.js';
 import { as, fieldAt, mapList, NULL } from '../../dialect/semantics/emit.js';
+import { duckType, ident, sql, type DuckSql } from '../../relation/relation.js';
 
 /** A value under another type. Struct fields are matched by name, and those that the value lacks are null. */
 export function conform(value: DuckSql, from: DataType, to: DataType): DuckSql {

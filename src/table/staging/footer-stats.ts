@@ -3,9 +3,9 @@ import { groupBy } from '../../core/group-by.js';
 import { field, LONG, STRING } from '../../core/types.js';
 import { parseValue } from '../../delta/partitions.js';
 import { type ColumnStats, compareText, encodeStats, hasBounds, type LeafColumn } from '../../delta/stats.js';
-import { sql } from '../../dialect/relation.js';
 import { pathList, plainPath } from '../../engine/file-list.js';
 import type { Job } from '../../engine/job.js';
+import { sql } from '../../relation/relation.js';
 import type { FileShape } from './new-files.js';
 
 /** A column's part in one row group. */

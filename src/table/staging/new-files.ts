@@ -7,7 +7,7 @@ import { partitionColumnsOf, partitionFolder, type PartitionColumn } from '../..
 import { encodePath, fileLocation } from '../../delta/paths.js';
 import { schemaOf } from '../../delta/schema.js';
 import { statsColumns, type LeafColumn } from '../../delta/stats.js';
-import { STORE_CONCURRENCY } from '../../engine/parquet-files.js';
+import { STORE_CONCURRENCY } from '../../parquet/files.js';
 import { child } from '../../storage/location.js';
 import type { Table } from '../table.js';
 import type { Target } from '../target.js';

@@ -3,8 +3,8 @@ import { SiltError } from '../../core/errors.js';
 import { field, STRING, type DataType } from '../../core/types.js';
 import type { Value } from '../../core/values.js';
 import { parseValue } from '../../delta/partitions.js';
-import { aliased, column, ident, sql, type DuckSql, type Relation } from '../../dialect/relation.js';
 import type { Job } from '../../engine/job.js';
+import { aliased, column, ident, sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import type { FileShape } from './new-files.js';
 
 /** DuckDB makes a folder of each key, escaping a byte as up to three, and a name holds 255. */

@@ -1,9 +1,9 @@
 import { messageOf, SiltError } from '../../core/errors.js';
 import { field, INTEGER, type Schema } from '../../core/types.js';
 import { rowToJson, type Row } from '../../core/values.js';
-import { aliased, column, sql, text, type DuckSql, type Relation } from '../../dialect/relation.js';
-import { allOf, cases } from '../../dialect/semantics/emit.js';
+import { cases } from '../../dialect/semantics/emit.js';
 import type { Job } from '../../engine/job.js';
+import { allOf, aliased, column, sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
 import { select } from './complete.js';
 import type { Rule } from './rules.js';
 

@@ -1,0 +1,111 @@
+import { Mutex } from '../core/async.js';
+import { codeOf, isKind } from '../core/errors.js';
+import type { Clock } from '../core/time/clock.js';
+import { fileKey } from './actions.js';
+import type { Actions, RemoveFile } from './actions.js';
+import { tombstonesOf, writeCheckpoint } from './checkpoint.js';
+import type { Segment } from './checkpoint.js';
+import { LogCleaner } from './cleanup.js';
+import type { LogHead } from './log-head.js';
+import { Pacer } from './pacer.js';
+import { integerProperty } from './properties.js';
+import { replay } from './replay.js';
+import type { LogReader } from './replay.js';
+import type { Snapshot } from './snapshot.js';
+
+/**
+ * A log checkpoint repeats every live file and a week of tombstones, and stays for the log's retention. So that the
+ * bytes written per commit stay level, each commit pays for rewriting this many of those actions, and no more.
+ */
+const ACTIONS_PER_COMMIT = 200;
+
+const DEFAULT_INTERVAL = 10;
+
+/** Log checkpoints and log cleanup for one table. */
+export class LogMaintenance {
+  private readonly turns = new Mutex();
+  private readonly cleaner: LogCleaner;
+  private readonly pacer: Pacer;
+
+  constructor(
+    private readonly reader: LogReader,
+    private readonly head: LogHead,
+    private readonly clock: Clock,
+  ) {
+    this.cleaner = new LogCleaner(reader);
+    const table = reader.folder.tableName;
+    this.pacer = new Pacer(
+      clock,
+      () => this.run(false),
+      (err) => reader.logger.warn({ err, table }, 'Could not write a log checkpoint or clean the log'),
+    );
+  }
+
+  /** After a commit of this process. */
+  schedule(): void {
+    if (this.isDue()) this.pacer.request();
+  }
+
+  /** Writes a log checkpoint if one is due or `force` is set, and then cleans the log. Returns whether it wrote one. */
+  run(force: boolean): Promise<boolean> {
+    const { head, reader } = this;
+    return this.turns.run(async () => {
+      const { snapshot, changesSinceCheckpoint } = head;
+      if (!snapshot || !(force || this.isDue())) return false;
+      const isNew = head.checkpoint?.version !== snapshot.version;
+      // A table that was dropped meanwhile must not get a log again.
+      if (!(await head.isAnchored())) return false;
+      if (isNew) {
+        const written = await this.withSegment(snapshot, (segment) =>
+          writeCheckpoint(reader, segment, this.clock.now()),
+        );
+        if (head.snapshot?.metadata.id !== snapshot.metadata.id) return false;
+        if ((head.checkpoint?.version ?? -1) < written.version) head.checkpoint = written;
+        head.changesSinceCheckpoint = Math.max(0, head.changesSinceCheckpoint - changesSinceCheckpoint);
+      }
+      await this.cleaner.run(snapshot, this.clock.now(), this.pacer.signal);
+      return isNew;
+    });
+  }
+
+  async tombstones(snapshot: Snapshot, sinceMs: number, visit: (tombstone: RemoveFile) => void): Promise<void> {
+    await this.withSegment(snapshot, async (segment) => {
+      const { recent, carried } = await tombstonesOf(segment, sinceMs);
+      recent.forEach(visit);
+      if (carried.files.length === 0) return;
+      await this.reader.codec.tombstones(carried.files, sinceMs, (file) => {
+        if (!carried.superseded.has(fileKey(file))) visit(file);
+      });
+    });
+  }
+
+  close(): Promise<void> {
+    return this.pacer.close();
+  }
+
+  private isDue(): boolean {
+    const { snapshot, checkpoint, changesSinceCheckpoint } = this.head;
+    if (!snapshot) return false;
+    const commits = snapshot.version - (checkpoint?.version ?? 0);
+    const interval = Math.max(1, integerProperty(snapshot.metadata, 'delta.checkpointInterval', DEFAULT_INTERVAL));
+    return commits >= interval && commits * ACTIONS_PER_COMMIT + changesSinceCheckpoint >= (checkpoint?.count ?? 0);
+  }
+
+  /** Starts from the log checkpoint that is known; if another process has cleaned that away, from a listing. */
+  private async withSegment<T>(snapshot: Snapshot, use: (segment: Segment) => Promise<T>): Promise<T> {
+    const { head, reader } = this;
+    const { folder } = reader;
+    const readCommit = async (version: number): Promise<Actions> =>
+      head.recent.get(version)?.actions ??
+      (await folder.readCommit(version)) ??
+      Promise.reject(folder.missingCommit(version));
+    const { checkpoint } = head;
+    try {
+      if ((checkpoint?.version ?? -1) <= snapshot.version) return await use({ snapshot, checkpoint, readCommit });
+    } catch (error) {
+      if (!isKind(error, 'corrupt') && codeOf(error) !== 'FILE_NOT_FOUND') throw error;
+    }
+    const replayed = await replay(reader, await folder.list(), snapshot.version);
+    return use({ snapshot, checkpoint: replayed.checkpoint, readCommit });
+  }
+}

@@ -1,0 +1,66 @@
+import { isIntegral, isNested, sameName, sameType, type DataType } from '../../../core/types.js';
+import { valueToText, type Value } from '../../../core/values.js';
+import type { Slot } from '../schema/slots.js';
+import { RawNumber, RawObject, type Raw } from '../values/raw.js';
+
+const EXACT_IN_DOUBLE = ['byte', 'short', 'integer', 'float'];
+const INTEGERS = ['byte', 'short', 'integer', 'long'];
+
+/** Whether a cast takes every value of a file's type to the slot's unchanged. Nulls at the top are not looked at. */
+export function conforms(from: DataType, slot: Slot, isUtc: boolean): boolean {
+  const { members, element, type: to } = slot;
+  if (members) {
+    return (
+      from.kind === 'struct' &&
+      members.list.every((member) => member.slot.nullable) &&
+      from.fields.every(({ name, type }) => {
+        const member = members.find(name);
+        return member !== undefined && sameName(member.name, name) && conforms(type, member.slot, isUtc);
+      })
+    );
+  }
+  if (element) return from.kind === 'array' && element.nullable && conforms(from.element, element, isUtc);
+  if (to.kind === 'map') return sameType(from, to) && to.valueContainsNull && !isNested(to.value);
+  if (sameType(from, to)) return true;
+  if (isIntegral(from) && isIntegral(to)) return INTEGERS.indexOf(from.kind) < INTEGERS.indexOf(to.kind);
+  if (from.kind === 'decimal' && to.kind === 'decimal') {
+    return from.scale <= to.scale && from.precision - from.scale <= to.precision - to.scale;
+  }
+  if (to.kind === 'double') return EXACT_IN_DOUBLE.includes(from.kind);
+  return isUtc && from.kind === 'timestamp_ntz' && to.kind === 'timestamp';
+}
+
+/** A typed value as JSON would spell it, so that the exact path gives it the meaning that it gives to JSON. */
+export function toRaw(type: DataType, value: Value): Raw {
+  if (value === null || typeof value === 'boolean') return value;
+  switch (type.kind) {
+    case 'struct':
+      return new RawObject(
+        type.fields.map(({ name }) => name),
+        type.fields.map((each, i) => toRaw(each.type, (value as Value[])[i])),
+      );
+    case 'array':
+      return (value as Value[]).map((each) => toRaw(type.element, each));
+    case 'map': {
+      const pairs = value as [Exclude<Value, null>, Value][];
+      return new RawObject(
+        pairs.map(([key]) => valueToText(type.key, key)),
+        pairs.map(([, each]) => toRaw(type.value, each)),
+      );
+    }
+    case 'decimal':
+      return new RawNumber(valueToText(type, value));
+    case 'float':
+    case 'double':
+      // An exponent marks it as a double's digits, which a large whole number would not show.
+      return new RawNumber(
+        Math.abs(value as number) > 2 ** 53
+          ? (value as number).toExponential()
+          : Object.is(value, -0)
+            ? '-0.0'
+            : String(value),
+      );
+    default:
+      return isIntegral(type) ? new RawNumber(String(value)) : valueToText(type, value);
+  }
+}

@@ -1,0 +1,119 @@
+import { SiltError } from '../../../core/errors.js';
+import { field, LONG, structOf, type Field, type Schema } from '../../../core/types.js';
+import type { Job } from '../../../engine/job.js';
+import { readParquet } from '../../../parquet/read.js';
+import { parquetSchema } from '../../../parquet/schema.js';
+import { aliased, column, sql, type Relation } from '../../../relation/relation.js';
+import type { Account } from '../../account.js';
+import type { Content } from '../../bytes/content.js';
+import { Halt } from '../../bytes/problems.js';
+import { ScratchFile } from '../../bytes/scratch-file.js';
+import type { Output } from '../../output.js';
+import type { Settings } from '../../settings.js';
+import { rawToJson, type RawObject } from '../values/raw.js';
+import { conforms, toRaw } from './conform.js';
+
+const COPY_BYTES = 2 ** 20;
+/** The exact path takes so many values from DuckDB at a time. */
+const PAGE_VALUES = 200_000;
+
+/** Reads a whole Parquet file and counts its rows. A row's number, from 1, stands for its line. */
+export async function readParquetInput(
+  content: Content,
+  output: Output,
+  account: Account,
+  settings: Settings,
+  vectorise: boolean,
+): Promise<number> {
+  const { job } = output;
+  const tail = await content.read(Math.max(4, content.end - 4), content.end);
+  if (tail.toString('latin1') !== 'PAR1') throw new Halt('waiting', 'The Parquet file has no footer yet');
+  const path = await localPath(job, content);
+  const own = await unlessDamaged(path, parquetSchema(job, path, account.input.path));
+  output.inference?.adopt(own);
+  if (output.dry) return 0;
+
+  // DuckDB would meet a damaged page only while the batch is written, where it would hold up every other file.
+  const source = await unlessDamaged(path, readParquet(job, [path], own, { positions: true }));
+  const { rows, withNulls } = await unlessDamaged(path, scanAll(job, source, own));
+  const direct =
+    vectorise && !account.input.onlyLines && (await asRelation(path, own, withNulls, output, account, settings));
+  if (direct) {
+    output.addPart(direct);
+    account.rows += rows;
+    return rows;
+  }
+
+  const type = structOf(own);
+  const number = column(own.length + 1);
+  const page = Math.ceil(PAGE_VALUES / own.length);
+  for (let first = 0; first < rows; first += page) {
+    const query = sql`SELECT * FROM ${aliased(source, sql`t`)} WHERE ${number} >= ${first} AND ${number} < ${first + page}`;
+    for (const row of await job.collect({ schema: source.schema, sql: query })) {
+      const record = toRaw(type, row) as RawObject;
+      account.convert(Number(row.at(-1)) + 1, record, { textual: false }, () => rawToJson(record), 0);
+      if (output.needsBreath()) await output.breathe();
+    }
+  }
+  return rows;
+}
+
+/** The file under the batch's schema, if every row of it fits. */
+async function asRelation(
+  path: string,
+  own: Schema,
+  withNulls: ReadonlySet<Field>,
+  output: Output,
+  { index }: Account,
+  { evolution, times }: Settings,
+): Promise<Relation | undefined> {
+  const { root, extras } = output.plan;
+  const sources = root.list.map((member) => own.filter(({ name }) => root.find(name) === member));
+  const unknown = own.filter(({ name }) => !root.find(name));
+  const fits = root.list.every(({ slot }, i) => {
+    const [source, twin] = sources[i];
+    if (!source) return slot.nullable;
+    return !twin && conforms(source.type, slot, times.zone.isUtc) && (slot.nullable || !withNulls.has(source));
+  });
+  if (!fits || root.list.length === 0 || (unknown.length > 0 && evolution !== 'none')) return undefined;
+  for (const { name } of unknown) output.ignore(name);
+
+  const wanted = root.schema.map((each, i) => ({ ...each, name: sources[i][0]?.name ?? each.name }));
+  const read = await readParquet(output.job, [path], wanted, { positions: true });
+  const columns = [...wanted.map((_, i) => column(i)), ...extras.map(() => sql`CAST(NULL AS VARCHAR)`)];
+  if (output.request.provenance) columns.push(sql`CAST(${index} AS INTEGER)`, sql`${column(wanted.length + 1)} + 1`);
+  const named = columns.map((each, i) => sql`${each} AS r${column(i)}`);
+  return { schema: output.schema, sql: sql`SELECT ${named} FROM ${aliased(read, sql`t`)}` };
+}
+
+async function scanAll(job: Job, source: Relation, own: Schema): Promise<{ rows: number; withNulls: Set<Field> }> {
+  const columns = own.map((_, i) => column(i));
+  const [[rows, , ...present]] = await job.collect({
+    schema: Array.from({ length: own.length + 2 }, (_, i) => field(`n${i}`, LONG)),
+    sql: sql`SELECT count(*), CAST(max(hash(${columns})) % 2 AS BIGINT),
+      ${columns.map((each) => sql`count(${each})`)} FROM ${aliased(source, sql`t`)}`,
+  });
+  return { rows: Number(rows), withNulls: new Set(own.filter((_, i) => present[i] !== rows)) };
+}
+
+async function localPath(job: Job, content: Content): Promise<string> {
+  if (content.borrow) return content.borrow();
+  const copy = new ScratchFile(job, '.parquet');
+  for (let at = 0; at < content.end; at += COPY_BYTES) {
+    copy.append(await content.read(at, Math.min(at + COPY_BYTES, content.end)));
+  }
+  return copy.flush();
+}
+
+/** A full disk or a stop is not the file's fault, and passes through. */
+async function unlessDamaged<T>(path: string, work: Promise<T>): Promise<T> {
+  try {
+    return await work;
+  } catch (error) {
+    if (!(error instanceof SiltError) || !['corrupt', 'invalid', 'unsupported'].includes(error.kind)) throw error;
+    throw new Halt(
+      'failed',
+      `The Parquet file cannot be read: ${error.message.replaceAll(path, 'the file').split('\n')[0]}`,
+    );
+  }
+}

@@ -1,0 +1,194 @@
+import * as t from '../../../core/types.js';
+import type { DataType } from '../../../core/types.js';
+import { MAX_COLUMNS, MAX_NAME_LENGTH } from '../../bytes/limits.js';
+import { Misfit } from '../../bytes/problems.js';
+import type { Settings } from '../../settings.js';
+import { fitsDouble, isCode, plainNumber, scaled, SHORT_INTEGER } from '../values/numbers.js';
+import { RawNumber, RawObject, type Raw, type Spelling } from '../values/raw.js';
+import { booleanOf } from '../values/scalars.js';
+import { columnName, detach } from './names.js';
+import { Members, Slot } from './slots.js';
+
+const WHOLE = t.decimal(t.MAX_DECIMAL_PRECISION, 0);
+
+/** What a value asks of its column. `code` is text that also outranks a stored number; `wide` is a long past 2^53. */
+type Need = DataType | 'code' | 'wide';
+
+export function whyNotAdded(key: string): string {
+  return key.length > MAX_NAME_LENGTH
+    ? `its name is longer than the limit of ${MAX_NAME_LENGTH} characters`
+    : `it would take the schema past the limit of ${MAX_COLUMNS} columns`;
+}
+
+/**
+ * Widens a schema until it holds the records that it is shown. A column that has been written widens only from one
+ * kind of number or time to another, or to text for digits that no number keeps: one stray word must not turn a
+ * year of readings into text. Such a value is left for the converter to refuse.
+ */
+export class Inference {
+  /** Counts the changes. */
+  version = 0;
+  private columns: number;
+  /** Where the present record has added a member. */
+  private readonly grown: Members[] = [];
+
+  constructor(
+    readonly root: Members,
+    private readonly settings: Settings,
+  ) {
+    this.columns = root.fieldCount;
+  }
+
+  observe(record: RawObject, spelling: Spelling): void {
+    this.atomically(() => this.observeObject(this.root, record, spelling));
+  }
+
+  /** Takes in the columns of a file that has types of its own. */
+  adopt(schema: t.Schema): void {
+    this.atomically(() => this.adoptFields(this.root, schema));
+  }
+
+  /** A record with too many fields adds none, so that it leaves room for others. */
+  private atomically(change: () => void): void {
+    const before = this.columns;
+    try {
+      change();
+    } catch (error) {
+      for (const members of this.grown.reverse()) members.removeLast();
+      this.columns = before;
+      if (!(error instanceof Misfit)) throw error;
+    } finally {
+      if (this.grown.length > 0) this.grown.length = 0;
+    }
+  }
+
+  private slotFor(members: Members, key: string, guess: number): Slot {
+    const index = members.indexOf(key, guess);
+    if (index >= 0) return members.list[index].slot;
+    if (++this.columns > MAX_COLUMNS || key.length > MAX_NAME_LENGTH) throw new Misfit(whyNotAdded(key));
+    this.version++;
+    this.grown.push(members);
+    return members.add({ name: detach(columnName(key)), slot: new Slot('fresh') }).slot;
+  }
+
+  private observeObject(members: Members, { keys, values }: RawObject, spelling: Spelling): void {
+    for (let i = 0; i < keys.length; i++) this.observeValue(this.slotFor(members, keys[i], i), values[i], spelling);
+  }
+
+  private observeValue(slot: Slot, raw: Raw, spelling: Spelling): void {
+    if (raw === null || slot.leaf?.kind === 'string' || (slot.leaf && slot.origin === 'declared')) return;
+    if (raw instanceof RawObject) {
+      // Parquet has no struct without fields.
+      if (raw.keys.length === 0 && slot.untyped) return;
+      if (this.open(slot, 'members')) this.observeObject(slot.members as Members, raw, spelling);
+    } else if (Array.isArray(raw)) {
+      if (this.open(slot, 'element')) for (const each of raw) this.observeValue(slot.element as Slot, each, spelling);
+    } else if (this.settings.inferSchema === false) {
+      this.widen(slot, t.STRING);
+    } else if (typeof raw === 'string') {
+      this.widen(slot, this.needOfText(raw, spelling, slot));
+    } else {
+      this.widen(slot, raw instanceof RawNumber ? needOfNumber(raw.text) : t.BOOLEAN);
+    }
+  }
+
+  private adoptFields(members: Members, schema: t.Schema): void {
+    schema.forEach(({ name, type }, i) => this.adoptType(this.slotFor(members, name, i), type));
+  }
+
+  private adoptType(slot: Slot, type: DataType): void {
+    if (type.kind === 'void' || (slot.leaf && slot.origin === 'declared')) return;
+    if (type.kind === 'struct') {
+      if (this.open(slot, 'members')) this.adoptFields(slot.members as Members, type.fields);
+    } else if (type.kind === 'array') {
+      if (this.open(slot, 'element')) this.adoptType(slot.element as Slot, type.element);
+    } else {
+      // As for text without a zone: TIMESTAMP_NTZ would shut out older readers of the table.
+      this.widen(slot, type.kind === 'timestamp_ntz' ? t.TIMESTAMP : type);
+    }
+  }
+
+  /** Whether the slot is such a container, which an untyped one becomes. */
+  private open(slot: Slot, container: 'members' | 'element'): boolean {
+    if (slot.untyped) {
+      if (container === 'members') slot.members = new Members();
+      else slot.element = new Slot('fresh');
+      this.version++;
+    } else if (!slot[container]) this.widen(slot, t.STRING);
+    return slot[container] !== undefined;
+  }
+
+  private needOfText(text: string, spelling: Spelling, slot: Slot): Need {
+    const takesNumbers = spelling.textual || (slot.origin === 'stored' && slot.leaf && t.isNumeric(slot.leaf));
+    const { times } = this.settings;
+    if (takesNumbers && !(times.hasPatterns && times.parse(text, spelling, true))) {
+      if (isCode(text)) return 'code';
+      const plain = unlessAmbiguous(() => plainNumber(text, spelling, true), '0.0');
+      if (plain !== undefined) return needOfNumber(plain);
+    }
+    if (spelling.textual && booleanOf(text) !== undefined) return t.BOOLEAN;
+    // An ambiguous date is still a date: its reject names the option that settles it.
+    return unlessAmbiguous(
+      () => {
+        const moment = times.parse(text, spelling, true);
+        return !moment || moment.truncated ? t.STRING : moment.seconds === undefined ? t.DATE : t.TIMESTAMP;
+      },
+      text.includes(':') ? t.TIMESTAMP : t.DATE,
+    );
+  }
+
+  private widen(slot: Slot, need: Need): void {
+    if (slot.leaf === need || slot.origin === 'declared') return;
+    const { leaf } = slot;
+    const type = need === 'code' ? t.STRING : need === 'wide' ? t.LONG : need;
+    let wider = slot.untyped ? type : leaf && this.join(leaf, type, slot.wide || need === 'wide');
+    if (!wider && (slot.origin === 'fresh' || (need === 'code' && leaf && t.isNumeric(leaf)))) wider = t.STRING;
+    if (!wider) return;
+    const wide = slot.wide || (need === 'wide' && wider.kind === 'long');
+    if (leaf && t.sameType(leaf, wider) && wide === slot.wide) return;
+    Object.assign(slot, { leaf: wider, members: undefined, element: undefined, wide });
+    this.version++;
+  }
+
+  /** The type that holds the values of both, if they are of one family. */
+  private join(a: DataType, b: DataType, wide: boolean): DataType | undefined {
+    if (t.sameType(a, b)) return a;
+    if (t.isNumeric(a) && t.isNumeric(b)) return joinNumbers(a, b, wide);
+    const kinds = [a.kind, b.kind];
+
+    // Stored dates would become midnight in UTC, and later ones midnight in the source's zone.
+    const keepsDates = a.kind === 'timestamp' || this.settings.times.zone.isUtc;
+    return kinds.includes('date') && kinds.includes('timestamp') && keepsDates ? t.TIMESTAMP : undefined;
+  }
+}
+
+function needOfNumber(plain: string): Need {
+  if (SHORT_INTEGER.test(plain)) return t.LONG;
+  if (!/^[+-]?\d+$/.test(plain)) return fitsDouble(plain) ? t.DOUBLE : t.STRING;
+  const value = scaled(plain, 0, t.MAX_DECIMAL_PRECISION);
+  if (value === undefined) return 'code';
+  return BigInt.asIntN(64, value) !== value ? WHOLE : fitsDouble(plain) ? t.LONG : 'wide';
+}
+
+const INTEGER_DIGITS: Partial<Record<DataType['kind'], number>> = { byte: 3, short: 5, integer: 10, long: 19 };
+
+function joinNumbers(a: DataType, b: DataType, wide: boolean): DataType {
+  const digits = (type: DataType): number =>
+    type.kind === 'decimal' ? type.precision - type.scale : (INTEGER_DIGITS[type.kind] ?? 0);
+  if (t.isIntegral(a) && t.isIntegral(b)) return digits(a) >= digits(b) ? a : b;
+  if ([a, b].some(({ kind }) => kind === 'float' || kind === 'double')) {
+    return wide || [a, b].some((type) => type.kind === 'decimal' && type.precision > 15) ? t.STRING : t.DOUBLE;
+  }
+  const scale = Math.max(...[a, b].map((type) => (type.kind === 'decimal' ? type.scale : 0)));
+  const precision = Math.max(digits(a), digits(b)) + scale;
+  return precision > t.MAX_DECIMAL_PRECISION ? t.STRING : t.decimal(precision, scale);
+}
+
+function unlessAmbiguous<T>(read: () => T, otherwise: T): T {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof Misfit) return otherwise;
+    throw error;
+  }
+}

@@ -1,0 +1,29 @@
+import { TimeSlice } from '../../../core/async.js';
+import type { Charset } from '../../bytes/charset.js';
+import type { Content } from '../../bytes/content.js';
+import { DAY_AND_MONTH } from '../values/spelled-dates.js';
+
+const READ_BYTES = 2 ** 18;
+/** Even a reading each second passes the twelfth of a month within this. */
+const MAX_SEARCH_BYTES = 2 ** 28;
+
+export function hasDayAndMonth(text: string): boolean {
+  return text.search(DAY_AND_MONTH) >= 0;
+}
+
+/** Whether dates such as 25/03/2026 show that the day comes first. Undefined if none tells, or if they disagree. */
+export async function detectDayFirst(content: Content, start: number, charset: Charset): Promise<boolean | undefined> {
+  const slice = new TimeSlice();
+  const end = Math.min(content.end, start + MAX_SEARCH_BYTES);
+  const seen = new Set<boolean>();
+  for (let at = start; at < end && seen.size === 0; at += READ_BYTES) {
+    const text = charset.view(await content.read(at, Math.min(at + READ_BYTES, end)));
+    for (const { 1: first, 3: other, index } of text.matchAll(DAY_AND_MONTH)) {
+      const [low, high] = [Math.min(+first, +other), Math.max(+first, +other)];
+      // A piece may start in the middle of a number.
+      if ((index > 0 || at === start) && low >= 1 && low <= 12 && high > 12 && high <= 31) seen.add(+first > 12);
+    }
+    if (slice.over()) await slice.next();
+  }
+  return seen.size === 1 ? seen.has(true) : undefined;
+}

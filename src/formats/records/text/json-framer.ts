@@ -1,0 +1,145 @@
+import type { Charset } from '../../bytes/charset.js';
+import { Misfit } from '../../bytes/problems.js';
+import { RawObject, type Raw } from '../values/raw.js';
+import { isBlank, UNENDED_LINE, type Frame, type Framer, type Window } from './framing.js';
+import { CUT_SHORT, JsonParser, parseJson } from './json-parser.js';
+
+/** Between records: blanks, commas, and what json-seq, a power cut, DOS and joined files leave behind. */
+// eslint-disable-next-line no-control-regex
+const BETWEEN = /(?:[ \t,\x1e\0\x1a\ufeff]+|\xef\xbb\xbf)*/y;
+const ARRAY_OF_RECORDS = /\[\s*(?:[{\]]|$)/y;
+const OPENS_BLOCK = /\{[ \t]*[\r\n]/y;
+// eslint-disable-next-line no-control-regex
+const AFTER_RECORD = /[ \t]*(?:,[ \t]*)?(?:[{[\]\r\n\x1e\0\x1a\ufeff\xef]|$)/y;
+
+const UNFINISHED: Frame = {
+  kind: 'short',
+  outcome: 'waiting',
+  reason: 'starts a JSON record that is not finished yet',
+};
+
+/** Finds the objects in JSON lines, in arrays and in pretty-printed text, which one file may mix. */
+export class JsonFramer implements Framer {
+  readonly endsWithLine = false;
+
+  constructor(
+    private readonly state: { inArray?: boolean },
+    private readonly charset: Charset,
+    private readonly multiLine: boolean,
+  ) {}
+
+  frame(window: Window, at: number): Frame {
+    const { text } = window;
+    const start = text[at] === '{' ? at : endOf(BETWEEN, text, at);
+    const lineEnd = window.lineEnd(start);
+    if (start === lineEnd) return { kind: 'filler', end: start };
+    if (text[start] === (this.state.inArray ? ']' : '[')) {
+      const end = this.state.inArray ? start : endOf(ARRAY_OF_RECORDS, text, start);
+      if (end === text.length && !/[{\]]/.test(text[end - 1]) && window.ending !== 'final') return UNFINISHED;
+      if (end >= 0) {
+        this.state.inArray = this.state.inArray ? undefined : true;
+        return { kind: 'filler', end: start + 1 };
+      }
+    }
+    if (text[start] !== '{' && !this.state.inArray) {
+      return this.bad(window, start, lineEnd, 'Malformed JSON: a record must be an object, which starts with {');
+    }
+
+    const parser = new JsonParser(text, start);
+    let value: Raw;
+    try {
+      value = parser.value();
+    } catch (error) {
+      if (!(error instanceof Misfit)) throw error;
+      return this.retryDecoded(window, start, lineEnd) ?? this.broken(window, start, error, parser.at > lineEnd);
+    }
+    const end = parser.at;
+    if (!(value instanceof RawObject)) return { kind: 'bad', start, end, reason: 'An array element is not an object' };
+    if (end > lineEnd && !this.multiLine) return this.bad(window, start, lineEnd, CUT_SHORT.reason);
+    const next = this.state.inArray || (end === lineEnd && end < text.length) ? end : endOf(AFTER_RECORD, text, end);
+    // What follows on the line can still spoil the record.
+    if (next === text.length && window.ending === 'more') return UNENDED_LINE;
+    if (next < 0) {
+      return this.bad(window, start, window.lineEnd(end), 'Malformed JSON: there is more text after the object');
+    }
+    try {
+      const view = text.slice(start, end);
+      const decoded = this.charset.decode(view);
+      return { kind: 'record', start, end, record: decoded === view ? value : (parseJson(decoded) as RawObject) };
+    } catch (error) {
+      if (!(error instanceof Misfit)) throw error;
+      return { kind: 'bad', start, end, reason: error.reason };
+    }
+  }
+
+  /** In Shift JIS and its kin, the second byte of a character can look like a backslash. */
+  private retryDecoded(window: Window, start: number, end: number): Frame | undefined {
+    if (this.charset.maybeUtf8 || this.charset.unitBytes === 2 || this.state.inArray) return undefined;
+    try {
+      const record = parseJson(this.charset.decode(window.text.slice(start, end))) as RawObject;
+      return { kind: 'record', start, end, record };
+    } catch {
+      return undefined;
+    }
+  }
+
+  private broken(window: Window, start: number, error: Misfit, pastItsLine: boolean): Frame {
+    const { text } = window;
+    const lineEnd = window.lineEnd(start);
+    const isBlock = this.multiLine && endOf(OPENS_BLOCK, text, start) >= 0;
+    if (error === CUT_SHORT && window.ending !== 'final') {
+      // A writer of JSON lines that has ended the line will not finish this record.
+      if (lineEnd === text.length || isBlock || this.state.inArray) return UNFINISHED;
+      if (this.multiLine && !window.closed) return { ...UNFINISHED, outcome: 'unsettled' } as Frame;
+    }
+    let end = this.multiLine || this.state.inArray ? endOfBroken(window, start, isBlock) : lineEnd;
+    if (!this.state.inArray) end = window.lineEnd(end);
+    // Spilling over into the next record is not what is wrong with a line that was cut.
+    return this.bad(window, start, end, pastItsLine && end === lineEnd ? CUT_SHORT.reason : error.reason);
+  }
+
+  private bad(window: Window, start: number, end: number, reason: string): Frame {
+    return end === window.text.length && !window.closed ? UNENDED_LINE : { kind: 'bad', start, end, reason };
+  }
+}
+
+/** Where a sticky pattern that matches at `at` ends, or -1. */
+function endOf(pattern: RegExp, text: string, at: number): number {
+  pattern.lastIndex = at;
+  return pattern.test(text) ? pattern.lastIndex : -1;
+}
+
+/**
+ * Where a record that does not parse ends: where its brackets balance, or before a line that by its indentation starts
+ * something new. Stopping earlier would make records of the objects nested in it.
+ */
+function endOfBroken(window: Window, start: number, isBlock: boolean): number {
+  const { text } = window;
+  const indent = indentAround(text, start);
+  let depth = 0;
+  let inString = false;
+  for (let at = start; at < text.length; at++) {
+    const mark = text[at];
+    if (mark === '\n' || mark === '\r') {
+      const next = window.nextLine(at);
+      let first = next;
+      while (isBlank(text.charCodeAt(first))) first++;
+      if (first >= text.length) return window.ending === 'more' || (isBlock && !window.closed) ? text.length : at;
+      const startsAnew = text[first] === '{' || (!isBlock && text[first] !== '}');
+      if (depth === 0 || (first - next <= indent && startsAnew)) return at;
+      [at, inString] = [first - 1, false];
+    } else if (inString) {
+      if (mark === '\\' && text.charCodeAt(at + 1) >= 32) at++;
+      else if (mark === '"') inString = false;
+    } else if (mark === '"') inString = true;
+    else if (mark === '{' || mark === '[') depth++;
+    else if (depth === 0 && at > start && (mark === ',' || mark === ']')) return at;
+    else if ((mark === '}' || mark === ']') && --depth <= 0) return at + 1;
+  }
+  return text.length;
+}
+
+/** The indentation of the line that a position is in, if the position is near that line's start. */
+function indentAround(text: string, at: number): number {
+  return /(?:^|[\r\n])([ \t]*)[^\r\n]*$/.exec(text.slice(Math.max(0, at - 200), at))?.[1].length ?? 0;
+}

@@ -1,0 +1,30 @@
+import type { Charset } from '../../bytes/charset.js';
+import { Misfit } from '../../bytes/problems.js';
+import { RawObject } from '../values/raw.js';
+import { UNENDED_LINE, type Frame, type Framer, type Window } from './framing.js';
+
+/** The text format: each line is a row with one column. */
+export class LineFramer implements Framer {
+  readonly endsWithLine = true;
+  readonly keepsEmptyLines = true;
+  private readonly keys: string[];
+
+  constructor(
+    column: string,
+    private readonly charset: Charset,
+  ) {
+    this.keys = [column];
+  }
+
+  frame(window: Window, start: number): Frame {
+    const end = window.lineEnd(start);
+    if (end === window.text.length && !window.closed) return UNENDED_LINE;
+    try {
+      const line = this.charset.decode(window.text.slice(start, end));
+      return { kind: 'record', start, end, record: new RawObject(this.keys, [line]) };
+    } catch (error) {
+      if (!(error instanceof Misfit)) throw error;
+      return { kind: 'bad', start, end, reason: error.reason };
+    }
+  }
+}

@@ -1,0 +1,221 @@
+import type { Account } from '../../account.js';
+import { Charset } from '../../bytes/charset.js';
+import type { Content } from '../../bytes/content.js';
+import { MAX_RECORD_BYTES } from '../../bytes/limits.js';
+import { Halt } from '../../bytes/problems.js';
+import type { Settings } from '../../settings.js';
+import type { Spelling } from '../values/raw.js';
+import { CsvFramer } from './csv-framer.js';
+import { detectDayFirst, hasDayAndMonth } from './day-order.js';
+import { detectDecimalMark } from './decimal-mark.js';
+import { UNENDED_LINE, Window, type Ending, type Frame, type Framer } from './framing.js';
+import { JsonFramer } from './json-framer.js';
+import { LineFramer } from './line-framer.js';
+import { HEAD_BYTES, type TextState } from './sniff.js';
+
+const WINDOW_BYTES = 2 ** 19;
+const SHOWN_OF_OVERLONG = 4096;
+const LIMIT = `the limit of ${MAX_RECORD_BYTES >> 20} MiB`;
+
+/** Where in its content a reader is. */
+export interface Place {
+  offset: number;
+  line: number;
+  state: TextState;
+}
+
+/** The vectorised path's offer to take lines, so that the reader need not. */
+export interface Shortcut {
+  /** Takes whole lines from `at` on, until one that ends at or past `stopAt`. `line` is the number of the first. */
+  take(window: Window, bytes: Buffer, at: number, stopAt: number, line: number): { end: number; lines: number };
+  /** Tells that the exact path has made a row, which later lines should not overtake. */
+  sawRow(offset: number): void;
+}
+
+/** The exact path for text: walks a file record by record, and keeps a place from which it can go on. */
+export class TextReader {
+  readonly charset: Charset;
+  readonly spelling: Spelling;
+  /** For the file's receipt. */
+  remark?: string;
+  private readonly framer: Framer;
+  private readonly firstOffset: number;
+  private dayOrderSought = false;
+
+  constructor(
+    readonly content: Content,
+    readonly ending: Ending,
+    readonly place: Place,
+    private readonly settings: Settings,
+    private readonly account: Account,
+  ) {
+    const { state } = place;
+    this.firstOffset = place.offset;
+    this.charset = new Charset(state.encoding, state.fellBack);
+    this.spelling = {
+      textual: state.csv !== undefined,
+      decimalMark: settings.decimalSeparator ?? state.decimalMark,
+      markIsGiven: settings.decimalSeparator !== undefined,
+      commaLists: state.csv?.sep === ',',
+      dayFirst: state.dayFirst,
+    };
+    if (state.csv) this.framer = new CsvFramer(state.csv, this.charset, settings);
+    else if (state.format === 'json') this.framer = new JsonFramer(state, this.charset, settings.multiLine !== false);
+    else
+      this.framer = new LineFramer(settings.declared?.length === 1 ? settings.declared[0].name : 'value', this.charset);
+  }
+
+  /** Both paths must know it before the first record. */
+  async seekDecimalMark(): Promise<void> {
+    const { offset, state } = this.place;
+    if (!state.csv || this.spelling.decimalMark) return;
+    const head = await this.content.read(offset, Math.min(offset + HEAD_BYTES, this.content.end));
+    // Half a number would mislead.
+    const lines = this.charset
+      .view(head)
+      .replace(/[^\r\n]{1,40}$/, this.ending === 'open' || head.length === HEAD_BYTES ? '' : '$&');
+    this.spelling.decimalMark = state.decimalMark = detectDecimalMark(lines, state.csv.sep);
+  }
+
+  /** Reads up to the end, or to the first boundary from `stopOffset` on, or gives the reason why it cannot. */
+  async read(stopOffset: number, shortcut?: Shortcut): Promise<Halt | undefined> {
+    const { content, place, charset } = this;
+    let halt: Halt | undefined;
+    for (let length = WINDOW_BYTES; !halt && place.offset < Math.min(content.end, stopOffset);) {
+      const start = place.offset;
+      const end = Math.min(start + length, content.end);
+      const bytes = await content.read(start, end);
+      if (bytes.length < end - start) return new Halt('unsettled', 'The file became shorter while it was read');
+      const window = new Window(charset.view(bytes), end < content.end ? 'more' : this.ending);
+      const short = await this.readWindow(window, bytes, (stopOffset - start) / charset.unitBytes, shortcut);
+      Object.assign(place.state, charset.state);
+      if (place.offset > start) length = WINDOW_BYTES;
+      else if (bytes.length > MAX_RECORD_BYTES) halt = this.refuseOverlong(window);
+      else if (window.ending === 'more') length = Math.min(length * 4, MAX_RECORD_BYTES + 2);
+      else if (short) halt = new Halt(short.outcome, `Line ${place.line + 1} ${short.reason}`);
+      else halt = new Halt('waiting', 'The file ends in the middle of a character');
+      if (end < content.end) await this.account.breathe();
+    }
+    return halt;
+  }
+
+  /** Moves the place on as far as the window allows, and tells why if that is not to its end. */
+  private async readWindow(
+    window: Window,
+    bytes: Buffer,
+    stopAt: number,
+    shortcut?: Shortcut,
+  ): Promise<(Frame & { kind: 'short' }) | undefined> {
+    const { place, account, framer } = this;
+    const { state, offset } = place;
+    const { text } = window;
+    let dayOrderChecked = this.dayOrderSought || this.spelling.dayFirst !== undefined;
+    let at = 0;
+    try {
+      while (at < text.length) {
+        const mark = text[at];
+        const atLineEnd = mark === '\n' || mark === '\r';
+        if (state.after === 'cr') {
+          state.after = undefined;
+          if (mark === '\n') at++;
+          continue;
+        }
+        if (atLineEnd && (state.after || !framer.keepsEmptyLines)) {
+          if (!state.after) place.line++;
+          at = window.nextLine(at);
+          state.after = mark === '\r' && text[at - 1] === '\r' && at === text.length ? 'cr' : undefined;
+          continue;
+        }
+        if (at >= stopAt) break;
+        if (state.after === 'overlong') {
+          at = window.lineEnd(at);
+          continue;
+        }
+        if (
+          shortcut &&
+          !state.after &&
+          !state.inArray &&
+          place.line >= (state.csv?.unitsLine ?? state.csv?.headerLines ?? 0)
+        ) {
+          const { end, lines } = shortcut.take(window, bytes, at, stopAt, place.line + 1);
+          if (lines > 0) {
+            place.line += lines;
+            at = end;
+            if (text[end - 1] !== '\n') state.after = framer.endsWithLine ? 'cut' : 'record';
+            continue;
+          }
+        }
+
+        const frame = state.after === 'cut' ? this.continued(window, at) : framer.frame(window, at, place.line + 1);
+        if (frame.kind === 'short') return frame;
+        const unended = frame.end === text.length && (framer.endsWithLine || frame.kind === 'bad');
+        if (frame.kind === 'filler') {
+          if (framer.endsWithLine && !state.after) this.count(window, at, frame.end, unended);
+        } else {
+          if (!dayOrderChecked) {
+            dayOrderChecked = true;
+            if (hasDayAndMonth(text)) await this.seekDayOrder();
+          }
+          const line = state.after === 'cut' ? place.line : place.line + 1;
+          const shown = (): string => this.charset.show(text.slice(frame.start, frame.end));
+          const isRow =
+            frame.kind === 'bad'
+              ? account.malformed(line, shown(), frame.reason)
+              : account.record(line, frame.record, this.spelling, shown, frame.end - frame.start);
+          if (isRow) shortcut?.sawRow(offset + at);
+          if (state.after !== 'cut') this.count(window, frame.start, frame.end, unended);
+        }
+        at = frame.end;
+        if (account.needsBreath()) await account.breathe();
+      }
+      return undefined;
+    } finally {
+      place.offset = offset + at * this.charset.unitBytes;
+    }
+  }
+
+  /** Records that share a line count as a line each, so that a number stands for one record. */
+  private count(window: Window, start: number, end: number, unended: boolean): void {
+    const { place } = this;
+    let breaks = 0;
+    for (let at = window.lineEnd(start); at < end; at = window.lineEnd(window.nextLine(at))) breaks++;
+    // The next JSON record may start on the line on which this one ends, and then gets its number.
+    const leavesLastLine = breaks > 0 && !this.framer.endsWithLine && !unended;
+    place.line += leavesLastLine ? breaks : breaks + 1;
+    place.state.after = unended && !place.state.inArray ? 'cut' : leavesLastLine ? undefined : 'record';
+  }
+
+  private continued(window: Window, start: number): Frame {
+    const end = window.lineEnd(start);
+    if (end === window.text.length && !window.closed) return UNENDED_LINE;
+    if (window.text.slice(start, end).trim() === '') return { kind: 'filler', end };
+    const reason = `Line ${this.place.line} was continued after it had been taken as whole; settleTime: never waits for each line end`;
+    this.remark = reason;
+    return { kind: 'bad', start, end, reason };
+  }
+
+  private refuseOverlong(window: Window): Halt | undefined {
+    const { place, charset } = this;
+    const lineEnd = window.lineEnd(0);
+    const oneLine = lineEnd === window.text.length;
+    // What follows could only be told from the inside of this record by parsing all of it.
+    if (place.state.format === 'json' && (place.state.inArray || !oneLine)) {
+      return new Halt('failed', `The record on line ${place.line + 1} is longer than ${LIMIT}`);
+    }
+    const reason = oneLine
+      ? `The line is longer than ${LIMIT}`
+      : `Malformed CSV: a quote is not closed within ${LIMIT}`;
+    const shown = charset.show(window.text.slice(0, oneLine ? SHOWN_OF_OVERLONG : lineEnd));
+    this.account.reject(++place.line, shown, reason);
+    place.offset += lineEnd * charset.unitBytes;
+    place.state.after = 'overlong';
+    return undefined;
+  }
+
+  private async seekDayOrder(): Promise<void> {
+    this.dayOrderSought = true;
+    if (this.settings.times.hasPatterns) return;
+    const dayFirst = await detectDayFirst(this.content, this.firstOffset, this.charset);
+    this.spelling.dayFirst = this.place.state.dayFirst = dayFirst;
+  }
+}

@@ -1,0 +1,88 @@
+import { Misfit } from '../../bytes/problems.js';
+import type { Spelling } from './raw.js';
+
+const PLAIN = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d+))?$/;
+const IS_PLAIN = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/;
+const NOT_FINITE = /^([+-]?)(?:(nan)|inf|infinity)$/i;
+/** One mark and three digits: thousands in one country, a fraction in the next. */
+const EITHER_WAY = /^[+-]?[1-9]\d{0,2}([.,])\d{3}$/;
+const DECIMAL_COMMA = /^[+-]?\d+,\d+(?:[eE][+-]?\d+)?$/;
+const GROUPED = /^[+-]?[1-9]\d{0,2}([,.'’ \u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?$/;
+
+export const SHORT_INTEGER = /^-?\d{1,15}$/;
+
+/**
+ * A number as people write it, in the form that `Number` reads; undefined if it is none. When `guessing` at a column's
+ * type, forms that are often something else, such as 192.168.100.200, are none.
+ */
+export function plainNumber(text: string, spelling: Spelling, guessing = false): string | undefined {
+  const { decimalMark } = spelling;
+  if (IS_PLAIN.test(text)) {
+    if (decimalMark !== ',' || !EITHER_WAY.test(text)) return text;
+    if (spelling.markIsGiven) return text.replace('.', '');
+    throw new Misfit(`${text} may hold a decimal point or a thousands point; set decimalSeparator`);
+  }
+  if (text.length > 100 || text.includes(':')) return undefined;
+  const special = NOT_FINITE.exec(text);
+  if (special) return special[2] ? 'NaN' : `${special[1] === '-' ? '-' : ''}Infinity`;
+  if (!/[\d０-９]/.test(text)) return undefined;
+  const tidied = text
+    .trim()
+    .replace(/[０-９．－]/g, (wide) => wide.normalize('NFKC'))
+    .replace(/^−/, '-')
+    .replace(/^\((\d+[.,]\d+)\)$|^(\d+[.,]\d+)-$/, '-$1$2');
+  if (tidied !== text) return plainNumber(tidied, spelling, guessing);
+
+  const doubtful = guessing && decimalMark !== ',' && (spelling.commaLists || !spelling.textual);
+  if (EITHER_WAY.test(text)) {
+    if (decimalMark) return text.replace(',', decimalMark === ',' ? '.' : '');
+    if (guessing && !spelling.textual) return undefined;
+    throw new Misfit(`${text} may hold a decimal comma or a thousands comma; set decimalSeparator`);
+  }
+  if (DECIMAL_COMMA.test(text)) return doubtful || decimalMark === '.' ? undefined : text.replace(',', '.');
+  const [, group, mark] = GROUPED.exec(text) ?? [];
+  if (!group || (!mark && group === decimalMark)) return undefined;
+  if (guessing && !mark && (group !== ',' || decimalMark !== '.')) return undefined;
+  return text.replaceAll(group, '').replace(',', '.');
+}
+
+/** A plain number times 10 to the `scale`; undefined if that has a fraction or more than `maxDigits` digits. */
+export function scaled(plain: string, scale: number, maxDigits: number): bigint | undefined {
+  const number = dissect(plain);
+  if (!number) return undefined;
+  if (number.digits === '') return 0n;
+  const zeros = number.exponent + scale;
+  if (zeros < 0 || number.digits.length + zeros > maxDigits) return undefined;
+  return BigInt(`${number.negative ? '-' : ''}${number.digits}${'0'.repeat(zeros)}`);
+}
+
+/** Whether a double keeps a plain number. Programs print doubles with up to 17 digits, so such fractions count. */
+export function fitsDouble(plain: string): boolean {
+  if (plain.length <= 15 && !/e/i.test(plain)) return true;
+  const number = dissect(plain);
+  if (!number || number.digits === '') return true;
+  const value = Math.abs(Number(plain));
+  if (value === 0 || value === Infinity || number.digits.length > 100) return false;
+  if (!/[.e]/i.test(plain)) return value <= Number.MAX_SAFE_INTEGER;
+  return number.digits.length <= 17 || dissect(value.toPrecision(number.digits.length))?.digits === number.digits;
+}
+
+/** Digits that stand for a code, such as 007 or +33123456789, which a number would change. */
+export function isCode(text: string): boolean {
+  return /^(?:0\d+|\+\d{7,})$/.test(text);
+}
+
+/** The significant digits, and the power of ten of the last. */
+function dissect(plain: string): { negative: boolean; digits: string; exponent: number } | undefined {
+  const match = PLAIN.exec(plain);
+  if (!match) return undefined;
+  const [, sign, whole, fraction = '', exponent = '0'] = match;
+  const all = (whole + fraction).replace(/^0+/, '');
+  let length = all.length;
+  while (all[length - 1] === '0') length--;
+  return {
+    negative: sign === '-',
+    digits: all.slice(0, length),
+    exponent: Number(exponent) - fraction.length + all.length - length,
+  };
+}

@@ -1,0 +1,101 @@
+/** The meaning of input for each type that holds one value. Nothing is rounded, cut or wrapped to make it fit. */
+import type { DataType } from '../../../core/types.js';
+import type { Value } from '../../../core/values.js';
+import { Misfit } from '../../bytes/problems.js';
+import { fitsDouble, isCode, plainNumber, scaled, SHORT_INTEGER } from './numbers.js';
+import { RawNumber, rawToJson, type Present, type Spelling } from './raw.js';
+import type { Times } from './times.js';
+
+/** Undefined if the value is not of the type. A Misfit is thrown where there is more to say than that. */
+export type ReadScalar = (raw: Present, spelling: Spelling) => Value | undefined;
+
+const INTEGER_BITS = { byte: 8, short: 16, integer: 32 };
+const BASE64 = /^[A-Za-z0-9+/_-]*={0,2}$/;
+
+/**
+ * Whoever `declared` a type has accepted its precision, such as microseconds or a double's 53 bits. An inferred type
+ * takes only what it keeps whole.
+ */
+export function scalarReader(type: DataType, declared: boolean, times: Times): ReadScalar {
+  const numeric =
+    (read: (plain: string) => Value | undefined): ReadScalar =>
+    (raw, spelling) => {
+      if (raw instanceof RawNumber) return read(raw.text);
+      const plain = typeof raw === 'string' && (declared || !isCode(raw)) && plainNumber(raw, spelling, !declared);
+      return plain ? read(plain) : undefined;
+    };
+  switch (type.kind) {
+    case 'string':
+      return (raw) => (typeof raw === 'string' ? raw : rawToJson(raw));
+    case 'boolean':
+      return (raw, { textual }) => {
+        if (typeof raw !== 'string') return typeof raw === 'boolean' ? raw : undefined;
+        return textual && declared && /^[01]$/.test(raw) ? raw === '1' : booleanOf(raw);
+      };
+    case 'byte':
+    case 'short':
+    case 'integer': {
+      const limit = 2 ** (INTEGER_BITS[type.kind] - 1);
+      return numeric((plain) => {
+        const value = Number(SHORT_INTEGER.test(plain) ? plain : scaled(plain, 0, 10));
+        return value >= -limit && value < limit ? value | 0 : undefined;
+      });
+    }
+    case 'long':
+      return numeric((plain) => {
+        if (SHORT_INTEGER.test(plain)) return BigInt(Number(plain));
+        const value = scaled(plain, 0, 19);
+        return value !== undefined && BigInt.asIntN(64, value) === value ? value : undefined;
+      });
+    case 'decimal':
+      return numeric((plain) => scaled(plain, type.scale, type.precision));
+    case 'float':
+    case 'double':
+      return numeric((plain) => {
+        const value = type.kind === 'float' ? Math.fround(Number(plain)) : Number(plain);
+        const overflows = !Number.isFinite(value) && /\d/.test(plain);
+        return overflows || (!declared && !fitsDouble(plain)) ? undefined : value;
+      });
+    case 'binary':
+      return (raw) =>
+        typeof raw === 'string' && BASE64.test(raw) && raw.replace(/=+$/, '').length % 4 !== 1
+          ? new Uint8Array(Buffer.from(raw, 'base64'))
+          : undefined;
+    case 'date':
+      return (raw, spelling) => {
+        const text = textOf(raw);
+        const moment =
+          times.parse(text, spelling) ??
+          (declared ? times.parse(text.replace(/^((?:19|20)\d\d)(\d\d)(\d\d)$/, '$1-$2-$3'), spelling) : undefined);
+        return moment && !moment.seconds && !moment.micros ? moment.days : undefined;
+      };
+    case 'timestamp':
+    case 'timestamp_ntz':
+      return timestampReader(type.kind === 'timestamp', declared, times);
+    default:
+      return () => undefined;
+  }
+}
+
+export function booleanOf(text: string): boolean | undefined {
+  const lower = text.length === 4 || text.length === 5 ? text.toLowerCase() : '';
+  return lower === 'true' ? true : lower === 'false' ? false : undefined;
+}
+
+function timestampReader(zoned: boolean, declared: boolean, times: Times): ReadScalar {
+  return (raw, spelling) => {
+    const text = textOf(raw);
+    const moment = raw instanceof RawNumber && !times.hasPatterns ? undefined : times.parse(text, spelling);
+    if (!moment) return /^-?\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i.test(text) ? times.epoch(text) : undefined;
+    if (moment.truncated && !declared) {
+      throw new Misfit(`${text} is finer than a microsecond; make it TIMESTAMP in schemaHints to cut it, or STRING`);
+    }
+    if (zoned) return times.instant(moment);
+    if (moment.offset !== undefined) throw new Misfit(`${text} has a zone, which TIMESTAMP_NTZ would lose`);
+    return times.local(moment);
+  };
+}
+
+function textOf(raw: Present): string {
+  return typeof raw === 'string' ? raw : raw instanceof RawNumber ? raw.text : '';
+}

@@ -1,0 +1,52 @@
+/** Dates and times in the spellings that are understood without a pattern. */
+import { Misfit } from '../../bytes/problems.js';
+import { momentOf, monthNamed, type Clock, type Moment } from './moment.js';
+import type { Spelling } from './raw.js';
+
+const ISO = /^(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d):(\d\d)(?:\.(\d{1,12}))?(Z|[+-]\d\d:\d\d)?)?$/;
+
+const ZONE = String.raw`(?<zone>Z|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|UTC|GMT)`;
+const TIME = String.raw`(?:(?:T|,? +)(?<hour>\d\d?):(?<minute>\d\d)(?::(?<second>\d\d)(?:[.,](?<fraction>\d{1,12}))?)?(?:\s?(?<half>[AP]M))? ?${ZONE}?)?`;
+const WEEKDAY = '(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?';
+
+const SPELLINGS = [
+  String.raw`(?<year>\d{4})(?<mark>[-/.])(?<month>\d\d?)\k<mark>(?<day>\d\d?)${TIME}`,
+  String.raw`(?<day>\d\d?)\.(?<month>\d\d?)\.(?<year>\d{4})${TIME}`,
+  String.raw`(?<first>\d\d?)(?<mark>[-/])(?<other>\d\d?)\k<mark>(?<year>\d{4})${TIME}`,
+  String.raw`${WEEKDAY}(?<day>\d\d?)\.?[- /](?<name>[a-z]{3,9})[.,]?[- /](?<year>\d{4})${TIME}`,
+  String.raw`${WEEKDAY}(?<name>[a-z]{3,9})\.? (?<day>\d\d?),? (?<year>\d{4})${TIME}`,
+  String.raw`(?<year>\d{4})(?<month>\d\d)(?<day>\d\d)T(?<hour>\d\d)(?<minute>\d\d)(?<second>\d\d)(?:\.(?<fraction>\d{1,12}))?${ZONE}?`,
+].map((spelling) => new RegExp(`^${spelling}$`, 'i'));
+
+/** Version numbers such as 2024.1.2 and 1.2.2024, which a guess must not take for dates. */
+const VERSION = /^(?:\d{4}\.\d+\.\d+|\d\.\d+\.\d{4}|\d+\.\d\.\d{4})$/;
+
+export function parseIso(text: string): Moment | undefined {
+  const match = ISO.exec(text);
+  if (!match) return undefined;
+  const clock = { hour: match[4], minute: match[5], second: match[6], fraction: match[7], zone: match[8] };
+  return momentOf(+match[1], +match[2], +match[3], clock);
+}
+
+export function parseSpelled(text: string, { dayFirst }: Spelling, guessing: boolean): Moment | undefined {
+  if (text.length < 8 || text.length > 64 || !/\d{4}/.test(text) || (guessing && VERSION.test(text))) return undefined;
+  for (const spelling of SPELLINGS) {
+    const parts: (Clock & Partial<Record<string, string>>) | undefined = spelling.exec(text)?.groups;
+    if (!parts) continue;
+    const on = (month: unknown, day: unknown): Moment | undefined =>
+      momentOf(Number(parts.year), Number(month), Number(day), parts);
+    if (parts.first === undefined) return on(parts.name ? monthNamed(parts.name) : parts.month, parts.day);
+    const [european, american] = [on(parts.other, parts.first), on(parts.first, parts.other)];
+    if (!european || !american || european.days === american.days) return european ?? american;
+    if (dayFirst !== undefined) return dayFirst ? european : american;
+    const [option, time] = parts.hour ? ['timestampFormat', parts.second ? ' H:mm:ss' : ' H:mm'] : ['dateFormat', ''];
+    const pattern = (...order: string[]): string => `"${[...order, 'yyyy'].join(parts.mark)}${time}"`;
+    throw new Misfit(
+      `${text} may have the day or the month first; set ${option}, such as ${pattern('d', 'M')} or ${pattern('M', 'd')}`,
+    );
+  }
+  return undefined;
+}
+
+/** Finds dates whose order is in question, in any text. */
+export const DAY_AND_MONTH = /(?<![\d/-])(\d\d?)([/-])(\d\d?)\2\d{4}(?!\d)/g;

@@ -1,0 +1,82 @@
+import type { Zone } from '../../../core/time/zone.js';
+import { Misfit } from '../../bytes/problems.js';
+import type { Moment } from './moment.js';
+import { scaled } from './numbers.js';
+import { compileDatePattern } from './patterned-dates.js';
+import type { Spelling } from './raw.js';
+import { parseIso, parseSpelled } from './spelled-dates.js';
+
+/** A pattern's reader, or the decimal places that an epoch's unit has of a second. */
+type Format = ((text: string) => Moment | undefined) | number;
+
+const EPOCH_UNITS = new Map(Object.entries({ epochSeconds: 0, epochMillis: 3, epochMicros: 6, epochNanos: 9 }));
+
+/**
+ * The unit of an epoch is told by its size only from 1989 to 2286. That keeps out uptimes, spreadsheet serial numbers
+ * and digits such as 20260304 or 20260304100000.
+ */
+const [FIRST_PLAUSIBLE_SECOND, LAST_PLAUSIBLE_SECOND] = [6e8, 1e10];
+const [FIRST_MICROS, LAST_MICROS] = [-62_135_596_800_000_000n, 253_402_300_799_999_999n];
+
+/** Reads dates and times under a source's options. */
+export class Times {
+  static format(this: void, pattern: string): Format {
+    return EPOCH_UNITS.get(pattern) ?? compileDatePattern(pattern);
+  }
+
+  private readonly patterns: Exclude<Format, number>[];
+  readonly epochUnit?: number;
+
+  constructor(
+    readonly zone: Zone,
+    dateFormat?: Format,
+    timestampFormat?: Format,
+  ) {
+    if (typeof timestampFormat === 'number') this.epochUnit = timestampFormat;
+    this.patterns = [timestampFormat, dateFormat].filter((format) => typeof format === 'function');
+  }
+
+  get hasPatterns(): boolean {
+    return this.patterns.length > 0;
+  }
+
+  /** With a pattern set, only ISO 8601 is understood beside it, so that no date is read against the pattern's order. */
+  parse(text: string, spelling: Spelling, guessing = false): Moment | undefined {
+    for (const pattern of this.patterns) {
+      const moment = pattern(text);
+      if (moment) return moment;
+    }
+    const iso = parseIso(text);
+    if (iso || (this.hasPatterns && !/^\d{4}-\d\d-\d\d[T ]/.test(text))) return iso;
+    return parseSpelled(text.trim(), spelling, guessing);
+  }
+
+  /** Microseconds since 1970 on the clock that the moment was written in. */
+  local({ days, seconds = 0, micros }: Moment, offset = 0): bigint {
+    const whole = days * 86_400 + seconds - offset;
+    const total = whole * 1e6 + micros;
+    return Math.abs(whole) < 9e9 ? BigInt(total) : BigInt(whole) * 1_000_000n + BigInt(micros);
+  }
+
+  instant(moment: Moment): bigint {
+    return this.local(moment, moment.offset ?? this.zone.offsetOf(moment.days * 86_400 + (moment.seconds ?? 0)));
+  }
+
+  /** Microseconds since 1970 of a plain number of seconds, milliseconds, microseconds or nanoseconds. */
+  epoch(plain: string): bigint | undefined {
+    const size = Number(plain);
+    const unit =
+      this.epochUnit ??
+      [...EPOCH_UNITS.values()].find(
+        (places) => size >= FIRST_PLAUSIBLE_SECOND * 10 ** places && size < LAST_PLAUSIBLE_SECOND * 10 ** places,
+      );
+    if (unit === undefined) {
+      throw new Misfit(
+        `${size} is not clearly a time since 1970; set timestampFormat, such as epochSeconds or epochMillis`,
+      );
+    }
+    const attoseconds = scaled(plain, 18 - unit, 31);
+    const micros = attoseconds === undefined ? undefined : attoseconds / 10n ** 12n;
+    return micros !== undefined && micros >= FIRST_MICROS && micros <= LAST_MICROS ? micros : undefined;
+  }
+}

@@ -1,0 +1,92 @@
+import { column, sql, text, type DuckSql } from '../../relation/relation.js';
+import type { Members } from '../records/schema/slots.js';
+import type { CsvLayout } from '../records/text/csv-layout.js';
+import { escapeRegExp } from '../records/values/patterned-dates.js';
+import type { Settings } from '../settings.js';
+import { inView, MAX_TIDY_FIELDS, MAX_TIDY_LINE_BYTES, type Grammar } from './grammar.js';
+import { EPOCH_READING, epochPattern, NOTHING, plainReading, valuePattern, type Reading } from './value-patterns.js';
+
+/** What a file's first row of values shows of the rest. */
+export interface CsvStyle {
+  lineEnd: Grammar['lineEnd'];
+  decimalMark: '.' | ',';
+  /** The positions of the cells that hold 10 or 13 digits. */
+  epochs: number[];
+}
+
+const QUOTED = String.raw`"(?!"(?!"))[^"\x00-\x1f]*(?:""[^"\x00-\x1f]*)*"`;
+const AS_TEXT: Reading = { type: sql`VARCHAR`, finish: (name) => name };
+
+/** The rows of one layout that fit a schema; undefined if there can be none. */
+export function csvGrammar(root: Members, layout: CsvLayout, style: CsvStyle, settings: Settings): Grammar | undefined {
+  const { sep, columns, header } = layout;
+  const { lineEnd, decimalMark } = style;
+  const { nullValue = '', times } = settings;
+  const indices = columns.map((key) => root.indexOf(key));
+  const ignored = columns.filter((_, i) => indices[i] < 0);
+  if (
+    !/^[,;|\t]$/.test(sep) ||
+    sep === decimalMark ||
+    settings.quote !== '"' ||
+    !/^[\w\\/.#?-]*$/.test(nullValue) ||
+    columns.length > MAX_TIDY_FIELDS ||
+    (ignored.length > 0 && settings.evolution !== 'none') ||
+    root.list.some(({ slot }, index) => !slot.nullable && !indices.includes(index))
+  ) {
+    return undefined;
+  }
+
+  const anyText = String.raw`[^ "${sep}\x00-\x1f][^"${sep}\x00-\x1f]*(?<! )|${QUOTED}`;
+  const cellEnd = `(?:[${sep}\\r\\n]|$)`;
+  const nothing = nullValue ? `(?:${escapeRegExp(nullValue)}|"${escapeRegExp(nullValue)}")` : undefined;
+  const readings: Reading[] = [];
+  const cells = indices.map((index, i) => {
+    const slot = root.list[index]?.slot;
+    const epoch = slot && style.epochs.includes(i) ? epochPattern(slot, times) : undefined;
+    const typed = slot && (epoch ?? valuePattern(slot, times, decimalMark)?.pattern);
+    const isText = !slot || slot.leaf?.kind === 'string';
+    readings.push(epoch ? EPOCH_READING : typed ? plainReading(slot) : AS_TEXT);
+    const value = `${nothing ? `(?!${nothing}${cellEnd})` : ''}(?:${isText ? anyText : typed ? `${typed}|"${typed}"` : NOTHING})`;
+    return slot?.nullable === false ? value : `(?:${value}|""${nothing ? `|${nothing}(?=${cellEnd})` : ''})?`;
+  });
+  // What the exact path takes for no record: an empty row, the header once more, a byte order mark, totals.
+  const firstName = escapeRegExp(inView(header?.[0] ?? '').replaceAll('"', '""'));
+  const noRecord = [
+    `[${sep}"]*(?:[\\r\\n]|$)`,
+    ...(header ? [`"?${firstName}"?[${sep}]`] : []),
+    '"?\\xef\\xbb\\xbf',
+    ...(layout.numbered ? ['"?[GgSsTt]'] : []),
+  ];
+  const line = new RegExp(`(?!${noRecord.join('|')})${cells.join(`[${sep}]`)}(?:${lineEnd}|$)`, 'y');
+
+  return {
+    line,
+    lineEnd,
+    ignored,
+    key: JSON.stringify([sep, lineEnd, decimalMark, indices, readings.map(({ type }) => type)]),
+    // The signs keep these apart from a nullValue such as 0.
+    tag: { before: (input) => `+${input}${sep}+`, after: sep, replaces: 0 },
+    select(files, { tagged, skipLines }) {
+      const tags = tagged ? [sql`input`, sql`line`] : [];
+      const declarations = [
+        ...(tagged ? [sql`'input': 'INTEGER'`, sql`'line': 'BIGINT'`] : []),
+        ...readings.map(({ type }, i) => sql`${text(column(i))}: ${text(type)}`),
+      ];
+      const own = root.list.map(({ slot }, index): DuckSql => {
+        const i = indices.indexOf(index);
+        const plain = plainReading(slot);
+        return i < 0 || (readings[i] === AS_TEXT && slot.leaf?.kind !== 'string')
+          ? plain.finish(sql`CAST(NULL AS ${plain.type})`)
+          : readings[i].finish(column(i));
+      });
+      return {
+        columns: [...own, ...tags],
+        from: sql`read_csv(${files}, auto_detect = false, header = false, skip = ${skipLines}, delim = ${text(sep)},
+          quote = '"', escape = '"', new_line = ${text(lineEnd === '\n' ? '\\n' : '\\r\\n')},
+          nullstr = [${[...new Set(['', nullValue])].map(text)}], decimal_separator = ${text(decimalMark)},
+          compression = 'none', max_line_size = ${2 * MAX_TIDY_LINE_BYTES}, buffer_size = ${8 * MAX_TIDY_LINE_BYTES},
+          columns = {${declarations}})`,
+      };
+    },
+  };
+}

@@ -1,0 +1,86 @@
+import { column, sql, text } from '../../relation/relation.js';
+import { PROVENANCE } from '../decoder.js';
+import type { Members, Slot } from '../records/schema/slots.js';
+import { escapeRegExp } from '../records/values/patterned-dates.js';
+import type { Settings } from '../settings.js';
+import { inView, MAX_TIDY_LINE_BYTES, type Grammar } from './grammar.js';
+import { NO_SHAPE, type Shape } from './json-shape.js';
+import { EPOCH_READING, epochPattern, NOTHING, plainReading, valuePattern } from './value-patterns.js';
+
+const HEX = '[0-9a-fA-F]';
+const ESCAPE = String.raw`\\(?:["\\/bfnrt]|u(?![dD][89a-fA-F]|0000)${HEX}{4}|u[dD][89abAB]${HEX}{2}\\u[dD][c-fC-F]${HEX}{2})`;
+const CHARACTERS = String.raw`[^"\\\x00-\x1f]*`;
+const STRING = `"${CHARACTERS}(?:${ESCAPE}${CHARACTERS})*"`;
+const ANY_SCALAR = String.raw`${STRING}|-?(?:0|[1-9]\d{0,17})(?:\.\d+)?(?:[eE][+-]?\d\d?)?|true|false|null`;
+
+/** The lines of one shape that fit a schema. Only a `spaced` grammar allows blanks between tokens, which costs time. */
+export function jsonGrammar(root: Members, shape: Shape, spaced: boolean, settings: Settings): Grammar {
+  const gap = spaced ? '[ \\t]*' : '';
+  const ignored: string[] = [];
+  const keys = root.list.map(({ name }) => name);
+  const readings = root.list.map(({ slot }) => plainReading(slot));
+
+  const pair = (key: string, value: string, optional: boolean): string =>
+    `(?:${escapeRegExp(inView(JSON.stringify(key)))}${gap}:${gap}${value}${gap}(?:,${gap}(?=")|(?=\\})))${optional ? '?' : ''}`;
+  const array = (element: string): string => `\\[${gap}(?:${element}${gap}(?:,${gap}(?![\\] \\t])|(?=\\])))*\\]`;
+
+  const anything = ({ fields, element }: Shape): string => {
+    const pairs = [...(fields ?? [])].map(([key, inner]) => pair(key, anything(inner), true));
+    return `(?:${ANY_SCALAR}${fields ? `|\\{${gap}${pairs.join('')}\\}` : ''}${element ? `|${array(anything(element))}` : ''})`;
+  };
+
+  const present = (slot: Slot, inner: Shape, path: string): string => {
+    if (slot.members) return object(slot.members, inner, `${path}.`);
+    if (slot.element) return array(value(slot.element, inner.element ?? NO_SHAPE, path));
+    if (slot.leaf?.kind === 'string') return STRING;
+    const { pattern, quoted } = valuePattern(slot, settings.times) ?? { pattern: NOTHING };
+    return quoted ? `"${pattern}"` : pattern;
+  };
+  const orNull = (slot: Slot, pattern: string): string => (slot.nullable ? `(?:${pattern}|null)` : pattern);
+  const value = (slot: Slot, inner: Shape, path: string): string => orNull(slot, present(slot, inner, path));
+
+  const object = (members: Members, { fields }: Shape, prefix: string): string => {
+    const seen = new Set<number>();
+    const pairs = [...(fields ?? [])].map(([key, inner]) => {
+      const index = members.indexOf(key);
+      if (index < 0) {
+        if (settings.evolution !== 'none' || PROVENANCE.some(({ name }) => name === key)) return '';
+        ignored.push(prefix + key);
+        return pair(key, anything(inner), true);
+      }
+      const { name, slot } = members.list[index];
+      // DuckDB takes keys letter for letter. Only a top-level column can be given another name.
+      if (seen.has(index) || (key !== name && (members !== root || !/^[ -~]+$/.test(key)))) return '';
+      seen.add(index);
+      const epoch = members === root && inner.number ? epochPattern(slot, settings.times) : undefined;
+      if (members === root) keys[index] = key;
+      if (epoch) readings[index] = EPOCH_READING;
+      return pair(key, epoch ? orNull(slot, epoch) : value(slot, inner, prefix + name), slot.nullable);
+    });
+    const complete = members.list.every(({ slot }, index) => slot.nullable || seen.has(index));
+    return complete ? `\\{${gap}${pairs.join('')}\\}` : NOTHING;
+  };
+
+  // A record without keys could not be tagged.
+  const line = new RegExp(`(?=\\{${gap}")${object(root, shape, '')}${gap}(?:\\r?\\n|$)`, 'y');
+  const declarations = readings.map(({ type }, i) => sql`${text(keys[i])}: ${text(type)}`);
+  const [inputKey, lineKey] = PROVENANCE.map(({ name }) => name);
+  return {
+    line,
+    lineEnd: '\n',
+    ignored,
+    keys,
+    key: `json ${declarations.join()}`,
+    tag: { before: (input) => `{"${inputKey}":${input},"${lineKey}":`, after: ',', replaces: 1 },
+    select(files, { tagged }) {
+      const tags = tagged ? [sql`${text(inputKey)}: 'INTEGER'`, sql`${text(lineKey)}: 'BIGINT'`] : [];
+      const all = [...declarations, ...tags];
+      const names = all.map((_, i) => column(i));
+      return {
+        columns: names.map((name, i) => readings[i]?.finish(name) ?? name),
+        from: sql`read_json(${files}, format = 'newline_delimited', records = true, compression = 'uncompressed',
+          maximum_object_size = ${2 * MAX_TIDY_LINE_BYTES}, columns = {${all}}) AS t(${names})`,
+      };
+    },
+  };
+}

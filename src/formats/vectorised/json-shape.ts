@@ -1,0 +1,46 @@
+import { RawNumber, RawObject, type Raw } from '../records/values/raw.js';
+
+/**
+ * The keys that some records have, in an order that all of them keep. With the order fixed, a regular expression can
+ * tell that no key comes twice and that none is missing.
+ */
+export interface Shape {
+  readonly fields?: ReadonlyMap<string, Shape>;
+  readonly element?: Shape;
+  readonly number?: boolean;
+}
+
+export const NO_SHAPE: Shape = {};
+
+/** The shape itself if it covers the value, a wider one if there is one, or else undefined. */
+export function widenShape(shape: Shape, raw: Raw): Shape | undefined {
+  if (raw instanceof RawNumber) return shape.number ? shape : { ...shape, number: true };
+  if (Array.isArray(raw)) {
+    let element: Shape | undefined = shape.element ?? NO_SHAPE;
+    for (const each of raw) element &&= widenShape(element, each);
+    return element && (element === shape.element ? shape : { ...shape, element });
+  }
+  if (!(raw instanceof RawObject)) return shape;
+  const fields = [...(shape.fields ?? [])];
+  let changed = !shape.fields;
+  let next = 0;
+  for (const [i, key] of raw.keys.entries()) {
+    let at = fields.findIndex(([name]) => name === key);
+    if (at >= 0 && at < next) return undefined;
+    if (at < 0) fields.splice((at = next), 0, [key, NO_SHAPE]);
+    const inner = widenShape(fields[at][1], raw.values[i]);
+    if (!inner) return undefined;
+    changed ||= inner !== shape.fields?.get(key);
+    fields[at] = [key, inner];
+    next = at + 1;
+  }
+  return changed ? { ...shape, fields: new Map(fields) } : shape;
+}
+
+export function countKeys(value: Shape | undefined): number {
+  if (!value) return 0;
+  return [...(value.fields?.values() ?? [])].reduce(
+    (sum, inner) => sum + 1 + countKeys(inner),
+    countKeys(value.element),
+  );
+}

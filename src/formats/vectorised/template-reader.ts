@@ -1,0 +1,269 @@
+/**
+ * Reads lines that follow a template straight into columns. That costs what checking them against a grammar does, and
+ * spares DuckDB the JSON. It takes a part of what value-patterns.ts allows, and refuses the rest.
+ */
+import type { PlainColumn, PlainType } from '../../parquet/plain-parquet.js';
+import { MAX_TIDY_LINE_BYTES } from './grammar.js';
+
+/** The place of one value in a line. */
+export interface Blank {
+  /** The text since the value before it, one character for each byte. */
+  before: string;
+  kind: 'boolean' | 'integer' | 'long' | 'double' | 'string' | 'timestamp';
+  nullable: boolean;
+}
+
+export interface Template {
+  blanks: Blank[];
+  /** From the last value to the line feed. */
+  after: string;
+  /** Whether a time without an offset means anything but UTC. */
+  needsOffset: boolean;
+}
+
+/** A constant that is not itself exported, since V8 then knows its place and length. */
+const buffer = Buffer.alloc(MAX_TIDY_LINE_BYTES + 32);
+const view = new DataView(buffer.buffer);
+/** Where to put the lines. It has room after them, since text is compared four bytes at a time. */
+export const lineBuffer = buffer;
+
+/** Each reader below takes the position of its value, and gives the position after it or this. */
+const REFUSED = -1;
+/** A double holds so many digits, and their power of ten, exactly. Their quotient is then the nearest double. */
+const EXACT_DIGITS = 15;
+const POWERS_OF_TEN = Float64Array.from({ length: EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
+/** A double holds the microseconds of these years exactly. */
+const DAY = /^(?:1[7-9]|2[01])\d\d-\d\d-\d\d$/;
+
+const [QUOTE, BACKSLASH, PLUS, MINUS, POINT, COLON, SPACE, ZERO, E, T, Z] = Buffer.from('"\\+-.: 0eTZ');
+const [NULL, TRUE, FALS] = ['null', 'true', 'fals'].map((word) => Buffer.from(word).readInt32LE());
+const [STRING, INTEGER, LONG, DOUBLE, TIMESTAMP, BOOLEAN] = [0, 1, 2, 3, 4, 5];
+
+const KINDS: Record<Blank['kind'], { code: number; type: PlainType }> = {
+  string: { code: STRING, type: 'BYTE_ARRAY' },
+  integer: { code: INTEGER, type: 'INT32' },
+  long: { code: LONG, type: 'INT64' },
+  double: { code: DOUBLE, type: 'DOUBLE' },
+  timestamp: { code: TIMESTAMP, type: 'INT64' },
+  boolean: { code: BOOLEAN, type: 'INT32' },
+};
+
+/** Text that must stand in every line, in words of four bytes. */
+interface Literal {
+  length: number;
+  words: Int32Array;
+  /** For the last word. */
+  mask: number;
+}
+
+interface Column {
+  before: Literal;
+  kind: number;
+  nullable: boolean;
+  needsOffset: boolean;
+  values: DataView;
+  size: number;
+  nulls: number[];
+  /** The ten bytes of the last date that was read, and its seconds since 1970. */
+  date: Int32Array;
+  dateSeconds: number;
+}
+
+export class TemplateReader {
+  readonly types: PlainType[];
+  /** Since the last `take`. */
+  rows = 0;
+  private readonly columns: Column[];
+  private readonly after: Literal;
+  private readonly shortestLine: number;
+
+  constructor({ blanks, after, needsOffset }: Template) {
+    this.types = blanks.map(({ kind }) => KINDS[kind].type);
+    this.columns = blanks.map(({ before, kind, nullable }) => ({
+      before: literalOf(before),
+      kind: KINDS[kind].code,
+      nullable,
+      needsOffset,
+      values: new DataView(new ArrayBuffer(0)),
+      size: 0,
+      nulls: [],
+      date: new Int32Array(3),
+      dateSeconds: NaN,
+    }));
+    this.after = literalOf(after);
+    this.shortestLine = blanks.reduce((sum, { before }) => sum + before.length + 1, after.length);
+  }
+
+  /**
+   * Adds the lines in the first `end` bytes of `lineBuffer`, which end in a line feed. Only `after` matches one, so no line
+   * runs past it. Unless it says that all of them fit, the reader is of no use until `take`.
+   */
+  read(end: number): boolean {
+    const { columns, after } = this;
+    const mostRows = Math.ceil(end / this.shortestLine) + 1;
+    for (const column of columns) reserve(column, 8 * mostRows + (column.kind === STRING ? end : 0));
+    for (let at = 0; at < end; this.rows++) {
+      at = readLine(columns, after, this.rows, at);
+      if (at === REFUSED) return false;
+    }
+    return true;
+  }
+
+  /** The columns so far, which the next `read` writes over. */
+  take(): PlainColumn[] {
+    this.rows = 0;
+    return this.columns.map((column) => {
+      const taken = { values: new Uint8Array(column.values.buffer, 0, column.size), nulls: column.nulls };
+      [column.size, column.nulls] = [0, []];
+      return taken;
+    });
+  }
+}
+
+function literalOf(text: string): Literal {
+  const padded = Buffer.from(text.padEnd(Math.ceil(text.length / 4) * 4, '\0'), 'latin1');
+  const words = Int32Array.from({ length: padded.length / 4 }, (_, i) => padded.readInt32LE(i * 4));
+  return { length: text.length, words, mask: (-1 >>> (8 * (padded.length - text.length))) | 0 };
+}
+
+function reserve(column: Column, bytes: number): void {
+  if (column.size + bytes <= column.values.byteLength) return;
+  const larger = new Uint8Array(2 * column.size + bytes);
+  larger.set(new Uint8Array(column.values.buffer, 0, column.size));
+  column.values = new DataView(larger.buffer);
+}
+
+function readLine(columns: readonly Column[], after: Literal, row: number, start: number): number {
+  let at = start;
+  for (let i = 0; i < columns.length; i++) {
+    const column = columns[i];
+    at = readLiteral(column.before, at);
+    if (at === REFUSED) return REFUSED;
+    if (view.getInt32(at, true) === NULL && column.nullable) {
+      column.nulls.push(row);
+      at += 4;
+    } else if (column.kind === STRING) at = readString(column, at);
+    else if (column.kind === TIMESTAMP) at = readTimestamp(column, at);
+    else if (column.kind === BOOLEAN) at = readBoolean(column, at);
+    else at = readNumber(column, at);
+    if (at === REFUSED) return REFUSED;
+  }
+  return readLiteral(after, at);
+}
+
+function readLiteral({ words, mask, length }: Literal, at: number): number {
+  const last = words.length - 1;
+  for (let i = 0; i < last; i++) if (view.getInt32(at + 4 * i, true) !== words[i]) return REFUSED;
+  return (view.getInt32(at + 4 * last, true) & mask) === words[last] ? at + length : REFUSED;
+}
+
+function readBoolean(column: Column, at: number): number {
+  const word = view.getInt32(at, true);
+  addInt32(column, word === TRUE ? 1 : 0);
+  return word === TRUE ? at + 4 : word === FALS && buffer[at + 4] === E ? at + 5 : REFUSED;
+}
+
+function readString(column: Column, start: number): number {
+  if (buffer[start] !== QUOTE) return REFUSED;
+  const { values } = column;
+  let at = start + 1;
+  let to = column.size + 4;
+  for (let byte = buffer[at]; byte !== QUOTE; byte = buffer[++at]) {
+    if (byte < SPACE || byte === BACKSLASH) return REFUSED;
+    values.setUint8(to++, byte);
+  }
+  addInt32(column, at - start - 1);
+  column.size = to;
+  return at + 1;
+}
+
+function readNumber(column: Column, start: number): number {
+  const { kind } = column;
+  const first = buffer[start] === MINUS ? start + 1 : start;
+  let at = first;
+  let value = 0;
+  for (; isDigit(buffer[at]); at++) value = value * 10 + (buffer[at] - ZERO);
+  const wholeDigits = at - first;
+  if (wholeDigits === 0 || (wholeDigits > 1 && buffer[first] === ZERO)) return REFUSED;
+  let places = 0;
+  if (kind === DOUBLE && buffer[at] === POINT) {
+    for (at++; isDigit(buffer[at]); at++, places++) value = value * 10 + (buffer[at] - ZERO);
+    if (places === 0) return REFUSED;
+  } else if (value === 0 && first > start) return REFUSED;
+  if (wholeDigits + places > (kind === INTEGER ? 9 : EXACT_DIGITS)) return REFUSED;
+  if (first > start) value = -value;
+  if (kind === INTEGER) addInt32(column, value);
+  else if (kind === LONG) addInt64(column, value);
+  else {
+    column.values.setFloat64(column.size, value / POWERS_OF_TEN[places], true);
+    column.size += 8;
+  }
+  return at;
+}
+
+/** As in `"2026-01-31T12:00:00.25+02:00"`. */
+function readTimestamp(column: Column, start: number): number {
+  const isFramed = buffer[start] === QUOTE && (buffer[start + 11] === T || buffer[start + 11] === SPACE);
+  if (!isFramed || buffer[start + 17] !== COLON) return REFUSED;
+  const minutes = minutesAt(start + 12, 23);
+  const second = twoDigitsAt(start + 18, 59);
+  let at = start + 20;
+  let fraction = 0;
+  let places = 0;
+  if (buffer[at] === POINT) {
+    for (at++; isDigit(buffer[at]); at++, places++) fraction = fraction * 10 + (buffer[at] - ZERO);
+    if (places === 0 || places > 6) return REFUSED;
+  }
+  const mark = buffer[at];
+  const hasOffset = mark === PLUS || mark === MINUS;
+  const offset = hasOffset ? minutesAt(at + 1, 14) : 0;
+  if (hasOffset) at += 6;
+  else if (mark === Z) at++;
+  else if (column.needsOffset) return REFUSED;
+  if (minutes < 0 || second < 0 || offset < 0 || buffer[at] !== QUOTE) return REFUSED;
+  if (!isLastDate(column, start + 1)) noteDate(column, start + 1);
+  const seconds = column.dateSeconds + (minutes + (mark === PLUS ? -offset : offset)) * 60 + second;
+  if (Number.isNaN(seconds)) return REFUSED;
+  addInt64(column, seconds * 1e6 + fraction * POWERS_OF_TEN[6 - places]);
+  return at + 1;
+}
+
+function isLastDate({ date }: Column, at: number): boolean {
+  const isSameMonth = view.getInt32(at, true) === date[0] && view.getInt32(at + 4, true) === date[1];
+  return isSameMonth && view.getInt16(at + 8, true) === date[2];
+}
+
+function noteDate(column: Column, at: number): void {
+  column.date.set([view.getInt32(at, true), view.getInt32(at + 4, true), view.getInt16(at + 8, true)]);
+  const text = buffer.toString('latin1', at, at + 10);
+  const ms = DAY.test(text) ? Date.parse(text) : NaN;
+  // It takes February 30 for a day in March.
+  column.dateSeconds = new Date(ms).getUTCDate() === Number(text.slice(8)) ? ms / 1000 : NaN;
+}
+
+/** `HH:mm` in minutes, or REFUSED. */
+function minutesAt(at: number, lastHour: number): number {
+  const hour = twoDigitsAt(at, lastHour);
+  const minute = twoDigitsAt(at + 3, 59);
+  return hour < 0 || minute < 0 || buffer[at + 2] !== COLON ? REFUSED : hour * 60 + minute;
+}
+
+function twoDigitsAt(at: number, most: number): number {
+  const value = (buffer[at] - ZERO) * 10 + buffer[at + 1] - ZERO;
+  return isDigit(buffer[at]) && isDigit(buffer[at + 1]) && value <= most ? value : REFUSED;
+}
+
+function isDigit(byte: number): boolean {
+  return byte >= ZERO && byte <= ZERO + 9;
+}
+
+function addInt32(column: Column, value: number): void {
+  column.values.setInt32(column.size, value, true);
+  column.size += 4;
+}
+
+function addInt64(column: Column, value: number): void {
+  const high = Math.floor(value / 2 ** 32);
+  addInt32(column, value - high * 2 ** 32);
+  addInt32(column, high);
+}

@@ -1,0 +1,63 @@
+/** Most devices write every line alike: the same keys in the same order, around plain values. */
+import { column, duckType, sql, type DuckSql } from '../../relation/relation.js';
+import type { Members, Slot } from '../records/schema/slots.js';
+import type { Times } from '../records/values/times.js';
+import { inView, type Grammar } from './grammar.js';
+import type { Blank, Template } from './template-reader.js';
+import { valuePattern } from './value-patterns.js';
+
+const KINDS: Partial<Record<string, Blank['kind']>> = {
+  boolean: 'boolean',
+  integer: 'integer',
+  long: 'long',
+  float: 'double',
+  double: 'double',
+  string: 'string',
+  timestamp: 'timestamp',
+};
+
+/** A key with what surrounds it, and a value that is neither nested nor escaped. */
+const PAIR = /([ \t]*[{,][ \t]*"([^"\\]*)"[ \t]*:[ \t]*)(?:"[^"\\]*"|[\w.+-]+)/y;
+const END = /^[ \t]*\}[ \t]*\r?\n$/;
+
+export interface Templated {
+  template: Template;
+  /** How DuckDB reads the files into which such lines were converted. */
+  converted: Grammar;
+}
+
+/** For a line that matches `grammar`. Undefined unless it is JSON, and each key is a column that a `Blank` can fill. */
+export function templateOf(line: string, grammar: Grammar, root: Members, times: Times): Templated | undefined {
+  const keys = grammar.keys?.map(inView) ?? [];
+  const [blanks, places]: [Blank[], number[]] = [[], []];
+  let at = (PAIR.lastIndex = 0);
+  for (let pair = PAIR.exec(line); pair; pair = PAIR.exec(line)) {
+    const place = keys.indexOf(pair[2]);
+    const kind = place < 0 ? undefined : kindOf(root.list[place].slot, times);
+    if (!kind) return undefined;
+    blanks.push({ before: pair[1], kind, nullable: root.list[place].slot.nullable });
+    places.push(place);
+    at = PAIR.lastIndex;
+  }
+  const after = line.slice(at);
+  if (!END.test(after)) return undefined;
+  const columns = root.list.map(({ slot }, place) => valueOf(slot, places.indexOf(place)));
+  return {
+    template: { blanks, after, needsOffset: !times.zone.isUtc },
+    converted: {
+      ...grammar,
+      key: `converted ${columns.join()}`,
+      select: (files) => ({ columns: [...columns], from: sql`read_parquet(${files})` }),
+    },
+  };
+}
+
+function kindOf(slot: Slot, times: Times): Blank['kind'] | undefined {
+  const kind = KINDS[slot.leaf?.kind ?? ''];
+  return kind === 'string' || valuePattern(slot, times) ? kind : undefined;
+}
+
+function valueOf({ type }: Slot, blank: number): DuckSql {
+  if (blank >= 0 && type.kind === 'timestamp') return sql`make_timestamptz(${column(blank)})`;
+  return sql`CAST(${blank < 0 ? sql`NULL` : column(blank)} AS ${duckType(type)})`;
+}

@@ -1,0 +1,108 @@
+import { fileList } from '../../engine/file-list.js';
+import { column, sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
+import { ScratchFile } from '../bytes/scratch-file.js';
+import type { Output } from '../output.js';
+import type { Settings } from '../settings.js';
+import type { CheckRequest } from './check-file.js';
+import type { Grammar } from './grammar.js';
+import { Grammars } from './grammars.js';
+import { tagLines } from './tag-lines.js';
+import { templateOf, type Templated } from './template.js';
+
+/** An input that is read where it lies. Each of its lines is a record. */
+interface WholeFile {
+  path: string;
+  input: number;
+  lines: number;
+}
+
+/** The files that one call of DuckDB's reader takes. */
+interface Group {
+  grammar: Grammar;
+  skipLines: number;
+  /** Whether its lines start with their provenance. Such a group has no whole files. */
+  tagged: boolean;
+  files: (WholeFile | ScratchFile)[];
+}
+
+/** The vectorised path of one pass: gathers the lines that are vouched for, and has DuckDB read them. */
+export class TidyLines {
+  /** The latest whole file that was sent to be checked. */
+  lastCheck?: CheckRequest;
+  private readonly groups = new Map<string, Group>();
+  /** Where the latest lines went. Thousands of tiny files in a row go the same way. */
+  private joining?: { grammar: Grammar; group: Group };
+  private current: Grammars;
+  /** While a schema is inferred, the grammars follow it at growing intervals. Older ones only vouch for less. */
+  private builtAt = 0;
+  private staleCalls = 0;
+  private patience = 4;
+
+  constructor(
+    private readonly output: Output,
+    private readonly settings: Settings,
+  ) {
+    this.current = new Grammars(output.plan.root, settings);
+  }
+
+  /** Undefined while there are no columns. */
+  get grammars(): Grammars | undefined {
+    const { inference } = this.output;
+    if (inference && inference.version !== this.builtAt && ++this.staleCalls >= this.patience) {
+      this.current = new Grammars(inference.root, this.settings);
+      [this.builtAt, this.staleCalls, this.patience] = [inference.version, 0, Math.min(this.patience * 2, 4096)];
+    }
+    return this.current.root.list.length > 0 ? this.current : undefined;
+  }
+
+  /** For a file's first line, which matches the grammar. A pass that will be made again needs no columns. */
+  templateOf(line: string, grammar: Grammar): Templated | undefined {
+    return this.output.dry ? undefined : templateOf(line, grammar, this.current.root, this.settings.times);
+  }
+
+  addFile(grammar: Grammar, file: WholeFile, skipLines: number): void {
+    if (!this.output.dry) this.groupOf(grammar, skipLines, false).files.push(file);
+  }
+
+  /** Tiny files are joined, since DuckDB takes longer to open one than to read it. */
+  addLines(grammar: Grammar, bytes: Buffer, input: number, firstLine: number, lines: number): void {
+    if (this.output.dry) return;
+    if (this.joining?.grammar !== grammar) {
+      this.joining = { grammar, group: this.groupOf(grammar, 0, this.output.request.provenance) };
+    }
+    const { files } = this.joining.group;
+    let joined = files.at(-1);
+    if (!(joined instanceof ScratchFile)) files.push((joined = new ScratchFile(this.output.job, '.lines')));
+    joined.append(this.output.request.provenance ? tagLines(bytes, grammar.tag, input, firstLine, lines) : bytes);
+    if (bytes.at(-1) !== 10) joined.append(Buffer.from(grammar.lineEnd));
+  }
+
+  relations(): Relation[] {
+    const { job, plan, request, schema } = this.output;
+    return [...this.groups.values()].map(({ grammar, skipLines, tagged, files }) => {
+      const paths = files.map((file) => (file instanceof ScratchFile ? file.flush() : file.path));
+      const { columns, from } = grammar.select(fileList(job, paths), { tagged, skipLines });
+      if (request.provenance && !tagged) columns.push(...provenanceOf(files as WholeFile[], skipLines));
+      const all = columns.toSpliced(plan.root.list.length, 0, ...plan.extras.map(() => sql`CAST(NULL AS VARCHAR)`));
+      return { schema, sql: sql`SELECT ${all.map((each, i) => sql`${each} AS r${column(i)}`)} FROM ${from}` };
+    });
+  }
+
+  private groupOf(grammar: Grammar, skipLines: number, tagged: boolean): Group {
+    const key = `${skipLines} ${tagged} ${grammar.key}`;
+    let group = this.groups.get(key);
+    if (!group) this.groups.set(key, (group = { grammar, skipLines, tagged, files: [] }));
+    for (const path of grammar.ignored) this.output.ignore(path);
+    return group;
+  }
+}
+
+/** Counting rows keeps DuckDB's reader to one thread, but only in a query that uses the line. */
+function provenanceOf(files: readonly WholeFile[], skipLines: number): DuckSql[] {
+  const ofFile = (values: number[]): DuckSql =>
+    sql`CAST(${text(JSON.stringify(values))} AS BIGINT[])[CAST(file_index AS BIGINT) + 1]`;
+  let rows = 0;
+  const rowsBefore = files.map(({ lines }) => (rows += lines) - lines);
+  const input = sql`CAST(${ofFile(files.map((file) => file.input))} AS INTEGER)`;
+  return [input, sql`row_number() OVER () - ${ofFile(rowsBefore)} + ${skipLines}`];
+}

@@ -1,0 +1,94 @@
+/**
+ * The spellings of a value that DuckDB reads exactly as the exact path does, and that leave an inferred type as it is.
+ * Anything else, however valid, is left to the exact path. Alternatives never overlap, so a line that does not match
+ * fails without a search.
+ */
+import { duckType, sql, type DuckSql } from '../../relation/relation.js';
+import type { Slot } from '../records/schema/slots.js';
+import type { Times } from '../records/values/times.js';
+
+export const NOTHING = '(?!)';
+
+export interface ValuePattern {
+  pattern: string;
+  /** Whether JSON has it in quotes. */
+  quoted?: boolean;
+}
+
+/** How DuckDB reads a column of a file, and what makes that the schema's type. */
+export interface Reading {
+  type: DuckSql;
+  finish(column: DuckSql): DuckSql;
+}
+
+const LEAP_YEAR = String.raw`(?:19|20)(?:0[48]|[2468][048]|[13579][26])`;
+const DAY = String.raw`(?:[12]\d\d\d-(?:(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31)|${LEAP_YEAR}-02-29)`;
+const TIME = String.raw`[T ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d`;
+const OFFSET = String.raw`(?:Z|[+-](?:0\d|1[0-4]):[0-5]\d)`;
+
+/** What inference makes of text. Other types come from Parquet files, and any number would widen them. */
+const INFERRED = new Set(['boolean', 'long', 'double', 'date', 'timestamp']);
+
+const integer = (digits: number): string => (digits > 0 ? String.raw`(?:0|-?[1-9]\d{0,${digits - 1}})` : '0');
+
+/** For all but strings, whose spelling belongs to the format. `mark` is the decimal mark. */
+export function valuePattern(slot: Slot, times: Times, mark = '.'): ValuePattern | undefined {
+  const { leaf } = slot;
+  const declared = slot.origin === 'declared';
+  if (!leaf || !(declared || INFERRED.has(leaf.kind))) return undefined;
+  const point = `[${mark}]`;
+  const upTo17Digits = declared ? '' : String.raw`(?![\d${mark}]{19})`;
+  // No bare -0, which DuckDB reads as an integer.
+  const real = String.raw`(?:-?(?:${upTo17Digits}[1-9]\d{0,14}(?:${point}\d+)?|0${point}(?=\d)0{0,20}(?:[1-9]\d{0,16})?)|0)`;
+  const fraction = String.raw`(?:\.(?:\d{1,6}|\d{6}${declared ? '\\d' : '0'}{1,3}))?`;
+  const temporal = (pattern: string): ValuePattern | undefined =>
+    times.hasPatterns ? undefined : { pattern, quoted: true };
+  switch (leaf.kind) {
+    case 'boolean':
+      return { pattern: '(?:true|false)' };
+    case 'byte':
+      return { pattern: String.raw`(?:${integer(2)}|1[01]\d)` };
+    case 'short':
+      return { pattern: integer(4) };
+    case 'integer':
+      return { pattern: String.raw`(?:${integer(9)}|1\d{9})` };
+    case 'long':
+      return { pattern: declared || slot.wide ? String.raw`(?:${integer(18)}|[1-8]\d{18})` : integer(15) };
+    case 'float':
+      return { pattern: real };
+    case 'double':
+      return { pattern: String.raw`${real}(?:[eE][+-]?\d\d?)?` };
+    case 'decimal': {
+      // On their way through a double, only 15 digits are safe.
+      const digits = Math.min(leaf.precision, 15) - leaf.scale;
+      const places = leaf.scale > 0 ? String.raw`(?:${point}\d{1,${leaf.scale}})?` : '';
+      return digits < 0 ? undefined : { pattern: `(?:${integer(digits)}|-0)${places}` };
+    }
+    case 'date':
+      return temporal(DAY);
+    case 'timestamp':
+      return temporal(`${DAY}${TIME}${fraction}${OFFSET}${times.zone.isUtc ? '?' : ''}`);
+    case 'timestamp_ntz':
+      return temporal(`${DAY}${TIME}${fraction}`);
+    default:
+      return undefined;
+  }
+}
+
+/** Seconds or milliseconds since 1970, from 2001 on, for a top-level TIMESTAMP column. */
+export function epochPattern({ leaf }: Slot, { epochUnit, hasPatterns }: Times): string | undefined {
+  if (leaf?.kind !== 'timestamp' || hasPatterns) return undefined;
+  if (epochUnit === undefined) return String.raw`[1-9]\d{9}(?:\d{3})?`;
+  return epochUnit <= 3 ? String.raw`[1-9]\d{${9 + epochUnit}}` : undefined;
+}
+
+export const EPOCH_READING: Reading = {
+  type: sql`BIGINT`,
+  finish: (column) => sql`make_timestamptz(${column} * CASE WHEN ${column} < 10000000000 THEN 1000000 ELSE 1000 END)`,
+};
+
+export function plainReading({ type }: Slot): Reading {
+  // The exact path rounds to a double first, and rounding twice can differ from rounding once.
+  if (type.kind === 'float') return { type: sql`DOUBLE`, finish: (column) => sql`CAST(${column} AS FLOAT)` };
+  return { type: duckType(type), finish: (column) => column };
+}

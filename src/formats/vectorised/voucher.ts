@@ -1,0 +1,138 @@
+import { isAscii, isUtf8 } from 'node:buffer';
+import type { Job } from '../../engine/job.js';
+import type { Account } from '../account.js';
+import { Window } from '../records/text/framing.js';
+import { HEAD_BYTES } from '../records/text/sniff.js';
+import type { Shortcut, TextReader } from '../records/text/text-reader.js';
+import type { Checked } from './check-file.js';
+import { checkOnce } from './checkers.js';
+import { matchLines, MAX_TIDY_LINE_BYTES, type Grammar } from './grammar.js';
+import type { Grammars } from './grammars.js';
+import type { TidyLines } from './tidy-lines.js';
+
+/** After a row from the exact path, so much of the file follows it there. Smaller files so keep their rows' order. */
+const EXACT_STRETCH_BYTES = 4 * 2 ** 20;
+const MAX_SKIPPED_LINES = 1024;
+const NONE = { end: 0, lines: 0 };
+
+/** Finds the lines of one file that DuckDB reads as the exact path would. */
+export class Voucher implements Shortcut {
+  private grammar?: Grammar;
+  private grammars?: Grammars;
+  private whole?: Promise<(Checked & { grammar: Grammar; path: string }) | undefined>;
+  private exactUntil = 0;
+  /** Lines that fail are tried less and less often. */
+  private misses = 0;
+  private skip = 0;
+
+  constructor(
+    private readonly job: Job,
+    private readonly tidy: TidyLines,
+    private readonly reader: TextReader,
+    private readonly account: Account,
+  ) {}
+
+  /** If the file starts well, has a thread check all of it, so that DuckDB can read it or its columns by name. */
+  async startCheck(): Promise<void> {
+    const { content, place } = this.reader;
+    const { csv } = place.state;
+    if (!content.borrow || place.offset > 0 || place.state.after || place.state.inArray) return;
+    if (csv && (csv.headerLines > 1 || csv.unitsLine || csv.headerLines > Number(csv.header !== undefined))) return;
+    if (csv && place.line > 0) return;
+    const head = await content.read(0, Math.min(HEAD_BYTES, content.end));
+    const window = new Window(head.toString('latin1'), 'more');
+    const start = csv?.header ? window.nextLine(window.lineEnd(0)) : 0;
+    const grammar = this.grammarAt(window, start);
+    if (!grammar) return;
+    // DuckDB has to skip the header, and must find the same end of it.
+    const header = window.text.slice(0, start);
+    const plainHeader = new RegExp(`^(?:(?:"[^"]*"|[^"${csv?.sep}]*)(?:[${csv?.sep}]|$))*$`);
+    const names = header.slice(0, -grammar.lineEnd.length);
+    if (csv?.header && !(header.endsWith(grammar.lineEnd) && /^[\t -~]*$/.test(names) && plainHeader.test(names)))
+      return;
+    const path = await content.borrow();
+    const firstLine = window.text.slice(0, window.text.indexOf('\n') + 1);
+    const { template, converted = grammar } = this.tidy.templateOf(firstLine, grammar) ?? {};
+    const request = (this.tidy.lastCheck = { path, start, end: content.end, line: grammar.line, template });
+    this.whole = checkOnce(request, this.job, this.account.input.earlyCheck).then(
+      (checked) =>
+        checked && { ...checked, grammar: checked.converted ? converted : grammar, path: checked.converted ?? path },
+    );
+  }
+
+  /** Takes the file if its check has passed. */
+  async takeWhole(): Promise<void> {
+    const { reader } = this;
+    const { place, charset } = reader;
+    const checked = await this.whole;
+    if (!checked || (!checked.ascii && !charset.maybeUtf8)) return;
+    const { csv } = place.state;
+    if (!checked.ended && csv && reader.ending === 'open') return;
+    if (!checked.ascii) charset.sawUtf8();
+    Object.assign(place.state, charset.state);
+    const file = { path: checked.path, input: this.account.index, lines: checked.lines };
+    this.tidy.addFile(checked.grammar, file, csv?.headerLines ?? 0);
+    this.account.rows += checked.lines;
+    place.offset = reader.content.end;
+    place.line += checked.lines + (csv?.headerLines ?? 0);
+    if (!checked.ended) place.state.after = csv ? 'cut' : 'record';
+  }
+
+  take(window: Window, bytes: Buffer, at: number, stopAt: number, line: number): { end: number; lines: number } {
+    const { place, charset } = this.reader;
+    if (place.offset + at < this.exactUntil || bytes.length > MAX_TIDY_LINE_BYTES || this.skip-- > 0) return NONE;
+    const grammar = this.grammarAt(window, at);
+    if (!grammar) {
+      this.skip = Math.min(MAX_SKIPPED_LINES, ++this.misses >> 3);
+      return NONE;
+    }
+    const { text } = window;
+    let { end, lines } = matchLines(grammar.line, text, at, stopAt);
+    const lastIsWhole = place.state.csv ? window.closed : window.ending !== 'more';
+    if (text[end - 1] !== '\n' && !lastIsWhole) [end, lines] = [text.lastIndexOf('\n', end - 1) + 1, lines - 1];
+    if (lines <= 0) return NONE;
+    const run = bytes.subarray(at, end);
+    if (!isAscii(run)) {
+      if (!charset.maybeUtf8 || !isUtf8(run)) {
+        this.exactUntil = place.offset + end;
+        return NONE;
+      }
+      charset.sawUtf8();
+    }
+    this.misses = 0;
+    this.tidy.addLines(grammar, run, this.account.index, line, lines);
+    this.account.rows += lines;
+    return { end, lines };
+  }
+
+  sawRow(offset: number): void {
+    this.exactUntil = offset + EXACT_STRETCH_BYTES;
+  }
+
+  /** A grammar that the line matches. */
+  private grammarAt(window: Window, at: number): Grammar | undefined {
+    const { charset, place, spelling } = this.reader;
+    const { grammars } = this.tidy;
+    if (!grammars) return undefined;
+    const fits = (grammar: Grammar | undefined): boolean =>
+      grammar !== undefined && matchLines(grammar.line, window.text, at, at + 1).lines > 0;
+    if (grammars !== this.grammars) [this.grammars, this.grammar] = [grammars, undefined];
+    if (fits(this.grammar)) return this.grammar;
+    const { csv } = place.state;
+    let found = csv ? undefined : grammars.json.find(fits);
+    if (!found) {
+      const end = window.lineEnd(at);
+      const line = charset.show(window.text.slice(at, end));
+      const style = {
+        lineEnd: window.text[end] === '\r' ? '\r\n' : '\n',
+        decimalMark: spelling.decimalMark ?? '.',
+      } as const;
+      const learnt = csv ? grammars.forCsv(csv, line, style) : grammars.learnJson(line);
+      if (!fits(learnt)) return undefined;
+      found = learnt;
+    }
+    // DuckDB reads each kind of line apart, so a file that changed kind would lose its order.
+    if (this.grammar && this.grammar.key !== found?.key) return undefined;
+    return (this.grammar = found);
+  }
+}

@@ -1,0 +1,77 @@
+import { writeFileSync } from 'node:fs';
+import { mapLimit } from '../core/async.js';
+import { field, LONG, type Schema } from '../core/types.js';
+import { localFailure } from '../engine/failures.js';
+import { isRelation, type Job, type RowSet } from '../engine/job.js';
+import { aliased, column, ident, sql, text, type Relation } from '../relation/relation.js';
+import type { Location, Store } from '../storage/store.js';
+import { readParquet } from './read.js';
+import { encodeLite, liteCanWrite, MAX_LITE_VALUES } from './small-writer.js';
+
+/** How many requests to a store run at once. */
+export const STORE_CONCURRENCY = 16;
+
+/** Writes rows to one local Parquet file, in order and under the schema's names, and counts them. Syncs nothing. */
+export async function writeParquet(job: Job, set: RowSet, path: string): Promise<number> {
+  const { schema } = set;
+  if (!isRelation(set) && liteCanWrite(schema) && set.rows.length * schema.length <= MAX_LITE_VALUES) {
+    writeLocal(path, await encodeLite(schema, set.rows));
+    return set.rows.length;
+  }
+  const relation = await job.union(schema, [set]);
+  const columns = schema.map(({ name }, i) => sql`${column(i)} AS ${ident(name)}`);
+  const [[count]] = await job.collect({
+    schema: [field('count', LONG)],
+    sql: sql`COPY (SELECT ${columns} FROM ${aliased(relation, sql`t`)}) TO ${text(path)}
+      (FORMAT parquet, COMPRESSION snappy, USE_TMP_FILE false)`,
+  });
+  return Number(count);
+}
+
+/** For bytes few enough that a hop to the thread pool would cost more than the write. */
+export function writeLocal(path: string, bytes: Uint8Array): void {
+  try {
+    writeFileSync(path, bytes);
+  } catch (error) {
+    throw localFailure(path, error);
+  }
+}
+
+/** Writes rows durably to a location that is never used again, and counts them. Others may see the file half written. */
+export async function publishParquet(job: Job, store: Store, location: Location, set: RowSet): Promise<number> {
+  const staged = await store.stage(location);
+  try {
+    const rows = await writeParquet(job, set, staged.path);
+    await staged.publish();
+    return rows;
+  } catch (error) {
+    await staged.discard().catch(() => undefined);
+    throw error;
+  }
+}
+
+/** Local paths of files that never change, readable until the job closes. */
+export function borrowAll(
+  job: Job,
+  store: Store,
+  files: readonly { location: Location; size?: number; tag?: string }[],
+): Promise<string[]> {
+  return mapLimit(files, STORE_CONCURRENCY, async ({ location, size, tag }) => {
+    job.signal?.throwIfAborted();
+    const borrowed = await store.borrow(location, { size, tag });
+    job.defer(() => borrowed.release());
+    return borrowed.path;
+  });
+}
+
+/** Stored Parquet files that never change, as one relation; see `readParquet`. */
+export async function readStoredParquet(
+  job: Job,
+  store: Store,
+  locations: readonly Location[],
+  schema: Schema,
+  estimatedRows?: number,
+): Promise<Relation> {
+  const files = locations.map((location) => ({ location }));
+  return readParquet(job, await borrowAll(job, store, files), schema, { estimatedRows });
+}

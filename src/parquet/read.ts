@@ -1,0 +1,174 @@
+import { typeName } from '../core/ddl.js';
+import { SiltError } from '../core/errors.js';
+import { field, INTEGER, isNested, LONG, sameName, type DataType, type Field, type Schema } from '../core/types.js';
+import { pathList, plainPath } from '../engine/file-list.js';
+import type { Job } from '../engine/job.js';
+import { column, duckType, ident, sql, text, type DuckSql, type Relation } from '../relation/relation.js';
+import { unionAll } from '../relation/union.js';
+import { elementOf, readLayouts, type ParquetNode } from './layout.js';
+
+export interface ReadOptions {
+  /** What a field is called in the files, at any depth: a name, or a Parquet field id. By default its own name. */
+  keyOf?: (field: Field) => string | number;
+  /** Adds the columns of `POSITION` at the end. */
+  positions?: boolean;
+  /** For each path, an object that stands for that file's unchanging content. What its footer says is kept with it. */
+  identities?: readonly object[];
+  /** About how many rows the files hold. */
+  estimatedRows?: number;
+}
+
+/** Where a row lies: the index of its file among those read, and its own in that file, both from 0. */
+export const POSITION: Schema = [field('_silt_file', INTEGER, false), field('_silt_row', LONG, false)];
+
+/** For estimating rows from a file's size. */
+export const TYPICAL_ROW_BYTES = 20;
+
+/** For a file of fewer rows, a look at its footer beforehand would cost about as much as reading it. */
+const SMALL_FILE_ROWS = 5000;
+
+/** Folder names mean nothing, and most writers leave NaN out of a footer's bounds. */
+const AS_WRITTEN = sql`hive_partitioning = false, can_have_nan = true`;
+
+const knownLayouts = new WeakMap<object, ParquetNode>();
+
+/**
+ * Local Parquet files as one relation under `schema`. Fields are matched at every depth, ignoring case. One that a file
+ * lacks is null, one that the schema lacks is left out, and narrower types are cast up.
+ */
+export async function readParquet(
+  job: Job,
+  files: readonly string[],
+  schema: Schema,
+  { keyOf = (each) => each.name, positions = false, identities, estimatedRows = 0 }: ReadOptions = {},
+): Promise<Relation> {
+  const result = positions ? [...schema, ...POSITION] : schema;
+  if (files.length === 0) return unionAll(result, []);
+  const paths = files.map((path) => plainPath(job, path));
+  const select = (columns: DuckSql[], from: DuckSql, file: DuckSql): Relation => {
+    const all = positions ? [...columns, sql`CAST(${file} AS INTEGER)`, sql`file_row_number`] : columns;
+    return { schema: result, sql: sql`SELECT ${all.map((each, i) => sql`${each} AS ${column(i)}`)} FROM ${from}` };
+  };
+
+  // DuckDB matches flat columns by name itself. Its matching of nested ones loses nulls and can fail inside.
+  // It then also expects one row, so a join would hash all of these files: that pays only where they are small.
+  const isFlat = schema.length > 0 && schema.every((each) => !isNested(each.type) && typeof keyOf(each) === 'string');
+  if (isFlat && estimatedRows < SMALL_FILE_ROWS * files.length) {
+    const wanted = schema.map((each, i) => columnOption(text(keyOf(each) as string), column(i), each.type));
+    const from = sql`read_parquet(${pathList(paths)}, ${AS_WRITTEN}, schema = MAP {${wanted}})`;
+    const columns = schema.map((_, i) => column(i));
+    return select(columns, from, sql`file_index`);
+  }
+
+  const groups = await groupByLayout(job, paths, identities);
+  const parts = [...groups].map(([root, indices]) => {
+    if (schema.some((each) => typeof keyOf(each) === 'number') && root.children.every(({ id }) => id === null)) {
+      const message = `${files[indices[0]]} has no Parquet field ids, which the table's column mapping needs`;
+      throw new SiltError('corrupt', 'PARQUET_DAMAGED', message);
+    }
+    const conformer = new Conformer(keyOf, files[indices[0]]);
+    const columns = conformer.fields(schema, root, (_, i) => sql`f${i}`, 0).map((each) => each.sql);
+    const list = pathList(indices.map((index) => paths[index]));
+    const from = sql`read_parquet(${list}, ${AS_WRITTEN}) AS t(${root.children.map((_, i) => sql`f${i}`)})`;
+    const lookup = sql`[${indices.map((index) => sql`${index}`)}][CAST(file_index AS BIGINT) + 1]`;
+    return select(columns, from, groups.size === 1 ? sql`file_index` : lookup);
+  });
+  return unionAll(result, parts);
+}
+
+function columnOption(key: DuckSql, name: DuckSql, type: DataType): DuckSql {
+  return sql`${key}: {name: ${text(name)}, type: ${text(duckType(type))}, default_value: NULL}`;
+}
+
+async function groupByLayout(
+  job: Job,
+  paths: readonly string[],
+  identities: readonly object[] = paths.map(() => ({})),
+): Promise<Map<ParquetNode, number[]>> {
+  const unknown = [...paths.keys()].filter((i) => !knownLayouts.has(identities[i]));
+  const layouts = await readLayouts(
+    job,
+    unknown.map((i) => paths[i]),
+  );
+  unknown.forEach((i, at) => knownLayouts.set(identities[i], layouts[at]));
+  const groups = new Map<ParquetNode, number[]>();
+  identities.forEach((identity, i) => {
+    const root = knownLayouts.get(identity) as ParquetNode;
+    if (!groups.get(root)?.push(i)) groups.set(root, [i]);
+  });
+  return groups;
+}
+
+interface Conformed {
+  sql: DuckSql;
+  /** Whether the file has this very shape, so that one cast does it all. */
+  direct: boolean;
+}
+
+/** Builds the expressions that take one file layout to a schema. */
+class Conformer {
+  constructor(
+    private readonly keyOf: (field: Field) => string | number,
+    private readonly file: string,
+  ) {}
+
+  fields(
+    schema: Schema,
+    parent: ParquetNode,
+    access: (node: ParquetNode, index: number) => DuckSql,
+    depth: number,
+  ): Conformed[] {
+    return schema.map((each, position) => {
+      const key = this.keyOf(each);
+      const index = parent.children.findIndex(({ id, name }) =>
+        typeof key === 'number' ? id === key : sameName(name, key),
+      );
+      const node = parent.children[index];
+      if (!node || each.type.kind === 'void') return { sql: sql`CAST(NULL AS ${duckType(each.type)})`, direct: false };
+      const value = this.value(access(node, index), node, each.type, depth);
+      return { sql: value.sql, direct: value.direct && index === position && node.name === each.name };
+    });
+  }
+
+  private value(source: DuckSql, node: ParquetNode | undefined, type: DataType, depth: number): Conformed {
+    const rebuilt = node && this.rebuild(source, node, type, depth);
+    if (rebuilt === undefined) {
+      const message = `A column of ${this.file} cannot be read as ${typeName(type)}`;
+      throw new SiltError('corrupt', 'PARQUET_TYPE_MISMATCH', message);
+    }
+    return { sql: sql`CAST(${rebuilt} AS ${duckType(type)})`, direct: rebuilt === source };
+  }
+
+  /** `source` itself where a cast is enough, and undefined where the shapes differ. */
+  private rebuild(source: DuckSql, node: ParquetNode, type: DataType, depth: number): DuckSql | undefined {
+    const item = sql`x${depth}`;
+    switch (type.kind) {
+      case 'struct': {
+        if (node.children.length === 0 || node.annotation !== null) return undefined;
+        const access = (_: ParquetNode, i: number): DuckSql => sql`struct_extract_at(${source}, ${i + 1})`;
+        const fields = this.fields(type.fields, node, access, depth);
+        if (fields.length === node.children.length && fields.every((each) => each.direct)) return source;
+        const packed = fields.map((each, i) => sql`${ident(type.fields[i].name)} := ${each.sql}`);
+        return sql`CASE WHEN ${source} IS NOT NULL THEN struct_pack(${packed}) END`;
+      }
+      case 'array': {
+        const element = this.value(item, elementOf(node), type.element, depth + 1);
+        return element.direct ? source : sql`list_transform(${source}, lambda ${item}: ${element.sql})`;
+      }
+      case 'map': {
+        const [keys, values] = node.children[0]?.children ?? [];
+        const key = this.value(sql`struct_extract(${item}, 'key')`, keys, type.key, depth + 1);
+        const value = this.value(sql`struct_extract(${item}, 'value')`, values, type.value, depth + 1);
+        if (key.direct && value.direct) return source;
+        const entry = sql`{key: ${key.sql}, value: ${value.sql}}`;
+        return sql`map_from_entries(list_transform(map_entries(${source}), lambda ${item}: ${entry}))`;
+      }
+      default:
+        if (node.children.length > 0 || node.repeated) return undefined;
+        // A cast would spell bytes beyond ASCII as escapes.
+        return type.kind === 'string' && node.physicalType === 'BYTE_ARRAY' && node.annotation === null
+          ? sql`decode(${source})`
+          : source;
+    }
+  }
+}

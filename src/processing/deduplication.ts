@@ -1,0 +1,74 @@
+import { field, LONG, type Schema, TIMESTAMP } from '../core/types.js';
+import { timeAt } from '../dialect/time-window.js';
+import type { Job } from '../engine/job.js';
+import { countRows } from '../engine/totals.js';
+import { allOf, aliased, column, type DuckSql, type Relation, sql, text } from '../relation/relation.js';
+import { project, where } from '../relation/select.js';
+import { verdictsOn } from './records.js';
+import type { KeyedState, StateUpdate } from './state/keyed-state.js';
+import { type Layout, schemaOf } from './state/layout.js';
+import { arrivalOrder, timestampAt, traceOf } from './trace.js';
+import { lateReason, sourceColumn, type Watermarks } from './watermark.js';
+
+/**
+ * Keeps the first record of each key. With a watermark, a key that holds the event time lasts until the watermark
+ * passes it, and any other for the watermark's delay beyond its first record's time.
+ */
+export class Deduplication {
+  readonly layout: Layout;
+  /** Spark's name for the operator. */
+  readonly name: string;
+  private readonly keys: DuckSql[];
+  /** The state's columns, from a record. */
+  private readonly values: DuckSql[];
+
+  /** No names stand for all columns. */
+  constructor(schema: Schema, names: readonly string[], eventTime?: { index: number; delayMs: number }) {
+    const named = names.length > 0 ? names.map((name) => sourceColumn(schema, name, 'dropDuplicates')) : schema.keys();
+    // State is sorted by its first key, and a batch's times lie close together.
+    const isTime = (index: number): number => Number(index === eventTime?.index);
+    const indices = [...new Set(named)].sort((a, b) => isTime(b) - isTime(a));
+    const columns: Layout['columns'] = indices.map((index) => {
+      const { name, type } = schema[index];
+      return { id: `key ${name.toLowerCase()}`, type, label: `the key ${name}`, optional: names.length === 0 };
+    });
+    this.keys = indices.map(column);
+    this.values = [...this.keys];
+    this.name = 'dedupe';
+    this.layout = { columns, keyCount: indices.length, overwrites: false };
+    if (eventTime && isTime(indices[0])) this.layout.expiry = 0;
+    else if (eventTime) {
+      this.name = 'dedupeWithinWatermark';
+      this.layout.expiry = columns.length;
+      columns.push({ id: 'expiry', type: TIMESTAMP, label: 'the expiry', optional: true });
+      const delay = BigInt(Math.round(eventTime.delayMs * 1000));
+      this.values.push(timeAt(sql`epoch_us(${column(eventTime.index)}) + ${delay}`, TIMESTAMP));
+    }
+  }
+
+  /** Verdicts on the records whose keys may have been forgotten. */
+  late(records: Relation, lateMs: number): Relation {
+    return verdictsOn(records, sql`${traceOf(records).time} <= ${timestampAt(lateMs)}`, text(lateReason(lateMs)));
+  }
+
+  /** Those of the numbered records that are the first of their keys. */
+  async firstSeen(job: Job, state: KeyedState, records: Relation): Promise<Relation> {
+    const trace = traceOf(records);
+    const stored = await state.lookup(this.stateRows(records));
+    const same = allOf(this.keys.map((key, i) => sql`t.${key} IS NOT DISTINCT FROM s.${column(i)}`));
+    const unseen = where(records, sql`NOT EXISTS (FROM ${aliased(stored, sql`s`)} WHERE ${same})`);
+    const first = sql`arg_min(${trace.number}, ${arrivalOrder(trace)})`;
+    const firsts = await job.materialize(project(unseen, [field('number', LONG)], [first], sql`GROUP BY ${this.keys}`));
+    if ((await countRows(job, firsts)) === (await countRows(job, records))) return records;
+    return job.materialize(where(records, sql`${trace.number} IN (${firsts.sql})`));
+  }
+
+  async remember(job: Job, state: KeyedState, firstSeen: Relation, { endMs }: Watermarks): Promise<StateUpdate> {
+    const added = await countRows(job, firstSeen);
+    return state.update({ rows: this.stateRows(firstSeen), changed: added, added }, endMs);
+  }
+
+  private stateRows(records: Relation): Relation {
+    return project(records, schemaOf(this.layout), this.values);
+  }
+}

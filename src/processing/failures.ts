@@ -1,0 +1,137 @@
+/** Finds the records on which a query fails. DuckDB says only that some record does. */
+import { isKind, type SiltError } from '../core/errors.js';
+import type { Row } from '../core/values.js';
+import type { Position } from '../dialect/ast.js';
+import type { Job } from '../engine/job.js';
+import { totals } from '../engine/totals.js';
+import { aliased, type Relation, sql, text } from '../relation/relation.js';
+import { columnsOf } from '../relation/select.js';
+import { unionAll } from '../relation/union.js';
+import { VERDICTS, verdictsOn } from './records.js';
+import { traceOf } from './trace.js';
+
+/** So many are found one by one, each with its own message, before the probes are tried. */
+const FEW_FAILURES = 8;
+/** Each costs a few statements. Beyond this, the stretches that still fail are rejected whole, to bound the batch. */
+const MANY_FAILURES = 5000;
+
+/** Makes rows from records. Both end in TRACE. */
+export type RowQuery = (records: Relation) => Promise<Relation>;
+
+/** Finds, in one statement, all the records for which one expression of the query fails. */
+export interface Probe {
+  at: Position;
+  /** The rows, ending in TRACE, of those records. It may itself fail. */
+  failing: RowQuery;
+}
+
+interface Stretch {
+  first: number;
+  last: number;
+  failure: SiltError;
+}
+
+export function isQueryFailure(error: unknown): error is SiltError {
+  return isKind(error, 'invalid');
+}
+
+/** Verdicts on some or all of the numbered records that fail. Throws if the query fails without any. */
+export async function findFailing(
+  job: Job,
+  records: Relation,
+  query: RowQuery,
+  probes: readonly Probe[],
+  mostToFind = MANY_FAILURES,
+): Promise<Relation> {
+  const search = new Search(job, records, query);
+  await search.begin();
+  await search.bisect(FEW_FAILURES);
+  for (const probe of search.open.length > 0 ? probes : []) {
+    const probed = await search.probe(probe);
+    if (probed) return search.verdicts([probed]);
+  }
+  await search.bisect(mostToFind);
+  const { number } = traceOf(records);
+  const rest = search.open.map(({ first, last, failure }) => {
+    const reason = `The query fails on too many records to find each, and this one lies among them: ${explain(failure)}`;
+    return verdictsOn(records, sql`${number} BETWEEN ${first} AND ${last}`, text(reason));
+  });
+  return search.verdicts(rest);
+}
+
+function explain({ code, message }: SiltError): string {
+  return `[${code}] ${message}`;
+}
+
+class Search {
+  /** The stretches of numbers that are known to hold a failure, the earliest last. */
+  readonly open: Stretch[] = [];
+  private readonly found: Row[] = [];
+
+  constructor(
+    private readonly job: Job,
+    private readonly records: Relation,
+    private readonly query: RowQuery,
+  ) {}
+
+  async begin(): Promise<void> {
+    const failure = await this.failureIn(1, 0);
+    if (failure) throw failure;
+    const [last] = await totals(this.job, this.records, sql`max(${traceOf(this.records).number})`);
+    await this.examine(1, last);
+  }
+
+  async bisect(enough: number): Promise<void> {
+    while (this.open.length > 0 && this.found.length < enough) {
+      const { first, last, failure } = this.open.pop() as Stretch;
+      if (first === last) this.found.push([BigInt(first), `The query fails: ${explain(failure)}`]);
+      else {
+        const middle = Math.floor((first + last) / 2);
+        await this.examine(middle + 1, last);
+        await this.examine(first, middle);
+      }
+    }
+  }
+
+  async probe({ at, failing }: Probe): Promise<Relation | undefined> {
+    let rows: Relation;
+    try {
+      rows = await this.job.materialize(await failing(this.records));
+    } catch (error) {
+      if (isQueryFailure(error) || isKind(error, 'unsupported')) return undefined;
+      throw error;
+    }
+    const { number } = traceOf(rows);
+    const [first, last] = await totals(this.job, rows, sql`min(${number})`, sql`max(${number})`);
+    // The query as a whole may never evaluate the expression for these records.
+    const failure = first > 0 && (await this.failureIn(last, last)) && (await this.failureIn(first, first));
+    if (!failure) return undefined;
+    const reason = `The query fails at line ${at.line}, column ${at.column}. For the first such record: ${explain(failure)}`;
+    const isNew = sql`${number} NOT IN (${this.found.map(([each]) => sql`${each as bigint}`)})`;
+    return verdictsOn(rows, isNew, text(reason));
+  }
+
+  async verdicts(more: readonly Relation[]): Promise<Relation> {
+    return unionAll(VERDICTS, [await this.job.load(VERDICTS, [this.found]), ...more]);
+  }
+
+  private async examine(first: number, last: number): Promise<void> {
+    const failure = await this.failureIn(first, last);
+    if (failure) this.open.push({ first, last, failure });
+  }
+
+  private async failureIn(first: number, last: number): Promise<SiltError | undefined> {
+    const { job, records, query } = this;
+    // The limit keeps the query's own filters from being evaluated before this one.
+    const stretch = sql`SELECT * FROM ${aliased(records, sql`t`)}
+      WHERE ${traceOf(records).number} BETWEEN ${first} AND ${last} LIMIT ${last - first + 1}`;
+    const rows = await query({ schema: records.schema, sql: stretch });
+    try {
+      await job.run(sql`SELECT max(hash(${columnsOf(rows.schema.length)})) FROM ${aliased(rows, sql`t`)}`);
+      return undefined;
+    } catch (error) {
+      if (isQueryFailure(error)) return error;
+      throw error;
+    }
+  }
+}

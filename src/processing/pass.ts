@@ -1,0 +1,153 @@
+import { isKind } from '../core/errors.js';
+import { isRelation, type RowSet } from '../engine/job.js';
+import { PROVENANCE } from '../formats/decoder.js';
+import type { Relation } from '../relation/relation.js';
+import { columnsOf, firstColumns, project } from '../relation/select.js';
+import { child } from '../storage/location.js';
+import type { StreamSetup } from '../stream/context.js';
+import { mayRefuseRows, planSink, type SinkSetup } from '../stream/sink/layout.js';
+import { refusals } from '../stream/sink/refusals.js';
+import type { Attempt, Processed, SourceBatch } from '../stream/stages.js';
+import type { Aggregation } from './aggregation.js';
+import { Evaluator, type Screen } from './evaluate.js';
+import type { Pipeline, Plan } from './pipeline.js';
+import { fansOut } from './plan.js';
+import { Records } from './records.js';
+import { StateFolder } from './state/files.js';
+import { KeyedState } from './state/keyed-state.js';
+import { operatorProgress, type ProcessorState, stateOf } from './stored.js';
+import { traceOf } from './trace.js';
+import { advanceWatermark, type Watermarks, watermarksAfter } from './watermark.js';
+
+/** Beyond this many records, trying to keep the result in memory would be wasted. */
+const MAX_SMALL_RECORDS = 2048;
+
+/** One attempt's way through a pipeline. */
+export class Pass {
+  private readonly before: ProcessorState;
+  private readonly after: ProcessorState = {};
+  private readonly watermarks: Watermarks;
+  private readonly folder: StateFolder;
+  /** As in Spark, from the sink's end. */
+  private readonly stateOperators: unknown[] = [];
+  private eventTime?: Record<string, string>;
+
+  constructor(
+    private readonly parts: { setup: StreamSetup; sink: SinkSetup; plan: Plan; pipeline: Pipeline },
+    private readonly attempt: Attempt,
+    private readonly batch: SourceBatch,
+  ) {
+    const { lake, places } = parts.setup;
+    this.before = stateOf(attempt.last);
+    this.watermarks = watermarksAfter(this.before.watermark, parts.plan.watermark?.column);
+    this.folder = new StateFolder(attempt.job, lake.store, child(places.checkpoint, 'state'), attempt.filePrefix);
+  }
+
+  async run(): Promise<Processed> {
+    const { attempt, batch, parts } = this;
+    const { plan, pipeline } = parts;
+    const { aggregation, deduplication, schema, timeColumn, translator } = pipeline;
+    const records = await Records.ofBatch(attempt, batch, timeColumn);
+    const step = aggregation?.preparation ?? plan.root;
+    const evaluator = new Evaluator(attempt.job, translator, step, records);
+    const isRefusable = !aggregation && mayRefuseRows(parts.sink, attempt.snapshot);
+    // The sink would refuse single rows, and only after deduplication has stored their keys.
+    const screens = isRefusable && (deduplication || fansOut(step)) ? [this.tableScreen()] : [];
+    const provenance = !aggregation && (isRefusable || parts.setup.definition.sink.mergeKeys !== undefined);
+    const isSmall = records.isNumbered && batch.inputRows <= MAX_SMALL_RECORDS;
+    if (provenance || deduplication || fansOut(step) || aggregation?.needsOrder) await records.number();
+
+    let rows: RowSet;
+    if (aggregation) rows = await this.aggregate(aggregation, evaluator, records);
+    else if (isSmall && !plan.watermark && !deduplication && screens.length === 0) {
+      rows = await evaluator.intoMemory();
+      await records.dropAllBut(rows, batch);
+    } else rows = await this.admit(evaluator, records, screens);
+
+    const width = schema.length + (provenance ? PROVENANCE.length : 0);
+    const shape = [...schema, ...PROVENANCE].slice(0, width);
+    const set = isRelation(rows)
+      ? { ...firstColumns(rows, width), schema: shape }
+      : { schema: shape, rows: rows.rows.map((row) => row.slice(0, width)) };
+    const { after, eventTime, stateOperators } = this;
+    const state = Object.keys(after).length > 0 ? after : undefined;
+    const progress = { ...(eventTime && { eventTime }), stateOperators };
+    return { schema, parts: [set], provenance, groupKeys: pipeline.upsertKeys, state, progress };
+  }
+
+  /** Takes the records through deduplication and the row-wise part of the query, and accounts for each. */
+  private async admit(evaluator: Evaluator, records: Records, screens: readonly Screen[]): Promise<Relation> {
+    const { attempt, watermarks } = this;
+    const { job } = attempt;
+    const { plan, pipeline } = this.parts;
+    const { deduplication } = pipeline;
+    let rows: Relation;
+    if (deduplication) {
+      const state = await KeyedState.open(this.folder, deduplication.layout, this.before.deduplication);
+      const { lateMs } = watermarks;
+      const late = lateMs === undefined ? 0 : await records.reject(deduplication.late(records.rows, lateMs));
+      const choose = (some: Relation): Promise<Relation> => deduplication.firstSeen(job, state, some);
+      const evaluated = await evaluator.intoTable({ choose, screens });
+      rows = evaluated.rows;
+      if (attempt.isPreview) return rows;
+      const update = await deduplication.remember(job, state, evaluated.chosen, watermarks);
+      this.after.deduplication = update.stored;
+      this.stateOperators.push(operatorProgress(deduplication.name, update, late));
+    } else rows = (await evaluator.intoTable({ screens })).rows;
+    await records.dropAllBut(rows, this.batch);
+    if (plan.watermark) {
+      // Spark moves a filter ahead of the watermark, but not past deduplication.
+      const advanced = await advanceWatermark(job, deduplication ? records.rows : rows, plan.watermark, watermarks);
+      [this.after.watermark, this.eventTime] = [advanced.stored, advanced.eventTime];
+    }
+    return rows;
+  }
+
+  /** The query's rows for the groups that the output mode writes. */
+  private async aggregate(aggregation: Aggregation, evaluator: Evaluator, records: Records): Promise<Relation> {
+    const { attempt } = this;
+    const { job } = attempt;
+    const { lateMs, endMs } = this.watermarks;
+    const { outputMode } = this.parts.plan;
+    let late = 0;
+    const prepared = await this.admit(evaluator, records, [
+      { verdicts: (rows) => aggregation.late(rows, lateMs), onRejected: (count) => (late += count) },
+      { verdicts: (rows) => aggregation.timeless(rows) },
+    ]);
+    const state = await KeyedState.open(this.folder, aggregation.layout, this.before.aggregation);
+    const changes = await aggregation.fold(job, state, prepared, lateMs);
+    let groups = changes.rows;
+    if (!attempt.isPreview) {
+      const update = await state.update(changes, endMs, { keepEnded: outputMode === 'append' });
+      if (outputMode === 'append') groups = update.ended;
+      if (outputMode === 'complete') groups = await state.all();
+      this.after.aggregation = { ...update.stored, outputMode, upsertKeys: this.parts.pipeline.upsertKeys };
+      this.stateOperators.unshift(operatorProgress('stateStoreSave', update, late));
+    }
+    const results = Records.ofResults(attempt, aggregation.groupsOf(groups), aggregation.groupLabels);
+    const translator = this.parts.pipeline.translator.overResults();
+    return (await new Evaluator(job, translator, aggregation.finish, results).intoTable()).rows;
+  }
+
+  private tableScreen(): Screen {
+    const { snapshot, last } = this.attempt;
+    const { sink, pipeline } = this.parts;
+    return {
+      async verdicts(rows) {
+        const { own, number } = traceOf(rows);
+        const numbered = project(
+          rows,
+          [...pipeline.schema, rows.schema[own.length + 2]],
+          [...columnsOf(own.length), number],
+        );
+        try {
+          return await refusals(planSink(sink, snapshot, pipeline.schema, last), numbered);
+        } catch (error) {
+          // The table must be widened first, and the batch is then planned again; or else the sink fails in this way too.
+          if (isKind(error, 'conflict')) return undefined;
+          throw error;
+        }
+      },
+    };
+  }
+}

@@ -1,0 +1,81 @@
+import { SiltError } from '../core/errors.js';
+import type { Schema } from '../core/types.js';
+import type { Job } from '../engine/job.js';
+import type { BatchRecord } from '../stream/checkpoint/record.js';
+import type { StreamSetup } from '../stream/context.js';
+import type { SinkSetup } from '../stream/sink/layout.js';
+import type { Attempt, Processed, Processor, SourceBatch } from '../stream/stages.js';
+import { Pass } from './pass.js';
+import { type Pipeline, pipelineOf, type Plan, planOf, translatorFor } from './pipeline.js';
+import { conversion, restoreLayout } from './state/layout.js';
+import { StaticTables } from './static-tables.js';
+import { checkOperators, checkUpsertKeys, expires, operatorsIn, stateOf } from './stored.js';
+import { checkNames } from './unknown-source.js';
+
+/** The watermark, then deduplication, then the query. */
+export class QueryProcessor implements Processor {
+  readonly needsProvenance = true;
+  readonly plan: Plan;
+
+  constructor(
+    private readonly setup: StreamSetup,
+    private readonly sink: SinkSetup,
+  ) {
+    try {
+      this.plan = planOf(setup.definition);
+    } catch (error) {
+      throw inQuery(error);
+    }
+  }
+
+  async check(job: Job, input: Schema | undefined, last: BatchRecord | undefined): Promise<Schema | undefined> {
+    const { root, aggregating, outputMode, watermark } = this.plan;
+    checkOperators(last, {
+      outputMode: aggregating && outputMode,
+      deduplicates: this.setup.definition.dropDuplicates !== undefined,
+      eventColumn: watermark?.column,
+    });
+    if (!input?.length) {
+      await checkNames(root, new StaticTables(this.setup, job)).catch((error) => Promise.reject(inQuery(error)));
+      return undefined;
+    }
+    const pipeline = await this.pipeline(job, { schema: input, origins: [] });
+    for (const operator of ['deduplication', 'aggregation'] as const) {
+      const [stored, layout] = [stateOf(last)[operator], pipeline[operator]?.layout];
+      if (stored && layout) conversion(restoreLayout(stored.layout, layout.overwrites), layout);
+    }
+    checkUpsertKeys(last, pipeline.upsertKeys);
+    return pipeline.schema;
+  }
+
+  async process(attempt: Attempt, batch: SourceBatch): Promise<Processed> {
+    if (batch.schema.length === 0) return { schema: [], parts: [], provenance: false, state: attempt.last?.state };
+    const pipeline = await this.pipeline(attempt.job, batch);
+    return new Pass({ setup: this.setup, sink: this.sink, plan: this.plan, pipeline }, attempt, batch).run();
+  }
+
+  wantsEmptyBatch(last: BatchRecord): boolean {
+    const state = stateOf(last);
+    return expires(state) && state.watermark?.nextMs !== state.watermark?.usedMs;
+  }
+
+  stateFiles(record: BatchRecord): string[] {
+    return operatorsIn(stateOf(record)).flatMap(({ runs }) => runs.flat().map(({ name }) => name));
+  }
+
+  private pipeline(job: Job, { schema, origins }: Pick<SourceBatch, 'schema' | 'origins'>): Promise<Pipeline> {
+    const { setup, plan } = this;
+    return pipelineOf(setup.definition, plan, translatorFor(setup, job, origins), schema).catch((error) =>
+      Promise.reject(inQuery(error)),
+    );
+  }
+}
+
+/** An error that has a place in the query says so. Whatever it is, it is the definition that is wrong. */
+function inQuery(error: unknown): unknown {
+  const isFault = error instanceof SiltError && ['invalid', 'unsupported', 'not-found'].includes(error.kind);
+  if (!isFault || error.details.line === undefined || error.code === 'FILE_NOT_FOUND') return error;
+  const { code, message, details } = error;
+  const place = `query, line ${details.line}, column ${details.column}`;
+  return new SiltError('invalid', code, `${place}: ${message}`, { cause: error, details });
+}

@@ -1,0 +1,122 @@
+import { field, INTEGER, LONG, type Schema, STRING } from '../core/types.js';
+import { type Row, rowToJson } from '../core/values.js';
+import { isRelation, type Job, type RowBlock, type RowSet } from '../engine/job.js';
+import { PROVENANCE } from '../formats/decoder.js';
+import { aliased, column, type DuckSql, type Relation, sql } from '../relation/relation.js';
+import { columnsOf, project, where } from '../relation/select.js';
+import type { Attempt, SourceBatch } from '../stream/stages.js';
+import { TRACE, traceOf } from './trace.js';
+
+/** Records to reject, by their numbers. One may be named more than once. */
+export const VERDICTS: Schema = [field('number', LONG), field('reason', STRING)];
+
+/** The rows, which end in TRACE, that meet a condition, as verdicts on their records. */
+export function verdictsOn(rows: Relation, condition: DuckSql, reason: DuckSql): Relation {
+  return project(rows, VERDICTS, [traceOf(rows).number, reason], sql`WHERE ${condition}`);
+}
+
+/**
+ * What is left of a batch's records, and the account of the others.
+ *
+ * Numbering records makes DuckDB read them on one thread, into a table. So a large batch starts without numbers and
+ * lines, and gets them only if something has to tell one record from another.
+ */
+export class Records {
+  /** They end in TRACE. */
+  rows: Relation;
+  private readonly rejected = new Map<number, number>();
+
+  private constructor(
+    private readonly attempt: Attempt,
+    private readonly numbered: Relation,
+    public isNumbered: boolean,
+    private readonly labels = traceOf(numbered).own,
+  ) {
+    const { own, input, time } = traceOf(numbered);
+    const unknown = sql`CAST(NULL AS BIGINT)`;
+    const values = [...columnsOf(own.length), input, unknown, unknown, time];
+    this.rows = isNumbered ? numbered : project(numbered, numbered.schema, values);
+  }
+
+  /** `timeColumn` is the position of the event time. */
+  static async ofBatch(attempt: Attempt, { schema, parts }: SourceBatch, timeColumn?: number): Promise<Records> {
+    if (parts.some(isRelation)) {
+      const rows = await attempt.job.union([...schema, ...PROVENANCE], parts);
+      const time = timeColumn === undefined ? sql`CAST(NULL AS TIMESTAMPTZ)` : column(timeColumn);
+      const values = [...columnsOf(rows.schema.length), sql`row_number() OVER ()`, time];
+      return new Records(attempt, project(rows, [...schema, ...TRACE], values), false);
+    }
+    const rows = (parts as RowBlock[])
+      .flatMap((block) => block.rows)
+      .map((row, i) => [...row, BigInt(i + 1), timeColumn === undefined ? null : row[timeColumn]]);
+    return new Records(attempt, await attempt.job.load([...schema, ...TRACE], [rows]), true);
+  }
+
+  /** Rows that come from no one input, such as the groups of an aggregation. A reject shows them under `labels`. */
+  static ofResults(attempt: Attempt, rows: Relation, labels: Schema): Records {
+    const trace = [sql`CAST(NULL AS INTEGER)`, sql`CAST(NULL AS BIGINT)`, sql`row_number() OVER ()`];
+    const values = [...columnsOf(rows.schema.length), ...trace, sql`CAST(NULL AS TIMESTAMPTZ)`];
+    return new Records(attempt, project(rows, [...rows.schema, ...TRACE], values), false, labels);
+  }
+
+  async number(): Promise<void> {
+    if (!this.isNumbered) this.rows = await this.attempt.job.materialize(this.numbered);
+    this.isNumbered = true;
+  }
+
+  /** Moves numbered records to the rejects, and counts them. */
+  async reject(verdicts: Relation): Promise<number> {
+    const { job, tally } = this.attempt;
+    const { own, input, line, number } = traceOf(this.rows);
+    const judged = await job.materialize(project(verdicts, VERDICTS, [sql`c0`, sql`min(c1)`], sql`GROUP BY c0`));
+    const doomed = project(
+      this.rows,
+      [...own, ...PROVENANCE, VERDICTS[1]],
+      [...columnsOf(own.length + PROVENANCE.length), sql`reason`],
+      sql`JOIN (${judged.sql}) AS v(number, reason) ON v.number = ${number} ORDER BY ${input}, ${line}, ${number}`,
+    );
+    let count = 0;
+    for await (const rows of job.stream(doomed)) {
+      await tally.reject(rows.map((row) => this.rejectOf(row)));
+      count += rows.length;
+    }
+    // Into a table: DuckDB could otherwise evaluate the query on a record before it takes that record out.
+    const isSpared = sql`${number} NOT IN (SELECT v.c0 FROM ${aliased(judged, sql`v`)})`;
+    if (count > 0) this.rows = await job.materialize(where(this.rows, isSpared));
+    return count;
+  }
+
+  /** Counts as dropped each record that is neither rejected nor behind a row of `kept`, which ends in TRACE. */
+  async dropAllBut(kept: RowSet, { origins }: SourceBatch): Promise<void> {
+    const { job, tally } = this.attempt;
+    const counts = isRelation(kept) ? await this.countInTable(job, kept) : countInMemory(kept);
+    for (const [input, { rows }] of origins.entries()) {
+      const dropped = rows - (this.rejected.get(input) ?? 0) - (counts.get(input) ?? 0);
+      if (dropped > 0) tally.drop(input, dropped);
+    }
+  }
+
+  private async countInTable(job: Job, rows: Relation): Promise<Map<number, number>> {
+    const { input, number } = traceOf(rows);
+    const count = this.isNumbered ? sql`count(DISTINCT ${number})` : sql`count(*)`;
+    const schema = [field('input', INTEGER), field('records', LONG)];
+    const found = await job.collect(project(rows, schema, [input, count], sql`GROUP BY ${input}`));
+    return new Map(found.map(([from, records]) => [from as number, Number(records)]));
+  }
+
+  private rejectOf(row: Row): { input?: number; line?: number; text: string; reason: string } {
+    const [input, line, reason] = row.slice(this.labels.length) as [number | null, bigint, string];
+    const reject = { text: rowToJson(this.labels, row), reason };
+    if (input === null) return reject;
+    this.rejected.set(input, (this.rejected.get(input) ?? 0) + 1);
+    return { ...reject, input, line: Number(line) };
+  }
+}
+
+function countInMemory({ schema, rows }: RowBlock): Map<number, number> {
+  const traces = rows.map((row) => row.slice(schema.length - TRACE.length));
+  const inputOfRecord = new Map(traces.map(([input, , number]) => [number, input as number]));
+  const counts = new Map<number, number>();
+  for (const input of inputOfRecord.values()) counts.set(input, (counts.get(input) ?? 0) + 1);
+  return counts;
+}

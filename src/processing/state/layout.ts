@@ -1,0 +1,107 @@
+import { parseType, typeName } from '../../core/ddl.js';
+import { SiltError } from '../../core/errors.js';
+import { field, findField, isIntegral, sameType, type DataType, type Schema } from '../../core/types.js';
+import { aliased, column, duckType, sql, type Relation } from '../../relation/relation.js';
+
+export interface StateColumn {
+  /** What the column holds, whatever its place or spelling in the definition. */
+  id: string;
+  type: DataType;
+  /** For messages. */
+  label: string;
+  /** Rows that were stored before the column existed hold null in it. */
+  optional?: boolean;
+}
+
+/** The shape of one operator's state. Its files are sorted by the keys, which are the first columns. */
+export interface Layout {
+  columns: StateColumn[];
+  keyCount: number;
+  /** The timestamp column that says when the watermark ends a row. */
+  expiry?: number;
+  /** Whether a live key is ever written again. */
+  overwrites: boolean;
+}
+
+/** A stored format. */
+export interface StoredLayout {
+  columns: { id: string; type: string }[];
+  keyCount: number;
+  expiry?: number;
+}
+
+export function storeLayout({ columns, keyCount, expiry }: Layout): StoredLayout {
+  return { columns: columns.map(({ id, type }) => ({ id, type: typeName(type) })), keyCount, expiry };
+}
+
+export function restoreLayout({ columns, keyCount, expiry }: StoredLayout, overwrites: boolean): Layout {
+  return {
+    columns: columns.map(({ id, type }) => ({ id, type: parseType(type), label: id })),
+    keyCount,
+    expiry,
+    overwrites,
+  };
+}
+
+export function schemaOf({ columns }: Layout): Schema {
+  return columns.map(({ type }, i) => field(column(i), type));
+}
+
+export function sameLayout(a: Layout, b: Layout): boolean {
+  return (
+    a.keyCount === b.keyCount &&
+    a.expiry === b.expiry &&
+    a.columns.length === b.columns.length &&
+    a.columns.every(({ id, type }, i) => id === b.columns[i].id && sameType(type, b.columns[i].type))
+  );
+}
+
+export function incompatibleState(reason: string): SiltError {
+  const remedy = 'Undo the change, or reset the stream or give it a new sink and checkpoint location to start afresh';
+  return new SiltError('conflict', 'STATE_INCOMPATIBLE', `The stream's state cannot be used: ${reason}. ${remedy}`);
+}
+
+/**
+ * How rows stored in one layout become rows of another. Columns may move, widen, or, unless they are keys, go.
+ * Anything else is refused: its past values cannot be known.
+ */
+export function conversion(from: Layout, to: Layout): (rows: Relation) => Relation {
+  const sources = to.columns.map(({ id, type, label, optional }, i) => {
+    const index = from.columns.findIndex((each) => each.id === id);
+    if (index < 0 && !optional) throw incompatibleState(`${label} is new, and its earlier values are not known`);
+    if (index >= 0 && !widens(from.columns[index].type, type, i < to.keyCount)) {
+      throw incompatibleState(`${label} was ${typeName(from.columns[index].type)} and is now ${typeName(type)}`);
+    }
+    return index;
+  });
+  if (sources.filter((index) => index >= 0 && index < from.keyCount).length < from.keyCount) {
+    throw incompatibleState('one of its keys has been taken away');
+  }
+  if (from.expiry !== undefined && to.expiry === undefined) {
+    throw incompatibleState('the watermark has ended part of it, and would no longer keep late rows out');
+  }
+  const columns = to.columns.map(
+    ({ type }, i) => sql`CAST(${sources[i] < 0 ? sql`NULL` : column(sources[i])} AS ${duckType(type)})`,
+  );
+  return (rows) => ({ schema: schemaOf(to), sql: sql`SELECT ${columns} FROM ${aliased(rows, sql`t`)}` });
+}
+
+const INTEGRALS = ['byte', 'short', 'integer', 'long'];
+
+/** The ways in which an inferred column widens. A number that becomes text keeps its identity, but not its order. */
+function widens(from: DataType, to: DataType, isKey: boolean): boolean {
+  if (sameType(from, to) || from.kind === 'void') return true;
+  if (from.kind === 'array' && to.kind === 'array') return widens(from.element, to.element, isKey);
+  if (from.kind === 'struct' && to.kind === 'struct') {
+    return from.fields.every((each) => {
+      const now = findField(to.fields, each.name);
+      return now !== undefined && widens(each.type, now.type, isKey);
+    });
+  }
+  if (from.kind === 'decimal' && to.kind === 'decimal') {
+    return to.scale >= from.scale && to.precision - to.scale >= from.precision - from.scale;
+  }
+  if (to.kind === 'double') return isIntegral(from) || from.kind === 'float' || from.kind === 'decimal';
+  if (to.kind === 'string') return isKey && isIntegral(from);
+  return isIntegral(from) && INTEGRALS.indexOf(to.kind) > INTEGRALS.indexOf(from.kind);
+}

@@ -1,0 +1,36 @@
+/** What can be said of a query while its source has no columns yet. */
+import { suggestion } from '../core/suggest.js';
+import type { ExprOf } from '../dialect/ast.js';
+import { sqlError } from '../dialect/errors.js';
+import { FUNCTIONS } from '../dialect/functions/library.js';
+import { findSources } from '../dialect/query/sources.js';
+import { parseWindow } from '../dialect/time-window.js';
+import { aggregateFunction } from './accumulators.js';
+import { isAggregateCall, isWindow } from './grouping.js';
+import { inputIndex, type Step, stepsOf } from './plan.js';
+import type { StaticTables } from './static-tables.js';
+import { queryOfStep } from './translator.js';
+import { nodesOf } from './trees.js';
+
+/** Refuses functions and tables that do not exist. */
+export async function checkNames(root: Step, statics: StaticTables): Promise<void> {
+  for (const step of stepsOf(root).filter((each) => each.kind === 'select')) {
+    for (const node of nodesOf(step.select)) if (node.kind === 'call') checkCall(node);
+    for (const [source, filter] of findSources(queryOfStep(step), { now: 0, params: {}, database: 'default' })) {
+      if (inputIndex(source) === undefined) await statics.resolve(source, filter);
+    }
+  }
+}
+
+function checkCall(call: ExprOf<'call'>): void {
+  const { name, at } = call;
+  if (isWindow(call)) parseWindow(call);
+  else if (isAggregateCall(call)) aggregateFunction(call);
+  else if (!FUNCTIONS.has(name) && name !== 'input_file_name') {
+    throw sqlError(
+      'UNRESOLVED_ROUTINE',
+      `The function ${name} does not exist.${suggestion(name, FUNCTIONS.keys())}`,
+      at,
+    );
+  }
+}

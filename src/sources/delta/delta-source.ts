@@ -1,0 +1,190 @@
+import { exhaustMap, merge, Observable, timer } from 'rxjs';
+import { codeOf, SiltError } from '../../core/errors.js';
+import type { Schema } from '../../core/types.js';
+import { MS_PER_DAY } from '../../core/values.js';
+import type { Snapshot } from '../../delta/snapshot.js';
+import { firstColumns } from '../../relation/select.js';
+import type { Identity } from '../../stream/checkpoint/identity.js';
+import type { BatchRecord } from '../../stream/checkpoint/record.js';
+import type { StreamSetup } from '../../stream/context.js';
+import { invalidDefinition, type Limits, limitsOf } from '../../stream/definition.js';
+import type { Attempt, Mark, Source, SourceBatch, SourceStatus } from '../../stream/stages.js';
+import { assertFeed } from '../../table/change-feed.js';
+import type { Table } from '../../table/table.js';
+import { type DeltaPosition, deltaPosition, isBefore, type Offset, shownOffset, versionBefore } from './offsets.js';
+import { type Bounds, Planner, type Stretch } from './planner.js';
+import { dataLost, findLost, readAdded, readChanged, sourceSchema } from './reading.js';
+import { checkOptions, startOf } from './start.js';
+
+const PREVIEW_FILES = 10;
+
+interface VersionMark extends Mark {
+  version: number;
+}
+
+/** A Delta table as a stream's source: its rows at the start, and then those of each commit. */
+export class DeltaSource implements Source {
+  readonly description: string;
+  readonly evolves = true;
+  readonly wakeups: Observable<void>;
+  private readonly table: Table;
+  private readonly planner: Planner;
+  private readonly limits: Limits;
+  /** The table's newest version as last seen, or -1 for no table. Undefined when `next` must look for itself. */
+  private head: number | undefined;
+  /** The newest version that holds nothing more to read. */
+  private through: number;
+  private tableId: string | undefined;
+  /** Beyond the recorded position, if the commits since then brought no rows. */
+  private passed: Offset | undefined;
+  private columns: Schema = [];
+
+  constructor(
+    private readonly setup: StreamSetup,
+    private readonly identity: Identity,
+    newest: BatchRecord | undefined,
+  ) {
+    const { definition, tables, places } = setup;
+    checkOptions(definition.source);
+    this.table = tables.open(places.source);
+    this.description = `DeltaSource[${this.table.name}]`;
+    this.planner = new Planner(this.table, definition.source);
+    this.limits = limitsOf(definition);
+    const position = deltaPosition(newest);
+    this.tableId = position?.tableId;
+    this.through = position ? versionBefore(position.to) : -1;
+    const { log } = this.table;
+    const poll = (): Promise<void> =>
+      log.latest().then(
+        (latest) => this.notice(latest),
+        () => (this.head = undefined),
+      );
+    this.wakeups = merge(
+      new Observable<void>((subscriber) => log.onCommit((latest) => subscriber.next(this.notice(latest)))),
+      timer(0, this.limits.pollMs).pipe(exhaustMap(poll)),
+    );
+  }
+
+  async schema(last: BatchRecord | undefined): Promise<Schema | undefined> {
+    const { readChangeFeed, startingVersion } = this.setup.definition.source;
+    const latest = await this.table.log.latest();
+    if (!latest) return undefined;
+    if (!last && readChangeFeed) assertFeed(this.table, latest.version, latest, latest);
+    if (!last && Number(startingVersion) > latest.version + 1) {
+      throw invalidDefinition(`source.startingVersion: ${this.table.name} has only reached version ${latest.version}`);
+    }
+    return (this.columns = sourceSchema(latest, readChangeFeed));
+  }
+
+  due(upTo?: Mark): boolean {
+    return this.head === undefined || this.through < Math.min(this.head, versionOf(upTo));
+  }
+
+  async next(attempt: Attempt, upTo?: Mark): Promise<SourceBatch | undefined> {
+    const { last, isPreview } = attempt;
+    const position = deltaPosition(last);
+    const latest = isPreview ? await this.table.log.existing() : await this.look(position);
+    if (!latest) return undefined;
+    const limit = Math.min(latest.version, versionOf(upTo));
+    const maxFiles = Math.min(this.limits.maxFiles, isPreview ? PREVIEW_FILES : Infinity);
+    const bounds = { until: { version: limit + 1, index: 0 }, maxFiles, maxBytes: this.limits.maxBytes };
+    const isAhead = this.passed && (!position || isBefore(position.to, this.passed));
+    const from =
+      (isAhead ? this.passed : position?.to) ?? (await startOf(this.setup, this.identity, this.table, latest));
+    const stretch = from && (await this.plan(latest, from, bounds));
+    // The log is cleaned in time, so even commits without rows are recorded now and then.
+    const isStale = last && position && stretch && isBefore(position.to, stretch.to) && this.ageMs(last) > MS_PER_DAY;
+    if (from && stretch && (stretch.commits.length > 0 || isStale)) {
+      const lost = await findLost(this.table, stretch);
+      if (lost) throw lost;
+      return this.read(attempt, { tableId: latest.metadata.id, from, to: stretch.to }, stretch);
+    }
+    this.columns = sourceSchema(latest, this.setup.definition.source.readChangeFeed);
+    this.passed = stretch?.to;
+    this.through = Math.max(this.through, limit);
+    return undefined;
+  }
+
+  async again(attempt: Attempt, record: BatchRecord): Promise<SourceBatch | undefined> {
+    const position = deltaPosition(record) as DeltaPosition;
+    const latest = await this.table.log.latest();
+    if (latest?.metadata.id !== position.tableId) return undefined;
+    const { from, to } = position;
+    const stretch = isBefore(from, to)
+      ? await this.plan(latest, from, { until: to, maxFiles: Infinity, maxBytes: Infinity })
+      : { to, commits: [], layout: latest };
+    return isBefore(stretch.to, to) || (await findLost(this.table, stretch))
+      ? undefined
+      : this.read(attempt, position, stretch);
+  }
+
+  empty({ last, provenance }: Attempt): SourceBatch {
+    const before = deltaPosition(last);
+    const position = before && { ...before, from: before.to };
+    const offset = position && shownOffset(position);
+    return { schema: this.columns, parts: [], provenance, position, offset, origins: [], receipts: [], inputRows: 0 };
+  }
+
+  async mark(): Promise<VersionMark> {
+    const latest = await this.table.log.latest();
+    this.notice(latest);
+    const version = latest?.version ?? -1;
+    return { version, reached: () => this.head !== undefined && this.through >= version };
+  }
+
+  status(): SourceStatus {
+    const notice = this.head === -1 ? `Waiting for the Delta table ${this.table.name} to be created` : undefined;
+    return { notice, hasWork: this.through < (this.head ?? -1), backlogFiles: 0, backlogBytes: 0 };
+  }
+
+  /** A table that is not the one that was read so far is left for `next` to fail on. */
+  private notice(latest: Snapshot | undefined): void {
+    const version = latest?.version ?? -1;
+    const isSame = this.tableId === undefined || (latest?.metadata.id === this.tableId && version >= this.through);
+    this.head = isSame ? version : undefined;
+  }
+
+  private async look(position: DeltaPosition | undefined): Promise<Snapshot | undefined> {
+    const { name, log } = this.table;
+    const latest = await log.latest();
+    if (position && !latest) throw new SiltError('transient', 'SOURCE_MISSING', `The source table ${name} is gone`);
+    if (position && latest && (latest.metadata.id !== position.tableId || latest.version < position.to.version - 1)) {
+      const message = `${name} is no longer the table that this stream has read: it was replaced. Reset the stream`;
+      throw new SiltError('conflict', 'DIFFERENT_DELTA_TABLE_READ_BY_STREAMING_SOURCE', message);
+    }
+    if (latest?.metadata.id !== this.tableId)
+      [this.tableId, this.through, this.passed] = [latest?.metadata.id, -1, undefined];
+    this.head = latest?.version ?? -1;
+    return latest;
+  }
+
+  private async plan(latest: Snapshot, from: Offset, bounds: Bounds): Promise<Stretch> {
+    try {
+      return await this.planner.plan(latest, from, bounds);
+    } catch (error) {
+      if (codeOf(error) !== 'VERSION_NOT_FOUND') throw error;
+      throw dataLost(this.table, `Version ${from.version} was cleaned from the log`, error);
+    }
+  }
+
+  private async read(attempt: Attempt, position: DeltaPosition, stretch: Stretch): Promise<SourceBatch> {
+    const { job, provenance, tally } = attempt;
+    const { readChangeFeed } = this.setup.definition.source;
+    const schema = (this.columns = sourceSchema(stretch.layout, readChangeFeed));
+    const landed = (): void => void (this.through = Math.max(this.through, versionBefore(position.to)));
+    const batch = { ...this.empty(attempt), position, offset: shownOffset(position), landed };
+    if (stretch.commits.length === 0) return batch;
+    const { rows, origins } = await (readChangeFeed ? readChanged : readAdded)(job, this.table, stretch);
+    tally.begin(origins);
+    const parts = [provenance ? rows : firstColumns(rows, schema.length)];
+    return { ...batch, parts, origins, inputRows: origins.reduce((sum, origin) => sum + origin.rows, 0) };
+  }
+
+  private ageMs({ timeMs }: BatchRecord): number {
+    return this.setup.clock.now() - timeMs;
+  }
+}
+
+function versionOf(mark: Mark | undefined): number {
+  return (mark as VersionMark | undefined)?.version ?? Infinity;
+}

@@ -1,0 +1,67 @@
+/** Where a stream that has no batch yet starts in its source table. */
+import { parseTimestampText } from '../../core/time/spark-text.js';
+import { decodeVersioned, encodeVersioned } from '../../core/versioned.js';
+import type { Snapshot } from '../../delta/snapshot.js';
+import { readIfExists } from '../../storage/helpers.js';
+import { child } from '../../storage/location.js';
+import type { Identity } from '../../stream/checkpoint/identity.js';
+import type { StreamSetup } from '../../stream/context.js';
+import { invalidDefinition, type SourceDefinition } from '../../stream/definition.js';
+import type { Table } from '../../table/table.js';
+import type { Offset } from './offsets.js';
+
+const FORMAT_VERSION = 1;
+/** In the checkpoint location: the version that was next when the stream was told to start from now. A stored format. */
+const FILE = 'start';
+
+export function checkOptions(source: SourceDefinition): void {
+  if (source.startingVersion !== undefined && source.startingTimestamp !== undefined) {
+    throw invalidDefinition('source takes startingVersion or startingTimestamp, not both');
+  }
+  const needless = (['skipChangeCommits', 'ignoreDeletes'] as const).find((option) => source[option]);
+  if (source.readChangeFeed && needless) {
+    throw invalidDefinition(`source.${needless} does not apply with readChangeFeed, which gives every change`);
+  }
+  startingMs(source);
+}
+
+/** Fixes what "now" means, so that commits made before the first batch is recorded are not passed over after a restart. */
+export async function pinStart(setup: StreamSetup, identity: Identity): Promise<void> {
+  const { lake, places, tables } = setup;
+  if (!startsNow(setup, identity) || (await readPin(setup)) !== undefined) return;
+  const version = ((await tables.open(places.source).log.latest())?.version ?? -1) + 1;
+  await lake.store.put(child(places.checkpoint, FILE), encodeVersioned(FORMAT_VERSION, { version }), 'absent');
+}
+
+/** Undefined while the table has no commit as late as `startingTimestamp`. */
+export async function startOf(
+  setup: StreamSetup,
+  identity: Identity,
+  table: Table,
+  latest: Snapshot,
+): Promise<Offset | undefined> {
+  const { source } = setup.definition;
+  if (startsNow(setup, identity)) return { version: (await readPin(setup)) ?? latest.version + 1, index: 0 };
+  if (source.startingVersion !== undefined) return { version: Number(source.startingVersion), index: 0 };
+  const ms = startingMs(source);
+  if (ms === undefined) return { version: latest.version, index: 0, inSnapshot: true };
+  const version = await table.log.versionAt(ms, 'atOrAfter');
+  return version <= latest.version ? { version, index: 0 } : undefined;
+}
+
+function startsNow({ definition }: StreamSetup, { skipExisting }: Identity): boolean {
+  return skipExisting || definition.source.startingVersion === 'latest';
+}
+
+async function readPin({ lake, places }: StreamSetup): Promise<number | undefined> {
+  const location = child(places.checkpoint, FILE);
+  const bytes = await readIfExists(lake.store, location);
+  return bytes && decodeVersioned<{ version: number }>(bytes, FORMAT_VERSION, lake.display(location)).version;
+}
+
+function startingMs({ startingTimestamp }: SourceDefinition): number | undefined {
+  if (startingTimestamp === undefined) return undefined;
+  const micros = parseTimestampText(startingTimestamp, true);
+  if (micros !== undefined) return Number(micros) / 1000;
+  throw invalidDefinition(`source.startingTimestamp: ${startingTimestamp} is not a time such as 2026-01-31 08:00:00`);
+}

@@ -1,0 +1,68 @@
+import { mapLimit } from '../../core/async.js';
+import { isKind } from '../../core/errors.js';
+import type { Row } from '../../core/values.js';
+import { child } from '../../storage/location.js';
+import type { Entry, Location } from '../../storage/store.js';
+import type { StreamSetup } from '../../stream/context.js';
+import { nextSequence, publish } from '../../stream/ledger/fold.js';
+import type { Ledger } from '../../stream/ledger/ledger.js';
+import { NO_COUNTS, type Receipt } from '../../stream/ledger/receipt.js';
+import { RECEIPT_ROWS, receiptRow } from '../../stream/ledger/rows.js';
+import { Content, hasMoved } from './content.js';
+import { skipReason } from './names.js';
+import { SourcePaths } from './paths.js';
+import { walk } from './tree.js';
+
+const PAGE_FILES = 1000;
+
+/** Starts a ledger with the files that the source holds now, so that only what comes later is read. */
+export async function passOverExisting(setup: StreamSetup, ledger: Ledger): Promise<void> {
+  const { lake, places, definition, engine, clock } = setup;
+  const paths = new SourcePaths(setup);
+  const locations: Location[] = [];
+  const entries = (folder: Location, page: Entry[]): void => {
+    const files = page.filter(({ kind, name }) => kind === 'file' && !skipReason(name));
+    for (const { name } of files) locations.push(child(folder, name));
+  };
+  await walk(lake.store, places.source, definition.source.recursiveFileLookup !== false, { entries });
+  if (locations.length === 0) locations.push(places.source);
+
+  const passOver = async (location: Location): Promise<Row[]> => {
+    const content = await Content.open(lake.store, location).catch((error: unknown) => {
+      if (hasMoved(error) || isKind(error, 'forbidden')) return undefined;
+      throw error;
+    });
+    if (!content?.size) return [];
+    const { size, modifiedMs, tag, inode } = content.entry;
+    const receipt: Receipt = {
+      path: paths.show(location),
+      generation: 0,
+      batchId: -1,
+      timeMs: clock.now(),
+      state: 'ignored',
+      reason: 'It was there before the stream',
+      size,
+      modifiedMs,
+      tag,
+      inode,
+      fingerprint: await content.fingerprint(size),
+      passedOver: true,
+      ...NO_COUNTS,
+    };
+    return [receiptRow(receipt)];
+  };
+  async function* pages(): AsyncIterable<Row[]> {
+    for (let start = 0; start < locations.length; start += PAGE_FILES) {
+      yield (await mapLimit(locations.slice(start, start + PAGE_FILES), 16, passOver)).flat();
+    }
+  }
+  await engine.withJob({ kind: 'stream' }, async (job) => {
+    const segment = await ledger.files.write(
+      job,
+      nextSequence(ledger),
+      await job.load(RECEIPT_ROWS, pages()),
+      undefined,
+    );
+    await publish(ledger, segment.receipts > 0 ? [segment] : []);
+  });
+}

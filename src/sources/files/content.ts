@@ -1,0 +1,123 @@
+import { hash } from 'node:crypto';
+import { codeOf, SiltError } from '../../core/errors.js';
+import type { Input } from '../../formats/decoder.js';
+import { isUrl } from '../../storage/location.js';
+import type { Entry, Location, Store } from '../../storage/store.js';
+import { hash53, sameSighting } from '../../stream/ledger/keys.js';
+import type { Fingerprint } from '../../stream/ledger/receipt.js';
+
+export const EDGE_BYTES = 4096;
+const LEAD_BYTES = 64;
+/** A file up to this size is read in one call, so that it cannot change while it is looked at. */
+export const SMALL_BYTES = 128 << 10;
+/** Some mounts give a file another inode at each look. */
+const MAX_TRIES = 3;
+
+/** The first `entry.size` bytes of a file that may be changing. */
+export class Content {
+  earlyCheck: Input['earlyCheck'];
+  private head: Promise<Buffer> | undefined;
+  /** Of all of its bytes. A file that is not in memory has it from the start. */
+  private baseline: Fingerprint | undefined;
+
+  private constructor(
+    private readonly store: Store,
+    readonly location: Location,
+    readonly entry: Entry,
+    readonly whole: Buffer | undefined,
+    /** The sighting that it was opened by. */
+    readonly listed: Entry | undefined,
+  ) {}
+
+  /**
+   * Undefined if there is no such file. `listed` saves an object or a small file its `stat`s, unless its size has
+   * changed. Its inode may then be that of a file which had the name before.
+   */
+  static async open(store: Store, location: Location, listed?: Entry): Promise<Content | undefined> {
+    for (let tries = 1; ; tries++) {
+      const content = await Content.load(store, location, listed);
+      if (content?.entry.inode === undefined || content.entry === listed || tries === MAX_TRIES) return content;
+      // In the middle of a rotation, the name can pass to another file between the `stat` and the read.
+      if ((await store.stat(location, { filesOnly: true }))?.inode === content.entry.inode) return content;
+    }
+  }
+
+  private static async load(store: Store, location: Location, listed?: Entry): Promise<Content | undefined> {
+    const isFresh = !listed || (listed.size > SMALL_BYTES && !isUrl(location));
+    const entry = isFresh ? await store.stat(location, { filesOnly: true }) : listed;
+    if (entry?.kind !== 'file') return undefined;
+    try {
+      if (entry.size > SMALL_BYTES) {
+        const content = new Content(store, location, entry, undefined, listed);
+        await content.fingerprint(entry.size);
+        return content;
+      }
+      const bytes = await store.read(location, { end: entry.size + 1, tag: entry.tag });
+      if (bytes.length === entry.size || (isFresh && bytes.length > entry.size)) {
+        const whole = bytes.length === entry.size ? bytes : bytes.subarray(0, entry.size);
+        return new Content(store, location, entry, whole, listed);
+      }
+    } catch (error) {
+      if (!hasMoved(error)) throw error;
+    }
+    return Content.load(store, location);
+  }
+
+  get size(): number {
+    return this.entry.size;
+  }
+
+  get isInMemory(): boolean {
+    return this.whole !== undefined;
+  }
+
+  readonly read = async (start: number, end: number): Promise<Buffer> => {
+    if (this.whole) return this.whole.subarray(start, end);
+    const last = Math.min(end, this.size);
+    if (last <= start) return Buffer.alloc(0);
+    const bytes = await this.store.read(this.location, { start, end: last, tag: this.entry.tag });
+    if (bytes.length === last - start) return bytes;
+    throw new SiltError('transient', 'FILE_CHANGED', `${this.location} became shorter while it was read`);
+  };
+
+  async fingerprint(length: number): Promise<Fingerprint> {
+    if (length === this.baseline?.length) return this.baseline;
+    const start = this.whole ?? (await (this.head ??= this.read(0, EDGE_BYTES)));
+    const head = start.length <= Math.min(length, EDGE_BYTES) ? start : start.subarray(0, Math.min(length, EDGE_BYTES));
+    const tail = length > EDGE_BYTES ? digest(await this.read(length - EDGE_BYTES, length)) : '';
+    const lineEnd = head.indexOf(10);
+    const lead = hash53(head.toString('latin1', 0, Math.min(LEAD_BYTES, lineEnd < 0 ? head.length : lineEnd)));
+    const fingerprint = { length, head: digest(head), tail, lead };
+    if (length === this.size) this.baseline = fingerprint;
+    return fingerprint;
+  }
+
+  async startsWith(known: Fingerprint): Promise<boolean> {
+    if (this.size < known.length) return false;
+    const { head, tail } = await this.fingerprint(known.length);
+    return head === known.head && tail === known.tail;
+  }
+
+  /** Whether all that was read so far came from one file. Read by name, it must not even have grown. */
+  async isUnchanged({ mayGrow }: { mayGrow: boolean }): Promise<boolean> {
+    if (this.whole && mayGrow) return true;
+    const entry = await this.store.stat(this.location, { filesOnly: true });
+    if (!entry || sameSighting(entry, this.entry)) return entry !== undefined;
+    if (!this.baseline || !mayGrow || entry.inode === undefined || entry.size <= this.size) return false;
+    try {
+      return (await (await Content.open(this.store, this.location))?.startsWith(this.baseline)) ?? false;
+    } catch (error) {
+      if (hasMoved(error)) return false;
+      throw error;
+    }
+  }
+}
+
+/** Whether a read failed only because the file is no longer as it was. */
+export function hasMoved(error: unknown): boolean {
+  return codeOf(error) === 'FILE_NOT_FOUND' || codeOf(error) === 'FILE_CHANGED';
+}
+
+export function digest(bytes: Buffer): string {
+  return hash('sha256', bytes, 'base64url').slice(0, 16);
+}

@@ -1,0 +1,281 @@
+import { EMPTY, map, merge, type Observable, startWith, Subject, switchMap, timer } from 'rxjs';
+import type { Schema } from '../../core/types.js';
+import type { Job } from '../../engine/job.js';
+import type { Decoder } from '../../formats/decoder.js';
+import type { BatchRecord } from '../../stream/checkpoint/record.js';
+import type { StreamSetup } from '../../stream/context.js';
+import { limitsOf } from '../../stream/definition.js';
+import type { Ledger } from '../../stream/ledger/ledger.js';
+import type { Sighting } from '../../stream/ledger/listings.js';
+import { keyOf, type Receipt } from '../../stream/ledger/receipt.js';
+import { nextTasks, type ReplayPlan, type ReplayProgress, tasksDone } from '../../stream/replay/plans.js';
+import type { Attempt, Mark, Source, SourceBatch, SourceStatus } from '../../stream/stages.js';
+import { Backlog, type Item } from './backlog.js';
+import { Cleaner } from './cleaner.js';
+import { Discovery, type FileMark } from './discovery.js';
+import { KeptSchema } from './kept-schema.js';
+import { type FileInput, readNewInput } from './new-input.js';
+import { Notes } from './notes.js';
+import { SourcePaths } from './paths.js';
+import { isUndisturbed, planFiles, type PlannerContext } from './planner.js';
+import { ReadAhead } from './read-ahead.js';
+import { recordsIn } from './reading.js';
+import { readAgain, readReplay } from './recorded-input.js';
+
+const MAX_IGNORED_FIELDS = 100;
+/** Node's timers cannot wait longer than some 24 days. */
+const MAX_TIMER_MS = 86_400_000;
+
+/** What a file source keeps in each batch record; the files themselves are in its receipts. A stored format. */
+export interface FilePosition {
+  schema?: Schema;
+  ignoredFields?: string[];
+  replay?: ReplayProgress;
+}
+
+export function filePosition(record: BatchRecord | undefined): FilePosition {
+  return (record?.position ?? {}) as FilePosition;
+}
+
+/** A folder of files, or one file, as a stream's source. */
+export class FileSource implements Source {
+  readonly description: string;
+  readonly wakeups: Observable<void>;
+  private readonly context: PlannerContext;
+  private readonly discovery: Discovery;
+  private readonly kept: KeptSchema;
+  /** Emits when a file may have been given a time to wait for. */
+  private readonly parked = new Subject<void>();
+  private plan: ReplayPlan | undefined;
+  private ignoredFields: string[];
+
+  constructor(
+    private readonly setup: StreamSetup,
+    ledger: Ledger,
+    private readonly decoder: Decoder,
+    last: BatchRecord | undefined,
+  ) {
+    const { lake, engine, clock, definition } = setup;
+    const { latestFirst = false, cleanSource = 'off', allowOverwrites = true } = definition.source;
+    const paths = new SourcePaths(setup);
+    const backlog = new Backlog(clock, latestFirst);
+    const cleaner = cleanSource === 'off' ? undefined : new Cleaner(setup, paths, ledger);
+    this.discovery = new Discovery(setup, paths, ledger, backlog, cleaner);
+    const { store } = lake;
+    const limits = limitsOf(definition);
+    this.context = {
+      store,
+      scrub: lake.scrub,
+      limits,
+      readAhead: new ReadAhead({ store, engine, clock, limits, decoder, readsWhole: definition.engine !== 'spark' }),
+      notes: new Notes(),
+      changed: this.discovery.changed,
+      ...{ paths, ledger, backlog, cleaner, clock, allowOverwrites },
+    };
+    this.kept = new KeptSchema(definition, decoder);
+    this.ignoredFields = this.kept.stillIgnored(filePosition(last).ignoredFields ?? []);
+    this.description = `FileStreamSource[${paths.root}]`;
+    this.wakeups = merge(this.discovery.found, this.parked).pipe(
+      switchMap((_, index) => this.alarm().pipe(startWith(index))),
+      map(() => undefined),
+    );
+  }
+
+  get evolves(): boolean {
+    return this.decoder.evolves;
+  }
+
+  async schema(last: BatchRecord | undefined): Promise<Schema | undefined> {
+    return this.kept.current(filePosition(last).schema);
+  }
+
+  due(upTo?: Mark): boolean {
+    const { backlog, cleaner, clock } = this.context;
+    return this.plan !== undefined || backlog.hasDue(limitOf(upTo)) || (cleaner?.wakeAtMs ?? Infinity) <= clock.now();
+  }
+
+  async next(attempt: Attempt, upTo?: Mark): Promise<SourceBatch | undefined> {
+    const replayed = await this.nextReplay(attempt);
+    if (replayed) return replayed;
+    const { context } = this;
+    const schema = this.kept.forBatch(filePosition(attempt.last).schema, attempt);
+    let input: FileInput | undefined;
+    while (!input && context.backlog.hasDue(limitOf(upTo))) {
+      const files = await planFiles(attempt.job, context, limitOf(upTo));
+      this.discovery.relieve();
+      if (files.length > 0) input = await readNewInput(context, this.decoder, attempt, files, schema);
+    }
+    const isNew = (item: Item): boolean => isUndisturbed(item) && !context.ledger.mayKnow(item.path);
+    context.readAhead.start(context.backlog.upcoming(context.limits.maxFiles).filter(isNew));
+    const receipts = input?.receipts ?? [];
+    const cleaned = await context.cleaner?.collect(attempt.job, new Set(receipts.map(({ path }) => path)));
+    const made = [...receipts, ...(cleaned?.receipts ?? [])];
+    if (made.length === 0) return void this.parked.next();
+    const noted = await context.notes.collect(attempt.job, context.ledger, made);
+    const batch = await this.batchOf(attempt, input, [...made, ...noted.receipts], filePosition(attempt.last));
+    return {
+      ...batch,
+      landed: async () => {
+        input?.landed?.();
+        noted.landed();
+        await cleaned?.landed();
+        this.noteLanded(batch);
+      },
+    };
+  }
+
+  async again(attempt: Attempt, record: BatchRecord): Promise<SourceBatch | undefined> {
+    const position = filePosition(record);
+    const schema = this.kept.forBatch(position.schema, attempt);
+    const input = await readAgain({ ...this.setup, ...this.context, decoder: this.decoder }, attempt, record, schema);
+    return input && this.batchOf(attempt, input, input.receipts, position);
+  }
+
+  empty(attempt: Attempt): SourceBatch {
+    const position = filePosition(attempt.last);
+    const schema = this.kept.current(position.schema);
+    return {
+      schema: schema ?? [],
+      parts: [],
+      provenance: attempt.provenance,
+      position,
+      origins: [],
+      receipts: [],
+      inputRows: 0,
+    };
+  }
+
+  mark({ cleaned = false } = {}): Promise<Mark> {
+    const { cleaner } = this.context;
+    return this.discovery.mark((upTo) => this.plan !== undefined || (cleaned && cleaner?.owes(upTo) === true));
+  }
+
+  status(): SourceStatus {
+    const { backlog, cleaner } = this.context;
+    return {
+      notice: this.discovery.notice ?? cleaner?.notice,
+      hasWork: backlog.queued > 0 || this.plan !== undefined,
+      ...backlog.totals(),
+      waitingSinceMs: backlog.waitingSinceMs(),
+      ignoredFields: this.ignoredFields,
+    };
+  }
+
+  sightings(options: { skipped: boolean }): Sighting[] {
+    const { notes, backlog } = this.context;
+    const all = [...this.discovery.sightings(options), ...notes.sightings(), ...backlog.sightings()];
+    return [...new Map(all.map((sighting) => [sighting.path, sighting])).values()];
+  }
+
+  replay(plan: ReplayPlan): void {
+    this.plan = plan;
+  }
+
+  pinAsText(path: readonly string[]): boolean {
+    return this.kept.pinAsText(path);
+  }
+
+  close(): void {
+    this.discovery.close();
+    this.context.readAhead.stop();
+  }
+
+  private async nextReplay(attempt: Attempt): Promise<SourceBatch | undefined> {
+    const { plan } = this;
+    if (!plan) return undefined;
+    const position = filePosition(attempt.last);
+    const before = tasksDone(plan, position.replay);
+    const tasks = nextTasks(plan, before, this.context.limits);
+    if (tasks.length === 0) return (this.plan = undefined);
+    const schema = this.kept.forBatch(position.schema, attempt);
+    const input = await readReplay({ ...this.setup, ...this.context, decoder: this.decoder }, attempt, tasks, schema);
+    const replay = { sequence: plan.sequence, done: before + tasks.length, total: plan.tasks.length };
+    const batch = await this.batchOf(attempt, input, input.receipts, { ...position, replay });
+    return {
+      ...batch,
+      landed: () => {
+        if (replay.done === replay.total) this.plan = undefined;
+        this.noteLanded(batch);
+      },
+    };
+  }
+
+  private async batchOf(
+    attempt: Attempt,
+    input: FileInput | undefined,
+    receipts: Receipt[],
+    position: FilePosition,
+  ): Promise<SourceBatch> {
+    const stamped = await this.stamp(attempt.job, attempt.batchId, receipts, input?.read.origins.length ?? 0);
+    if (!input?.read.origins.length) return { ...this.empty(attempt), position, receipts: stamped };
+    const { schema, parts, origins, results, delegated } = input.read;
+    this.kept.latest = schema;
+    const ignored = [...new Set([...this.ignoredFields, ...input.read.ignoredFields])].slice(0, MAX_IGNORED_FIELDS);
+    return {
+      schema,
+      parts,
+      delegated,
+      provenance: attempt.provenance,
+      position: {
+        ...position,
+        schema: schema.length > 0 ? schema : undefined,
+        ignoredFields: ignored.length > 0 ? ignored : undefined,
+      },
+      origins,
+      receipts: stamped,
+      inputRows: results.reduce((sum, result) => sum + recordsIn(result), 0),
+      droppedRows: results.reduce((sum, result) => sum + result.droppedRows, 0),
+      verify: input.read.verify,
+      abandoned: input.abandoned,
+    };
+  }
+
+  /**
+   * Gives the receipts to this batch, one for each generation; only the first `reads` can hold a read. The ledger
+   * expects a path's newest generation wherever it finds an older one.
+   */
+  private async stamp(job: Job, batchId: number, receipts: readonly Receipt[], reads: number): Promise<Receipt[]> {
+    const { ledger, clock } = this.context;
+    const timeMs = clock.now();
+    const isFirstRead = ({ batchId, passedOver, read }: Receipt): boolean => batchId < 0 && !passedOver && !!read;
+    if (receipts.length === reads && receipts.every(isFirstRead)) {
+      return receipts.map((receipt) => Object.assign(receipt, { batchId, timeMs }));
+    }
+    const byKey = new Map<string, Receipt>();
+    const add = (receipt: Receipt, read?: Receipt['read']): unknown =>
+      // Those with a read were made for this batch; the others may be the ledger's own.
+      byKey.set(
+        keyOf(receipt),
+        Object.assign(read ? receipt : { ...receipt }, { batchId, timeMs, version: undefined, read }),
+      );
+    const known = receipts.filter((receipt) => receipt.batchId >= 0 || receipt.passedOver).map(({ path }) => path);
+    for (const [i, receipt] of receipts.entries()) {
+      if (receipt.ended || !byKey.has(keyOf(receipt))) add(receipt, i < reads ? receipt.read : undefined);
+    }
+    for (const generations of (await ledger.lookup(job, known)).values()) {
+      const newest = generations[generations.length - 1];
+      if (!byKey.has(keyOf(newest)) && !byKey.has(keyOf({ ...newest, generation: newest.generation + 1 }))) add(newest);
+    }
+    return [...byKey.values()];
+  }
+
+  private noteLanded({ receipts, position }: SourceBatch): void {
+    this.ignoredFields = (position as FilePosition).ignoredFields ?? [];
+    for (const { path, read } of receipts.slice(-128)) {
+      if (read)
+        this.discovery.lister.noteActive(this.context.paths.locate(path), { hasGrown: read.from !== undefined });
+    }
+    this.parked.next();
+  }
+
+  /** Emits when the first file that waits for a time is due. */
+  private alarm(): Observable<number> {
+    const { backlog, cleaner, clock } = this.context;
+    const atMs = Math.min(backlog.wakeAtMs, cleaner?.wakeAtMs ?? Infinity);
+    return atMs === Infinity ? EMPTY : timer(Math.min(MAX_TIMER_MS, Math.max(0, atMs - clock.now()) + 1));
+  }
+}
+
+function limitOf(mark: Mark | undefined): number | undefined {
+  return (mark as FileMark | undefined)?.upTo;
+}

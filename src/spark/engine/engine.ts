@@ -1,0 +1,32 @@
+/** `engine: spark`: a decoder and a processor that leave to a cluster all that it can do as the embedded ones would. */
+import type { FormatOptions } from '../../formats/decoder.js';
+import { settingsOf } from '../../formats/settings.js';
+import type { StreamSetup } from '../../stream/context.js';
+import { invalidDefinition } from '../../stream/definition.js';
+import type { Parts } from '../../stream/parts.js';
+import type { SinkSetup } from '../../stream/sink/layout.js';
+import { Cluster } from './cluster.js';
+import { SparkDecoder } from './decoder.js';
+import { SparkProcessor } from './processor.js';
+import { sparkQuery } from './query.js';
+import { refuseDefinition, refuseSettings } from './refusals.js';
+
+export function onSpark({ definition, spark, logger }: StreamSetup, embedded: Parts, sink: SinkSetup): Parts {
+  refuseDefinition(definition);
+  const settings = settingsOf(definition.source as FormatOptions);
+  refuseSettings(settings);
+  const query = sparkQuery(definition.query);
+  if (!spark) throw invalidDefinition('engine: spark needs spark.url in the configuration');
+  const cluster = new Cluster(spark);
+  const warn = (err: unknown): void => logger.warn({ err }, 'Spark failed on a batch; the embedded engine takes it');
+  const decoder = new SparkDecoder(embedded.decoder!, settings, cluster, warn);
+  const onDataFailure = (error: unknown): void => {
+    warn(error);
+    decoder.keepsNextBatch = true;
+  };
+  return {
+    ...embedded,
+    decoder,
+    processor: new SparkProcessor({ embedded: embedded.processor, query, sink, cluster, onDataFailure }),
+  };
+}

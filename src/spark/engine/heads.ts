@@ -1,0 +1,112 @@
+/** Tells from the start of a text file, as the embedded decoder does, how its lines are to be read. */
+import { constants, gunzipSync } from 'node:zlib';
+import type { Schema } from '../../core/types.js';
+import type { Job } from '../../engine/job.js';
+import { type Packing, packingOf } from '../../formats/bytes/decompress.js';
+import type { Decoder } from '../../formats/decoder.js';
+import { HEAD_BYTES, type TextState } from '../../formats/records/text/sniff.js';
+import { matchLines, type Grammar } from '../../formats/vectorised/grammar.js';
+import type { Grammars } from '../../formats/vectorised/grammars.js';
+import type { Offer } from './share.js';
+
+/** More than the decoder looks at, so that it does not take the sample's end for the file's. */
+export const SAMPLE_BYTES = HEAD_BYTES + 1024;
+const SAMPLE_LINES = 100;
+const BYTE_ORDER_MARK = '\xef\xbb\xbf';
+/** Spark unpacks a file by its name, and Silt by its content. */
+const PACKED_NAME = /\.(gz|gzip|bz2|deflate|lz4|lzo|snappy|zstd?)$/i;
+const MAX_UNPACKED_SAMPLE_BYTES = 16 << 20;
+
+export interface TextFile extends Offer {
+  state: TextState & { packing?: Packing };
+  /** What Spark must find, without a byte order mark. For gzip, which keeps no more, modulo 2^32. */
+  textBytes: number;
+  /** The lines up to and with a CSV file's header, and some of those after it, with one character for each byte. */
+  heading: string[];
+  sample: string[];
+}
+
+/** Undefined unless the file is JSON lines or CSV in UTF-8, plain or packed with gzip. */
+export async function readHead(
+  job: Job,
+  decoder: Decoder,
+  schema: Schema | undefined,
+  offer: Offer,
+  stored: Buffer,
+): Promise<TextFile | undefined> {
+  const { input, location } = offer;
+  const packing = packingOf(stored);
+  if (packing ? packing !== 'gzip' || !location.endsWith('.gz') : PACKED_NAME.test(location)) return undefined;
+  const head = packing ? unpackStart(stored) : stored;
+  if (!head || packingOf(head)) return undefined;
+  const read = async (start: number, end: number): Promise<Buffer> => head.subarray(start, end);
+  const settled = input.settled || packing !== undefined;
+  const { results } = await decoder.decode(job, {
+    inputs: [{ path: input.path, end: head.length, settled, read, onlyLines: new Set() }],
+    schema,
+    maxBytes: 1,
+    provenance: false,
+    onRejects: async () => undefined,
+  });
+  const { format, encoding, csv, decimalMark, inArray, fellBack } = (results[0].cursor.state ??
+    {}) as Partial<TextState>;
+  if ((format !== 'json' && format !== 'csv') || (encoding ?? 'utf-8') !== 'utf-8' || inArray || fellBack) {
+    return undefined;
+  }
+  const view = head.toString('latin1');
+  const markBytes = view.startsWith(BYTE_ORDER_MARK) ? BYTE_ORDER_MARK.length : 0;
+  const headingLines = csv?.unitsLine ?? csv?.headerLines ?? 0;
+  const lines = view.slice(markBytes).split('\n', headingLines + SAMPLE_LINES);
+  const size = packing ? (await input.read(input.end - 4, input.end)).readUInt32LE(0) : input.end;
+  return {
+    ...offer,
+    state: { format, encoding, csv, decimalMark, packing },
+    textBytes: size - markBytes,
+    heading: lines.slice(0, headingLines),
+    sample: lines.slice(headingLines),
+  };
+}
+
+function unpackStart(stored: Buffer): Buffer | undefined {
+  try {
+    const options = { finishFlush: constants.Z_SYNC_FLUSH, maxOutputLength: MAX_UNPACKED_SAMPLE_BYTES };
+    // A copy, so that the rest can be let go of.
+    return Buffer.from(gunzipSync(stored, options).subarray(0, SAMPLE_BYTES));
+  } catch {
+    // The embedded decoder says what is wrong with it.
+    return undefined;
+  }
+}
+
+export function fits({ line }: Grammar, view: string): boolean {
+  return matchLines(line, `${view}\n`, 0, 1).lines > 0;
+}
+
+/** Whether the JSON lines taught the grammars anything. */
+export function learn(grammars: Grammars, views: readonly string[]): boolean {
+  const teaches = (view: string): boolean =>
+    !grammars.json.some((grammar) => fits(grammar, view)) &&
+    grammars.learnJson(textOf(view).replace(/\r$/, '')) !== undefined;
+  return views.filter(teaches).length > 0;
+}
+
+/** The grammar of the first line in the sample that has one. */
+export function grammarOf(
+  grammars: Grammars,
+  { state: { csv, decimalMark = '.' }, sample, heading }: TextFile,
+): Grammar | undefined {
+  for (const view of sample) {
+    const lineEnd = view.endsWith('\r') ? '\r\n' : '\n';
+    const known = csv
+      ? [grammars.forCsv(csv, textOf(view).replace(/\r$/, ''), { lineEnd, decimalMark })]
+      : grammars.json;
+    const found = known.find((grammar) => grammar && fits(grammar, view));
+    // Spark does not know a line's number, so the heading must be told by its looks.
+    if (found) return heading.some((line) => fits(found, line)) ? undefined : found;
+  }
+  return undefined;
+}
+
+export function textOf(view: string): string {
+  return Buffer.from(view, 'latin1').toString();
+}

@@ -1,0 +1,45 @@
+/** What the Spark engine cannot run. */
+import type { SiltError } from '../../core/errors.js';
+import { mappingMode } from '../../delta/column-mapping.js';
+import { schemaOf } from '../../delta/schema.js';
+import type { Settings } from '../../formats/settings.js';
+import { invalidDefinition, type StreamDefinition } from '../../stream/definition.js';
+import { identityOf } from '../../table/columns.js';
+import type { Target } from '../../table/target.js';
+
+export function cannotRun(what: string): SiltError {
+  return invalidDefinition(`engine: spark cannot run ${what}; use engine: embedded`);
+}
+
+function refuseFirst(cases: Record<string, unknown>): void {
+  const found = Object.keys(cases).find((what) => cases[what]);
+  if (found) throw cannotRun(found);
+}
+
+export function refuseDefinition({ source, sink, watermark, dropDuplicates }: StreamDefinition): void {
+  refuseFirst({
+    [`source.format ${source.format}`]: source.format === 'delta' || source.format === 'text',
+    'a watermark': watermark,
+    dropDuplicates,
+    'sink.mergeKeys': sink.mergeKeys,
+    [`sink.outputMode ${sink.outputMode}`]: (sink.outputMode ?? 'append') !== 'append',
+  });
+}
+
+/** Under these options Spark could take no line, and the stream would run in Silt unnoticed. */
+export function refuseSettings({ encoding = 'utf-8', quote, sep = ',', dateFormat, timestampFormat }: Settings): void {
+  refuseFirst({
+    'a source.encoding other than UTF-8': encoding !== 'utf-8',
+    'a source.quote other than "': quote !== '"',
+    'a source.sep other than a comma, a semicolon, a bar or a tab': !/^[,;|\t]$/.test(sep),
+    'source.dateFormat': dateFormat,
+    'source.timestampFormat': timestampFormat,
+  });
+}
+
+export function refuseTarget(target: Target): void {
+  refuseFirst({
+    'a sink with column mapping': mappingMode(target) !== 'none',
+    'a sink with an identity column': schemaOf(target.metadata).some(identityOf),
+  });
+}

@@ -1,0 +1,100 @@
+import { mapLimit } from '../../core/async.js';
+import { SiltError } from '../../core/errors.js';
+import { findField } from '../../core/types.js';
+import { fileKey, removalOf, totalSize, type AddFile, type Metadata } from '../../delta/actions.js';
+import { conflictError } from '../../delta/conflicts.js';
+import { protocolFor } from '../../delta/features.js';
+import { formatSchema } from '../../delta/schema.js';
+import type { Snapshot } from '../../delta/snapshot.js';
+import { storedFiles } from '../../delta/vacuumed.js';
+import { STORE_CONCURRENCY } from '../../parquet/files.js';
+import { HIGH_WATER_MARK, identityOf } from '../columns.js';
+import type { AsOf, Table } from '../table.js';
+
+/** Spark's names for them. */
+export type RestoreMetrics = Record<
+  | 'tableSizeAfterRestore'
+  | 'numOfFilesAfterRestore'
+  | 'numRemovedFiles'
+  | 'numRestoredFiles'
+  | 'removedFilesSize'
+  | 'restoredFilesSize',
+  number
+>;
+
+const MAX_ATTEMPTS = 5;
+const MAX_COLUMN_ID = 'delta.columnMapping.maxColumnId';
+
+/** Makes an earlier version the newest again, in one commit. The history stays, and the protocol is never lowered. */
+export async function restore(
+  table: Table,
+  { userName, ...asOf }: AsOf & { userName?: string },
+): Promise<{ snapshot: Snapshot; metrics: RestoreMetrics }> {
+  const past = await table.snapshot(asOf);
+  const timestamp = asOf.timestampMs === undefined ? undefined : new Date(asOf.timestampMs).toISOString();
+  for (let attempt = 1; ; attempt++) {
+    const base = await table.snapshot();
+    const [restored, removed] = [without(past, base), without(base, past)];
+    await assertPresent(table, past, restored);
+    const metrics = {
+      tableSizeAfterRestore: past.sizeInBytes,
+      numOfFilesAfterRestore: past.numFiles,
+      numRemovedFiles: removed.length,
+      numRestoredFiles: restored.length,
+      removedFilesSize: totalSize(removed),
+      restoredFilesSize: totalSize(restored),
+    };
+    const metadata = restoredMetadata(past, base);
+    const protocol = protocolFor(metadata, base.protocol);
+    const now = table.context.clock.now();
+    const outcome = await table.log.commit({
+      base,
+      operation: 'RESTORE',
+      parameters: { version: past.version, timestamp },
+      metrics,
+      userName,
+      // Also when it is unchanged, as in Spark: the commit then conflicts with appends, which it would leave standing.
+      metadata,
+      protocol: protocol === base.protocol ? undefined : protocol,
+      adds: restored.map((file) => ({ ...file, dataChange: true })),
+      removes: removed.map((file) => removalOf(file, now)),
+      reads: { files: base.files() },
+      keepsRowIds: true,
+    });
+    if (outcome.kind === 'committed') return { snapshot: outcome.snapshot, metrics };
+    if (attempt === MAX_ATTEMPTS || outcome.reason === 'table-replaced') throw conflictError(outcome);
+  }
+}
+
+function without(snapshot: Snapshot, other: Snapshot): AddFile[] {
+  const keys = new Set(other.files().map(fileKey));
+  return snapshot.files().filter((file) => !keys.has(fileKey(file)));
+}
+
+async function assertPresent(table: Table, past: Snapshot, files: readonly AddFile[]): Promise<void> {
+  const locations = files.flatMap((file) => storedFiles(table.location, file));
+  await mapLimit(locations, STORE_CONCURRENCY, async (location) => {
+    await table.context.confine?.(location);
+    if (await table.context.store.stat(location, { filesOnly: true })) return;
+    const message = `Cannot restore version ${past.version} of ${table.name}: ${table.display(location)} is gone`;
+    throw await table.log.explainMissingFile(past.version, new SiltError('not-found', 'FILE_NOT_FOUND', message));
+  });
+}
+
+/** Column ids and identity values that were given out since must never be given out again. */
+function restoredMetadata(past: Snapshot, base: Snapshot): Metadata {
+  const schema = past.schema.map((each) => {
+    const mark = findField(base.schema, each.name)?.metadata?.[HIGH_WATER_MARK];
+    return mark !== undefined && identityOf(each)
+      ? { ...each, metadata: { ...each.metadata, [HIGH_WATER_MARK]: mark } }
+      : each;
+  });
+  const configuration = { ...past.metadata.configuration };
+  if (MAX_COLUMN_ID in configuration) {
+    configuration[MAX_COLUMN_ID] = String(
+      Math.max(...[past, base].map(({ metadata }) => Number(metadata.configuration[MAX_COLUMN_ID] ?? 0))),
+    );
+  }
+  const isSame = schema.every((each, i) => each === past.schema[i]);
+  return { ...past.metadata, schemaString: isSame ? past.metadata.schemaString : formatSchema(schema), configuration };
+}

@@ -1,0 +1,203 @@
+import { mapLimit } from '../../core/async.js';
+import { codeOf, SiltError } from '../../core/errors.js';
+import { totalSize, type AddFile, type RemoveFile } from '../../delta/actions.js';
+import type { CommitRequest } from '../../delta/commit.js';
+import { conflictError, HASTY_VACUUM } from '../../delta/conflicts.js';
+import { assertWritable } from '../../delta/features.js';
+import { escapeName, partitionColumnsOf } from '../../delta/partitions.js';
+import { deletedFileRetentionMs } from '../../delta/properties.js';
+import type { Snapshot } from '../../delta/snapshot.js';
+import { storedFiles } from '../../delta/vacuumed.js';
+import { STORE_CONCURRENCY } from '../../parquet/files.js';
+import { listAll } from '../../storage/helpers.js';
+import { child, nameOf } from '../../storage/location.js';
+import type { Entry, Location } from '../../storage/store.js';
+import { isLodger } from '../lodgers.js';
+import { STAGING_SUFFIX } from '../staging/unfinished.js';
+import type { Table } from '../table.js';
+
+export interface VacuumOptions {
+  /** By default `delta.deletedFileRetentionDuration`, or a week. */
+  readonly retainMs?: number;
+  /** False allows a retention below the table's. */
+  readonly check?: boolean;
+  readonly dryRun?: boolean;
+  /** Whether to spare a file or a whole folder that the log does not name, such as one of a recorded batch. */
+  readonly keep?: (location: Location, kind: Entry['kind']) => boolean;
+  /**
+   * For a vacuum that nobody asked for. It leaves no entry in the history unless there is something to delete, and
+   * spares others' files that lay in the folder before the table did.
+   */
+  readonly quiet?: boolean;
+  readonly signal?: AbortSignal;
+  readonly userName?: string;
+}
+
+export interface Vacuumed {
+  /** What was deleted, or in a dry run would be. */
+  readonly files: Location[];
+  readonly bytes: number;
+}
+
+interface Unused {
+  /** By `spelling`. */
+  readonly files: Map<string, { location: Location; size: number }>;
+  /** Old folders that were found empty, or that will be; children first. */
+  readonly folders: Location[];
+}
+
+const MS_PER_HOUR = 3_600_000;
+
+/** Under a shorter retention, a file that no version names may belong to a write that is under way. */
+const HASTY_MS = MS_PER_HOUR;
+
+/** The most earlier versions that are read for their tombstones. */
+const MAX_LOOKS_BACK = 16;
+
+const OWN_FILE = /^(part|cdc)-[0-9a-f]{8}-/;
+
+/** Some file systems list a name in another case or normal form than it was written in. */
+const spelling = (location: Location): string => location.normalize().toLowerCase();
+
+/** Deletes the files that no version within the retention needs, and that are themselves older than it. */
+export async function vacuum(table: Table, options: VacuumOptions = {}): Promise<Vacuumed> {
+  const { store, clock } = table.context;
+  const base = await table.snapshot();
+  assertWritable(base.protocol, table.name);
+  const tableMs = deletedFileRetentionMs(base.metadata);
+  const { retainMs = tableMs, check = true, signal, userName } = options;
+  if (!(retainMs >= 0) || (check && retainMs < tableMs)) throw tooShort(table, retainMs, tableMs);
+  const nowMs = clock.now();
+  const cutOffMs = nowMs - retainMs;
+
+  // Listing comes first: a file that is committed meanwhile is then known to the snapshot that follows.
+  const unused = await findOld(table, base, cutOffMs, options);
+  await spareNeeded(table, unused, nowMs, cutOffMs);
+  const planned = resultOf(unused);
+  if (options.dryRun || (options.quiet && planned.files.length === 0)) return planned;
+
+  const start = {
+    operation: 'VACUUM START',
+    parameters: {
+      retentionCheckEnabled: check,
+      defaultRetentionMillis: tableMs,
+      specifiedRetentionMillis: options.retainMs,
+    },
+    metrics: { numFilesToDelete: planned.files.length, sizeOfDataToDelete: planned.bytes },
+    userName,
+  };
+  // A write that commits before this is known to `started`. One that would commit after it conflicts, and writes again.
+  const started = await note(table, start, { hasty: retainMs < HASTY_MS && planned.files.length > 0 });
+  for (const file of started.files()) spareFile(table, unused, file);
+  const result = resultOf(unused);
+  await mapLimit(result.files, STORE_CONCURRENCY, async (location) => {
+    signal?.throwIfAborted();
+    await store.delete(location);
+  });
+  // One that is not empty after all stays.
+  for (const folder of unused.folders) await store.delete(folder).catch(() => undefined);
+  const metrics = { numDeletedFiles: result.files.length, numVacuumedDirectories: unused.folders.length + 1 };
+  await note(table, { operation: 'VACUUM END', parameters: { status: 'COMPLETED' }, metrics, userName });
+  return result;
+}
+
+function resultOf({ files }: Unused): Vacuumed {
+  const doomed = [...files.values()];
+  return { files: doomed.map(({ location }) => location).sort(), bytes: totalSize(doomed) };
+}
+
+function spareFile(table: Table, { files }: Unused, file: AddFile | RemoveFile): void {
+  for (const location of storedFiles(table.location, file)) files.delete(spelling(location));
+}
+
+function tooShort(table: Table, retainMs: number, tableMs: number): SiltError {
+  const message =
+    `A retention of ${retainMs / MS_PER_HOUR} hours is below the ${tableMs / MS_PER_HOUR} hours of ${table.name}, and ` +
+    'could delete files that a running write or query needs. To do it all the same, set ' +
+    'spark.databricks.delta.retentionDurationCheck.enabled = false';
+  return new SiltError('invalid', 'DELTA_VACUUM_RETENTION_PERIOD_TOO_SHORT', message);
+}
+
+async function note(table: Table, request: Omit<CommitRequest, 'base'>, { hasty = false } = {}): Promise<Snapshot> {
+  for (;;) {
+    const base = await table.snapshot();
+    const txn = hasty ? { appId: HASTY_VACUUM, version: (base.txn(HASTY_VACUUM)?.version ?? 0) + 1 } : undefined;
+    const outcome = await table.log.commit({ ...request, base, txn });
+    if (outcome.kind === 'committed') return outcome.snapshot;
+    if (outcome.reason === 'table-replaced') throw conflictError(outcome);
+  }
+}
+
+async function findOld(
+  table: Table,
+  base: Snapshot,
+  cutOffMs: number,
+  { keep, quiet, signal }: VacuumOptions,
+): Promise<Unused> {
+  const { store, clock } = table.context;
+  const unused: Unused = { files: new Map(), folders: [] };
+  const live = new Set(base.files().flatMap((file) => storedFiles(table.location, file).map(spelling)));
+  const partitions = partitionColumnsOf(base).map(({ key }) => `${escapeName(key)}=`);
+  const isHidden = (name: string): boolean =>
+    /^[_.]/.test(name) && name !== '_change_data' && !partitions.some((prefix) => name.startsWith(prefix));
+  const unseen = new Set(live);
+  const wasThereFirst = ({ name, modifiedMs }: Entry): boolean =>
+    modifiedMs < (base.metadata.createdTime ?? 0) && !OWN_FILE.test(name);
+  const isBeingWritten = ({ name, modifiedMs }: Entry): boolean =>
+    name.endsWith(STAGING_SUFFIX) && modifiedMs > clock.now() - HASTY_MS;
+  /** Returns whether all that the folder holds may go. */
+  const walk = async (folder: Location): Promise<boolean> => {
+    const below = folder === table.location ? undefined : await listAll(store, folder);
+    if (below && isLodger(below)) return false;
+    let allOld = true;
+    for await (const page of below ? [below] : store.list(folder)) {
+      signal?.throwIfAborted();
+      for (const entry of page) {
+        const { name, kind, size, modifiedMs } = entry;
+        const location = child(folder, name);
+        const isLive = unseen.delete(spelling(location)) || live.has(spelling(location));
+        const isOld = Math.floor(modifiedMs) <= cutOffMs;
+        if (isHidden(name) || keep?.(location, kind) || isBeingWritten(entry)) allOld = false;
+        else if (kind === 'folder' && (await walk(location)) && isOld) unused.folders.push(location);
+        else if (kind === 'file' && isOld && !isLive && !(quiet && wasThereFirst(entry)))
+          unused.files.set(spelling(location), { location, size });
+        else allOld = false;
+      }
+    }
+    return allOld;
+  };
+  await walk(table.location);
+  // The log may know a live file by another path: through another mount or scheme, or escaped in another way.
+  const misplaced = new Set([...unseen].map(nameOf));
+  for (const key of unused.files.keys()) if (misplaced.has(nameOf(key))) unused.files.delete(key);
+  return unused;
+}
+
+/**
+ * Spares the files of the newest version and those removed since the cut-off. Log checkpoints drop tombstones after the
+ * table's own retention, so for a longer one earlier versions are asked for theirs.
+ */
+async function spareNeeded(table: Table, unused: Unused, nowMs: number, cutOffMs: number): Promise<void> {
+  const spare = (file: AddFile | RemoveFile): void => spareFile(table, unused, file);
+  const latest = await table.snapshot();
+  const coveredMs = deletedFileRetentionMs(latest.metadata);
+  const stepMs = Math.max(coveredMs * 0.8, (nowMs - cutOffMs) / MAX_LOOKS_BACK);
+  latest.files().forEach(spare);
+  for (let atMs = nowMs, snapshot = latest; unused.files.size > 0;) {
+    await table.log.tombstones(snapshot, cutOffMs + 1, spare);
+    if (atMs - coveredMs <= cutOffMs) return;
+    atMs -= stepMs;
+    const version = await versionAt(table, atMs);
+    if (version !== snapshot.version) snapshot = await table.log.at(version);
+  }
+}
+
+/** The oldest that there is, if the log does not reach back so far. */
+async function versionAt(table: Table, ms: number): Promise<number> {
+  try {
+    return await table.log.versionAt(ms, 'atOrBefore');
+  } catch (error) {
+    if (codeOf(error) !== 'TIMESTAMP_OUT_OF_RANGE') throw error;
+    return (error as SiltError).details.earliestVersion as number;
+  }
+}
