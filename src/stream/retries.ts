@@ -1,19 +1,76 @@
-/** Which failures a stream outlasts, and how long it waits after each. */
-import { codeOf, SiltError } from '../core/errors.js';
-import { OUT_OF_DATE } from './batch/mismatches.js';
+/** Decides which failures a stream tries again after, and how long it waits first. */
+import {
+  EMPTY,
+  first,
+  interval,
+  type MonoTypeOperatorFunction,
+  Observable,
+  pairwise,
+  retry,
+  startWith,
+  switchMap,
+  takeUntil,
+  tap,
+  throwError,
+  timer,
+} from 'rxjs';
+import { codeOf, messageOf, SiltError } from '../core/errors.js';
+import { OUT_OF_DATE, RIVAL } from './batch/mismatches.js';
+import type { Run } from './batch/run.js';
+import { limitsOf } from './definition.js';
+import type { PipelineEvent } from './events.js';
+import { whenAborted } from './operators.js';
 
 const FIRST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 10_000;
-/** How often a failure that may be a race, or a bug, is tried again before the stream gives up. */
+/** A failure that may be either a race or a bug fails the stream when it has happened this many times in a row. */
 const DOUBTFUL_TRIES = 5;
+/** After this long without a failure, the earlier failures are forgotten. */
+const HEALTHY_MS = 60_000;
+/** A daemon takes over from another when the offsets have not changed for this long, plus the trigger's interval. */
+const TAKEOVER_MS = 2000;
 
-/** The pause before the next try, after `failures` in a row; undefined if the failure will not pass by itself. */
-export function pauseAfter(error: unknown, failures: number): number | undefined {
-  if (codeOf(error) === OUT_OF_DATE && failures === 1) return 0;
-  const pauseMs = Math.min(LONGEST_PAUSE_MS, FIRST_PAUSE_MS * 2 ** (failures - 1));
-  const isDoubtful = !(error instanceof SiltError) || error.code === 'FILE_NOT_FOUND';
-  if (isDoubtful) return failures < DOUBTFUL_TRIES ? pauseMs : undefined;
-  return ['transient', 'timeout', 'busy'].includes(error.kind) || error.code === 'PERMISSION_DENIED'
-    ? pauseMs
-    : undefined;
+/** Subscribes again after a failure that may pass, and emits `retrying` first. A failure after `stop` is ignored. */
+export function retryWithBackOff(stop: AbortSignal): MonoTypeOperatorFunction<PipelineEvent> {
+  return (events) =>
+    new Observable((subscriber) => {
+      const failuresByCode = new Map<string | undefined, number>();
+      let failedAtMs = 0;
+      let execution: Run | undefined;
+      const observe = (event: PipelineEvent): void => {
+        if (event.type === 'opened') execution = event.execution;
+        if (event.type === 'committed') failuresByCode.clear();
+      };
+      const delay = (error: unknown): Observable<unknown> => {
+        if (stop.aborted) return EMPTY;
+        if (performance.now() - failedAtMs > HEALTHY_MS) failuresByCode.clear();
+        failedAtMs = performance.now();
+        const code = codeOf(error);
+        const failures = (failuresByCode.get(code) ?? 0) + 1;
+        failuresByCode.set(code, failures);
+        // Finding the table or the offsets changed is routine once: the stream reads them again and reports nothing.
+        if (code === OUT_OF_DATE && failures === 1) return timer(0).pipe(takeUntil(whenAborted(stop)));
+        if (!mayPass(error, failures)) return throwError(() => error);
+        const pauseMs = Math.min(LONGEST_PAUSE_MS, FIRST_PAUSE_MS * 2 ** (failures - 1));
+        subscriber.next({ type: 'retrying', error, pauseMs });
+        const pause: Observable<unknown> = code === RIVAL && execution ? otherDaemonIdle(execution) : timer(pauseMs);
+        return pause.pipe(takeUntil(whenAborted(stop)));
+      };
+      return events.pipe(tap(observe), retry({ delay })).subscribe(subscriber);
+    });
+}
+
+function mayPass(error: unknown, failures: number): boolean {
+  if (!(error instanceof SiltError) || error.code === 'FILE_NOT_FOUND') return failures < DOUBTFUL_TRIES;
+  return ['transient', 'timeout', 'busy'].includes(error.kind) || error.code === 'PERMISSION_DENIED';
+}
+
+/** Emits once the other daemon that runs this stream has stopped recording batches. */
+function otherDaemonIdle({ offsets, setup }: Run): Observable<unknown> {
+  return interval(TAKEOVER_MS + limitsOf(setup.definition).triggerMs).pipe(
+    startWith(0),
+    switchMap(() => offsets.slots().then((slots) => JSON.stringify(slots.at(-1)), messageOf)),
+    pairwise(),
+    first(([before, now]) => before === now),
+  );
 }

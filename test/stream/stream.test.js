@@ -1,5 +1,6 @@
 // Whole streams on the real clock, with their watchers, triggers and retries.
 import fs from 'node:fs';
+import { pino } from 'pino';
 import t from 'tap';
 import { systemClock } from '#silt/core/time/clock.js';
 import { SiltError } from '#silt/core/errors.js';
@@ -17,14 +18,16 @@ const definitionOf = (rig) => parseDefinition(JSON.parse(JSON.stringify(rig.defi
 /** A defined stream, with the rig that writes its files and reads its table. */
 async function defined(t, definition, options) {
   const rig = new Rig(definition, options);
-  const stream = new Stream('test', definitionOf(rig), await newContext({ ...rig, clock: systemClock }));
+  const log = [];
+  const logger = pino({}, { write: (line) => log.push(JSON.parse(line)) });
+  const stream = new Stream('test', definitionOf(rig), await newContext({ ...rig, clock: systemClock, logger }));
   t.teardown(() => stream.close());
   await stream.define();
   const states = [];
   stream.events.subscribe((event) => event.type === 'state' && states.push(event.state));
   const reaches = (state) => waitFor(() => stream.view().state === state);
   const holds = (rows) => waitFor(() => stream.metrics().rows === rows, `${rows} rows`, DRAIN_MS);
-  return { rig, stream, states, reaches, holds };
+  return { rig, stream, states, reaches, holds, log };
 }
 
 t.test('events alone bring new files, folders and lines', async (t) => {
@@ -111,6 +114,32 @@ t.test('a full disk is outlasted, and a lasting fault is not', async (t) => {
   await stream.start();
   await stream.drain(DRAIN_MS);
   t.same([await rig.ids(), stream.view().exception, stream.metrics().droppedRows], [[1, 2], null, 1]);
+});
+
+t.test('the log has each start, retry, stop and failure, and sums up the batches', async (t) => {
+  const wrap = faults();
+  const source = { mode: 'FAILFAST', maxFilesPerTrigger: 1 };
+  const { rig, stream, reaches, log } = await defined(t, { source }, { wrap });
+  wrap.once(OFFSETS, () => Promise.reject(new SiltError('transient', 'DISK_FULL', 'the disk is full')));
+  for (const id of [1, 2, 3, 4]) rig.write(`${id}.json`, lines(id, id));
+  await stream.start();
+  await stream.drain(DRAIN_MS);
+  await stream.stop();
+  rig.write('5.json', 'bad\n');
+  await stream.start();
+  await reaches('failed');
+  t.same(
+    log.map(({ stream, msg, batches, inputRows }) => [stream, msg, batches, inputRows].join(' ').trim()),
+    [
+      'test The stream has started',
+      'test The stream will try again',
+      'test The stream has committed batches 1 2',
+      'test The stream has committed batches 3 6',
+      'test The stream has stopped',
+      'test The stream has started',
+      'test The stream has failed',
+    ],
+  );
 });
 
 t.test('stop lets the running batch finish', async (t) => {
