@@ -15,7 +15,6 @@ import { CHANGE_TYPE, discardFiles, rowsIn, stage, stageChanges } from '../stage
 import { complete, select } from '../staging/complete.js';
 import type { Table } from '../table.js';
 import { layoutChanges, type Target } from '../target.js';
-import { patchFile, type RowSpan, type WriteRows } from './patch.js';
 
 /** Smaller files are rewritten together, and larger ones each alone, so that a later change can still skip most. */
 const BIN_BYTES = 16 * 2 ** 20;
@@ -67,9 +66,9 @@ export async function rewrite(
   inserts: readonly Relation[] = [],
   { filePrefix, apartFromBytes = BIN_BYTES }: RewriteOptions = {},
 ): Promise<Rewritten> {
-  const { counts, edited } = await tally(job, edits);
-  const touched = edits.files.filter((file) => edited.has(file));
-  const surviving = touched.filter((file) => edited.get(file)?.deleted !== liveRecords(file));
+  const { counts, deletedByFile } = await countEdits(job, edits);
+  const touched = edits.files.filter((file) => deletedByFile.has(file));
+  const surviving = touched.filter((file) => deletedByFile.get(file) !== liveRecords(file));
   const rows = new EditedRows(
     job,
     table,
@@ -88,13 +87,8 @@ export async function rewrite(
     for (const [index, bin] of bins.entries()) {
       const added = index === bins.length - 1 ? inserts.map((each) => extended(each, ids, noIds)) : [];
       const options = { copied: true, rowIds: true, unordered: totalSize(bin) > ORDERED_BYTES, filePrefix };
-      const write: WriteRows = async (span, extend) => {
-        const sets = [...(bin.length > 0 ? [await rows.remaining(bin, span)] : []), ...added];
-        return (await stage(job, table, target, sets, { ...options, extend })).adds;
-      };
-      const span = bin.length === 1 ? edited.get(bin[0]) : undefined;
-      const patched = span && (await patchFile(job, table, target, bin[0], span, write, { filePrefix }));
-      for (const file of patched ?? (await write())) adds.push(file);
+      const sets = [...(bin.length > 0 ? [await rows.remaining(bin)] : []), ...added];
+      for (const file of (await stage(job, table, target, sets, options)).adds) adds.push(file);
     }
     // Where no row is copied, the files that come and go are themselves the change feed.
     if (surviving.length > 0 && isActive(target, 'changeDataFeed')) {
@@ -129,31 +123,26 @@ export function replacing(
   };
 }
 
-/** What the edits do to one file. */
-interface Edited extends RowSpan {
-  deleted: number;
-}
-
-async function tally(job: Job, edits: Edits): Promise<Pick<Rewritten, 'counts'> & { edited: Map<AddFile, Edited> }> {
-  const edited = new Map<AddFile, Edited>();
+/** `deletedByFile` has an entry for every file with an edited row, even if none of its rows is deleted. */
+async function countEdits(
+  job: Job,
+  edits: Edits,
+): Promise<Pick<Rewritten, 'counts'> & { deletedByFile: Map<AddFile, number> }> {
+  const deletedByFile = new Map<AddFile, number>();
   const counts = edits.parts.map(() => ({ updated: 0, deleted: 0 }));
   for (const [index, part] of edits.parts.entries()) {
     const perFile = await job.collect({
-      schema: [field('file', INTEGER), ...['rows', 'deleted', 'first', 'last'].map((name) => field(name, LONG))],
-      sql: sql`SELECT c0, count(*), count(*) FILTER (c2), min(c1), max(c1) FROM ${aliased(part, sql`edits`)} GROUP BY c0`,
+      schema: [field('file', INTEGER), field('rows', LONG), field('deleted', LONG)],
+      sql: sql`SELECT c0, count(*), count(*) FILTER (c2) FROM ${aliased(part, sql`edits`)} GROUP BY c0`,
     });
-    for (const [place, rows, deleted, first, last] of perFile.map((row) => row.map(Number))) {
-      const before = edited.get(edits.files[place]) ?? { deleted: 0, first, last };
-      edited.set(edits.files[place], {
-        deleted: before.deleted + deleted,
-        first: Math.min(before.first, first),
-        last: Math.max(before.last, last),
-      });
+    for (const [fileIndex, rows, deleted] of perFile.map((row) => row.map(Number))) {
+      const file = edits.files[fileIndex];
+      deletedByFile.set(file, (deletedByFile.get(file) ?? 0) + deleted);
       counts[index].deleted += deleted;
       counts[index].updated += rows - deleted;
     }
   }
-  return { counts, edited };
+  return { counts, deletedByFile };
 }
 
 function extended(rows: Relation, fields: Schema, values: readonly DuckSql[]): Relation {
@@ -176,15 +165,12 @@ class EditedRows {
     this.places = new Map(edits.files.map((file, index) => [file, index]));
   }
 
-  /**
-   * The rows that the files, or a span of one, hold afterwards, with their row ids. An updated row gets a new commit
-   * version.
-   */
-  async remaining(files: readonly AddFile[], span?: RowSpan): Promise<Relation> {
+  /** The rows that the files hold after the edits, with their row ids. An updated row gets a new commit version. */
+  async remaining(files: readonly AddFile[]): Promise<Relation> {
     const ids = rowIdColumns(this.target);
     const [id, version] = [0, 1].map((offset) => sql`kept.${column(this.schema.length + offset)}`);
     const values = ids.length === 0 ? [] : [id, sql`CASE WHEN edit.c0 IS NULL THEN ${version} END`];
-    const from = await this.joined(files, sql`LEFT JOIN`, span);
+    const from = await this.joined(files, sql`LEFT JOIN`);
     return this.updated(this.hasDeletes ? sql`${from} WHERE edit.c2 IS NOT TRUE` : from, ids, values);
   }
 
@@ -198,7 +184,7 @@ class EditedRows {
     return [...images, await this.updated(sql`${from} WHERE NOT edit.c2`, [CHANGE_TYPE], [text('update_postimage')])];
   }
 
-  private async joined(files: readonly AddFile[], join: DuckSql, span?: RowSpan): Promise<DuckSql> {
+  private async joined(files: readonly AddFile[], join: DuckSql): Promise<DuckSql> {
     const { job, table, target, edits } = this;
     const stored = await scanFiles(job, table, target, files, { rowIds: true, positions: true });
     const [file, row] = [2, 1].map((back) => sql`kept.${column(stored.schema.length - back)}`);
@@ -207,9 +193,7 @@ class EditedRows {
     const own = sql`SELECT *, list_position([${places}], c0) - 1 AS file FROM ${aliased(all, sql`edits`)} WHERE c0 IN (${places})`;
     // A second key makes writing a file a tenth slower.
     const sameFile = files.length > 1 ? sql` AND edit.file = ${file}` : sql``;
-    const kept = aliased(stored, sql`kept`);
-    const from = span ? sql`(SELECT * FROM ${kept} WHERE ${row} BETWEEN ${span.first} AND ${span.last}) AS kept` : kept;
-    return sql`${from} ${join} (${own}) AS edit ON edit.c1 = ${row}${sameFile}`;
+    return sql`${aliased(stored, sql`kept`)} ${join} (${own}) AS edit ON edit.c1 = ${row}${sameFile}`;
   }
 
   /** Generated columns that no update sets are left out, and so are worked out from the new values. */
