@@ -6,6 +6,7 @@ import type { CommitOutcome } from '../delta/commit.js';
 import type { PreparedCommit } from '../delta/log.js';
 import type { Snapshot } from '../delta/snapshot.js';
 import type { Job, RowSet } from '../engine/job.js';
+import type { Decoded } from '../formats/decoder.js';
 import type { BatchRecord, Effect } from './checkpoint/record.js';
 import type { Sighting } from './ledger/listings.js';
 import type { Receipt } from './ledger/receipt.js';
@@ -81,7 +82,7 @@ export interface SourceBatch extends Rows {
   /** How progress shows the position. */
   offset?: unknown;
   /** Stands for the rows that the decoder has left to another engine, whose processor must stage them. */
-  delegated?: unknown;
+  delegated?: Decoded['delegated'];
   /** Asked after staging. False abandons the attempt, and the batch is planned again. */
   verify?(): Promise<boolean>;
   /** The attempt is given up before it is recorded, and the run goes on. */

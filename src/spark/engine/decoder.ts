@@ -10,14 +10,22 @@ import { STORE_CONCURRENCY } from '../../parquet/files.js';
 import type { Cluster } from './cluster.js';
 import { readHead, SAMPLE_BYTES, type TextFile } from './heads.js';
 import { shareParquetFiles } from './parquet-files.js';
-import type { Offer, Share } from './share.js';
+import type { Offer, Share, TakenFile } from './share.js';
 import { shareTextFiles } from './text-files.js';
 
-/** A batch's `delegated`. */
-export interface Delegated {
-  shares: Share[];
-  /** How many of the schema's columns the shares have. Silt fills the others only for lines that are odd. */
-  width: number;
+/** The rows of a batch that the decoder leaves to Spark, and that `SparkProcessor` has Spark write. */
+export class SparkRows {
+  readonly files: TakenFile[];
+  readonly countByInput: ReadonlyMap<number, number>;
+
+  constructor(
+    readonly shares: Share[],
+    /** How many of the schema's columns the shares have. Silt fills the others only for lines that are odd. */
+    readonly width: number,
+  ) {
+    this.files = shares.flatMap((share) => share.files);
+    this.countByInput = new Map(this.files.map(({ index, rows }) => [index, rows]));
+  }
 }
 
 export class SparkDecoder implements Decoder {
@@ -88,7 +96,6 @@ export class SparkDecoder implements Decoder {
     if (decoded && JSON.stringify(decoded.schema) !== JSON.stringify(plan.schema)) return undefined;
     if (!decoded || decoded.results.some(({ rejectedRows }) => rejectedRows > 0))
       decoded = await decode(request.onRejects);
-    const delegated: Delegated = { shares, width: plan.root.list.length };
     return {
       ...decoded,
       results: decoded.results.map((result, index) => {
@@ -96,7 +103,7 @@ export class SparkDecoder implements Decoder {
         return file ? { ...result, cursor: file.cursor, rows: result.rows + file.rows } : result;
       }),
       ignoredFields: [...new Set([...decoded.ignoredFields, ...shares.flatMap((share) => share.ignoredFields)])],
-      delegated,
+      delegated: new SparkRows(shares, plan.root.list.length),
     };
   }
 }

@@ -20,10 +20,9 @@ import {
 import { discardFiles, rowsIn } from '../../table/stage.js';
 import { FILE, quoteName, quoteText, select, type SparkRelation, spellType, unionAll } from '../connect/plans.js';
 import type { Cluster } from './cluster.js';
-import type { Delegated } from './decoder.js';
+import { SparkRows } from './decoder.js';
 import { METADATA, ROW, type SparkQuery } from './query.js';
 import { cannotRun, refuseTarget } from './refusals.js';
-import { type TakenFile } from './share.js';
 import { partitionName, tableRows } from './table-rows.js';
 import { adoptWritten } from './written.js';
 
@@ -61,14 +60,16 @@ export class SparkProcessor implements Processor {
   }
 
   async process(attempt: Attempt, batch: SourceBatch): Promise<Processed> {
-    const delegated = batch.delegated as Delegated | undefined;
-    const files = delegated?.shares.flatMap((share) => share.files) ?? [];
+    const delegated = batch.delegated instanceof SparkRows ? batch.delegated : undefined;
+    const files = delegated?.files ?? [];
     const staged = delegated
-      ? await this.stage(attempt, batch, delegated, files).catch((error: unknown) => this.abandon(attempt, error))
+      ? await this.stage(attempt, batch, delegated).catch((error: unknown) => this.abandon(attempt, error))
       : [];
     const sparkRows = files.reduce((sum, { rows }) => sum + rows, 0);
-    const taken = new Map(files.map(({ index, rows }) => [index, rows]));
-    const origins = batch.origins.map((origin, i) => ({ ...origin, rows: origin.rows - (taken.get(i) ?? 0) }));
+    const origins = batch.origins.map((origin, i) => ({
+      ...origin,
+      rows: origin.rows - (delegated?.countByInput.get(i) ?? 0),
+    }));
     const processed = await this.setup.embedded.process(attempt, { ...batch, origins });
     const spark = { numFiles: files.length, numInputRows: sparkRows, numOutputRows: rowsIn(staged) };
     return { ...processed, staged, progress: { ...processed.progress, spark } };
@@ -86,12 +87,7 @@ export class SparkProcessor implements Processor {
     this.setup.cluster.stop();
   }
 
-  private async stage(
-    attempt: Attempt,
-    batch: SourceBatch,
-    { shares, width }: Delegated,
-    files: TakenFile[],
-  ): Promise<AddFile[]> {
+  private async stage(attempt: Attempt, batch: SourceBatch, { shares, width, files }: SparkRows): Promise<AddFile[]> {
     const { job, snapshot, last, filePrefix, tally } = attempt;
     const { embedded, query, sink, cluster } = this.setup;
     const output = (await embedded.check(job, batch.schema, last))!;

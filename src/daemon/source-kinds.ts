@@ -1,0 +1,1 @@
+export { parseDefinition, StreamDefinitionSchema } from '../stream/definition.js';
