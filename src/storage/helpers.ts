@@ -2,7 +2,7 @@ import { mapLimit } from '../core/async.js';
 import { codeOf, SiltError } from '../core/errors.js';
 import type { Lake } from './lake.js';
 import { child } from './location.js';
-import type { Entry, Location, Store } from './store.js';
+import type { Entry, Location, PendingPut, Store } from './store.js';
 
 const CHUNK_BYTES = 8 << 20;
 
@@ -20,6 +20,11 @@ export async function readIfExists(store: Store, location: Location): Promise<Bu
     if (codeOf(error) === 'FILE_NOT_FOUND') return undefined;
     throw error;
   }
+}
+
+/** Implements `Store.beginPut` for the cases in which no work can be done before `publish`. */
+export function deferredPut(store: Store, location: Location, bytes: Uint8Array): PendingPut {
+  return { publish: () => store.put(location, bytes, 'absent'), discard: () => undefined };
 }
 
 /** An object store would take a write below a file's name, and some then leave it out of their listings. */

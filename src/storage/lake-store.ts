@@ -1,8 +1,8 @@
 import { SiltError } from '../core/errors.js';
-import { chunksOf } from './helpers.js';
+import { chunksOf, deferredPut } from './helpers.js';
 import { isUrl, isWithin, parentOf } from './location.js';
 import { followLinks, forbidden, type Places } from './places.js';
-import type { Borrowed, Entry, Location, ReadOptions, Staged, StatOptions, Store } from './store.js';
+import type { Borrowed, Entry, Location, PendingPut, ReadOptions, Staged, StatOptions, Store } from './store.js';
 
 /**
  * How long a folder that was found free of links is trusted for reading. Thousands of tiny files then share one check,
@@ -43,12 +43,16 @@ export class LakeStore implements Store {
     return this.forWriting(location).put(location, bytes, mode);
   }
 
-  prepare(location: Location, bytes: Uint8Array): () => void {
+  prepare(): () => void {
+    return () => undefined;
+  }
+
+  beginPut(location: Location, bytes: Uint8Array): PendingPut {
     try {
-      return this.forWriting(location).prepare?.(location, bytes) ?? (() => undefined);
+      return this.forWriting(location).beginPut(location, bytes);
     } catch {
-      // The `put` is refused for the same reason.
-      return () => undefined;
+      // `publish` repeats the check of the location, and reports the refusal.
+      return deferredPut(this, location, bytes);
     }
   }
 

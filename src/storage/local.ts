@@ -4,8 +4,9 @@ import fsp from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { TimeSlice } from '../core/async.js';
 import { codeOf, messageOf, SiltError } from '../core/errors.js';
+import { deferredPut } from './helpers.js';
 import { child, nameOf, parentOf } from './location.js';
-import type { Borrowed, Entry, Location, ReadOptions, Staged, Store } from './store.js';
+import type { Borrowed, Entry, Location, PendingPut, ReadOptions, Staged, Store } from './store.js';
 
 const fsync = promisify(fs.fsync);
 const read = promisify(fs.read);
@@ -24,16 +25,8 @@ export interface LocalStoreOptions {
   allowUnsafeRename?: boolean;
 }
 
-/** A hidden file that is being written and synced, beside the location that it is for. */
-interface Temporary {
-  location: Location;
-  path: string;
-  synced: Promise<void>;
-}
-
 export class LocalStore implements Store {
   private readonly probed = new Set<Location>();
-  private readonly prepared = new Map<Uint8Array | AsyncIterable<Uint8Array>, Temporary>();
 
   constructor(private readonly options: LocalStoreOptions = {}) {}
 
@@ -100,31 +93,26 @@ export class LocalStore implements Store {
     bytes: Uint8Array | AsyncIterable<Uint8Array>,
     mode: 'absent' | 'replace',
   ): Promise<'written' | 'exists'> {
-    const folder = parentOf(location);
-    const { path: temporary, synced } = this.takePrepared(location, bytes) ?? this.writeTemporary(location, bytes);
-    try {
-      await synced;
-      let outcome: 'written' | 'exists' = 'written';
-      if (mode === 'replace') fs.renameSync(temporary, location);
-      else outcome = this.linkIfAbsent(temporary, location);
-      removeQuietly(temporary);
-      // Also when it exists: the caller goes on to rely on a file whose writer may have died before this sync.
-      await syncPath(folder);
-      return outcome;
-    } catch (error) {
-      removeQuietly(temporary);
-      throw failure('write', location, error);
-    }
+    const temporary = temporaryIn(parentOf(location));
+    const synced = this.makeFolder(parentOf(location)).then(() => writeSynced(temporary, bytes));
+    return this.publish(temporary, synced, location, mode);
   }
 
-  prepare(location: Location, bytes: Uint8Array): () => void {
-    // Making the folder would show, and might bring back a table that has just been dropped.
-    if (this.prepared.has(bytes) || !fs.existsSync(`${parentOf(location)}/`)) return () => undefined;
-    const temporary = this.writeTemporary(location, bytes);
-    const ended = temporary.synced.catch(() => undefined);
-    this.prepared.set(bytes, temporary);
-    return () => {
-      if (this.takePrepared(location, bytes)) void ended.then(() => removeQuietly(temporary.path));
+  beginPut(location: Location, bytes: Uint8Array): PendingPut {
+    // Creating the folder this early could bring back a table that has just been dropped.
+    if (!fs.existsSync(`${parentOf(location)}/`)) return deferredPut(this, location, bytes);
+    const temporary = temporaryIn(parentOf(location));
+    const synced = writeSynced(temporary, bytes);
+    const settled = synced.catch(() => undefined);
+    let isPublished = false;
+    return {
+      publish: () => {
+        isPublished = true;
+        return this.publish(temporary, synced, location, 'absent');
+      },
+      discard: () => {
+        if (!isPublished) void settled.then(() => removeQuietly(temporary));
+      },
     };
   }
 
@@ -190,7 +178,7 @@ export class LocalStore implements Store {
   async probe(folder: Location): Promise<void> {
     if (this.probed.has(folder)) return;
     await this.makeFolder(folder);
-    const [original, linked] = [0, 1].map(() => child(folder, `.${randomUUID()}.tmp`));
+    const [original, linked] = [temporaryIn(folder), temporaryIn(folder)];
     try {
       fs.writeFileSync(original, '');
       this.linkIfAbsent(original, linked);
@@ -202,15 +190,27 @@ export class LocalStore implements Store {
     }
   }
 
-  private writeTemporary(location: Location, bytes: Uint8Array | AsyncIterable<Uint8Array>): Temporary {
-    const folder = parentOf(location);
-    const path = child(folder, `.${randomUUID()}.tmp`);
-    return { location, path, synced: this.makeFolder(folder).then(() => writeSynced(path, bytes)) };
-  }
-
-  private takePrepared(location: Location, bytes: Uint8Array | AsyncIterable<Uint8Array>): Temporary | undefined {
-    const temporary = this.prepared.get(bytes);
-    return temporary?.location === location && this.prepared.delete(bytes) ? temporary : undefined;
+  /** Waits until a temporary file is written and synced, and then gives it its final name. */
+  private async publish(
+    temporary: string,
+    synced: Promise<void>,
+    location: Location,
+    mode: 'absent' | 'replace',
+  ): Promise<'written' | 'exists'> {
+    try {
+      await synced;
+      let outcome: 'written' | 'exists' = 'written';
+      if (mode === 'replace') fs.renameSync(temporary, location);
+      else outcome = this.linkIfAbsent(temporary, location);
+      removeQuietly(temporary);
+      // The folder is synced even if the file existed. The caller will rely on that file, and its writer may have died
+      // before syncing the folder.
+      await syncPath(parentOf(location));
+      return outcome;
+    } catch (error) {
+      removeQuietly(temporary);
+      throw failure('write', location, error);
+    }
   }
 
   private linkIfAbsent(temporary: string, location: Location): 'written' | 'exists' {
@@ -234,6 +234,10 @@ export class LocalStore implements Store {
       return 'written';
     }
   }
+}
+
+function temporaryIn(folder: Location): string {
+  return child(folder, `.${randomUUID()}.tmp`);
 }
 
 function entryAt(location: Location, name: string): Entry | undefined {

@@ -43,6 +43,14 @@ export interface Staged {
   discard(): Promise<void>;
 }
 
+/** A put-if-absent that has begun. Nothing shows at its location before `publish`. */
+export interface PendingPut {
+  /** Finishes the write, with the result of `put` in mode `absent`. Call it at most once. */
+  publish(): Promise<'written' | 'exists'>;
+  /** Drops the bytes unless `publish` has been called, so it is safe in a `finally` block. */
+  discard(): void;
+}
+
 /**
  * Every lasting byte passes through here. A write is durable when its promise resolves, and makes the folders it needs.
  * When it rejects, the write may still have happened.
@@ -65,6 +73,11 @@ export interface Store {
    * location before that `put`. It never fails, and gives what to call once the `put` is made or will not be.
    */
   prepare?(location: Location, bytes: Uint8Array): () => void;
+  /**
+   * Begins a put-if-absent that the caller may not finish yet, so that a disk can sync the bytes in the meantime. This
+   * call never throws: `publish` reports any failure.
+   */
+  beginPut(location: Location, bytes: Uint8Array): PendingPut;
   /** Deletes a file or an empty folder. A missing one is no error. */
   delete(location: Location): Promise<void>;
   /** Moves a file, replacing any at `to`. */

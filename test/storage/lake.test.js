@@ -87,6 +87,7 @@ t.test('the store does not pass through a link that leads out', async (t) => {
   await t.rejects(listAll(store, host('/out')), FORBIDDEN);
   await t.rejects(store.stat(host('/out/secret')), FORBIDDEN);
   await t.rejects(store.put(host('/out/new/x'), Buffer.from('x'), 'replace'), FORBIDDEN);
+  await t.rejects(store.beginPut(host('/out/x'), Buffer.from('x')).publish(), FORBIDDEN);
   await t.rejects(store.stage(host('/out/x')), FORBIDDEN);
   await t.rejects(store.makeFolder(host('/out/x')), FORBIDDEN);
   await t.rejects(store.move(lake.write('/a', ''), host('/out/a')), FORBIDDEN);

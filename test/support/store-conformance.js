@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { mapLimit } from '#silt/core/async.js';
 import { deleteTree, listAll } from '#silt/storage/helpers.js';
+import { waitFor } from './wait.js';
 
 const bytes = (text) => Buffer.from(text);
 const MISSING = { code: 'FILE_NOT_FOUND' };
@@ -45,6 +46,19 @@ export function storeConformance(t, store, root, { manyFiles = 1100 } = {}) {
     t.equal(await text('p/x'), writers[outcomes.indexOf('written')]);
     t.equal(await store.put(at('p/x'), chunked(bytes('streamed')), 'absent'), 'exists');
     t.same(await names('p'), ['x']);
+  });
+
+  t.test('a put that has begun shows only when it is published, and only if the name is free', async (t) => {
+    const first = store.beginPut(at('b/first'), bytes('first'));
+    t.equal(await store.stat(at('b')), undefined, 'its folder is not made early');
+    t.equal(await first.publish(), 'written');
+    const [winner, loser, dropped] = ['winner', 'loser', 'dropped'].map((who) => store.beginPut(at('b/x'), bytes(who)));
+    t.equal(await store.stat(at('b/x')), undefined);
+    dropped.discard();
+    const publishing = winner.publish();
+    winner.discard();
+    t.same([await publishing, await loser.publish(), await text('b/x')], ['written', 'exists', 'winner']);
+    await waitFor(async () => String(await names('b')) === 'first,x');
   });
 
   t.test('a listing and stat agree, and a new content has a new tag', async (t) => {

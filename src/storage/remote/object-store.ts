@@ -2,10 +2,10 @@ import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import fsp from 'node:fs/promises';
 import { codeOf, SiltError } from '../../core/errors.js';
-import { chunksOf } from '../helpers.js';
+import { chunksOf, deferredPut } from '../helpers.js';
 import { LocalStore } from '../local.js';
 import { child, nameOf, parentOf } from '../location.js';
-import type { Borrowed, Entry, Location, ReadOptions, Staged, StatOptions, Store } from '../store.js';
+import type { Borrowed, Entry, Location, PendingPut, ReadOptions, Staged, StatOptions, Store } from '../store.js';
 import { folderEntry, type Page } from './bucket.js';
 import type { FileCache } from './cache.js';
 import { failure, type Requests, unless } from './requests.js';
@@ -86,6 +86,10 @@ export class ObjectStore implements Store {
   ): Promise<'written' | 'exists'> {
     await this.probe(parentOf(location));
     return this.upload(location, bytes, mode === 'absent').finally(() => this.cache.forget(location));
+  }
+
+  beginPut(location: Location, bytes: Uint8Array): PendingPut {
+    return deferredPut(this, location, bytes);
   }
 
   async stage(location: Location): Promise<Staged> {
