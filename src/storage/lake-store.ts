@@ -70,6 +70,19 @@ export class LakeStore implements Store {
     if ((await source.stat(from))?.tag === entry.tag) await source.delete(from);
   }
 
+  async link(from: Location, to: Location): Promise<boolean> {
+    const store = this.forWriting(from);
+    return store === this.forWriting(to) && store.link(from, to);
+  }
+
+  async canAppend(location: Location): Promise<boolean> {
+    return this.forWriting(location).canAppend(location);
+  }
+
+  async append(location: Location, bytes: Uint8Array, size: number): Promise<void> {
+    return this.forWriting(location).append(location, bytes, size);
+  }
+
   async makeFolder(location: Location): Promise<void> {
     return this.enter(location).makeFolder(location);
   }

@@ -142,6 +142,34 @@ export class LocalStore implements Store {
     }
   }
 
+  async link(from: Location, to: Location): Promise<boolean> {
+    if (!(await succeeds(fsp.link(from, to)))) return false;
+    await syncPath(parentOf(to)).catch((error: unknown) => {
+      throw failure('write', to, error);
+    });
+    return true;
+  }
+
+  async canAppend(location: Location): Promise<boolean> {
+    return entryAt(location, '')?.kind === 'file' && succeeds(fsp.access(location, fs.constants.W_OK));
+  }
+
+  async append(location: Location, bytes: Uint8Array, size: number): Promise<void> {
+    let file: fsp.FileHandle | undefined;
+    try {
+      file = await fsp.open(location, fs.constants.O_WRONLY | fs.constants.O_NOFOLLOW);
+      for (let done = 0; done < bytes.length;) {
+        done += (await file.write(bytes, done, bytes.length - done, size + done)).bytesWritten;
+      }
+      await file.sync();
+    } catch (error) {
+      if (file) await succeeds(file.truncate(size));
+      throw failure('write', location, error);
+    } finally {
+      await file?.close();
+    }
+  }
+
   async makeFolder(location: Location): Promise<void> {
     try {
       const first = fs.existsSync(`${location}/`) ? undefined : fs.mkdirSync(location, { recursive: true });
@@ -279,6 +307,13 @@ async function syncPath(path: string): Promise<void> {
   } finally {
     fs.closeSync(fd);
   }
+}
+
+function succeeds(call: Promise<void>): Promise<boolean> {
+  return call.then(
+    () => true,
+    () => false,
+  );
 }
 
 function removeQuietly(path: string): void {

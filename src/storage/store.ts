@@ -82,6 +82,18 @@ export interface Store {
   delete(location: Location): Promise<void>;
   /** Moves a file, replacing any at `to`. */
   move(from: Location, to: Location): Promise<void>;
+  /**
+   * Gives a file a second name in its own folder. Unlike `move`, this never replaces a file. It returns false if the name
+   * is taken, the file is gone, or no hard link can be made there, as in any object store.
+   */
+  link(from: Location, to: Location): Promise<boolean>;
+  /** Returns true if the file exists and may be changed in place, which is never so in an object store. */
+  canAppend(location: Location): Promise<boolean>;
+  /**
+   * Writes at `size`, the end of the file as the caller saw it, so a repeat of the call changes nothing. The file keeps
+   * its inode. A write that fails is cut off again.
+   */
+  append(location: Location, bytes: Uint8Array, size: number): Promise<void>;
   makeFolder(location: Location): Promise<void>;
   /** Without a `tag`, the file is taken never to change, so that a copy can be kept. */
   borrow(location: Location, options?: { tag?: string; size?: number }): Promise<Borrowed>;

@@ -91,6 +91,10 @@ t.test('the store does not pass through a link that leads out', async (t) => {
   await t.rejects(store.stage(host('/out/x')), FORBIDDEN);
   await t.rejects(store.makeFolder(host('/out/x')), FORBIDDEN);
   await t.rejects(store.move(lake.write('/a', ''), host('/out/a')), FORBIDDEN);
+  await t.rejects(store.link(host('/a'), host('/out/a')), FORBIDDEN);
+  await t.rejects(store.link(host('/out/secret'), host('/b')), FORBIDDEN);
+  for (const path of ['/out/secret', '/file'])
+    await t.rejects(store.append(host(path), Buffer.from('x'), 6), FORBIDDEN);
   await t.rejects(store.delete(host('/out/secret')), FORBIDDEN);
   await store.delete(host('/file'));
   t.notOk(existsSync(host('/file')), 'a link itself can be deleted');

@@ -129,6 +129,24 @@ export function storeConformance(t, store, root, { manyFiles = 1100 } = {}) {
     t.same([await names('m'), await text('m/to/b')], [['to'], 'new']);
   });
 
+  t.test('a store with inodes links and appends in place, and any other declines', async (t) => {
+    await store.put(at('l/file'), bytes('half'), 'absent');
+    await store.put(at('l/taken'), bytes('other'), 'absent');
+    const { inode } = await store.stat(at('l/file'));
+    const hasInodes = inode !== undefined;
+    t.equal(await store.link(at('l/file'), at('l/taken')), false);
+    t.equal(await store.link(at('l/none'), at('l/second')), false);
+    t.equal(await store.link(at('l/file'), at('l/second')), hasInodes);
+    t.same([await store.canAppend(at('l/file')), await store.canAppend(at('l/none'))], [hasInodes, false]);
+    const append = (path) => store.append(at(path), bytes(' a line'), 4);
+    if (!hasInodes) return t.rejects(append('l/file'), { code: 'STORE_UNSUPPORTED' });
+    await append('l/file');
+    await append('l/file');
+    t.same([await text('l/second'), await text('l/taken')], ['half a line', 'other']);
+    t.equal((await store.stat(at('l/file'))).inode, inode);
+    await t.rejects(append('l/none'), MISSING);
+  });
+
   t.test('stage and borrow', async (t) => {
     const [kept, dropped] = [await store.stage(at('t/kept.parquet')), await store.stage(at('t/dropped.parquet'))];
     for (const { path } of [kept, dropped]) writeFileSync(path, 'rows');

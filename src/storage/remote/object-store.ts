@@ -145,6 +145,18 @@ export class ObjectStore implements Store {
     }
   }
 
+  async link(): Promise<boolean> {
+    return false;
+  }
+
+  async canAppend(): Promise<boolean> {
+    return false;
+  }
+
+  async append(location: Location): Promise<void> {
+    throw failure({ operation: 'write', location }, 'not-implemented', 'an object cannot be appended to');
+  }
+
   async makeFolder(location: Location): Promise<void> {
     const request = { operation: 'write', location } as const;
     const entry = await this.stat(location);
