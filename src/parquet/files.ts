@@ -3,27 +3,34 @@ import { mapLimit } from '../core/async.js';
 import { field, LONG, type Schema } from '../core/types.js';
 import { localFailure } from '../engine/failures.js';
 import { isRelation, type Job, type RowSet } from '../engine/job.js';
-import { aliased, column, ident, sql, text, type Relation } from '../relation/relation.js';
+import { aliased, column, ident, sql, type DuckSql, type Relation } from '../relation/relation.js';
 import type { Location, Store } from '../storage/store.js';
+import { copyToParquet, type CopySettings } from './copy.js';
 import { readParquet } from './read.js';
 import { encodeLite, liteCanWrite, MAX_LITE_VALUES } from './small-writer.js';
 
 /** How many requests to a store run at once. */
 export const STORE_CONCURRENCY = 16;
 
-/** Writes rows to one local Parquet file, in order and under the schema's names, and counts them. Syncs nothing. */
-export async function writeParquet(job: Job, set: RowSet, path: string): Promise<number> {
+/** How DuckDB arranges the rows of a relation in the file. */
+export interface WriteOptions extends Pick<CopySettings, 'rowGroupRows' | 'maxDictionaryValues'> {
+  /** An ORDER BY list in terms of the schema's column names. Without it the rows keep their order. */
+  readonly orderBy?: DuckSql;
+}
+
+/** Writes rows to one local Parquet file under the schema's names, and returns their number. It does not sync the file. */
+export async function writeParquet(job: Job, set: RowSet, path: string, options?: WriteOptions): Promise<number> {
   const { schema } = set;
-  if (!isRelation(set) && liteCanWrite(schema) && set.rows.length * schema.length <= MAX_LITE_VALUES) {
+  if (!options && !isRelation(set) && liteCanWrite(schema) && set.rows.length * schema.length <= MAX_LITE_VALUES) {
     writeLocal(path, await encodeLite(schema, set.rows));
     return set.rows.length;
   }
   const relation = await job.union(schema, [set]);
   const columns = schema.map(({ name }, i) => sql`${column(i)} AS ${ident(name)}`);
+  const order = options?.orderBy ? sql`ORDER BY ${options.orderBy}` : sql``;
   const [[count]] = await job.collect({
     schema: [field('count', LONG)],
-    sql: sql`COPY (SELECT ${columns} FROM ${aliased(relation, sql`t`)}) TO ${text(path)}
-      (FORMAT parquet, COMPRESSION snappy, USE_TMP_FILE false)`,
+    sql: copyToParquet(sql`SELECT ${columns} FROM ${aliased(relation, sql`t`)} ${order}`, path, options),
   });
   return Number(count);
 }
@@ -38,10 +45,16 @@ export function writeLocal(path: string, bytes: Uint8Array): void {
 }
 
 /** Writes rows durably to a location that is never used again, and counts them. Others may see the file half written. */
-export async function publishParquet(job: Job, store: Store, location: Location, set: RowSet): Promise<number> {
+export async function publishParquet(
+  job: Job,
+  store: Store,
+  location: Location,
+  set: RowSet,
+  options?: WriteOptions,
+): Promise<number> {
   const staged = await store.stage(location);
   try {
-    const rows = await writeParquet(job, set, staged.path);
+    const rows = await writeParquet(job, set, staged.path, options);
     await staged.publish();
     return rows;
   } catch (error) {

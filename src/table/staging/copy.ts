@@ -11,7 +11,8 @@ import { schemaOf } from '../../delta/schema.js';
 import { encodeStats, hasBounds, type ColumnStats, type LeafColumn } from '../../delta/stats.js';
 import { fieldAt, mapList } from '../../dialect/semantics/emit.js';
 import type { Job } from '../../engine/job.js';
-import { aliased, column, duckType, ident, sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
+import { copyToParquet } from '../../parquet/copy.js';
+import { aliased, column, duckType, ident, sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import type { Table } from '../table.js';
 import type { Target } from '../target.js';
 import { footerStats } from './footer-stats.js';
@@ -102,20 +103,17 @@ function copyStatement(
     ...keys.columns,
   ];
   const mode = mappingMode(target);
-  const settings = [
-    sql`FORMAT parquet, COMPRESSION snappy, RETURN_STATS, DICTIONARY_SIZE_LIMIT ${MAX_DICTIONARY_VALUES}`,
-    ...(fileBytes === undefined ? [] : [sql`FILE_SIZE_BYTES ${fileBytes}`]),
-    fileBytes === undefined && keys.names.length === 0
-      ? sql`USE_TMP_FILE false`
-      : sql`FILENAME_PATTERN ${text(`${uniqueName(options)}-{uuid}`)}`,
-    ...(options.unordered ? [sql`PRESERVE_ORDER false`] : []),
-    ...(keys.names.length > 0 ? [sql`PARTITION_BY (${keys.names})`] : []),
-    ...(mode === 'none' ? [] : [sql`FIELD_IDS {${fieldIds(shape.stored, mode)}}`]),
-  ];
+  const isSplit = fileBytes !== undefined || keys.names.length > 0;
   // DuckDB marks a column as required if it can prove that it has no null. Hiding that gives all of a table's files one
   // Parquet schema, so that they can share row groups.
   const from = sql`(SELECT *, random() < 2 AS is_true FROM ${aliased(rows, sql`t`)}) AS t`;
-  return sql`COPY (SELECT ${columns} FROM ${from}) TO ${text(output)} (${settings})`;
+  return copyToParquet(sql`SELECT ${columns} FROM ${from}`, output, {
+    returnStats: true,
+    maxDictionaryValues: MAX_DICTIONARY_VALUES,
+    unordered: options.unordered,
+    fieldIds: mode === 'none' ? undefined : fieldIds(shape.stored, mode),
+    split: isSplit ? { filePrefix: uniqueName(options), partitionBy: keys.names, fileBytes } : undefined,
+  });
 }
 
 /** A value with its struct fields renamed by position. DuckDB's cast would match them by name. */

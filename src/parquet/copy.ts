@@ -1,0 +1,35 @@
+import { sql, text, type DuckSql } from '../relation/relation.js';
+
+export interface CopySettings {
+  /** The number of rows in a row group, which is the least that a reader can skip. */
+  readonly rowGroupRows?: number;
+  /** DuckDB stops building a column's dictionary once it holds this many values. */
+  readonly maxDictionaryValues?: number;
+  /** Lets each thread write its row groups as it finishes them, which loses the order of the rows. */
+  readonly unordered?: boolean;
+  /** The entries of DuckDB's `FIELD_IDS` option, one for each top-level column. */
+  readonly fieldIds?: readonly DuckSql[];
+  /** Makes the statement return one row of statistics for each file, instead of the number of rows written. */
+  readonly returnStats?: boolean;
+  /** Makes the path a folder, in which DuckDB starts a new file for each partition and whenever a file is full. */
+  readonly split?: {
+    readonly filePrefix: string;
+    readonly partitionBy: readonly DuckSql[];
+    readonly fileBytes?: number;
+  };
+}
+
+/** Builds the statement with which DuckDB writes the result of a query to a local path as Parquet. */
+export function copyToParquet(query: DuckSql, path: string, settings: CopySettings = {}): DuckSql {
+  const { rowGroupRows, maxDictionaryValues, unordered, fieldIds, returnStats, split } = settings;
+  const options = [sql`FORMAT parquet`, sql`COMPRESSION snappy`];
+  if (rowGroupRows) options.push(sql`ROW_GROUP_SIZE ${rowGroupRows}`);
+  if (maxDictionaryValues) options.push(sql`DICTIONARY_SIZE_LIMIT ${maxDictionaryValues}`);
+  if (unordered) options.push(sql`PRESERVE_ORDER false`);
+  if (fieldIds) options.push(sql`FIELD_IDS {${fieldIds}}`);
+  if (returnStats) options.push(sql`RETURN_STATS`);
+  options.push(split ? sql`FILENAME_PATTERN ${text(`${split.filePrefix}-{uuid}`)}` : sql`USE_TMP_FILE false`);
+  if (split?.fileBytes !== undefined) options.push(sql`FILE_SIZE_BYTES ${split.fileBytes}`);
+  if (split?.partitionBy.length) options.push(sql`PARTITION_BY (${split.partitionBy})`);
+  return sql`COPY (${query}) TO ${text(path)} (${options})`;
+}
