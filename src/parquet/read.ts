@@ -5,7 +5,7 @@ import { pathList, plainPath } from '../engine/file-list.js';
 import type { Job } from '../engine/job.js';
 import { column, duckType, ident, sql, text, type DuckSql, type Relation } from '../relation/relation.js';
 import { unionAll } from '../relation/union.js';
-import { elementOf, readLayouts, type ParquetNode } from './layout.js';
+import { readLayouts, type ParquetNode } from './footer.js';
 
 export interface ReadOptions {
   /** What a field is called in the files, at any depth: a name, or a Parquet field id. By default its own name. */
@@ -171,4 +171,13 @@ class Conformer {
           : source;
     }
   }
+}
+
+/** Finds the element of a list. It follows Parquet's compatibility rules for the two-level lists of old writers. */
+function elementOf(list: ParquetNode): ParquetNode | undefined {
+  if (list.repeated && list.annotation !== 'LIST') return { ...list, repeated: false };
+  const [inner] = list.children;
+  if (list.annotation !== 'LIST' || !inner) return undefined;
+  const wraps = inner.children.length === 1 && inner.name !== 'array' && inner.name !== `${list.name}_tuple`;
+  return wraps ? inner.children[0] : { ...inner, repeated: false };
 }

@@ -1,10 +1,10 @@
 import { SiltError } from '../core/errors.js';
 import * as t from '../core/types.js';
 import type { DataType, Field, Schema } from '../core/types.js';
-import { fileList, plainPath } from '../engine/file-list.js';
+import { fileList } from '../engine/file-list.js';
 import type { Job } from '../engine/job.js';
 import { sql } from '../relation/relation.js';
-import { readLayouts, type ParquetNode } from './layout.js';
+import { readLayouts, type ParquetNode } from './footer.js';
 
 /** Unsigned integers take the next wider type, as in Spark. */
 const PLAIN = new Map<string, DataType>(
@@ -40,7 +40,7 @@ export async function parquetSchema(job: Job, path: string, shown: string): Prom
     schema: [t.field('name', t.STRING), t.field('type', t.STRING)],
     sql: sql`SELECT column_name, column_type FROM (DESCRIBE SELECT * FROM read_parquet(${fileList(job, [path])}))`,
   });
-  const [layout] = await readLayouts(job, [plainPath(job, path)]);
+  const [layout] = await readLayouts(job, [path]);
   return (columns as [string, string][]).map(([name, spelt], index) => {
     const type = new TypeReader(spelt).type(layout.children[index]);
     if (type) return t.field(name, type);

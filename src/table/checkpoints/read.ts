@@ -2,9 +2,9 @@ import { arrayOf, field, LONG, STRING, DOUBLE, type Schema } from '../../core/ty
 import { readAction, readAdd } from '../../delta/action-json.js';
 import type { Actions, AddFile, PartitionValues } from '../../delta/actions.js';
 import { as, cases, fieldAt } from '../../dialect/semantics/emit.js';
-import { fileList, plainPath } from '../../engine/file-list.js';
+import { fileList } from '../../engine/file-list.js';
 import type { Job } from '../../engine/job.js';
-import { readLayouts, type ParquetNode } from '../../parquet/layout.js';
+import { readLayouts, type ParquetNode } from '../../parquet/footer.js';
 import { ident, joinSql, sql, text, type DuckSql } from '../../relation/relation.js';
 
 const FEW_ACTIONS = ['protocol', 'metaData', 'txn', 'domainMetadata', 'sidecar'];
@@ -18,11 +18,10 @@ const childOf = (node: ParquetNode, name: string): ParquetNode | undefined =>
 
 /** Adds the actions of local checkpoint files to `actions`, all but the tombstones, and counts every row. */
 export async function readCheckpointFiles(job: Job, paths: readonly string[], actions: Actions): Promise<number> {
-  const plain = paths.map((path) => plainPath(job, path));
-  const layouts = await readLayouts(job, plain);
+  const layouts = await readLayouts(job, paths);
   let count = 0;
   for (const layout of new Set(layouts)) {
-    const alike = plain.filter((_, index) => layouts[index] === layout);
+    const alike = paths.filter((_, index) => layouts[index] === layout);
     const from = sql`read_parquet(${fileList(job, alike)})`;
     count += await readFewActions(job, from, layout, actions);
     const add = childOf(layout, 'add');
