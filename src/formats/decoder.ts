@@ -101,6 +101,11 @@ export interface DecodeRequest {
   onRejects(rejects: Reject[]): Promise<void>;
 }
 
+/** Rows that a decoder has counted but left to another engine, whose processor must write them. */
+export interface DelegatedRows {
+  readonly countByInput: ReadonlyMap<number, number>;
+}
+
 export interface Decoded {
   /**
    * The schema of the rows, without provenance; empty while nothing could be inferred. An inferred one may have more
@@ -112,8 +117,7 @@ export interface Decoded {
   results: InputResult[];
   /** Fields in the input that the schema drops, as dotted paths. */
   ignoredFields: string[];
-  /** Stands for rows that `results` count and `parts` lack. Only the decoder's own engine can write them. */
-  delegated?: unknown;
+  delegated?: DelegatedRows;
 }
 
 export interface Decoder {

@@ -1,5 +1,7 @@
 import { open } from 'node:fs/promises';
 
+export const CHUNK_BYTES = 2 ** 19;
+
 /** Bytes that can be read at any position: a file as it is stored, or what a packed one holds. */
 export interface Content {
   readonly end: number;
@@ -36,4 +38,10 @@ export function withPiece(content: Content, from: number, piece: Buffer): Conten
     read: async (start, end) =>
       start >= from && end <= from + piece.length ? piece.subarray(start - from, end - from) : content.read(start, end),
   };
+}
+
+/** Reads the content from `start` to its end, a chunk at a time. */
+export async function* chunksOf(content: Content, start = 0): AsyncIterable<Buffer> {
+  for (let at = start; at < content.end; at += CHUNK_BYTES)
+    yield content.read(at, Math.min(at + CHUNK_BYTES, content.end));
 }

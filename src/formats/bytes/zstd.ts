@@ -3,7 +3,7 @@ import xxhash from 'xxhash-wasm';
 import { lazy, TimeSlice } from '../../core/async.js';
 import { messageOf } from '../../core/errors.js';
 import { withPiece, type Content } from './content.js';
-import type { Emit } from './decompress.js';
+import type { DecompressedChunk } from './gunzip.js';
 import { MAX_ZSTD_WINDOW_BYTES } from './limits.js';
 import { Halt } from './problems.js';
 
@@ -15,7 +15,7 @@ const MAX_BLOCK_BYTES = 2 ** 17;
  * Walks the frames and blocks of RFC 8878, and has fzstd decode each block. The library alone checks no checksum,
  * allocates whatever a header asks for, and cannot tell a cut file from a damaged one.
  */
-export async function unzstd(packed: Content, start: number, emit: Emit): Promise<void> {
+export async function* unzstd(packed: Content, start: number): AsyncIterable<DecompressedChunk> {
   const slice = new TimeSlice();
   let [at, buffered, bufferedTo] = [start, packed, start];
   const take = async (length: number): Promise<Buffer> => {
@@ -66,7 +66,7 @@ export async function unzstd(packed: Content, start: number, emit: Emit): Promis
       for (const block of blocks.splice(0)) {
         hash.update(block);
         size += block.length;
-        emit(block, at - start);
+        yield { bytes: block, compressedBytes: at - start };
       }
       if (checksum && BigInt(checksum.readUInt32LE()) !== BigInt.asUintN(32, hash.digest())) {
         throw damaged('its checksum does not match');

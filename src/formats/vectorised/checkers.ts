@@ -1,7 +1,7 @@
 /** The threads that check large files, shared by all streams. They start at first need and end when idle. */
+import { rm } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
-import { SpareFiles } from '../../core/spare-files.js';
 import type { Engine, Job } from '../../engine/job.js';
 import type { Checked, CheckRequest, CheckTask } from './check-file.js';
 
@@ -17,7 +17,6 @@ interface Checker {
 }
 
 const checkers = new Set<Checker>();
-const spares = new SpareFiles();
 
 type Scratch = Pick<Engine, 'scratchPath'>;
 
@@ -31,11 +30,11 @@ export interface EarlyCheck {
 
 export function checkEarly(request: CheckRequest, scratch: Scratch): EarlyCheck {
   const task = taskOf(request, scratch);
-  if (task.output) spares.reuseAs(task.output);
   const checked = checkFile(task);
   const discard = async (): Promise<void> => {
     await checked;
-    if (task.output) spares.keep(task.output);
+    // A file that cannot be deleted here goes with the engine's scratch folder.
+    if (task.output) await rm(task.output, { force: true }).catch(() => undefined);
   };
   return { request, checked, discard };
 }

@@ -1,14 +1,14 @@
-import { pipeline, Readable } from 'node:stream';
 import { TextDecoder } from 'node:util';
-import { createGunzip } from 'node:zlib';
 import { mapLimit } from '../../core/async.js';
-import { codeOf, messageOf, SiltError } from '../../core/errors.js';
+import { SiltError } from '../../core/errors.js';
 import type { Row } from '../../core/values.js';
+import { CHUNK_BYTES, chunksOf, withPiece, type Content } from '../../formats/bytes/content.js';
+import { gunzip } from '../../formats/bytes/gunzip.js';
+import { Halt } from '../../formats/bytes/problems.js';
 import type { Store } from '../../storage/store.js';
 import type { SourceFile } from './list.js';
 import { badOption } from './options.js';
 
-const CHUNK_BYTES = 512 * 1024;
 /** The first chunks of this many files are read at once, since a remote store takes long over each. */
 const READ_AHEAD_FILES = 16;
 /** Small files are joined into chunks of about this many rows. */
@@ -39,10 +39,10 @@ export async function* readLines(
   const rows: Row[] = [];
   for (let first = 0; first < files.length; first += READ_AHEAD_FILES) {
     const group = files.slice(first, first + READ_AHEAD_FILES);
-    const heads = await mapLimit(group, READ_AHEAD_FILES, (file) => readChunk(store, file, 0));
+    const contents = await mapLimit(group, READ_AHEAD_FILES, (file) => openContent(store, file));
     for (const [i, file] of group.entries()) {
       const reader = open(first + i, (row) => rows.push(row));
-      for await (const lines of linesOf(bytesOf(store, file, heads[i]), file, options)) {
+      for await (const lines of linesOf(bytesOf(contents[i], file), file, options)) {
         options.signal?.throwIfAborted();
         for (const line of lines) reader.line(line);
         if (rows.length >= CHUNK_ROWS) yield rows.splice(0);
@@ -58,7 +58,11 @@ export function recordTooLong(file: SourceFile): SiltError {
   return new SiltError('too-large', 'FAILED_READ_FILE', message);
 }
 
-async function* linesOf(bytes: AsyncIterable<Buffer>, file: SourceFile, options: LineOptions): AsyncIterable<string[]> {
+async function* linesOf(
+  bytes: AsyncIterable<Uint8Array>,
+  file: SourceFile,
+  options: LineOptions,
+): AsyncIterable<string[]> {
   const decoder = decoderFor(options.encoding ?? 'utf-8');
   let rest = '';
   let afterReturn = false;
@@ -84,22 +88,18 @@ function decoderFor(encoding: string): TextDecoder {
   }
 }
 
-async function* bytesOf(store: Store, file: SourceFile, head: Buffer): AsyncIterable<Buffer> {
-  async function* stored(): AsyncIterable<Buffer> {
-    yield head;
-    for (let start = CHUNK_BYTES; start < file.size; start += CHUNK_BYTES) yield await readChunk(store, file, start);
-  }
-  if (!/\.gz$/i.test(file.name)) return yield* stored();
+async function* bytesOf(content: Content, file: SourceFile): AsyncIterable<Uint8Array> {
+  if (!/\.gz$/i.test(file.name)) return yield* chunksOf(content);
   try {
-    // A failure of either stream reaches this loop, so the callback has nothing to do.
-    yield* pipeline(Readable.from(stored(), { highWaterMark: 1 }), createGunzip(), () => undefined);
+    for await (const { bytes } of gunzip(content)) yield bytes;
   } catch (cause) {
-    if (!codeOf(cause)?.startsWith('Z_')) throw cause;
-    throw new SiltError('invalid', 'FAILED_READ_FILE', `Cannot unzip ${file.path}: ${messageOf(cause)}`, { cause });
+    if (!(cause instanceof Halt)) throw cause;
+    throw new SiltError('invalid', 'FAILED_READ_FILE', `Cannot unzip ${file.path}: ${cause.message}`, { cause });
   }
 }
 
-async function readChunk(store: Store, { location, size, tag }: SourceFile, start: number): Promise<Buffer> {
-  if (size === 0) return Buffer.alloc(0);
-  return store.read(location, { start, end: Math.min(size, start + CHUNK_BYTES), tag });
+/** The content of a file, with its first chunk already read. */
+async function openContent(store: Store, { location, size, tag }: SourceFile): Promise<Content> {
+  const content: Content = { end: size, read: (start, end) => store.read(location, { start, end, tag }) };
+  return size === 0 ? content : withPiece(content, 0, await content.read(0, Math.min(size, CHUNK_BYTES)));
 }

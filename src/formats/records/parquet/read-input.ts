@@ -5,7 +5,7 @@ import { readParquet } from '../../../parquet/read.js';
 import { parquetSchema } from '../../../parquet/schema.js';
 import { aliased, column, sql, type Relation } from '../../../relation/relation.js';
 import type { Account } from '../../account.js';
-import type { Content } from '../../bytes/content.js';
+import { chunksOf, type Content } from '../../bytes/content.js';
 import { Halt } from '../../bytes/problems.js';
 import { ScratchFile } from '../../bytes/scratch-file.js';
 import type { Output } from '../../output.js';
@@ -13,7 +13,6 @@ import type { Settings } from '../../settings.js';
 import { rawToJson, type RawObject } from '../values/raw.js';
 import { conforms, toRaw } from './conform.js';
 
-const COPY_BYTES = 2 ** 20;
 /** The exact path takes so many values from DuckDB at a time. */
 const PAGE_VALUES = 200_000;
 
@@ -99,9 +98,7 @@ async function scanAll(job: Job, source: Relation, own: Schema): Promise<{ rows:
 async function localPath(job: Job, content: Content): Promise<string> {
   if (content.borrow) return content.borrow();
   const copy = new ScratchFile(job, '.parquet');
-  for (let at = 0; at < content.end; at += COPY_BYTES) {
-    copy.append(await content.read(at, Math.min(at + COPY_BYTES, content.end)));
-  }
+  for await (const chunk of chunksOf(content)) copy.append(chunk);
   return copy.flush();
 }
 
