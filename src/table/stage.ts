@@ -19,7 +19,7 @@ import type { Target } from './target.js';
 export { discardFiles } from './staging/new-files.js';
 export type { Violation } from './staging/violations.js';
 
-export interface StageOptions extends Pick<CopyOptions, 'filePrefix' | 'unordered' | 'syncs' | 'extend'> {
+export interface StageOptions extends Pick<CopyOptions, 'filePrefix' | 'unordered' | 'syncs'> {
   /** How many columns at the end of the rows are not written, but come back with a violation. */
   readonly carry?: number;
   /** Takes the rows that break a constraint, and the others are staged. Without it the first such row is an error. */
@@ -77,7 +77,7 @@ async function stageRelation(
   target: Target,
   input: Relation,
   extra: Schema,
-  { carry = 0, filePrefix, onViolation, conditions = [], copied = false, unordered, syncs, extend }: StageOptions,
+  { carry = 0, filePrefix, onViolation, conditions = [], copied = false, unordered, syncs }: StageOptions,
 ): Promise<Staged> {
   const own = schemaOf(target.metadata);
   const lenient = onViolation !== undefined;
@@ -85,7 +85,7 @@ async function stageRelation(
   const rules = [...(await rulesOf(target.metadata)), ...conditions];
   const rows = await complete(target.metadata, input, { trailing, lenient, copied });
   const write = (relation: Relation): Promise<AddFile[]> =>
-    copyToFiles(job, table, target, relation, { filePrefix, extra, unordered, syncs, extend });
+    copyToFiles(job, table, target, relation, { filePrefix, extra, unordered, syncs });
   let refused = 0;
   const adds = await write(guarded(rows, rules)).catch(async (error: unknown) => {
     // A rule can also fail to evaluate, as by dividing by zero. If the input is at fault, it fails again.

@@ -1,7 +1,6 @@
 /** Writes a relation to a table's files with one DuckDB COPY, which also returns their statistics. */
-import { statSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
-import { invariant, SiltError } from '../../core/errors.js';
+import { SiltError } from '../../core/errors.js';
 import { field, LONG, mapOf, STRING, VOID, type DataType, type Schema } from '../../core/types.js';
 import type { AddFile, PartitionValues } from '../../delta/actions.js';
 import { fieldId, mappingMode, type MappingMode } from '../../delta/column-mapping.js';
@@ -15,7 +14,6 @@ import { copyToParquet } from '../../parquet/copy.js';
 import { aliased, column, duckType, ident, sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import type { Table } from '../table.js';
 import type { Target } from '../target.js';
-import { footerStats } from './footer-stats.js';
 import { publishFiles, shapeOf, uniqueName, type FileOptions, type FileShape, type NewFile } from './new-files.js';
 import { PartitionKeys } from './partition-keys.js';
 import { move, stagingPath } from './unfinished.js';
@@ -27,8 +25,6 @@ export interface CopyOptions extends FileOptions {
   readonly partition?: PartitionValues;
   /** Lets each thread write its row groups as it finishes them. */
   readonly unordered?: boolean;
-  /** May add rows to a local file that has just been written, and says whether it did. */
-  readonly extend?: (path: string, partition: PartitionValues) => Promise<boolean>;
 }
 
 /** DuckDB fills a dictionary for every column until it overflows, which for ids and times is wasted. */
@@ -62,21 +58,13 @@ export async function copyToFiles(
       const statistics = shape.statistics.map((each) => statsOf(each, found));
       const partitionValues =
         options.partition ?? encodePartition(shape.partitions, await keys.values(job, rows, new Map(partition)));
-      const facts = (await options.extend?.(written, partitionValues))
-        ? await factsOf(job, shape, written)
-        : { size: Number(size), stats: encodeStats(Number(count), statistics) };
-      files.push({ partitionValues, ...facts, place: (path) => move(written, path) });
+      const stats = encodeStats(Number(count), statistics);
+      files.push({ partitionValues, size: Number(size), stats, place: (path) => move(written, path) });
     }
     return await publishFiles(table, shape, files, options);
   } finally {
     await rm(output, { recursive: true, force: true }).catch(() => undefined);
   }
-}
-
-async function factsOf(job: Job, shape: FileShape, path: string): Promise<Pick<NewFile, 'size' | 'stats'>> {
-  const [stats] = await footerStats(job, shape, [path]);
-  invariant(stats, 'a file lost its rows when it was extended');
-  return { size: statSync(path).size, stats };
 }
 
 function copyStatement(
@@ -97,17 +85,14 @@ function copyStatement(
   const columns = [
     ...shape.storedIndices.map((index, i) => {
       const { name, type } = shape.stored[i];
-      return sql`CASE WHEN is_true THEN ${renamed(column(index), own[index].type, type)} END AS ${ident(name)}`;
+      return sql`${renamed(column(index), own[index].type, type)} AS ${ident(name)}`;
     }),
     ...extra.map(({ name }, i) => sql`${column(own.length + i)} AS ${ident(name)}`),
     ...keys.columns,
   ];
   const mode = mappingMode(target);
   const isSplit = fileBytes !== undefined || keys.names.length > 0;
-  // DuckDB marks a column as required if it can prove that it has no null. Hiding that gives all of a table's files one
-  // Parquet schema, so that they can share row groups.
-  const from = sql`(SELECT *, random() < 2 AS is_true FROM ${aliased(rows, sql`t`)}) AS t`;
-  return copyToParquet(sql`SELECT ${columns} FROM ${from}`, output, {
+  return copyToParquet(sql`SELECT ${columns} FROM ${aliased(rows, sql`t`)}`, output, {
     returnStats: true,
     maxDictionaryValues: MAX_DICTIONARY_VALUES,
     unordered: options.unordered,
