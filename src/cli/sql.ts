@@ -4,6 +4,7 @@ import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { isLosslessNumber, parse, stringify } from 'lossless-json';
 import { codeOf, SiltError } from '../core/errors.js';
+import type { ResultView } from '../daemon/views.js';
 import { reportFailure, UsageError } from './failures.js';
 import { localBackend, remoteBackend, type SqlBackend, type Statements } from './sql-backends.js';
 import { alignedTable, counted, print, stopSignal } from './terminal.js';
@@ -18,12 +19,6 @@ interface Options {
   url?: string;
   format: 'table' | 'json' | 'ndjson' | 'csv';
   limit?: number;
-}
-
-interface Result {
-  columns: { name: string; type: string }[];
-  rows: Record<string, unknown>[];
-  truncated: boolean;
 }
 
 export async function sql(argument: string | undefined, options: Options): Promise<void> {
@@ -64,12 +59,14 @@ async function run(backend: SqlBackend, statements: Statements, { format, limit 
   }
   const { reply, failure } = await backend.json(statements, limit ?? (format === 'table' ? TABLE_ROW_LIMIT : NO_LIMIT));
   const shown =
-    format === 'json' ? [reply.toString()] : (parse(reply.toString()) as { results: Result[] }).results.map(asTable);
+    format === 'json'
+      ? [reply.toString()]
+      : (parse(reply.toString()) as { results: ResultView[] }).results.map(asTable);
   if (shown.length > 0) print(shown.join('\n\n'));
   if (failure) throw failure;
 }
 
-function asTable({ columns, rows, truncated }: Result): string {
+function asTable({ columns, rows, truncated }: ResultView): string {
   if (columns.length === 0) return 'OK';
   const cell = (value: unknown): string =>
     value === null ? 'NULL' : typeof value === 'object' && !isLosslessNumber(value) ? stringify(value)! : String(value);

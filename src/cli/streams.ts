@@ -1,7 +1,7 @@
 import { text } from 'node:stream/consumers';
 import { stringify } from 'yaml';
 import { parseYaml, readYamlFile } from '../daemon/config-file.js';
-import type { RegisteredView } from '../daemon/registry.js';
+import type { RegisteredView } from '../daemon/views.js';
 import { Client } from './client.js';
 import { UsageError } from './failures.js';
 import { alignedTable, print, printable } from './terminal.js';

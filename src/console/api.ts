@@ -1,6 +1,6 @@
 import { isInteger, parse } from 'lossless-json';
 import { Shared } from './shared-state.js';
-import type { Result } from './types.js';
+import type { ResultView } from './types.js';
 
 // Addresses are relative, so that the console also works under a proxy's prefix.
 
@@ -24,7 +24,7 @@ export class ApiError extends Error {
   /** Where in the SQL, and what the statements before it gave. */
   readonly line?: number;
   readonly column?: number;
-  readonly results: Result[];
+  readonly results: ResultView[];
 
   constructor(
     readonly status: number,
@@ -40,7 +40,7 @@ export class ApiError extends Error {
   }
 }
 
-function parseFailure(body: string): { error?: Partial<ApiError>; results?: Result[] } {
+function parseFailure(body: string): { error?: Partial<ApiError>; results?: ResultView[] } {
   try {
     return parseExact(body) ?? {};
   } catch {

@@ -1,5 +1,5 @@
 import { cellText, isTemporal } from './format.js';
-import type { Column, Row } from './types.js';
+import type { Column, ResultView } from './types.js';
 
 /** One for each colour of the theme. `chartData` gives one more where there are more. */
 export const MAX_SERIES = 8;
@@ -29,7 +29,7 @@ function toNumber({ type }: Column, value: unknown): number | null {
 }
 
 /** Lines rows up along x. Rows that share an x and a series stand side by side, so that none hides another. */
-export function chartData(rows: Row[], { x, y, split, isCategorical }: ChartChoice): ChartData {
+export function chartData(rows: ResultView['rows'], { x, y, split, isCategorical }: ChartChoice): ChartData {
   const slots = new Map<string, { at: number | string; values: Map<string, number | null> }>();
   const repeats = new Map<string, number>();
   const labels = new Set<string>();

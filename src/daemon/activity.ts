@@ -1,17 +1,10 @@
 import type { StreamMetrics } from '../stream/views.js';
 import type { Registry } from './registry.js';
+import type { Sample } from './views.js';
 
 const SAMPLE_MS = 2000;
 /** Five minutes. Prometheus is for anything longer. */
 const MAX_SAMPLES = 150;
-
-export interface Sample {
-  timeMs: number;
-  rowsPerSecond: number;
-  /** The mean of the batches that ended since the sample before, if any did. */
-  batchMs: number | null;
-  backlogFiles: number;
-}
 
 interface Track {
   samples: Sample[];

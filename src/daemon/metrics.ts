@@ -2,11 +2,10 @@ import type * as Prometheus from 'prom-client';
 import { lazy } from '../core/async.js';
 import { VERSION } from '../core/version.js';
 import type { StreamContext } from '../stream/context.js';
-import type { StreamMetrics } from '../stream/views.js';
+import { type StreamMetrics, StreamStateSchema } from '../stream/views.js';
 import type { QueryGate } from './query-gate.js';
 import type { Registry } from './registry.js';
 
-const STATES = ['active', 'retrying', 'stopped', 'finished', 'failed'];
 const BATCH_SECONDS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300];
 
 /** The client library costs as much to load as the first batch does to run, so observations wait for it, up to this many. */
@@ -101,7 +100,7 @@ export class Metrics {
     sampled('Gauge', 'stream_state', '1 for the state that the stream is in', ['stream', 'state'], () =>
       streams.names().flatMap((stream) => {
         const current = streams.view(stream).state;
-        return STATES.map((state): Sample => [{ stream, state }, Number(state === current)]);
+        return StreamStateSchema.enum.map((state): Sample => [{ stream, state }, Number(state === current)]);
       }),
     );
     sampled('Gauge', 'queries_running', 'Queries being answered', [], () => [[{}, queries.running]]);

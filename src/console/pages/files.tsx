@@ -7,7 +7,7 @@ import { Button, Dialog, Field, Pager } from '../parts/controls.js';
 import { Icon } from '../parts/icon.js';
 import { Empty, Failure, Listing, Notice, Page } from '../parts/layout.js';
 import { go, link } from '../route.js';
-import type { FolderEntry, Stream } from '../types.js';
+import type { FolderEntry, RegisteredView } from '../types.js';
 import { droppedFiles, enqueue, type Upload, uploads } from '../uploads.js';
 
 const PAGE_SIZE = 200;
@@ -19,7 +19,7 @@ export function FilesPage({ folder }: { folder: string }): VNode {
     withParameters(fileUrl(folder), { limit: PAGE_SIZE, after: paging.after }),
     { refresh: uploads.use().done, everyMs: POLL_MS },
   );
-  const streams = useLoad<{ streams: Stream[] }>('v1/streams').data?.streams ?? [];
+  const streams = useLoad<{ streams: RegisteredView[] }>('v1/streams').data?.streams ?? [];
   const [isOver, setOver] = useState(false);
   const [newFolder, setNewFolder] = useState<string>();
   const [doomed, setDoomed] = useState<string>();

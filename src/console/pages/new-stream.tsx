@@ -8,13 +8,11 @@ import { Grid } from '../parts/grid.js';
 import { Empty, Failure, Page } from '../parts/layout.js';
 import { RejectList } from '../parts/stream-parts.js';
 import { go, link } from '../route.js';
-import type { FolderEntry, Reject, Result, Stream } from '../types.js';
+import type { FolderEntry, PreviewView, RegisteredView } from '../types.js';
 
 const TYPING_PAUSE_MS = 400;
 const PREVIEW_ROWS = 20;
 const BLANK = { path: '', name: '', table: '', format: 'auto', schema: '', query: '', partitionBy: '', every: '' };
-
-type Preview = Result & { rejects: Reject[] };
 
 const given = (text: string): string | undefined => text.trim() || undefined;
 
@@ -35,14 +33,14 @@ export function NewStreamPage({ source = '' }: { source?: string }): VNode {
     query: given(form.query),
   };
   const settled = useSettled(reading, TYPING_PAUSE_MS);
-  const preview = useLoad<Preview>(settled.source.path ? 'v1/preview' : null, { body: settled });
+  const preview = useLoad<PreviewView>(settled.source.path ? 'v1/preview' : null, { body: settled });
   const parent = lakePath(form.path.replace(/[^/]*$/, ''));
   const nearby = useLoad<{ entries: FolderEntry[] }>(fileUrl(parent)).data?.entries ?? [];
   const action = useAction();
 
   async function create(): Promise<void> {
     // PUT would change a stream of that name without a word.
-    const { streams } = await call<{ streams: Stream[] }>('GET', 'v1/streams');
+    const { streams } = await call<{ streams: RegisteredView[] }>('GET', 'v1/streams');
     if (streams.some((stream) => stream.name === name)) throw new Error(`There is a stream named ${name} already.`);
     const partitionBy = given(form.partitionBy)?.split(/\s*,\s*/);
     const sink = { [table.includes('/') ? 'path' : 'table']: table, partitionBy };
@@ -50,7 +48,7 @@ export function NewStreamPage({ source = '' }: { source?: string }): VNode {
     await call('PUT', streamUrl(name), { body: { ...reading, sink, trigger } });
     go(link('streams', name));
   }
-  const pin = ({ columns }: Preview): void =>
+  const pin = ({ columns }: PreviewView): void =>
     bind('schema').onChange(columns.map((column) => `${quoteName(column.name)} ${column.type}`).join(',\n'));
 
   return (
@@ -112,7 +110,7 @@ export function NewStreamPage({ source = '' }: { source?: string }): VNode {
   );
 }
 
-function PreviewCards({ preview, onPin }: { preview: Loaded<Preview>; onPin?(preview: Preview): void }): VNode {
+function PreviewCards({ preview, onPin }: { preview: Loaded<PreviewView>; onPin?(preview: PreviewView): void }): VNode {
   const { data, error, stale } = preview;
   if (error && !(error instanceof ApiError && error.status === 404)) return <Failure error={error} />;
   if (!data || data.columns.length + data.rejects.length === 0) {

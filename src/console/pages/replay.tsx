@@ -5,6 +5,7 @@ import { counted } from '../format.js';
 import { useLoad, useSettled } from '../hooks.js';
 import { Check, Dialog, Field } from '../parts/controls.js';
 import { Notice } from '../parts/layout.js';
+import type { ReplayOutcome } from '../types.js';
 
 const TYPING_PAUSE_MS = 300;
 
@@ -17,7 +18,7 @@ export interface Replay {
 }
 
 interface Reply {
-  replay: { files: number };
+  replay: ReplayOutcome;
 }
 
 /** Undefined until the form says enough. */

@@ -10,7 +10,7 @@ import { Editor } from '../parts/editor.js';
 import { Grid } from '../parts/grid.js';
 import { Empty, Failure, Notice, Page } from '../parts/layout.js';
 import { type Statement, statementsOf } from '../sql-text.js';
-import type { Result, Table, TableSummary } from '../types.js';
+import type { ResultView, TableSummary, TableView } from '../types.js';
 
 const DRAFT_KEY = 'silt.sql';
 const PAGE_SIZE = 100;
@@ -20,7 +20,7 @@ const LIMITS = [1000, 10_000, 100_000];
 const session = crypto.getRandomValues(new Uint32Array(4)).join('-');
 
 interface Run {
-  results: Result[];
+  results: ResultView[];
   statements: Statement[];
   elapsedMs: number;
   error?: Error;
@@ -45,7 +45,7 @@ export function SqlPage({ given }: { given?: string }): VNode {
     setRunning(controller);
     const startedAt = performance.now();
     const options = { body: { sql, session, limit }, signal: controller.signal };
-    const outcome = await call<{ results: Result[] }>('POST', 'v1/sql', options).catch((error: Error) => {
+    const outcome = await call<{ results: ResultView[] }>('POST', 'v1/sql', options).catch((error: Error) => {
       if (!(error instanceof ApiError)) return { results: [], error: new Error('Cancelled.') };
       if (error.line) placeCaret(start + offsetOf(sql, error.line, error.column ?? 1));
       return { results: error.results, error };
@@ -123,7 +123,7 @@ function offsetOf(text: string, line: number, column: number): number {
 
 const VIEWS = { table: 'Table', line: 'Line chart', bar: 'Bar chart' };
 
-function ResultCard({ result, statement }: { result: Result; statement?: Statement }): VNode {
+function ResultCard({ result, statement }: { result: ResultView; statement?: Statement }): VNode {
   const { columns, rows, truncated } = result;
   const [view, setView] = useState<keyof typeof VIEWS>('table');
   const [start, setStart] = useState(0);
@@ -169,7 +169,7 @@ function ResultCard({ result, statement }: { result: Result; statement?: Stateme
 function Catalog({ refresh, onPick }: { refresh: unknown; onPick(name: string): void }): VNode {
   const { data } = useLoad<{ tables: TableSummary[] }>('v1/tables', { refresh });
   const [opened, setOpened] = useState<string>();
-  const table = useLoad<Table>(opened ? tableUrl(opened) : null, { refresh });
+  const table = useLoad<TableView>(opened ? tableUrl(opened) : null, { refresh });
   return (
     <section class="card catalog" aria-label="Tables and columns">
       <div>

@@ -5,9 +5,9 @@ import { useAction } from '../hooks.js';
 import { Button, Check, Dialog, Field, Form } from '../parts/controls.js';
 import { Failure, Notice } from '../parts/layout.js';
 import { go, link } from '../route.js';
-import type { Stream } from '../types.js';
+import type { RegisteredView } from '../types.js';
 
-export function DefinitionView({ stream, onChange }: { stream: Stream; onChange(): void }): VNode {
+export function DefinitionView({ stream, onChange }: { stream: RegisteredView; onChange(): void }): VNode {
   const { name, origin, state, definition } = stream;
   const [draft, setDraft] = useState<string>();
   const [isSaved, setSaved] = useState(false);

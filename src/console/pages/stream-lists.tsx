@@ -7,13 +7,17 @@ import { Button, Field, Pager } from '../parts/controls.js';
 import { Badge, Empty, Failure, Listing } from '../parts/layout.js';
 import { RejectList, sinkOf } from '../parts/stream-parts.js';
 import { link } from '../route.js';
-import type { Progress, Receipt, Reject, Stream } from '../types.js';
+import type { FileView, Progress, RegisteredView, RejectView } from '../types.js';
 
 const PAGE_SIZE = 50;
 const TYPING_PAUSE_MS = 250;
 
 /** One page of a stream's listing, read again whenever the stream has moved. */
-function usePage<T>({ name, state, lastProgress, metrics }: Stream, listing: string, filter: Record<string, string>) {
+function usePage<T>(
+  { name, state, lastProgress, metrics }: RegisteredView,
+  listing: string,
+  filter: Record<string, string>,
+) {
   const settled = useSettled(filter, TYPING_PAUSE_MS);
   const paging = usePaging(JSON.stringify(settled));
   const url = withParameters(`${streamUrl(name)}/${listing}`, { ...settled, limit: PAGE_SIZE, after: paging.after });
@@ -22,9 +26,9 @@ function usePage<T>({ name, state, lastProgress, metrics }: Stream, listing: str
   return { data, error, pager: <Pager back={paging.back} forward={paging.forward(data?.next)} /> };
 }
 
-export function Receipts({ stream, onReplay }: { stream: Stream; onReplay(path: string): void }): VNode {
+export function Receipts({ stream, onReplay }: { stream: RegisteredView; onReplay(path: string): void }): VNode {
   const [filter, setFilter] = useState({ path: '', state: '' });
-  const { data, error, pager } = usePage<{ files: Receipt[] }>(stream, 'files', filter);
+  const { data, error, pager } = usePage<{ files: FileView[] }>(stream, 'files', filter);
   return (
     <>
       <div class="toolbar">
@@ -100,9 +104,9 @@ export function Receipts({ stream, onReplay }: { stream: Stream; onReplay(path: 
   );
 }
 
-export function Rejects({ stream, path: given = '' }: { stream: Stream; path?: string }): VNode {
+export function Rejects({ stream, path: given = '' }: { stream: RegisteredView; path?: string }): VNode {
   const [path, setPath] = useState(given);
-  const { data, error, pager } = usePage<{ rejects: Reject[] }>(stream, 'rejects', { path });
+  const { data, error, pager } = usePage<{ rejects: RejectView[] }>(stream, 'rejects', { path });
   return (
     <>
       <div class="toolbar">
@@ -120,7 +124,7 @@ export function Rejects({ stream, path: given = '' }: { stream: Stream; path?: s
   );
 }
 
-export function Batches({ stream: { name, lastProgress } }: { stream: Stream }): VNode {
+export function Batches({ stream: { name, lastProgress } }: { stream: RegisteredView }): VNode {
   const { data, error } = useLoad<{ progress: Progress[] }>(`${streamUrl(name)}/progress`, {
     refresh: lastProgress?.batchId,
   });

@@ -7,7 +7,7 @@ import { Button } from '../parts/controls.js';
 import { Badge, Failure, Notice, Page, Tabs } from '../parts/layout.js';
 import { Flow, STREAM_POLL_MS, Switch, Trouble } from '../parts/stream-parts.js';
 import { link, type Route } from '../route.js';
-import type { Sample, Stream } from '../types.js';
+import type { RegisteredView, Sample } from '../types.js';
 import { type Replay, ReplayDialog } from './replay.js';
 import { DefinitionView } from './stream-definition.js';
 import { Batches, Receipts, Rejects } from './stream-lists.js';
@@ -15,7 +15,7 @@ import { Batches, Receipts, Rejects } from './stream-lists.js';
 const TABS = ['files', 'rejects', 'batches', 'definition'];
 
 export function StreamPage({ name, query }: { name: string; query: Route['query'] }): VNode {
-  const { data: stream, error, reload } = useLoad<Stream>(streamUrl(name), { everyMs: STREAM_POLL_MS });
+  const { data: stream, error, reload } = useLoad<RegisteredView>(streamUrl(name), { everyMs: STREAM_POLL_MS });
   const activity = useLoad<{ activity: Record<string, Sample[]> }>(withParameters('v1/activity', { stream: name }), {
     everyMs: ACTIVITY_POLL_MS,
   });

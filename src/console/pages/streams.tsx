@@ -6,10 +6,10 @@ import { Icon } from '../parts/icon.js';
 import { Badge, Empty, Failure, Page } from '../parts/layout.js';
 import { Flow, STREAM_POLL_MS, Switch, Trouble } from '../parts/stream-parts.js';
 import { link } from '../route.js';
-import type { Sample, Stream } from '../types.js';
+import type { RegisteredView, Sample } from '../types.js';
 
 export function StreamsPage(): VNode {
-  const { data, error, reload } = useLoad<{ streams: Stream[] }>('v1/streams', { everyMs: STREAM_POLL_MS });
+  const { data, error, reload } = useLoad<{ streams: RegisteredView[] }>('v1/streams', { everyMs: STREAM_POLL_MS });
   const activity = useLoad<{ activity: Record<string, Sample[]> }>('v1/activity', { everyMs: ACTIVITY_POLL_MS });
   const samples = new Map(Object.entries(activity.data?.activity ?? {}));
   const create = (
@@ -38,7 +38,15 @@ export function StreamsPage(): VNode {
   );
 }
 
-function StreamCard({ stream, samples, onChange }: { stream: Stream; samples?: Sample[]; onChange(): void }): VNode {
+function StreamCard({
+  stream,
+  samples,
+  onChange,
+}: {
+  stream: RegisteredView;
+  samples?: Sample[];
+  onChange(): void;
+}): VNode {
   const action = useAction();
   const { name, state, metrics } = stream;
   return (

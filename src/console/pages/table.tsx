@@ -9,19 +9,19 @@ import { Grid } from '../parts/grid.js';
 import { Icon } from '../parts/icon.js';
 import { Empty, Facts, Failure, Listing, Notice, Page, Tabs } from '../parts/layout.js';
 import { link, type Route } from '../route.js';
-import type { Commit, Result, Table } from '../types.js';
+import type { CommitView, ResultView, TableView } from '../types.js';
 
 const TABS = ['rows', 'schema', 'history'];
 const POLL_MS = 2000;
 const PAGE_SIZE = 100;
 
 export function TablePage({ name, query }: { name: string; query: Route['query'] }): VNode {
-  const { data: table, error } = useLoad<Table>(tableUrl(name), { everyMs: POLL_MS });
+  const { data: table, error } = useLoad<TableView>(tableUrl(name), { everyMs: POLL_MS });
   const tab = TABS.find((each) => each === query.tab) ?? TABS[0];
   const version = query.version?.match(/^\d+$/)?.[0];
   const from = sqlName(name) + (version ? ` VERSION AS OF ${version}` : '');
   const countUrl = table ? withParameters('v1/sql', { sql: `SELECT count(*) AS n FROM ${from}` }) : null;
-  const counted = useLoad<{ results: Result[] }>(countUrl, { refresh: version ?? table?.version });
+  const counted = useLoad<{ results: ResultView[] }>(countUrl, { refresh: version ?? table?.version });
   const count = counted.stale ? undefined : counted.data?.results[0].rows[0].n;
 
   if (!table) {
@@ -85,7 +85,7 @@ function Rows({ name, version, newest }: { name: string; version?: string; newes
   // Later pages are of the version that the first one showed, or rows would slide between them.
   const [offset = 0, pinned = version] = paging.after?.split('@') ?? [];
   const url = `${tableUrl(name)}/rows`;
-  const { data, error, stale } = useLoad<Result & { version: number }>(
+  const { data, error, stale } = useLoad<ResultView & { version: number }>(
     withParameters(url, { ...applied, versionAsOf: pinned, limit: PAGE_SIZE, offset }),
     { refresh: pinned ?? newest },
   );
@@ -129,7 +129,7 @@ function Rows({ name, version, newest }: { name: string; version?: string; newes
   );
 }
 
-function Schema(table: Table): VNode {
+function Schema(table: TableView): VNode {
   const { columns, notNullColumns, partitionColumns, minReaderVersion, minWriterVersion, tableFeatures } = table;
   const protocol = [`reader ${minReaderVersion}`, `writer ${minWriterVersion}`, ...tableFeatures].join(', ');
   return (
@@ -167,7 +167,7 @@ const CHANGES = [
   ['files removed', 'numRemovedFiles', 'numTargetFilesRemoved'],
 ];
 
-function changesOf({ operationMetrics }: Commit): string {
+function changesOf({ operationMetrics }: CommitView): string {
   return CHANGES.flatMap(([words, ...keys]) => {
     const count = Number(keys.map((key) => operationMetrics[key]).find(Boolean) ?? 0);
     return count > 0 ? [`${whole(count)} ${count === 1 ? words.replace('s ', ' ') : words}`] : [];
@@ -176,7 +176,7 @@ function changesOf({ operationMetrics }: Commit): string {
 
 function History({ name, newest }: { name: string; newest: number }): VNode {
   const [limit, setLimit] = useState(PAGE_SIZE);
-  const { data, error } = useLoad<{ history: Commit[] }>(`${tableUrl(name)}/history?limit=${limit}`, {
+  const { data, error } = useLoad<{ history: CommitView[] }>(`${tableUrl(name)}/history?limit=${limit}`, {
     refresh: newest,
   });
   if (!data) return <Failure error={error} />;

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { ago, bytes, compact, counted, duration } from '../format.js';
-import type { Sample, Stream } from '../types.js';
+import type { RegisteredView, Sample } from '../types.js';
 import { axis, colour, Plot } from './plot.js';
 
 export const ACTIVITY_POLL_MS = 2000;
@@ -69,7 +69,7 @@ function Measure({ label, now, note, samples, read, format, tint }: MeasureProps
 }
 
 /** Whether a stream keeps up, in three charts. */
-export function Activity({ stream, samples = [] }: { stream: Stream; samples?: Sample[] }): VNode | null {
+export function Activity({ stream, samples = [] }: { stream: RegisteredView; samples?: Sample[] }): VNode | null {
   const { metrics, lastProgress } = stream;
   if (!metrics) return null;
   const recent = samples.slice(-RATE_SAMPLES);

@@ -3,7 +3,7 @@ import { useEffect, useMemo, useRef, useState } from 'preact/hooks';
 import uPlot from 'uplot';
 import { type ChartData, chartData, MAX_SERIES } from '../chart-data.js';
 import { isNumeric, isTemporal, moment } from '../format.js';
-import type { Column, Result } from '../types.js';
+import type { Column, ResultView } from '../types.js';
 import { Field } from './controls.js';
 import { Empty, Notice } from './layout.js';
 import { axis, colour, Plot } from './plot.js';
@@ -12,7 +12,7 @@ import { axis, colour, Plot } from './plot.js';
 const BAR_SHARE = 0.7;
 const MAX_TICK_LENGTH = 16;
 
-export function Chart({ result: { columns, rows }, kind }: { result: Result; kind: 'line' | 'bar' }): VNode {
+export function Chart({ result: { columns, rows }, kind }: { result: ResultView; kind: 'line' | 'bar' }): VNode {
   const isText = ({ type }: Column): boolean => type === 'string' || type === 'boolean';
   const [chosen, setChosen] = useState<{ x?: string; y?: string; split?: string }>({});
   const named = (name?: string): Column | undefined => columns.find((column) => column.name === name);

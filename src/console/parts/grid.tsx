@@ -2,13 +2,13 @@ import { stringify } from 'lossless-json';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { cellText, isNumeric } from '../format.js';
-import type { Result } from '../types.js';
+import type { ResultView } from '../types.js';
 import { Dialog } from './controls.js';
 
 /** A longer value is cut, and opens whole at a click. */
 const MAX_CELL_LENGTH = 48;
 
-export function Grid({ columns, rows, label }: Result & { label: string }): VNode {
+export function Grid({ columns, rows, label }: Pick<ResultView, 'columns' | 'rows'> & { label: string }): VNode {
   const [opened, setOpened] = useState<{ name: string; value: unknown }>();
   const cell = (name: string, value: unknown): VNode | string => {
     if (value === null) return <span class="null">NULL</span>;

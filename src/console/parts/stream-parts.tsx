@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { call, streamUrl } from '../api.js';
 import type { Action } from '../hooks.js';
 import { link } from '../route.js';
-import type { Definition, Reject, Stream } from '../types.js';
+import type { RegisteredView, RejectView, StreamDefinition } from '../types.js';
 import { Button } from './controls.js';
 import { Icon } from './icon.js';
 import { Listing, Notice } from './layout.js';
@@ -10,11 +10,11 @@ import { Listing, Notice } from './layout.js';
 export const STREAM_POLL_MS = 1000;
 
 /** The sink as `:table` takes it: a path is known by its slash. */
-export function sinkOf({ sink }: Definition): string {
+export function sinkOf({ sink }: StreamDefinition): string {
   return sink.table ?? (sink.path!.includes('/') ? sink.path! : `/${sink.path}`);
 }
 
-export function Flow({ definition }: Stream): VNode | null {
+export function Flow({ definition }: RegisteredView): VNode | null {
   if (!definition?.source || !definition.sink) return null;
   const { path, format } = definition.source;
   return (
@@ -26,7 +26,7 @@ export function Flow({ definition }: Stream): VNode | null {
   );
 }
 
-export function Switch({ stream, action, onDone }: { stream: Stream; action: Action; onDone(): void }): VNode {
+export function Switch({ stream, action, onDone }: { stream: RegisteredView; action: Action; onDone(): void }): VNode {
   const isRunning = stream.state === 'active' || stream.state === 'retrying';
   const words = isRunning ? 'Stop' : 'Start';
   const flip = (): Promise<void> => call('POST', `${streamUrl(stream.name)}/${words.toLowerCase()}`).then(onDone);
@@ -42,7 +42,7 @@ export function Switch({ stream, action, onDone }: { stream: Stream; action: Act
   );
 }
 
-export function Trouble({ state, status, exception }: Stream): VNode {
+export function Trouble({ state, status, exception }: RegisteredView): VNode {
   return (
     <>
       {state === 'failed' && <Notice tone="bad">{exception ?? status.message}</Notice>}
@@ -59,7 +59,7 @@ export function Trouble({ state, status, exception }: Stream): VNode {
   );
 }
 
-export function RejectList({ rejects }: { rejects: Reject[] }): VNode {
+export function RejectList({ rejects }: { rejects: RejectView[] }): VNode {
   return (
     <Listing label="Rejects" headings={['File', '#Line', 'Reason and record']}>
       {rejects.map(({ path, line, reason, text }) => (

@@ -1,6 +1,7 @@
 import { typeName } from '../../core/ddl.js';
 import type { Schema } from '../../core/types.js';
 import type { Row } from '../../core/values.js';
+import type { Column } from '../../daemon/views.js';
 import { isRelation, type Job, type RowSet } from '../../engine/job.js';
 import { sql } from '../../relation/relation.js';
 
@@ -11,7 +12,7 @@ export interface Result {
   rows: RowSet;
 }
 
-export function describeColumns(schema: Schema): { name: string; type: string }[] {
+export function describeColumns(schema: Schema): Column[] {
   return schema.map(({ name, type }) => ({ name, type: typeName(type) }));
 }
 

@@ -1,12 +1,14 @@
 import Type from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
+import { FolderEntrySchema } from '../../daemon/views.js';
 import { bodyChunks } from '../body.js';
 import type { App } from '../contract.js';
 import { asAttachment, sendPieces } from '../replies.js';
-import { Bytes, DEFAULT_PAGE_SIZE, FolderSchema, NoContent, PageQuery, replies } from '../schemas.js';
+import { Bytes, DEFAULT_PAGE_SIZE, Next, NoContent, PageQuery, replies } from '../schemas.js';
 
 const params = Type.Object({ '*': Type.String({ description: 'A lake path, such as `inbox/a.json`' }) });
 
+const FolderSchema = Type.Object({ entries: Type.Array(FolderEntrySchema), next: Next });
 const Uploaded = Type.Object({ path: Type.String(), size: Type.Integer() });
 
 export function fileRoutes(app: App, { files, config: { limits } }: Daemon): void {

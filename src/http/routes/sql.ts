@@ -1,11 +1,12 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import Type, { type Static } from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
+import { ResultViewSchema } from '../../daemon/views.js';
 import type { App } from '../contract.js';
 import { reportError } from '../errors.js';
 import { clientSignal, JSON_TYPE, sendResult } from '../replies.js';
 import { DEFAULT_ROW_LIMIT, JsonResults } from '../results/json.js';
-import { closed, replies, ResultOptions, ResultSchema, rowsReply } from '../schemas.js';
+import { closed, replies, ResultOptions, rowsReply } from '../schemas.js';
 
 const SqlQuery = Type.Object({ sql: Type.String({ description: 'One query, in Spark SQL' }), ...ResultOptions });
 
@@ -24,7 +25,7 @@ const SqlRequest = Type.Object(
   closed,
 );
 
-const response = replies({ 200: rowsReply(Type.Object({ results: Type.Array(ResultSchema) })) });
+const response = replies({ 200: rowsReply(Type.Object({ results: Type.Array(ResultViewSchema) })) });
 
 export function sqlRoutes(app: App, daemon: Daemon): void {
   async function answer(request: FastifyRequest, reply: FastifyReply, asked: Static<typeof SqlRequest>): Promise<void> {

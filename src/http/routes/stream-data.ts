@@ -1,13 +1,14 @@
 import Type from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
-import { parseDefinition, StreamDefinitionSchema } from '../../stream/definition.js';
+import { parseDefinition, StreamDefinitionSchema } from '../../daemon/source-kinds.js';
+import { FileViewSchema, PreviewViewSchema, RejectViewSchema, SampleSchema } from '../../daemon/views.js';
+import { ProgressSchema } from '../../stream/views.js';
 import { readBody } from '../body.js';
 import type { App } from '../contract.js';
 import { clientSignal, JSON_TYPE } from '../replies.js';
 import { rowEncoder } from '../results/json.js';
 import { describeColumns } from '../results/result.js';
-import { Anything, ColumnsSchema, DEFAULT_PAGE_SIZE, Next, PageQuery, replies, text } from '../schemas.js';
-import { FileState, ProgressSchema, ReceiptSchema, RejectSchema, SampleSchema } from '../stream-schemas.js';
+import { DEFAULT_PAGE_SIZE, Next, PageQuery, replies, text } from '../schemas.js';
 import { streamParams as params } from './streams.js';
 
 /** What goes into streams, and what became of it. */
@@ -58,11 +59,11 @@ export function streamDataRoutes(app: App, { streams, activity, queries, context
         summary: 'List what became of each file',
         params,
         querystring: Type.Object({
-          state: Type.Optional(FileState),
+          state: Type.Optional(FileViewSchema.properties.state),
           path: text('Only files whose path contains this'),
           ...PageQuery,
         }),
-        response: replies({ 200: Type.Object({ files: Type.Array(ReceiptSchema), next: Next }) }),
+        response: replies({ 200: Type.Object({ files: Type.Array(FileViewSchema), next: Next }) }),
       },
     },
     ({ params, query }) => streams.get(params.name).files({ limit: DEFAULT_PAGE_SIZE, ...query }),
@@ -78,7 +79,7 @@ export function streamDataRoutes(app: App, { streams, activity, queries, context
         summary: 'List the records that were rejected',
         params,
         querystring: Type.Object({ path: text('Only records of files whose path contains this'), ...PageQuery }),
-        response: replies({ 200: Type.Object({ rejects: Type.Array(RejectSchema), next: Next }) }),
+        response: replies({ 200: Type.Object({ rejects: Type.Array(RejectViewSchema), next: Next }) }),
       },
     },
     ({ params, query }) => streams.get(params.name).rejects({ limit: DEFAULT_PAGE_SIZE, ...query }),
@@ -119,9 +120,7 @@ export function streamDataRoutes(app: App, { streams, activity, queries, context
           ...StreamDefinitionSchema.properties,
           sink: Type.Optional(StreamDefinitionSchema.properties.sink),
         }),
-        response: replies({
-          200: Type.Object({ columns: ColumnsSchema, rows: Type.Array(Anything), rejects: Type.Array(RejectSchema) }),
-        }),
+        response: replies({ 200: PreviewViewSchema }),
       },
     },
     async ({ body }, reply) => {

@@ -2,16 +2,42 @@ import type { FastifySchema } from 'fastify';
 import Type from 'typebox';
 import { parseDuration } from '../../core/time/duration.js';
 import type { Daemon } from '../../daemon/daemon.js';
-import { StreamDefinitionSchema } from '../../stream/definition.js';
+import { StreamDefinitionSchema } from '../../daemon/source-kinds.js';
+import { RegisteredViewSchema, ReplayOutcomeSchema } from '../../daemon/views.js';
+import { nullable } from '../../stream/views.js';
 import type { App } from '../contract.js';
-import { NoContent, replies, text } from '../schemas.js';
-import { ReplayRequest, ResetRequest, StreamSchema } from '../stream-schemas.js';
+import { closed, count, NoContent, replies, text } from '../schemas.js';
 
 const DEFAULT_DRAIN_TIMEOUT = '60 seconds';
 /** Node's timers fire at once beyond this. */
 const MAX_TIMEOUT_MS = 2 ** 31 - 1;
 
 export const streamParams = Type.Object({ name: Type.String() });
+
+const StreamSchema = Type.Object(
+  { ...RegisteredViewSchema.properties, definition: nullable(StreamDefinitionSchema) },
+  { description: 'The stream' },
+);
+
+const force = Type.Optional(Type.Boolean({ description: 'Go ahead even though rows may then be in the table twice' }));
+
+const ReplayRequest = Type.Object(
+  {
+    fromBatch: count('Read again all that this batch and the later ones read'),
+    paths: Type.Optional(Type.Array(Type.String(), { minItems: 1, description: 'Read these files again' })),
+    rejects: Type.Optional(Type.Boolean({ description: 'Read the rejected records again' })),
+    dryRun: Type.Optional(Type.Boolean({ description: 'Check and count, but change nothing' })),
+    force,
+  },
+  closed,
+);
+
+const ReplayReply = Type.Object(
+  { ...StreamSchema.properties, replay: ReplayOutcomeSchema },
+  { description: 'The stream' },
+);
+
+const ResetRequest = Type.Object({ from: Type.Enum(['beginning', 'now']), force }, closed);
 
 /** The schema of a route that acts on one stream and answers with it. */
 function onStream(operationId: string, summary: string, description?: string) {
@@ -115,6 +141,7 @@ export function streamRoutes(app: App, { streams }: Daemon): void {
       schema: {
         ...onStream('replayStream', 'Read inputs again', 'Give one of `fromBatch`, `paths` and `rejects`.'),
         body: ReplayRequest,
+        response: replies({ 200: ReplayReply }),
       },
     },
     async ({ params: { name }, body }) => {

@@ -1,20 +1,11 @@
 import Type from 'typebox';
 import type { Daemon } from '../../daemon/daemon.js';
 import { describeTable, listTables, tableHistory } from '../../daemon/table-info.js';
+import { CommitViewSchema, ResultViewSchema, TableSummarySchema, TableViewSchema } from '../../daemon/views.js';
 import type { App } from '../contract.js';
 import { clientSignal, JSON_TYPE, sendResult } from '../replies.js';
 import { DEFAULT_ROW_LIMIT, JsonResults } from '../results/json.js';
-import {
-  CommitSchema,
-  count,
-  replies,
-  ResultOptions,
-  ResultSchema,
-  rowsReply,
-  TableSchema,
-  TableSummarySchema,
-  text,
-} from '../schemas.js';
+import { count, replies, ResultOptions, rowsReply, text } from '../schemas.js';
 
 const DEFAULT_HISTORY_LIMIT = 1000;
 
@@ -60,7 +51,7 @@ export function tableRoutes(app: App, daemon: Daemon): void {
         operationId: 'getTable',
         summary: 'Describe a table',
         params,
-        response: replies({ 200: TableSchema }),
+        response: replies({ 200: TableViewSchema }),
       },
     },
     async (request) => describeTable(daemon.context, await open(request.params.table)),
@@ -76,7 +67,7 @@ export function tableRoutes(app: App, daemon: Daemon): void {
         summary: "List a table's commits, newest first",
         params,
         querystring: Type.Object({ limit: count(`Default: ${DEFAULT_HISTORY_LIMIT}`) }),
-        response: replies({ 200: Type.Object({ history: Type.Array(CommitSchema) }) }),
+        response: replies({ 200: Type.Object({ history: Type.Array(CommitViewSchema) }) }),
       },
     },
     async ({ params, query }) => ({
@@ -94,7 +85,7 @@ export function tableRoutes(app: App, daemon: Daemon): void {
         summary: "Read a table's rows",
         params,
         querystring: RowsQuery,
-        response: replies({ 200: rowsReply(Type.Object({ version: Type.Integer(), ...ResultSchema.properties })) }),
+        response: replies({ 200: rowsReply(Type.Object({ version: Type.Integer(), ...ResultViewSchema.properties })) }),
       },
     },
     async ({ params: { table }, query }, reply) => {

@@ -1,0 +1,118 @@
+/**
+ * The shapes of the API's replies, beyond those in stream/views.ts. The console imports their types, so this file must
+ * not import anything that needs Node.
+ */
+import Type, { type Static } from 'typebox';
+import { nullable, StreamMetricsSchema, StreamViewSchema, Time } from '../stream/views.js';
+
+const AnyObject = Type.Record(Type.String(), Type.Unknown());
+
+export const RegisteredViewSchema = Type.Object({
+  ...StreamViewSchema.properties,
+  origin: Type.Enum(['api', 'config']),
+  metrics: nullable(StreamMetricsSchema),
+});
+export type RegisteredView = Static<typeof RegisteredViewSchema>;
+
+export const SampleSchema = Type.Object({
+  timeMs: Type.Integer(),
+  rowsPerSecond: Type.Number(),
+  batchMs: nullable(Type.Integer({ description: 'The mean duration of the batches since the previous sample' })),
+  backlogFiles: Type.Integer(),
+});
+export type Sample = Static<typeof SampleSchema>;
+
+export const FileViewSchema = Type.Object({
+  path: Type.String(),
+  state: Type.Enum(['waiting', 'ingested', 'failed', 'ignored']),
+  reason: nullable(Type.String()),
+  size: Type.Integer(),
+  bytesRead: Type.Integer(),
+  rows: Type.Integer(),
+  rejectedRows: Type.Integer(),
+  droppedRows: Type.Integer(),
+  batchId: nullable(Type.Integer()),
+  version: nullable(Type.Integer()),
+  generation: Type.Integer(),
+});
+export type FileView = Static<typeof FileViewSchema>;
+
+export const RejectViewSchema = Type.Object({
+  path: Type.String(),
+  line: nullable(Type.Integer()),
+  text: Type.String(),
+  reason: Type.String(),
+  batchId: Type.Optional(Type.Integer()),
+});
+export type RejectView = Static<typeof RejectViewSchema>;
+
+export const ReplayOutcomeSchema = Type.Object({
+  dryRun: Type.Boolean(),
+  files: Type.Integer(),
+  ranges: Type.Integer(),
+  bytes: Type.Integer(),
+});
+export type ReplayOutcome = Static<typeof ReplayOutcomeSchema>;
+
+const ColumnSchema = Type.Object({ name: Type.String(), type: Type.String() });
+export type Column = Static<typeof ColumnSchema>;
+
+const rows = { columns: Type.Array(ColumnSchema), rows: Type.Array(AnyObject) };
+
+export const ResultViewSchema = Type.Object({
+  ...rows,
+  truncated: Type.Boolean({ description: 'Whether there are more rows than `limit`' }),
+});
+export type ResultView = Static<typeof ResultViewSchema>;
+
+export const PreviewViewSchema = Type.Object({ ...rows, rejects: Type.Array(RejectViewSchema) });
+export type PreviewView = Static<typeof PreviewViewSchema>;
+
+export const FolderEntrySchema = Type.Object({
+  name: Type.String(),
+  isDirectory: Type.Boolean(),
+  size: Type.Integer(),
+  modificationTime: Time,
+});
+export type FolderEntry = Static<typeof FolderEntrySchema>;
+
+export const TableSummarySchema = Type.Object({
+  name: Type.String({ description: 'The catalog name, or the path of a sink that has none' }),
+  path: Type.String(),
+  managed: Type.Boolean(),
+  streams: Type.Array(Type.String(), { description: 'The streams that write to it' }),
+  version: Type.Optional(nullable(Type.Integer({ description: "Null before a stream's first batch" }))),
+  numFiles: Type.Optional(Type.Integer()),
+  sizeInBytes: Type.Optional(Type.Integer()),
+  error: Type.Optional(Type.String({ description: 'Why its log cannot be read' })),
+});
+export type TableSummary = Static<typeof TableSummarySchema>;
+
+export const TableViewSchema = Type.Object({
+  path: Type.String(),
+  version: Type.Integer(),
+  columns: Type.Array(ColumnSchema),
+  notNullColumns: Type.Array(Type.String()),
+  partitionColumns: Type.Array(Type.String()),
+  numFiles: Type.Integer(),
+  sizeInBytes: Type.Integer(),
+  properties: Type.Record(Type.String(), Type.String()),
+  id: Type.String(),
+  description: nullable(Type.String()),
+  createdAt: nullable(Time),
+  lastModified: nullable(Time),
+  minReaderVersion: Type.Integer(),
+  minWriterVersion: Type.Integer(),
+  tableFeatures: Type.Array(Type.String()),
+});
+export type TableView = Static<typeof TableViewSchema>;
+
+export const CommitViewSchema = Type.Object({
+  version: Type.Integer(),
+  timestamp: Time,
+  operation: nullable(Type.String()),
+  operationParameters: AnyObject,
+  operationMetrics: AnyObject,
+  userName: nullable(Type.String()),
+});
+export type CommitView = Static<typeof CommitViewSchema>;
