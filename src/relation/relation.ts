@@ -31,13 +31,12 @@ export function joinSql(parts: readonly DuckSql[], separator: DuckSql): DuckSql 
 }
 
 export function ident(name: string): DuckSql {
-  // It would end the statement early, and a name has no way to spell it out.
+  // A NUL would end the statement early, and DuckDB has no escape for it in a name.
   if (name.includes('\0')) throw new SiltError('invalid', 'INVALID_IDENTIFIER', 'A name cannot hold a NUL character');
-
   return `"${name.replaceAll('"', '""')}"` as DuckSql;
 }
 
-/** A string literal. A NUL would end the statement early, so it is spelt out. */
+/** A string literal. A NUL would end the statement early, so it is written as `chr(0)`. */
 export function text(value: string): DuckSql {
   const quoted = `'${value.replaceAll("'", "''")}'`;
   return (value.includes('\0') ? `(${quoted.replaceAll('\0', "' || chr(0) || '")})` : quoted) as DuckSql;
@@ -83,6 +82,15 @@ export function duckType(type: DataType): DuckSql {
     default:
       return PRIMITIVES[type.kind];
   }
+}
+
+export function nullOf(type: DataType): DuckSql {
+  return sql`CAST(NULL AS ${duckType(type)})`;
+}
+
+/** Reads a struct's field by its position, counted from 0. */
+export function fieldAt(struct: DuckSql, index: number): DuckSql {
+  return sql`struct_extract_at(${struct}, ${index + 1})`;
 }
 
 export function allOf(conditions: readonly DuckSql[]): DuckSql {

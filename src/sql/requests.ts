@@ -1,5 +1,6 @@
 import type { Schema } from '../core/types.js';
 import type { Value } from '../core/values.js';
+import type { Statement } from '../dialect/statements/ast.js';
 import type { Job, RowSet } from '../engine/job.js';
 import type { Relation } from '../relation/relation.js';
 
@@ -48,6 +49,8 @@ export interface StatementResult {
   job: Job;
   /** Read it with `job.stream(rows)`. */
   rows: RowSet;
+  /** The statement itself, if it is one that changes a table or the catalog. */
+  write?: Statement;
 }
 
 export interface ReadTableRequest {

@@ -41,7 +41,7 @@ export class SqlService {
         await this.withJob(writes ? limits.writeTimeoutMs : limits.queryTimeoutMs, signal, async (job) => {
           const run: Run = { ...this.context, job, session, now: clock.now(), params, userName };
           const rows = (await runStatement(run, statement)) ?? { schema: [], rows: [] };
-          await receive({ index, last, schema: rows.schema, job, rows });
+          await receive({ index, last, schema: rows.schema, job, rows, write: writes ? statement : undefined });
         });
         index++;
       }

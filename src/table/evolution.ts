@@ -2,6 +2,9 @@ import { typeName } from '../core/ddl.js';
 import { SiltError } from '../core/errors.js';
 import { arrayOf, findField, mapOf, sameType, structOf } from '../core/types.js';
 import type { DataType, Field, Schema } from '../core/types.js';
+import { isWidening } from '../core/widening.js';
+
+export { isWidening };
 
 export interface MergeRules {
   /** The table's name, for messages. */
@@ -12,22 +15,9 @@ export interface MergeRules {
   readonly widen: boolean;
 }
 
-const INTEGERS = ['byte', 'short', 'integer', 'long'];
 const TYPE_CHANGES = 'delta.typeChanges';
 
-/** Whether `to` holds every value of the plain type `from`. These are also the changes that type widening allows. */
-export function isWidening(from: DataType, to: DataType): boolean {
-  const rank = INTEGERS.indexOf(from.kind);
-  if (to.kind === 'decimal') {
-    const { precision, scale } = from.kind === 'decimal' ? from : { precision: rank === 3 ? 20 : 10, scale: 0 };
-    return (from.kind === 'decimal' || rank >= 0) && to.scale >= scale && to.precision - to.scale >= precision - scale;
-  }
-  if (to.kind === 'double') return from.kind === 'float' || (rank >= 0 && from.kind !== 'long');
-  if (to.kind === 'timestamp_ntz') return from.kind === 'date';
-  return rank >= 0 && INTEGERS.indexOf(to.kind) > rank;
-}
-
-/** Spark refuses NOT NULL inside arrays and maps, so a table is never given it. */
+/** Drops NOT NULL inside arrays and maps, because Spark refuses a table that has it there. */
 export function storableSchema(schema: Schema): Schema {
   const within = (type: DataType): DataType =>
     type.kind === 'struct' ? structOf(storableSchema(type.fields)) : nullable(type);
@@ -40,13 +30,13 @@ function nullable(type: DataType): DataType {
   return type.kind === 'struct' ? structOf(type.fields.map(newColumn)) : type;
 }
 
-/** The rows that a table already has hold null in a new column. */
+/** Makes a field fit to be added to a table: nullable, since existing rows lack it, and with no metadata but its comment. */
 export function newColumn({ name, type, metadata }: Field): Field {
   const comment = metadata?.comment;
   return { name, type: nullable(type), nullable: true, ...(comment !== undefined && { metadata: { comment } }) };
 }
 
-/** The schema that holds the rows of both; `present` itself where it does already. */
+/** Returns a schema that holds the rows of both schemas. It is the same object as `present` if nothing has to change. */
 export function mergeSchemas(present: Schema, incoming: Schema, rules: MergeRules, parent = ''): Schema {
   const repeated = incoming.find((each) => findField(incoming, each.name) !== each);
   if (repeated) {
@@ -90,7 +80,7 @@ function mergeField(field: Field, incoming: DataType, rules: MergeRules, name: s
       changes.push({ fromType: deltaName(present), toType: deltaName(other), fieldPath: path.join('.') || undefined });
       return other;
     }
-    // Parquet stores all three as INT32, so Spark widens among them without the table feature.
+    // Parquet stores TINYINT, SMALLINT and INT as INT32, so Spark widens among them without the table feature.
     if (rules.add && isWidening(present, other) && /^(short|integer)$/.test(other.kind)) return other;
     const message = `The column ${name} of ${rules.table} is ${typeName(field.type)}, which cannot hold ${typeName(incoming)}`;
     throw new SiltError('conflict', 'DELTA_FAILED_TO_MERGE_FIELDS', message);

@@ -2,6 +2,7 @@
 import { typeName } from '../../core/ddl.js';
 import { codeOf, SiltError } from '../../core/errors.js';
 import { sameName, sameType, type Field } from '../../core/types.js';
+import { isWidening } from '../../core/widening.js';
 import { mappingMode } from '../../delta/column-mapping.js';
 import { isActive } from '../../delta/features.js';
 import { isUnder, leafColumns, namedStatsColumns } from '../../delta/stats.js';
@@ -12,7 +13,7 @@ import type { Placement, TableChange } from '../../dialect/statements/ast.js';
 import { DECLARED_TYPE } from '../../dialect/statements/parts.js';
 import { descendants } from '../../dialect/tree.js';
 import { generationOf, isFilledIn, maxLengthOf } from '../columns.js';
-import { isWidening, mergeSchemas } from '../evolution.js';
+import { mergeSchemas } from '../evolution.js';
 import type { Alteration } from './alter.js';
 import { editFields, fieldAtPath, placeField, replaceField } from './schema-edits.js';
 

@@ -1,5 +1,6 @@
 /** A MERGE's WHEN clauses, translated. */
 import { BOOLEAN, fieldIndex, findField, isNested, sameName, type Schema } from '../../core/types.js';
+import { isWidening } from '../../core/widening.js';
 import { isActive } from '../../delta/features.js';
 import { changeLayout } from '../../delta/metadata.js';
 import type { Snapshot } from '../../delta/snapshot.js';
@@ -9,7 +10,7 @@ import type { MergeClause } from '../../dialect/statements/ast.js';
 import { translateExpression, type QueryOptions } from '../../dialect/translate.js';
 import { sql, type DuckSql } from '../../relation/relation.js';
 import { generationOf } from '../columns.js';
-import { isWidening, mergeSchemas } from '../evolution.js';
+import { mergeSchemas } from '../evolution.js';
 import type { Table } from '../table.js';
 import { targetOf, type Target } from '../target.js';
 import { assertUpdatable, assign, assignAll, Scope, type NewValues, type Side } from './expressions.js';

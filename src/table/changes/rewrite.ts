@@ -4,15 +4,15 @@ import { removalOf, totalSize, type AddFile, type CdcFile, type RemoveFile } fro
 import { isActive } from '../../delta/features.js';
 import { schemaOf } from '../../delta/schema.js';
 import { liveRecords } from '../../delta/stats.js';
-import { as, NULL } from '../../dialect/semantics/emit.js';
 import type { Job } from '../../engine/job.js';
-import { aliased, column, sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
+import { aliased, column, nullOf, sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
+import { project, withColumns } from '../../relation/select.js';
 import { unionAll } from '../../relation/union.js';
 import { generationOf } from '../columns.js';
 import { byPartition, pack } from '../maintenance/rearrange.js';
 import { POSITION, rowIdColumns, scanFiles } from '../scan.js';
 import { CHANGE_TYPE, discardFiles, rowsIn, stage, stageChanges } from '../stage.js';
-import { complete, select } from '../staging/complete.js';
+import { complete } from '../staging/complete.js';
 import type { Table } from '../table.js';
 import { layoutChanges, type Target } from '../target.js';
 
@@ -77,7 +77,7 @@ export async function rewrite(
     counts.some(({ deleted }) => deleted > 0),
   );
   const ids = rowIdColumns(target);
-  const noIds = ids.map(({ type }) => as(NULL, type));
+  const noIds = ids.map(({ type }) => nullOf(type));
   const bins = pack(byPartition(target, surviving).flat(), BIN_BYTES);
   // New rows join the last bin unless it is full, so that no file grows with every merge for ever.
   if (bins.length === 0 || totalSize(bins[bins.length - 1]) >= apartFromBytes) bins.push([]);
@@ -85,7 +85,7 @@ export async function rewrite(
   let cdc: CdcFile[] = [];
   try {
     for (const [index, bin] of bins.entries()) {
-      const added = index === bins.length - 1 ? inserts.map((each) => extended(each, ids, noIds)) : [];
+      const added = index === bins.length - 1 ? inserts.map((each) => withColumns(each, ids, noIds)) : [];
       const options = { copied: true, rowIds: true, unordered: totalSize(bin) > ORDERED_BYTES, filePrefix };
       const sets = [...(bin.length > 0 ? [await rows.remaining(bin)] : []), ...added];
       for (const file of (await stage(job, table, target, sets, options)).adds) adds.push(file);
@@ -94,7 +94,7 @@ export async function rewrite(
     if (surviving.length > 0 && isActive(target, 'changeDataFeed')) {
       const changes = [
         ...(await rows.images(touched)),
-        ...inserts.map((each) => extended(each, [CHANGE_TYPE], [text('insert')])),
+        ...inserts.map((each) => withColumns(each, [CHANGE_TYPE], [text('insert')])),
       ];
       cdc = await stageChanges(job, table, target, unionAll(changes[0].schema, changes), { filePrefix });
     }
@@ -131,10 +131,10 @@ async function countEdits(
   const deletedByFile = new Map<AddFile, number>();
   const counts = edits.parts.map(() => ({ updated: 0, deleted: 0 }));
   for (const [index, part] of edits.parts.entries()) {
-    const perFile = await job.collect({
-      schema: [field('file', INTEGER), field('rows', LONG), field('deleted', LONG)],
-      sql: sql`SELECT c0, count(*), count(*) FILTER (c2) FROM ${aliased(part, sql`edits`)} GROUP BY c0`,
-    });
+    const schema = [field('file', INTEGER), field('rows', LONG), field('deleted', LONG)];
+    const perFile = await job.collect(
+      project(part, schema, [sql`c0`, sql`count(*)`, sql`count(*) FILTER (c2)`], sql`GROUP BY c0`),
+    );
     for (const [fileIndex, rows, deleted] of perFile.map((row) => row.map(Number))) {
       const file = edits.files[fileIndex];
       deletedByFile.set(file, (deletedByFile.get(file) ?? 0) + deleted);
@@ -143,10 +143,6 @@ async function countEdits(
     }
   }
   return { counts, deletedByFile };
-}
-
-function extended(rows: Relation, fields: Schema, values: readonly DuckSql[]): Relation {
-  return select([...rows.schema, ...fields], [...rows.schema.map((_, index) => column(index)), ...values], rows);
 }
 
 /** The stored rows (`kept`) beside their edits (`edit`). */
