@@ -17,6 +17,8 @@ export type Value = null | boolean | number | bigint | string | Uint8Array | Val
 export type Row = Value[];
 
 export const MS_PER_DAY = 86_400_000;
+export const MICROS_PER_DAY = 86_400_000_000n;
+const DAYS_PER_400_YEARS = 146_097;
 
 export function formatDecimal(unscaled: bigint, scale: number): string {
   if (scale === 0) return unscaled.toString();
@@ -26,8 +28,8 @@ export function formatDecimal(unscaled: bigint, scale: number): string {
 
 export function formatDate(days: number): string {
   // The calendar repeats every 400 years, which takes days beyond JavaScript's dates in its stride.
-  const cycles = Math.floor(days / 146_097);
-  const text = new Date((days - cycles * 146_097) * MS_PER_DAY).toISOString();
+  const cycles = Math.floor(days / DAYS_PER_400_YEARS);
+  const text = new Date((days - cycles * DAYS_PER_400_YEARS) * MS_PER_DAY).toISOString();
   const year = Number(text.slice(0, 4)) + cycles * 400;
   const sign = year < 0 ? '-' : year > 9999 ? '+' : '';
   return `${sign}${String(Math.abs(year)).padStart(4, '0')}${text.slice(4, 10)}`;
@@ -35,10 +37,9 @@ export function formatDate(days: number): string {
 
 /** ISO 8601 with microseconds and no zone. */
 export function formatLocalTimestamp(micros: bigint): string {
-  const perDay = 86_400_000_000n;
-  const inDay = ((micros % perDay) + perDay) % perDay;
+  const inDay = ((micros % MICROS_PER_DAY) + MICROS_PER_DAY) % MICROS_PER_DAY;
   const time = new Date(Number(inDay / 1000n)).toISOString().slice(11, 23);
-  return `${formatDate(Number((micros - inDay) / perDay))}T${time}${String(inDay % 1000n).padStart(3, '0')}`;
+  return `${formatDate(Number((micros - inDay) / MICROS_PER_DAY))}T${time}${String(inDay % 1000n).padStart(3, '0')}`;
 }
 
 /** ISO 8601 in UTC with microseconds. */

@@ -1,10 +1,10 @@
-import { parseDay, parseMoment } from '../core/time/iso.js';
 import { isIntegral, LONG, MAX_DECIMAL_PRECISION } from '../core/types.js';
 import type { DataType } from '../core/types.js';
 import { formatDecimal } from '../core/values.js';
 import type { Value } from '../core/values.js';
 import { toBound } from './ranges.js';
 import type { Bound } from './ranges.js';
+import { parseLogDate, parseLogTimestamp } from './time-text.js';
 
 /** A constant, and how to bring a column's bounds to the type in which Spark compares the two. */
 export interface Comparand {
@@ -54,10 +54,10 @@ function fromText(column: DataType, text: string): Comparand | undefined {
   if (isIntegral(column)) return /^-?\d{1,18}$/.test(text) ? comparand(column, LONG, BigInt(text)) : undefined;
   if (column.kind === 'double') return /^-?\d+(\.\d+)?$/.test(text) ? { constant: Number(text) } : undefined;
   if (column.kind === 'date') {
-    const day = parseDay(text);
+    const day = parseLogDate(text);
     return day === undefined ? undefined : comparand(column, column, day);
   }
   const plain = column.kind === 'timestamp' || (column.kind === 'timestamp_ntz' && !/:.*[Z+-]/.test(text));
-  const constant = plain ? parseMoment(text) : undefined;
+  const constant = plain ? parseLogTimestamp(text) : undefined;
   return constant === undefined ? undefined : { constant };
 }

@@ -1,6 +1,5 @@
 import { isUtf8 } from 'node:buffer';
 import { SiltError } from '../core/errors.js';
-import { parseDay, parseMoment } from '../core/time/iso.js';
 import { findField, sameName } from '../core/types.js';
 import type { DataType, Field } from '../core/types.js';
 import { formatLocalTimestamp, valueToText } from '../core/values.js';
@@ -9,6 +8,7 @@ import type { PartitionValues } from './actions.js';
 import { mappingMode, physicalName } from './column-mapping.js';
 import type { TableLayout } from './features.js';
 import { schemaOf } from './schema.js';
+import { parseLogDate, parseLogTimestamp } from './time-text.js';
 
 export interface PartitionColumn extends Field {
   /** Its key in `partitionValues`. */
@@ -105,10 +105,10 @@ export function parseValue(type: DataType, text: string): Value | undefined {
       return String(value).replace('-', '').length <= type.precision ? value : undefined;
     }
     case 'date':
-      return parseDay(text);
+      return parseLogDate(text);
     case 'timestamp':
     case 'timestamp_ntz':
-      return parseMoment(text);
+      return parseLogTimestamp(text);
     default:
       return undefined;
   }

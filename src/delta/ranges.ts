@@ -1,9 +1,10 @@
-import { MICROS_PER_DAY, parseMoment } from '../core/time/iso.js';
 import { isNested } from '../core/types.js';
 import type { DataType, Field } from '../core/types.js';
+import { MICROS_PER_DAY } from '../core/values.js';
 import type { Value } from '../core/values.js';
 import { TEXT_PREFIX_LENGTH } from './stats.js';
 import type { FileStats, LeafColumn } from './stats.js';
+import { parseLogTimestamp } from './time-text.js';
 
 /** Integers, unscaled decimals and all times (in microseconds) are bigints; floats and booleans are numbers. */
 export type Bound = bigint | number | string;
@@ -70,7 +71,7 @@ function cutPrefix(max: string): string | undefined {
 function readBound({ type, metadata }: Field, json: unknown, outward: -1 | 1): Bound | undefined {
   if (typeof json === 'string') {
     if (type.kind === 'string') return json;
-    const micros = /^(date|timestamp)/.test(type.kind) ? parseMoment(json) : undefined;
+    const micros = /^(date|timestamp)/.test(type.kind) ? parseLogTimestamp(json) : undefined;
     return micros !== undefined && type.kind !== 'date' && outward > 0 ? micros + 999n : micros;
   }
   if (typeof json !== 'number' || !Number.isFinite(json)) return undefined;

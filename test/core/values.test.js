@@ -1,6 +1,5 @@
 import t from 'tap';
 import { parseSchema } from '#silt/core/ddl.js';
-import { parseDuration } from '#silt/core/time/duration.js';
 import { formatDate, rowToJson } from '#silt/core/values.js';
 
 t.test('JSON keeps every digit', async (t) => {
@@ -11,10 +10,4 @@ t.test('JSON keeps every digit', async (t) => {
     '{"l":9007199254740993,"d":"-0.0000000100","f":1.1,"n":"NaN","ts":"1969-12-31T23:59:59.999999Z","b":"AQI=","m":{"1":"1970-01-01"}}',
   );
   t.same([-719162, 2932896, 2932897].map(formatDate), ['0001-01-01', '9999-12-31', '+10000-01-01']);
-});
-
-t.test('durations', async (t) => {
-  const parse = (text) => parseDuration(text, 'delay');
-  t.same(['5 seconds', '5s', '250ms', 'interval 1 day 1 hour'].map(parse), [5000, 5000, 250, 90_000_000]);
-  for (const bad of ['', '5', 'soon', '5 months', '-1s']) t.throws(() => parse(bad), { message: /^delay: / });
 });

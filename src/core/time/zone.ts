@@ -1,38 +1,62 @@
-import { fixedOffset } from './spark-text.js';
+import { LRUCache } from 'lru-cache';
 
 const DAY_SECONDS = 86_400;
+const MAX_OFFSET_SECONDS = 18 * 3600;
 const MAX_CACHED_DAYS = 10_000;
 
-/** The time zone of times that name none. */
+/** Matches a fixed offset from UTC, in JavaScript and in DuckDB. The groups are sign, hours, minutes and seconds. */
+export const OFFSET_TEXT = String.raw`^(?:Z|(?:UTC|GMT|UT)?(?:([+-])(\d\d?)(?::?(\d\d?)(?::?(\d\d))?)?)?)$`;
+const OFFSET = new RegExp(OFFSET_TEXT);
+
+/** Returns the seconds that a zone such as `+02:00` or `UTC` is ahead of UTC. */
+export function parseOffset(zone: string): number | undefined {
+  if (zone === 'Z') return 0;
+  const match = OFFSET.exec(zone);
+  if (!match) return undefined;
+  const [hours, minutes, seconds] = match.slice(2).map((digits) => Number(digits ?? 0));
+  const total = hours * 3600 + minutes * 60 + seconds;
+  return minutes > 59 ? undefined : match[1] === '-' ? -total : total;
+}
+
+/** Works like `parseOffset`, but refuses more than 18 hours, as Spark does. */
+export function fixedOffset(zone: string): number | undefined {
+  const offset = parseOffset(zone);
+  return offset !== undefined && Math.abs(offset) <= MAX_OFFSET_SECONDS ? offset : undefined;
+}
+
+/** A time zone: a fixed offset such as `+02:00`, or a region such as `Europe/Paris`. */
 export class Zone {
   readonly isUtc: boolean;
   private readonly fixed?: number;
   private readonly region?: Intl.DateTimeFormat;
-  /** The offsets on the day before and the day after, by day. Asking Intl costs more than the rest of a row. */
-  private readonly around = new Map<number, [number, number]>();
+  /**
+   * For each day, the offsets on the day before and the day after, since asking Intl costs more than decoding the rest
+   * of a row. The bound is `maxSize` because `max` would allocate all of the entries for every zone.
+   */
+  private readonly around = new LRUCache<number, [number, number]>({
+    maxSize: MAX_CACHED_DAYS,
+    sizeCalculation: () => 1,
+    memoMethod: (day) => [this.at((day - 1) * DAY_SECONDS), this.at((day + 2) * DAY_SECONDS)],
+  });
 
   constructor(name: string) {
     this.fixed = fixedOffset(name);
     this.isUtc = this.fixed === 0;
+    if (this.fixed !== undefined) return;
     try {
-      if (this.fixed === undefined) {
-        this.region = new Intl.DateTimeFormat('en', { timeZone: name, timeZoneName: 'longOffset' });
-      }
+      this.region = new Intl.DateTimeFormat('en', { timeZone: name, timeZoneName: 'longOffset' });
     } catch (cause) {
       throw new Error(`"${name}" is not a time zone such as Europe/Paris or +02:00`, { cause });
     }
   }
 
-  /** The seconds that a local time is ahead of UTC. Around a change of the clocks the earlier offset wins, as in Spark. */
+  /**
+   * Returns the seconds that a local time is ahead of UTC. If a change of the clocks skips or repeats that time, the
+   * offset from before the change applies, as in Spark.
+   */
   offsetOf(localSeconds: number): number {
     if (this.fixed !== undefined) return this.fixed;
-    const day = Math.floor(localSeconds / DAY_SECONDS);
-    let around = this.around.get(day);
-    if (!around) {
-      if (this.around.size >= MAX_CACHED_DAYS) this.around.clear();
-      this.around.set(day, (around = [this.at((day - 1) * DAY_SECONDS), this.at((day + 2) * DAY_SECONDS)]));
-    }
-    const [before, after] = around;
+    const [before, after] = this.around.memo(Math.floor(localSeconds / DAY_SECONDS));
     if (before === after || this.at(localSeconds - before) === before) return before;
     return this.at(localSeconds - after) === after ? after : before;
   }
