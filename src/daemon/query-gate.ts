@@ -1,50 +1,39 @@
 import { SiltError } from '../core/errors.js';
+import { Semaphore } from '../core/semaphore.js';
 import type { Limits } from './limits.js';
 
 type GateLimits = Pick<Limits, 'maxConcurrentQueries' | 'maxQueuedQueries' | 'queueTimeoutMs'>;
 
 /** Bounds the queries that run at once. A short queue absorbs a dashboard that refreshes all its panels together. */
 export class QueryGate {
-  running = 0;
   refused = 0;
-  private readonly waiting = new Set<() => void>();
+  private readonly slots: Semaphore;
 
-  constructor(private readonly limits: GateLimits) {}
+  constructor(private readonly limits: GateLimits) {
+    this.slots = new Semaphore(limits.maxConcurrentQueries);
+  }
+
+  get running(): number {
+    return this.slots.running;
+  }
 
   get queued(): number {
-    return this.waiting.size;
+    return this.slots.queued;
   }
 
+  /** Fails with TOO_MANY_QUERIES if the queue is full, or if the query has waited in it for too long. */
   async run<T>(signal: AbortSignal, query: () => Promise<T>): Promise<T> {
+    const { maxConcurrentQueries, maxQueuedQueries, queueTimeoutMs } = this.limits;
     signal.throwIfAborted();
-    if (this.running < this.limits.maxConcurrentQueries) this.running++;
-    else await this.wait(signal);
-    try {
-      return await query();
-    } finally {
-      // The place goes straight to the next in line, so that a newcomer cannot jump the queue.
-      const [next] = this.waiting;
-      if (next) next();
-      else this.running--;
-    }
-  }
-
-  private wait(signal: AbortSignal): Promise<void> {
-    if (this.waiting.size >= this.limits.maxQueuedQueries) throw this.refusal();
-    return new Promise((resolve, reject) => {
-      const leave = (failure?: unknown): void => {
-        this.waiting.delete(admit);
-        clearTimeout(timer);
-        signal.removeEventListener('abort', abandon);
-        if (failure) reject(failure);
-        else resolve();
-      };
-      const admit = (): void => leave();
-      const abandon = (): void => leave(signal.reason);
-      const timer = setTimeout(() => leave(this.refusal()), this.limits.queueTimeoutMs);
-      signal.addEventListener('abort', abandon);
-      this.waiting.add(admit);
-    });
+    if (this.running < maxConcurrentQueries) return this.slots.run(query);
+    if (this.queued >= maxQueuedQueries) throw this.refusal();
+    const timeout = new AbortController();
+    const timer = setTimeout(() => timeout.abort(this.refusal()), queueTimeoutMs);
+    const start = (): Promise<T> => {
+      clearTimeout(timer);
+      return query();
+    };
+    return this.slots.run(start, AbortSignal.any([signal, timeout.signal])).finally(() => clearTimeout(timer));
   }
 
   private refusal(): SiltError {

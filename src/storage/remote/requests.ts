@@ -1,6 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { lazy } from '../../core/async.js';
 import { SiltError } from '../../core/errors.js';
+import { Semaphore } from '../../core/semaphore.js';
 import type { RequestCount } from '../lake.js';
 import type { Location } from '../store.js';
 import type { Bucket, Problem } from './bucket.js';
@@ -55,8 +56,7 @@ export class Requests {
   private opened?: Bucket;
   private closed = false;
   private readonly running = new Set<AbortController>();
-  private readonly waiting: (() => void)[] = [];
-  private freeSlots = MAX_CONCURRENT_REQUESTS;
+  private readonly slots = new Semaphore(MAX_CONCURRENT_REQUESTS);
 
   constructor(
     open: () => Promise<Bucket>,
@@ -69,7 +69,9 @@ export class Requests {
     const bucket = await this.bucket();
     for (let number = 1; ; number++) {
       try {
-        return await this.attempt(request, (signal, progressed) => call({ bucket, signal, number, progressed }));
+        return await this.slots.run(() =>
+          this.attempt(request, (signal, progressed) => call({ bucket, signal, number, progressed })),
+        );
       } catch (cause) {
         if (cause instanceof SiltError) throw cause;
         const { problem, reason } = bucket.diagnose(cause);
@@ -92,8 +94,6 @@ export class Requests {
     { operation, uploadBytes = 0 }: Request,
     call: (signal: AbortSignal, progressed: () => void) => Promise<T>,
   ): Promise<T> {
-    if (this.freeSlots > 0) this.freeSlots--;
-    else await new Promise<void>((resolve) => this.waiting.push(resolve));
     const controller = new AbortController();
     const { signal } = controller;
     const limitMs = Math.ceil(this.timeoutMs + uploadBytes / SLOWEST_UPLOAD_BYTES_PER_MS);
@@ -110,9 +110,6 @@ export class Requests {
     } finally {
       clearTimeout(timer);
       this.running.delete(controller);
-      const next = this.waiting.shift();
-      if (next) next();
-      else this.freeSlots++;
     }
   }
 }
