@@ -1,14 +1,38 @@
 import type { IncomingMessage } from 'node:http';
-import { isInteger, isSafeNumber, parse as parseLossless } from 'lossless-json';
+import type { FastifyRequest } from 'fastify';
+import { isInteger, parse as parseLossless } from 'lossless-json';
 import { messageOf, SiltError } from '../core/errors.js';
+import { parseYaml } from '../daemon/config-file.js';
+import type { App } from './types.js';
+import { compileValidator } from './validation.js';
 
-export interface BodyLimit {
+interface BodyLimit {
   bytes: number;
-  /** The key under `limits` that raises it. */
+  /** The option under `limits` that sets this limit, for the error message. */
   option: string;
 }
 
-/** A request's bytes as they arrive. Fails at the limit, and at once if the declared length is past it. */
+/** Replaces Fastify's body parsers with one that accepts any content type. */
+export function addBodyParsing(app: App): void {
+  const { maxBodyBytes } = app.daemon.config.limits;
+  app.addHook('onRoute', (route) => {
+    if (!route.config?.rawBody && !route.config?.ownValidation) return;
+    route.validatorCompiler = (part) => (part.httpPart === 'body' ? () => true : compileValidator(part));
+  });
+  // Small devices often send a malformed content type, which Fastify would refuse before any parser runs.
+  app.addHook('preParsing', async ({ raw: { headers } }) => {
+    if (headers['content-type'] === undefined) return;
+    headers['content-type'] = /yaml/i.test(headers['content-type']) ? 'application/yaml' : 'application/octet-stream';
+  });
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', async (request: FastifyRequest) => {
+    if (request.routeOptions.config.rawBody || request.is404) return undefined;
+    const bytes = await readBody(request.raw, { bytes: maxBodyBytes, option: 'maxBodySize' });
+    return parseBody(bytes, request.headers['content-type']);
+  });
+}
+
+/** Yields a request's bytes as they arrive. It fails once they pass the limit, or at once if Content-Length does. */
 export function bodyChunks(request: IncomingMessage, limit: BodyLimit): AsyncIterable<Buffer> {
   const check = (size: number): void => {
     if (size <= limit.bytes) return;
@@ -19,7 +43,7 @@ export function bodyChunks(request: IncomingMessage, limit: BodyLimit): AsyncIte
   return (async function* () {
     let size = 0;
     try {
-      // The socket must outlive a failure, to carry the reply.
+      // The socket must stay open after a failure, so that the error reply can be sent.
       for await (const chunk of request.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
         check((size += chunk.length));
         yield chunk;
@@ -37,14 +61,14 @@ export async function readBody(request: IncomingMessage, limit: BodyLimit): Prom
   return Buffer.concat(chunks);
 }
 
-/** JSON whatever the content type says, since `curl -d` calls it a form; YAML where it says so. Nothing means `{}`. */
-export async function parseBody(bytes: Buffer, contentType = ''): Promise<unknown> {
+/** A body is JSON unless its content type says YAML. Other types are ignored, since `curl -d` labels JSON as a form. */
+function parseBody(bytes: Buffer, contentType = ''): unknown {
   const text = new TextDecoder().decode(bytes);
   if (text.trim() === '') return {};
-  if (/yaml/i.test(contentType)) return (await import('../daemon/config-file.js')).parseYaml(text, 'The request body');
+  if (/yaml/i.test(contentType)) return parseYaml(text, 'The request body');
   try {
     const value: unknown = JSON.parse(text);
-    // Only a run of 16 digits can be an integer that a double rounds.
+    // A double rounds only integers of 16 digits or more, so other texts skip the slower, lossless parser.
     return /\d{16}/.test(text) ? parseLossless(text, null, exactNumber) : value;
   } catch (cause) {
     throw new SiltError('invalid', 'INVALID_JSON', `The request body is not JSON: ${messageOf(cause)}`, { cause });
@@ -52,7 +76,5 @@ export async function parseBody(bytes: Buffer, contentType = ''): Promise<unknow
 }
 
 function exactNumber(digits: string): number | bigint {
-  return isInteger(digits) && !(isSafeNumber(digits) && Number.isSafeInteger(Number(digits)))
-    ? BigInt(digits)
-    : Number(digits);
+  return isInteger(digits) && !Number.isSafeInteger(Number(digits)) ? BigInt(digits) : Number(digits);
 }

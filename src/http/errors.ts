@@ -17,14 +17,14 @@ const STATUS: Record<ErrorKind, number> = {
   timeout: 504,
 };
 
-export interface ErrorBody {
+interface ErrorBody {
   code: string;
   message: string;
   [detail: string]: unknown;
 }
 
 /** Takes host paths and secrets out of a message. */
-export type Scrub = (message: string) => string;
+type Scrub = (message: string) => string;
 
 /** Sets the status and headers of a failure, logs it once, and returns the reply's `error`. */
 export function reportError(error: unknown, request: FastifyRequest, reply: FastifyReply, scrub: Scrub): ErrorBody {
@@ -33,7 +33,8 @@ export function reportError(error: unknown, request: FastifyRequest, reply: Fast
     request.log.error({ err: error, method: request.method, route: request.routeOptions.url }, 'Request failed');
   }
   if (status === 401) {
-    // Browsers and Power BI ask for a password only when Basic is offered. A page's script has its own way to ask.
+    // Browsers and Power BI prompt for a password only when Basic is offered. A script that sends X-Requested-With,
+    // as the console does, has a prompt of its own.
     const basic = request.headers['x-requested-with'] ? [] : ['Basic realm="Silt", charset="UTF-8"'];
     reply.header('www-authenticate', ['Bearer realm="Silt"', ...basic]);
   }

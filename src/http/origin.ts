@@ -8,14 +8,17 @@ LOOPBACK.addAddress('::1', 'ipv6');
 
 const PREFLIGHT_SECONDS = 600;
 
-/** Whether a name or address can only mean this machine. Nothing is looked up: DNS is what rebinding controls. */
+/** Tells whether a name or address can only mean this machine. It asks no DNS server, whose answer could be forged. */
 export function isLoopback(host: string): boolean {
   const name = host.toLowerCase().replace(/^\[(.*)\]$/, '$1');
   const family = isIP(name);
   return family === 0 ? /^([\w-]+\.)*localhost\.?$/.test(name) : LOOPBACK.check(name, family === 4 ? 'ipv4' : 'ipv6');
 }
 
-/** Without tokens, a page whose own name has been pointed at 127.0.0.1 would otherwise count as the same origin. */
+/**
+ * Protects a daemon without tokens against DNS rebinding. A foreign page whose host name has been pointed at 127.0.0.1
+ * passes the origin check, but its Host header gives it away.
+ */
 export function checkHost(request: FastifyRequest): void {
   if (isLoopback((request.headers.host ?? '').replace(/:\d+$/, ''))) return;
   throw new SiltError(
@@ -25,7 +28,7 @@ export function checkHost(request: FastifyRequest): void {
   );
 }
 
-/** Refuses what another origin's page sends, and gives the listed origins their CORS headers. */
+/** Refuses a request from a page of another origin, unless that origin is allowed. An allowed one gets CORS headers. */
 export function checkOrigin(request: FastifyRequest, reply: FastifyReply, allowed: readonly string[]): void {
   const { origin, host } = request.headers;
   if (allowed.length > 0) reply.header('vary', 'origin');
@@ -36,20 +39,20 @@ export function checkOrigin(request: FastifyRequest, reply: FastifyReply, allowe
     reply.header('access-control-allow-methods', 'GET, HEAD, POST, PUT, DELETE');
     reply.header('access-control-allow-headers', 'authorization, content-type, idempotency-key');
     reply.header('access-control-max-age', PREFLIGHT_SECONDS);
-  } else if (origin === undefined ? isEmbedded(request) : !isOwn(origin, host)) {
+  } else if (origin === undefined ? isEmbedded(request) : !isSameOrigin(origin, host)) {
     const message = 'A page from another origin may call Silt only if allowedOrigins lists it';
     throw new SiltError('forbidden', 'ORIGIN_FORBIDDEN', message);
   }
 }
 
-/** The scheme is not compared, since a proxy may have ended TLS. */
-function isOwn(origin: string, host = ''): boolean {
+/** The schemes are not compared, because a proxy in front of Silt may terminate TLS. */
+function isSameOrigin(origin: string, host = ''): boolean {
   const [, scheme, authority] = /^(https?):\/\/(.+)$/.exec(origin.toLowerCase()) ?? [];
   const defaultPort = scheme === 'https' ? 443 : 80;
   return authority !== undefined && [authority, `${authority}:${defaultPort}`].includes(host.toLowerCase());
 }
 
-/** An image, script or frame on a foreign page is fetched without `Origin`. Following a link stays allowed. */
+/** Recognises an image, script or frame on a foreign page, which browsers fetch without `Origin`. A link is not one. */
 function isEmbedded({ headers, method }: FastifyRequest): boolean {
   const foreign = headers['sec-fetch-site'] === 'cross-site' || headers['sec-fetch-site'] === 'same-site';
   return foreign && !(method === 'GET' && headers['sec-fetch-dest'] === 'document');

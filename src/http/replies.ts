@@ -6,7 +6,7 @@ import { CONTENT_TYPES, encodeResult, type StreamedFormat } from './results/stre
 
 export const JSON_TYPE = 'application/json; charset=utf-8';
 
-/** Aborts when the client goes away before it has its whole reply. */
+/** Returns a signal that aborts if the client disconnects before it has the whole reply. */
 export function clientSignal(reply: FastifyReply): AbortSignal {
   const controller = new AbortController();
   const abort = (): void => {
@@ -17,42 +17,42 @@ export function clientSignal(reply: FastifyReply): AbortSignal {
   return controller.signal;
 }
 
-/** Has a browser save the reply. The name is user text, so only the escaped form carries it whole. */
+/** Makes a browser save the reply as a file. `filename*` has the exact name, and `filename` a safe ASCII fallback. */
 export function asAttachment(reply: FastifyReply, name: string): void {
   const plain = name.replace(/[^\w.-]/g, '_');
   const escaped = encodeURIComponent(name).replace(/['()*]/g, (sign) => `%${sign.charCodeAt(0).toString(16)}`);
   reply.header('content-disposition', `attachment; filename="${plain}"; filename*=UTF-8''${escaped}`);
 }
 
-/** Takes the reply out of Fastify's hands, with the headers that it has gathered. */
-export function beginRaw(reply: FastifyReply): void {
+/** Sends status 200 with the headers set so far. The caller then writes the body to `reply.raw`, bypassing Fastify. */
+export function beginRawReply(reply: FastifyReply): void {
   reply.hijack();
   reply.raw.writeHead(200, reply.getHeaders() as Record<string, string>);
 }
 
 /**
- * Sends pieces as fast as the client takes them. A failure before the first piece is an ordinary error reply. A later
+ * Sends chunks as fast as the client takes them. A failure before the first chunk is an ordinary error reply. A later
  * one breaks the connection, so that half a result can never pass for a whole one.
  */
-export async function sendPieces(
+export async function sendChunks(
   reply: FastifyReply,
-  pieces: AsyncGenerator<string | Buffer>,
+  chunks: AsyncGenerator<string | Buffer>,
   signal?: AbortSignal,
 ): Promise<void> {
-  const first = await pieces.next();
-  beginRaw(reply);
+  const first = await chunks.next();
+  beginRawReply(reply);
   try {
     const all = async function* (): AsyncIterable<string | Buffer> {
       if (first.done || reply.request.method === 'HEAD') return;
       yield first.value;
-      yield* pieces;
+      yield* chunks;
     };
     await pipeline(all, reply.raw, { signal });
   } catch (error) {
     reply.raw.destroy();
     reply.log.warn({ err: error }, 'A reply was cut short');
   } finally {
-    await pieces.return(undefined);
+    await chunks.return(undefined);
   }
 }
 
@@ -62,6 +62,6 @@ export function sendResult(
   { format, limit, name }: { format: StreamedFormat; limit?: number; name: string },
 ): Promise<void> {
   asAttachment(reply.type(CONTENT_TYPES[format]), `${name}.${format}`);
-  // The job's signal carries the time limit, which also frees the query from a client that has stopped reading.
-  return sendPieces(reply, encodeResult(result, format, limit), result.job.signal);
+  // The job's signal aborts at the query's time limit, so a client that stops reading cannot hold the query open.
+  return sendChunks(reply, encodeResult(result, format, limit), result.job.signal);
 }

@@ -22,12 +22,12 @@ const ErrorSchema = Type.Object(
   { description: 'An error' },
 );
 
-/** A route's replies, with the error that every route can give. */
+/** Adds the error reply, which any route can give, to a route's response schemas. */
 export function replies(byStatus: Record<number, object>): Record<string, object> {
   return { ...byStatus, default: ErrorSchema };
 }
 
-/** A reply of rows: JSON by this schema, or one of the streamed formats. */
+/** Describes a reply of rows, which is either JSON of the given schema or one of the streamed formats. */
 export function rowsReply(json: TSchema): object {
   const streamed = Object.values(CONTENT_TYPES).map((type) => [type.split(';')[0], { schema: Bytes }]);
   return { description: 'Rows', content: { 'application/json': { schema: json }, ...Object.fromEntries(streamed) } };

@@ -14,7 +14,7 @@ const IDLE_SWEEP_MS = 20;
 export interface Server {
   url: string;
   daemon: Daemon;
-  /** Lets running batches finish, gives requests `limits.shutdownTimeout`, and releases everything. */
+  /** Lets running batches finish, waits up to `limits.shutdownTimeout` for open requests, and releases everything. */
   close(): Promise<void>;
 }
 

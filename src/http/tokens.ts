@@ -2,19 +2,19 @@ import { createHash, timingSafeEqual } from 'node:crypto';
 import { SiltError } from '../core/errors.js';
 import type { Credential, Role } from '../daemon/credentials.js';
 
-/** Who may call a route. `probe` and `public` need no token, and a probe is answered under any Host. */
+/** Who may call a route. `public` needs no token. `probe` needs none either, and skips the host and origin checks. */
 export type Access = 'probe' | 'public' | Role;
 
 export interface Caller {
   role: Role;
   name?: string;
-  /** Tells tokens apart, to keep their SQL sessions apart. */
+  /** Identifies the token, so that each token has SQL sessions of its own. */
   id: number;
 }
 
 const LOCAL_USER: Caller = { role: 'admin', id: -1 };
 
-const RIGHTS = {
+const REFUSALS = {
   read: 'The read token may only read',
   ingest: "The ingest token may only push records and upload files under a stream's source",
 };
@@ -33,11 +33,11 @@ export class Tokens {
     return this.known.length > 0;
   }
 
-  /** The caller, if its `Authorization` header gives it that role's rights. */
-  admit(header: string | undefined, needed: Role | 'any'): Caller {
+  /** Returns the caller that an `Authorization` header identifies. Throws unless the caller has the needed role. */
+  authorize(header: string | undefined, needed: Role | 'any'): Caller {
     const caller = this.required ? this.identify(header) : LOCAL_USER;
     if (caller.role === 'admin' || caller.role === needed || needed === 'any') return caller;
-    throw new SiltError('forbidden', 'FORBIDDEN', RIGHTS[caller.role]);
+    throw new SiltError('forbidden', 'FORBIDDEN', REFUSALS[caller.role]);
   }
 
   private identify(header: string | undefined): Caller {

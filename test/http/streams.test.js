@@ -2,7 +2,9 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import Value from 'typebox/value';
-import { ProgressSchema, ReceiptSchema, RejectSchema, StreamSchema } from '#silt/http/stream-schemas.js';
+import { FileViewSchema, RejectViewSchema } from '#silt/daemon/views.js';
+import { StreamSchema } from '#silt/http/routes/streams.js';
+import { ProgressSchema } from '#silt/stream/views.js';
 import { startDaemon } from '../support/daemon.js';
 import { projectRoot } from '../support/folders.js';
 import { jsonLines, outcome } from '../support/requests.js';
@@ -97,7 +99,7 @@ t.test('receipts and rejects, by filter and by page', async (t) => {
     { path: '/in/seen/c.json', state: 'waiting', rows: 0, reason: String },
   ]);
   t.equal(next, null);
-  for (const receipt of files) fits(t, ReceiptSchema, receipt);
+  for (const receipt of files) fits(t, FileViewSchema, receipt);
   t.strictSame((await get('files?state=waiting')).files, [byPath[2]]);
   t.strictSame((await get('files?path=b.js')).files, [byPath[1]]);
   const page = await get('files?limit=2');
@@ -113,7 +115,7 @@ t.test('receipts and rejects, by filter and by page', async (t) => {
       { line: 3, text: '{"id":true}' },
     ],
   );
-  fits(t, RejectSchema, rejects[0]);
+  fits(t, RejectViewSchema, rejects[0]);
   t.strictSame((await get('rejects?path=b.json')).rejects, []);
   fits(t, ProgressSchema, (await get('progress')).progress[0]);
   t.strictSame(await silt.sql("SELECT sum(rows) AS n FROM stream_files('seen')"), [{ n: 2 }]);

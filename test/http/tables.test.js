@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import Value from 'typebox/value';
-import { CommitSchema, TableSchema } from '#silt/http/schemas.js';
+import { CommitViewSchema, TableViewSchema } from '#silt/daemon/views.js';
 import { startDaemon } from '../support/daemon.js';
 import { projectRoot } from '../support/folders.js';
 import { outcome } from '../support/requests.js';
@@ -39,7 +39,7 @@ t.test('list, detail and history', async (t) => {
     numFiles: 2,
     properties: { team: 'north' },
   });
-  t.ok(Value.Check(TableSchema, detail));
+  t.ok(Value.Check(TableViewSchema, detail));
   for (const name of ['default.READINGS', '%2Fdelta%2Freadings', 'delta%2Freadings']) {
     t.strictSame(await silt.ok('GET', `/v1/tables/${name}`), detail);
   }
@@ -49,7 +49,7 @@ t.test('list, detail and history', async (t) => {
   const { history } = await silt.ok('GET', '/v1/tables/readings/history?limit=2');
   t.hasStrict(history, [{ version: 2, operation: 'WRITE', operationMetrics: { numOutputRows: '1' } }, { version: 1 }]);
   t.equal(history.length, 2);
-  t.ok(Value.Check(CommitSchema, history[0]));
+  t.ok(Value.Check(CommitViewSchema, history[0]));
 });
 
 t.test('rows take every parameter', async (t) => {

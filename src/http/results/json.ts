@@ -6,7 +6,7 @@ import { chunksOf, describeColumns, type Result, withDistinctNames } from './res
 
 export const DEFAULT_ROW_LIMIT = 1000;
 
-/** Like `rowToJson`, with the names quoted once for all rows. */
+/** Returns a function that writes a row as a JSON object. The column names are quoted once, not for each row. */
 export function rowEncoder(schema: Schema): (row: Row) => string {
   const keys = schema.map(({ name }, i) => `${i > 0 ? ',' : ''}${JSON.stringify(name)}:`);
   return (row) => {
@@ -26,36 +26,36 @@ export class JsonResults {
     private readonly maxBytes: number,
   ) {}
 
-  /** Adds `{…fields, columns, rows, truncated}`. A result that fails midway leaves nothing behind. */
+  /** Adds a result as `{…fields, columns, rows, truncated}`. If reading it fails midway, no part of it is added. */
   async add(result: Result, fields: object = {}): Promise<void> {
     const schema = withDistinctNames(result.schema);
     const encode = rowEncoder(schema);
     const head = JSON.stringify({ ...fields, columns: describeColumns(schema) }).slice(0, -1);
-    const pieces = [this.count(`${head},"rows":[`)];
+    const pieces = [this.encodeWithinLimit(`${head},"rows":[`)];
     const slice = new TimeSlice();
     let seen = 0;
     for await (const chunk of chunksOf(result, this.rowLimit + 1)) {
       const rows = chunk.slice(0, Math.max(0, this.rowLimit - seen));
-      if (rows.length > 0) pieces.push(this.count((seen > 0 ? ',' : '') + rows.map(encode).join(',')));
+      if (rows.length > 0) pieces.push(this.encodeWithinLimit((seen > 0 ? ',' : '') + rows.map(encode).join(',')));
       seen += chunk.length;
       if (slice.over()) await slice.next();
     }
-    this.results.push([...pieces, this.count(`],"truncated":${seen > this.rowLimit}}`)]);
+    this.results.push([...pieces, this.encodeWithinLimit(`],"truncated":${seen > this.rowLimit}}`)]);
   }
 
-  /** The one result by itself. */
+  /** Returns the JSON of the only result. */
   single(): Buffer {
     return Buffer.concat(this.results[0]);
   }
 
-  /** `{results}`, after any other fields. */
+  /** Returns the JSON of `{…fields, results}`. */
   all(fields: object = {}): Buffer {
     const head = JSON.stringify({ ...fields, results: [] }).slice(0, -2);
     const results = this.results.flatMap((pieces, i) => (i > 0 ? [Buffer.from(','), ...pieces] : pieces));
     return Buffer.concat([Buffer.from(head), ...results, Buffer.from(']}')]);
   }
 
-  private count(text: string): Buffer {
+  private encodeWithinLimit(text: string): Buffer {
     const bytes = Buffer.from(text);
     if ((this.size += bytes.length) <= this.maxBytes) return bytes;
     throw new SiltError(

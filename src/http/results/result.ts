@@ -16,7 +16,7 @@ export function describeColumns(schema: Schema): Column[] {
   return schema.map(({ name, type }) => ({ name, type: typeName(type) }));
 }
 
-/** `id, id_1` for `id, id`: in an object or a Parquet file, the second of two equal names would hide the first. */
+/** Renames columns `id, id` to `id, id_1`, because a JSON object or a Parquet file cannot hold one name twice. */
 export function withDistinctNames(schema: Schema): Schema {
   const taken = new Set(schema.map(({ name }) => name));
   const seen = new Set<string>();
@@ -29,7 +29,7 @@ export function withDistinctNames(schema: Schema): Schema {
   });
 }
 
-/** Cut inside the query, where a sort then keeps only that many rows. */
+/** Limits the rows. The limit goes into the query, so that DuckDB's sort keeps only that many rows in memory. */
 export function firstRows(set: RowSet, limit: number | undefined): RowSet {
   if (limit === undefined || limit > Number.MAX_SAFE_INTEGER) return set;
   const { schema } = set;

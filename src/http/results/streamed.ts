@@ -15,7 +15,7 @@ export const CONTENT_TYPES = {
 
 export type StreamedFormat = keyof typeof CONTENT_TYPES;
 
-/** A whole result in pieces. Nothing comes before the first rows do, so most failures precede the first byte. */
+/** Encodes a result in chunks. Even a header waits for the first rows, so most failures come before any output. */
 export function encodeResult(result: Result, format: StreamedFormat, limit?: number): AsyncGenerator<string | Buffer> {
   const schema = withDistinctNames(result.schema);
   switch (format) {
@@ -46,7 +46,7 @@ async function* lines(
   if (pending) yield pending;
 }
 
-/** The footer comes last and points backwards, so the file is made in scratch space and then sent. */
+/** DuckDB writes Parquet only to a file, so the result goes to a scratch file first. */
 async function* parquet({ schema, job, rows }: Result, limit?: number): AsyncGenerator<Buffer> {
   if (schema.length === 0) {
     const message = 'The last statement ran, but it returns no columns, and a Parquet file needs at least one';

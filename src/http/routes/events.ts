@@ -1,23 +1,23 @@
 import type { ServerResponse } from 'node:http';
 import Type from 'typebox';
 import { SiltError } from '../../core/errors.js';
-import type { Daemon } from '../../daemon/daemon.js';
-import type { App } from '../contract.js';
-import { beginRaw } from '../replies.js';
+import { beginRawReply } from '../replies.js';
 import { replies, text } from '../schemas.js';
+import type { App } from '../types.js';
 
-/** Below the idle time after which common proxies close a connection. */
+/** Heartbeats come often enough that common proxies do not close the connection as idle. */
 const HEARTBEAT_MS = 15_000;
-/** A listener that falls this far behind is dropped, rather than have its events kept. */
+/** A listener with this many unsent bytes is disconnected, so that a slow client cannot fill the memory. */
 const MAX_BEHIND_BYTES = 4 * 1024 * 1024;
 const MAX_LISTENERS = 256;
 
-export function eventRoutes(app: App, { streams }: Daemon): void {
+export async function eventRoutes(app: App): Promise<void> {
+  const { streams } = app.daemon;
   const listeners = new Set<ServerResponse>();
   app.addHook('preClose', async () => listeners.forEach((listener) => listener.end()));
 
   app.get(
-    '/v1/events',
+    '',
     {
       config: { access: 'read' },
       exposeHeadRoute: false,
@@ -42,7 +42,7 @@ export function eventRoutes(app: App, { streams }: Daemon): void {
         if (raw.writableLength > MAX_BEHIND_BYTES) raw.destroy();
         else if (!raw.writableEnded) raw.write(`${lines}\n\n`);
       };
-      beginRaw(reply.type('text/event-stream; charset=utf-8').header('x-accel-buffering', 'no'));
+      beginRawReply(reply.type('text/event-stream; charset=utf-8').header('x-accel-buffering', 'no'));
       if (raw.destroyed) return;
       send(': connected');
       const heartbeat = setInterval(() => send(':'), HEARTBEAT_MS);

@@ -1,21 +1,24 @@
 import Type from 'typebox';
-import type { Daemon } from '../../daemon/daemon.js';
 import { FolderEntrySchema } from '../../daemon/views.js';
 import { bodyChunks } from '../body.js';
-import type { App } from '../contract.js';
-import { asAttachment, sendPieces } from '../replies.js';
+import { asAttachment, sendChunks } from '../replies.js';
 import { Bytes, DEFAULT_PAGE_SIZE, Next, NoContent, PageQuery, replies } from '../schemas.js';
+import type { App } from '../types.js';
 
 const params = Type.Object({ '*': Type.String({ description: 'A lake path, such as `inbox/a.json`' }) });
 
 const FolderSchema = Type.Object({ entries: Type.Array(FolderEntrySchema), next: Next });
 const Uploaded = Type.Object({ path: Type.String(), size: Type.Integer() });
 
-export function fileRoutes(app: App, { files, config: { limits } }: Daemon): void {
+export async function fileRoutes(app: App): Promise<void> {
+  const {
+    files,
+    config: { limits },
+  } = app.daemon;
   const tags = ['Files'];
 
   app.put(
-    '/v1/files/*',
+    '/*',
     {
       config: { access: 'ingest', rawBody: true },
       schema: {
@@ -39,7 +42,7 @@ export function fileRoutes(app: App, { files, config: { limits } }: Daemon): voi
   );
 
   app.get(
-    '/v1/files/*',
+    '/*',
     {
       config: { access: 'read' },
       schema: {
@@ -59,15 +62,15 @@ export function fileRoutes(app: App, { files, config: { limits } }: Daemon): voi
     async ({ params, query }, reply) => {
       const { location, file } = await files.find(params['*'] || '/');
       if (!file) return reply.send(await files.list(location, query.limit ?? DEFAULT_PAGE_SIZE, query.after));
-      // Whatever its name or content, an upload must never run as a page or script of this origin.
+      // A file is always sent as a download, so that uploaded HTML or JavaScript can never run in Silt's origin.
       asAttachment(reply.type('application/octet-stream'), file.name);
       reply.header('content-length', file.size).header('last-modified', new Date(file.modifiedMs).toUTCString());
-      return sendPieces(reply, files.read(location, file));
+      return sendChunks(reply, files.read(location, file));
     },
   );
 
   app.delete(
-    '/v1/files/*',
+    '/*',
     {
       schema: {
         tags,

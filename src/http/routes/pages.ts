@@ -2,19 +2,19 @@ import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { dirname, extname, join } from 'node:path';
 import { lazy } from '../../core/async.js';
-import type { App } from '../contract.js';
 import type { Access } from '../tokens.js';
+import type { App } from '../types.js';
 
 const CONSOLE = join(import.meta.dirname, '..', '..', 'console');
 
-const TYPES: Record<string, string> = {
+const CONTENT_TYPES: Record<string, string> = {
   '.html': 'text/html; charset=utf-8',
   '.js': 'text/javascript; charset=utf-8',
   '.css': 'text/css; charset=utf-8',
   '.svg': 'image/svg+xml',
 };
 
-/** Nothing loads from outside, no text can become a script, and no other page can frame these. */
+/** The pages may load nothing from another origin and run no inline script, and no other page may frame them. */
 const PAGE_POLICY =
   "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; connect-src 'self'; " +
   "base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
@@ -23,13 +23,13 @@ function swaggerUi(file: string): string {
   return join(dirname(createRequire(import.meta.url).resolve('@fastify/swagger-ui/package.json')), 'static', file);
 }
 
-/** The console and the API's page. The files are few and fixed, so no path from a request reaches the disk. */
-export function pageRoutes(app: App): void {
+/** Serves the console and Swagger UI. Each file has a route of its own, so no path from a request reaches the disk. */
+export async function pageRoutes(app: App): Promise<void> {
   const serve = (url: string, access: Access, file: () => string): void => {
     const content = lazy(() => readFile(file()));
     app.get(url, { config: { access }, schema: { hide: true } }, async (_, reply) =>
       reply
-        .type(TYPES[extname(file())])
+        .type(CONTENT_TYPES[extname(file())])
         .header('content-security-policy', PAGE_POLICY)
         .send(await content()),
     );

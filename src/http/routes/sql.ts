@@ -1,19 +1,18 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import Type, { type Static } from 'typebox';
-import type { Daemon } from '../../daemon/daemon.js';
 import { ResultViewSchema } from '../../daemon/views.js';
-import type { App } from '../contract.js';
 import { reportError } from '../errors.js';
 import { clientSignal, JSON_TYPE, sendResult } from '../replies.js';
 import { DEFAULT_ROW_LIMIT, JsonResults } from '../results/json.js';
 import { closed, replies, ResultOptions, rowsReply } from '../schemas.js';
+import type { App } from '../types.js';
 
 const SqlQuery = Type.Object({ sql: Type.String({ description: 'One query, in Spark SQL' }), ...ResultOptions });
 
 const SqlRequest = Type.Object(
   {
     sql: Type.String({ description: 'Statements in Spark SQL, with semicolons between them', examples: ['SELECT 1'] }),
-    // Inside a union the values pass as they are; elsewhere a null would count as left out.
+    // The validator drops null values from a plain record but leaves a union alone, and a parameter may be null.
     params: Type.Optional(
       Type.Union([Type.Record(Type.String(), Type.Unknown()), Type.Null()], { description: 'Values for `:name`' }),
     ),
@@ -27,39 +26,9 @@ const SqlRequest = Type.Object(
 
 const response = replies({ 200: rowsReply(Type.Object({ results: Type.Array(ResultViewSchema) })) });
 
-export function sqlRoutes(app: App, daemon: Daemon): void {
-  async function answer(request: FastifyRequest, reply: FastifyReply, asked: Static<typeof SqlRequest>): Promise<void> {
-    const { sql, params, session, limit, format = 'json' } = asked;
-    const { caller } = request;
-    const isPost = request.method === 'POST';
-    const signal = clientSignal(reply);
-    const results = new JsonResults(limit ?? DEFAULT_ROW_LIMIT, daemon.config.limits.maxResultBytes);
-    const statements = {
-      sql,
-      params: params ?? undefined,
-      session: session === undefined ? undefined : `${caller.id}:${session}`,
-      userName: caller.name,
-      readOnly: !isPost || caller.role !== 'admin',
-      single: !isPost,
-      signal,
-    };
-    let failure: object | undefined;
-    try {
-      const service = await daemon.sql();
-      await daemon.queries.run(signal, () =>
-        service.execute(statements, async (result) => {
-          if (format === 'json') await results.add(result);
-          else if (result.last) await sendResult(reply, result, { format, limit, name: 'result' });
-        }),
-      );
-    } catch (error) {
-      if (!reply.sent) failure = { error: reportError(error, request, reply, daemon.scrub) };
-    }
-    if (!reply.sent) await reply.type(JSON_TYPE).send(results.all(failure));
-  }
-
+export async function sqlRoutes(app: App): Promise<void> {
   app.post(
-    '/v1/sql',
+    '',
     {
       config: { access: 'read' },
       schema: {
@@ -74,11 +43,11 @@ export function sqlRoutes(app: App, daemon: Daemon): void {
         response,
       },
     },
-    (request, reply) => answer(request, reply, { ...request.query, ...request.body }),
+    (request, reply) => runStatements(request, reply, { ...request.query, ...request.body }),
   );
 
   app.get(
-    '/v1/sql',
+    '',
     {
       config: { access: 'read' },
       schema: {
@@ -89,6 +58,41 @@ export function sqlRoutes(app: App, daemon: Daemon): void {
         response,
       },
     },
-    (request, reply) => answer(request, reply, request.query),
+    (request, reply) => runStatements(request, reply, request.query),
   );
+}
+
+async function runStatements(
+  request: FastifyRequest,
+  reply: FastifyReply,
+  options: Static<typeof SqlRequest>,
+): Promise<void> {
+  const { sql, params, session, limit, format = 'json' } = options;
+  const { caller } = request;
+  const { daemon } = request.server;
+  const isPost = request.method === 'POST';
+  const signal = clientSignal(reply);
+  const results = new JsonResults(limit ?? DEFAULT_ROW_LIMIT, daemon.config.limits.maxResultBytes);
+  const statements = {
+    sql,
+    params: params ?? undefined,
+    session: session === undefined ? undefined : `${caller.id}:${session}`,
+    userName: caller.name,
+    readOnly: !isPost || caller.role !== 'admin',
+    single: !isPost,
+    signal,
+  };
+  let failure: object | undefined;
+  try {
+    const service = await daemon.sql();
+    await daemon.queries.run(signal, () =>
+      service.execute(statements, async (result) => {
+        if (format === 'json') await results.add(result);
+        else if (result.last) await sendResult(reply, result, { format, limit, name: 'result' });
+      }),
+    );
+  } catch (error) {
+    if (!reply.sent) failure = { error: reportError(error, request, reply, daemon.scrub) };
+  }
+  if (!reply.sent) await reply.type(JSON_TYPE).send(results.all(failure));
 }

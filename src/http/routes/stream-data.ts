@@ -1,23 +1,29 @@
 import Type from 'typebox';
-import type { Daemon } from '../../daemon/daemon.js';
 import { parseDefinition, StreamDefinitionSchema } from '../../daemon/source-kinds.js';
 import { FileViewSchema, PreviewViewSchema, RejectViewSchema, SampleSchema } from '../../daemon/views.js';
 import { ProgressSchema } from '../../stream/views.js';
 import { readBody } from '../body.js';
-import type { App } from '../contract.js';
 import { clientSignal, JSON_TYPE } from '../replies.js';
 import { rowEncoder } from '../results/json.js';
 import { describeColumns } from '../results/result.js';
 import { DEFAULT_PAGE_SIZE, Next, PageQuery, replies, text } from '../schemas.js';
+import type { App } from '../types.js';
 import { streamParams as params } from './streams.js';
 
-/** What goes into streams, and what became of it. */
-export function streamDataRoutes(app: App, { streams, activity, queries, context, config: { limits } }: Daemon): void {
+/** The routes that put data into a stream, preview it, and show what became of it. */
+export async function streamDataRoutes(app: App): Promise<void> {
+  const {
+    streams,
+    activity,
+    queries,
+    context,
+    config: { limits },
+  } = app.daemon;
   const config = { access: 'read' } as const;
   const tags = ['Streams'];
 
   app.get(
-    '/v1/streams/:name/progress',
+    '/streams/:name/progress',
     {
       config,
       schema: {
@@ -32,7 +38,7 @@ export function streamDataRoutes(app: App, { streams, activity, queries, context
   );
 
   app.get(
-    '/v1/activity',
+    '/activity',
     {
       config,
       schema: {
@@ -50,7 +56,7 @@ export function streamDataRoutes(app: App, { streams, activity, queries, context
   );
 
   app.get(
-    '/v1/streams/:name/files',
+    '/streams/:name/files',
     {
       config,
       schema: {
@@ -70,7 +76,7 @@ export function streamDataRoutes(app: App, { streams, activity, queries, context
   );
 
   app.get(
-    '/v1/streams/:name/rejects',
+    '/streams/:name/rejects',
     {
       config,
       schema: {
@@ -86,7 +92,7 @@ export function streamDataRoutes(app: App, { streams, activity, queries, context
   );
 
   app.post(
-    '/v1/streams/:name/records',
+    '/streams/:name/records',
     {
       config: { access: 'ingest', rawBody: true },
       schema: {
@@ -108,7 +114,7 @@ export function streamDataRoutes(app: App, { streams, activity, queries, context
   );
 
   app.post(
-    '/v1/preview',
+    '/preview',
     {
       config: { access: 'read', ownValidation: true },
       schema: {

@@ -1,20 +1,19 @@
 import type { FastifySchema } from 'fastify';
 import Type from 'typebox';
 import { parseDuration } from '../../core/time/duration.js';
-import type { Daemon } from '../../daemon/daemon.js';
 import { StreamDefinitionSchema } from '../../daemon/source-kinds.js';
 import { RegisteredViewSchema, ReplayOutcomeSchema } from '../../daemon/views.js';
 import { nullable } from '../../stream/views.js';
-import type { App } from '../contract.js';
 import { closed, count, NoContent, replies, text } from '../schemas.js';
+import type { App } from '../types.js';
 
 const DEFAULT_DRAIN_TIMEOUT = '60 seconds';
-/** Node's timers fire at once beyond this. */
+/** Node fires a timer at once if its delay is longer than this. */
 const MAX_TIMEOUT_MS = 2 ** 31 - 1;
 
 export const streamParams = Type.Object({ name: Type.String() });
 
-const StreamSchema = Type.Object(
+export const StreamSchema = Type.Object(
   { ...RegisteredViewSchema.properties, definition: nullable(StreamDefinitionSchema) },
   { description: 'The stream' },
 );
@@ -39,8 +38,8 @@ const ReplayReply = Type.Object(
 
 const ResetRequest = Type.Object({ from: Type.Enum(['beginning', 'now']), force }, closed);
 
-/** The schema of a route that acts on one stream and answers with it. */
-function onStream(operationId: string, summary: string, description?: string) {
+/** Builds the schema of a route that acts on one stream and replies with that stream. */
+function streamRoute(operationId: string, summary: string, description?: string) {
   const response = replies({ 200: StreamSchema });
   return {
     tags: ['Streams'],
@@ -52,12 +51,13 @@ function onStream(operationId: string, summary: string, description?: string) {
   } satisfies FastifySchema;
 }
 
-/** Defining and controlling streams. */
-export function streamRoutes(app: App, { streams }: Daemon): void {
+/** The routes that define and control streams. */
+export async function streamRoutes(app: App): Promise<void> {
+  const { streams } = app.daemon;
   const config = { access: 'read' } as const;
 
   app.get(
-    '/v1/streams',
+    '',
     {
       config,
       schema: {
@@ -70,17 +70,21 @@ export function streamRoutes(app: App, { streams }: Daemon): void {
     async () => ({ streams: streams.names().map((name) => streams.view(name)) }),
   );
 
-  app.get('/v1/streams/:name', { config, schema: onStream('getStream', 'Inspect a stream') }, async ({ params }) => {
+  app.get('/:name', { config, schema: streamRoute('getStream', 'Inspect a stream') }, async ({ params }) => {
     await streams.loaded(params.name)?.recall();
     return streams.view(params.name);
   });
 
   app.put(
-    '/v1/streams/:name',
+    '/:name',
     {
       config: { ownValidation: true },
       schema: {
-        ...onStream('putStream', 'Create or update a stream, and start it', 'An update keeps the id and the offsets.'),
+        ...streamRoute(
+          'putStream',
+          'Create or update a stream, and start it',
+          'An update keeps the id and the offsets.',
+        ),
         querystring: Type.Object({ start: Type.Optional(Type.Boolean({ description: 'false: do not start it' })) }),
         body: StreamDefinitionSchema,
         response: replies({ 200: StreamSchema, 201: StreamSchema }),
@@ -93,10 +97,10 @@ export function streamRoutes(app: App, { streams }: Daemon): void {
   );
 
   app.delete(
-    '/v1/streams/:name',
+    '/:name',
     {
       schema: {
-        ...onStream('deleteStream', 'Delete a stream', 'The table and the checkpoint location stay.'),
+        ...streamRoute('deleteStream', 'Delete a stream', 'The table and the checkpoint location stay.'),
         response: replies({ 204: NoContent }),
       },
     },
@@ -106,40 +110,40 @@ export function streamRoutes(app: App, { streams }: Daemon): void {
     },
   );
 
-  const afterwards = async (name: string, action: Promise<unknown>): Promise<object> => {
+  const viewAfter = async (name: string, action: Promise<unknown>): Promise<object> => {
     await action;
     return streams.view(name);
   };
 
-  app.post('/v1/streams/:name/start', { schema: onStream('startStream', 'Start a stream') }, ({ params: { name } }) =>
-    afterwards(name, streams.start(name)),
+  app.post('/:name/start', { schema: streamRoute('startStream', 'Start a stream') }, ({ params: { name } }) =>
+    viewAfter(name, streams.start(name)),
   );
 
   app.post(
-    '/v1/streams/:name/stop',
-    { schema: onStream('stopStream', 'Stop a stream', 'The running batch finishes first.') },
-    ({ params: { name } }) => afterwards(name, streams.stop(name)),
+    '/:name/stop',
+    { schema: streamRoute('stopStream', 'Stop a stream', 'The running batch finishes first.') },
+    ({ params: { name } }) => viewAfter(name, streams.stop(name)),
   );
 
   app.post(
-    '/v1/streams/:name/drain',
+    '/:name/drain',
     {
       schema: {
-        ...onStream('drainStream', 'Wait until all that is in the source is committed or has a reason to wait'),
+        ...streamRoute('drainStream', 'Wait until all that is in the source is committed or has a reason to wait'),
         querystring: Type.Object({ timeout: text(`Seconds, or a duration. Default: ${DEFAULT_DRAIN_TIMEOUT}`) }),
       },
     },
     ({ params: { name }, query: { timeout = DEFAULT_DRAIN_TIMEOUT } }) => {
       const timeoutMs = parseDuration(/^[\d.]+$/.test(timeout) ? `${timeout}s` : timeout, 'timeout');
-      return afterwards(name, streams.get(name).drain(Math.min(timeoutMs, MAX_TIMEOUT_MS)));
+      return viewAfter(name, streams.get(name).drain(Math.min(timeoutMs, MAX_TIMEOUT_MS)));
     },
   );
 
   app.post(
-    '/v1/streams/:name/replay',
+    '/:name/replay',
     {
       schema: {
-        ...onStream('replayStream', 'Read inputs again', 'Give one of `fromBatch`, `paths` and `rejects`.'),
+        ...streamRoute('replayStream', 'Read inputs again', 'Give one of `fromBatch`, `paths` and `rejects`.'),
         body: ReplayRequest,
         response: replies({ 200: ReplayReply }),
       },
@@ -151,13 +155,13 @@ export function streamRoutes(app: App, { streams }: Daemon): void {
   );
 
   app.post(
-    '/v1/streams/:name/reset',
+    '/:name/reset',
     {
       schema: {
-        ...onStream('resetStream', 'Give a stopped or failed stream a new id and offsets'),
+        ...streamRoute('resetStream', 'Give a stopped or failed stream a new id and offsets'),
         body: ResetRequest,
       },
     },
-    ({ params: { name }, body }) => afterwards(name, streams.get(name).reset(body)),
+    ({ params: { name }, body }) => viewAfter(name, streams.get(name).reset(body)),
   );
 }

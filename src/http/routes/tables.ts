@@ -1,11 +1,11 @@
-import Type from 'typebox';
-import type { Daemon } from '../../daemon/daemon.js';
+import type { FastifyReply } from 'fastify';
+import Type, { type Static } from 'typebox';
 import { describeTable, listTables, tableHistory } from '../../daemon/table-info.js';
 import { CommitViewSchema, ResultViewSchema, TableSummarySchema, TableViewSchema } from '../../daemon/views.js';
-import type { App } from '../contract.js';
 import { clientSignal, JSON_TYPE, sendResult } from '../replies.js';
 import { DEFAULT_ROW_LIMIT, JsonResults } from '../results/json.js';
 import { count, replies, ResultOptions, rowsReply, text } from '../schemas.js';
+import type { App } from '../types.js';
 
 const DEFAULT_HISTORY_LIMIT = 1000;
 
@@ -23,13 +23,14 @@ const RowsQuery = Type.Object({
   ...ResultOptions,
 });
 
-export function tableRoutes(app: App, daemon: Daemon): void {
+export async function tableRoutes(app: App): Promise<void> {
+  const { daemon } = app;
   const config = { access: 'read' } as const;
   const tags = ['Tables'];
   const open = async (table: string) => daemon.context.tables.open(await (await daemon.sql()).locate(table));
 
   app.get(
-    '/v1/tables',
+    '',
     {
       config,
       schema: {
@@ -43,7 +44,7 @@ export function tableRoutes(app: App, daemon: Daemon): void {
   );
 
   app.get(
-    '/v1/tables/:table',
+    '/:table',
     {
       config,
       schema: {
@@ -58,7 +59,7 @@ export function tableRoutes(app: App, daemon: Daemon): void {
   );
 
   app.get(
-    '/v1/tables/:table/history',
+    '/:table/history',
     {
       config,
       schema: {
@@ -76,7 +77,7 @@ export function tableRoutes(app: App, daemon: Daemon): void {
   );
 
   app.get(
-    '/v1/tables/:table/rows',
+    '/:table/rows',
     {
       config,
       schema: {
@@ -88,31 +89,35 @@ export function tableRoutes(app: App, daemon: Daemon): void {
         response: replies({ 200: rowsReply(Type.Object({ version: Type.Integer(), ...ResultViewSchema.properties })) }),
       },
     },
-    async ({ params: { table }, query }, reply) => {
-      const { format = 'json', limit, columns, ...rest } = query;
-      const signal = clientSignal(reply);
-      const results = new JsonResults(limit ?? DEFAULT_ROW_LIMIT, daemon.config.limits.maxResultBytes);
-      const wanted = {
-        ...rest,
-        table,
-        columns: columns === undefined ? undefined : splitNames(columns),
-        // One row more tells whether the reply is cut.
-        limit: format === 'json' ? (limit ?? DEFAULT_ROW_LIMIT) + 1 : limit,
-        signal,
-      };
-      const service = await daemon.sql();
-      await daemon.queries.run(signal, () =>
-        service.readTable(wanted, async (result) => {
-          if (format === 'json') return results.add(result, { version: result.version });
-          reply.header('silt-version', result.version);
-          return sendResult(reply, result, { format, name: table.split('/').findLast(Boolean) ?? 'table' });
-        }),
-      );
-      if (!reply.sent) await reply.type(JSON_TYPE).send(results.single());
-    },
+    (request, reply) => sendRows(reply, request.params.table, request.query),
   );
 }
 
+async function sendRows(reply: FastifyReply, table: string, query: Static<typeof RowsQuery>): Promise<void> {
+  const { daemon } = reply.server;
+  const { format = 'json', limit, columns, ...rest } = query;
+  const signal = clientSignal(reply);
+  const results = new JsonResults(limit ?? DEFAULT_ROW_LIMIT, daemon.config.limits.maxResultBytes);
+  const wanted = {
+    ...rest,
+    table,
+    columns: columns === undefined ? undefined : splitNames(columns),
+    // One extra row shows whether the result is truncated.
+    limit: format === 'json' ? (limit ?? DEFAULT_ROW_LIMIT) + 1 : limit,
+    signal,
+  };
+  const service = await daemon.sql();
+  await daemon.queries.run(signal, () =>
+    service.readTable(wanted, async (result) => {
+      if (format === 'json') return results.add(result, { version: result.version });
+      reply.header('silt-version', result.version);
+      return sendResult(reply, result, { format, name: table.split('/').findLast(Boolean) ?? 'table' });
+    }),
+  );
+  if (!reply.sent) await reply.type(JSON_TYPE).send(results.single());
+}
+
+/** Splits a list of column names at the commas that are not between backticks. */
 function splitNames(list: string): string[] {
   return [...list.matchAll(/\s*`((?:[^`]|``)+)`\s*(?:,|$)|[^,]+/g)].map(
     ([plain, quoted]) => quoted?.replaceAll('``', '`') ?? plain.trim(),

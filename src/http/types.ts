@@ -1,0 +1,32 @@
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import type { FastifyBaseLogger, FastifyInstance, FastifyTypeProvider } from 'fastify';
+import type { Static, TSchema } from 'typebox';
+import type { Daemon } from '../daemon/daemon.js';
+import type { Access, Caller } from './tokens.js';
+
+/** Gives a handler's request the types of its route's schemas. */
+interface TypeBoxProvider extends FastifyTypeProvider {
+  validator: this['schema'] extends TSchema ? Static<this['schema']> : unknown;
+  serializer: unknown;
+}
+
+export type App = FastifyInstance<Server, IncomingMessage, ServerResponse, FastifyBaseLogger, TypeBoxProvider>;
+
+declare module 'fastify' {
+  interface FastifyInstance {
+    daemon: Daemon;
+  }
+
+  interface FastifyRequest {
+    caller: Caller;
+  }
+
+  interface FastifyContextConfig {
+    /** Who may call the route. The default is `admin`. */
+    access?: Access;
+    /** The handler reads the body's bytes itself, whatever their content type. */
+    rawBody?: boolean;
+    /** The handler validates the body itself, so the body's schema serves only OpenAPI. */
+    ownValidation?: boolean;
+  }
+}
