@@ -1,4 +1,4 @@
-# What `npm start` and the container image run. docs/operations.md lists every key.
+# `npm start` and the container image use this configuration. docs/operations.md lists every key.
 dataDir: ./data
 
 streams:

@@ -1,4 +1,4 @@
-# Prometheus alert rules, for a scrape job named `silt`.
+# These Prometheus alert rules expect a scrape job named `silt`.
 groups:
   - name: silt
     rules:
@@ -12,7 +12,7 @@ groups:
         expr: silt_stream_state{state="failed"} == 1
         labels: { severity: critical }
         annotations:
-          summary: Stream {{ $labels.stream }} has failed, and waits for someone to mend the cause and start it
+          summary: Stream {{ $labels.stream }} has failed. Fix the cause and start the stream again
       - alert: SiltStreamRetrying
         expr: silt_stream_state{state="retrying"} == 1
         for: 10m

@@ -1,4 +1,5 @@
-# SILT_TOKEN=<a long secret> docker compose -f examples/compose.yaml up --build
+# To build and start Silt, run:
+#   SILT_TOKEN=<a long secret> docker compose -f examples/compose.yaml up --build
 services:
   silt:
     build: ..
@@ -9,14 +10,14 @@ services:
       SILT_READ_TOKEN: ${SILT_READ_TOKEN:-}
       SILT_INGEST_TOKEN: ${SILT_INGEST_TOKEN:-}
     ports:
-      # Silt speaks plain HTTP. Put a proxy with TLS in front before you open it to a network.
+      # Silt speaks plain HTTP. Put a proxy with TLS in front of it before you open the port to a network.
       - 127.0.0.1:8080:8080
     volumes:
       - data:/var/lib/silt
     read_only: true
     cap_drop: [ALL]
     security_opt: ['no-new-privileges:true']
-    # Time for the running batches to finish.
+    # The grace period gives the running batches time to finish.
     stop_grace_period: 60s
 
 volumes:

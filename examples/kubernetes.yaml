@@ -1,4 +1,4 @@
-# Push the image to your registry and name it below. Then:
+# Push the image to your registry and set `image` below to its name. Then run:
 #   kubectl create secret generic silt --from-literal=SILT_TOKEN="$(openssl rand -hex 24)"
 #   kubectl apply -f examples/kubernetes.yaml
 apiVersion: v1
@@ -37,10 +37,11 @@ spec:
     metadata:
       labels: { app: silt }
     spec:
-      # Otherwise the Service above would set SILT_PORT to a tcp:// address.
+      # With service links, Kubernetes would set SILT_PORT to the tcp:// address of the Service above.
+      # Silt reads that variable as its port.
       enableServiceLinks: false
       automountServiceAccountToken: false
-      # Time for the running batches to finish.
+      # The grace period gives the running batches time to finish.
       terminationGracePeriodSeconds: 60
       securityContext:
         runAsNonRoot: true

@@ -1,4 +1,5 @@
-# Files → raw table → deduplicated table → per-minute averages and each device's latest state, in one daemon.
+# This configuration chains four streams in one daemon. Files go into a raw table and from there into a deduplicated
+# table, which feeds per-minute averages and each device's latest state. To try it, run:
 #
 #   silt serve --config examples/pipeline.yaml --data-dir ./data
 #   silt simulate ./data/inbox
@@ -13,7 +14,7 @@ streams:
     query: SELECT *, _metadata.file_name AS file FROM source
     sink: { path: /delta/raw, table: raw }
 
-  # A device that gets no acknowledgement sends its reading again.
+  # A device that gets no acknowledgement sends its reading again, so this stream drops the duplicates.
   readings:
     source: { path: /delta/raw, format: delta }
     watermark: { column: time, delay: 10 minutes }
@@ -21,7 +22,7 @@ streams:
     query: SELECT * EXCEPT (file), to_date(time) AS day FROM source
     sink: { path: /delta/readings, table: readings, partitionBy: [day] }
 
-  # A minute is written once, when a reading ten minutes past its end has arrived.
+  # Each minute's average is written once, after a reading arrives that is ten minutes past the end of that minute.
   per-minute:
     source: { path: /delta/readings, format: delta }
     watermark: { column: time, delay: 10 minutes }
