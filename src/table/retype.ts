@@ -13,9 +13,10 @@ import { filterList } from '../dialect/semantics/emit.js';
 import type { Job } from '../engine/job.js';
 import { fieldAt, sql, type DuckSql, type Relation } from '../relation/relation.js';
 import { columnsOf, project } from '../relation/select.js';
+import { commitStaged } from './commit.js';
 import { storableSchema } from './evolution.js';
 import { rowIdColumns, scan } from './scan.js';
-import { discardFiles, stage } from './stage.js';
+import { stage } from './stage.js';
 import type { Table } from './table.js';
 import { layoutChanges, targetOf } from './target.js';
 
@@ -56,7 +57,7 @@ export async function retype(
   const read = { schema: [...source, ...rowIdColumns(base)], sql: rows.sql };
   const staged = await stage(job, table, target, [read], { filePrefix, copied: true, rowIds: true });
   const now = table.context.clock.now();
-  const outcome = await table.log.commit({
+  return commitStaged(table, {
     base,
     operation: 'WRITE',
     parameters: { mode: 'Overwrite', partitionBy: base.partitionColumns, retyped: changes.map(describe) },
@@ -67,8 +68,6 @@ export async function retype(
     reads: { files },
     keepsRowIds: true,
   });
-  if (outcome.kind === 'conflict') await discardFiles(table, staged.adds);
-  return outcome;
 }
 
 function changeOf({ from, to, steps }: LeafPair): Change | undefined {

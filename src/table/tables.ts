@@ -1,20 +1,22 @@
+import { LRUCache } from 'lru-cache';
 import type { Location } from '../storage/store.js';
 import { Table, type TableContext } from './table.js';
 
-/** Beyond this many, the least recently opened table keeps its snapshot only while someone still holds it. */
 const MAX_CACHED_TABLES = 256;
 
 /** The tables of one process. Each location has one `Table`, so that its commits take turns and share a snapshot. */
 export class Tables {
+  /** Every table that is still in use. An evicted table that a stream holds must not get a second `Table`. */
   private readonly known = new Map<Location, WeakRef<Table>>();
-  private readonly recent = new Set<Table>();
+  /** Keeps the most recently opened tables, and so their snapshots, from being garbage-collected. */
+  private readonly recent = new LRUCache<Location, Table>({ max: MAX_CACHED_TABLES });
   private readonly collected = new FinalizationRegistry<Location>((location) => {
     if (!this.known.get(location)?.deref()) this.known.delete(location);
   });
 
   constructor(private readonly context: TableContext) {}
 
-  /** Touches no file; the table need not exist. */
+  /** Opening reads no file, and the table need not exist. */
   open(location: Location): Table {
     let table = this.known.get(location)?.deref();
     if (!table) {
@@ -22,14 +24,11 @@ export class Tables {
       this.known.set(location, new WeakRef(table));
       this.collected.register(table, location);
     }
-    this.recent.delete(table);
-    this.recent.add(table);
-    const [oldest] = this.recent;
-    if (this.recent.size > MAX_CACHED_TABLES) this.recent.delete(oldest);
+    this.recent.set(location, table);
     return table;
   }
 
-  /** Finishes the log checkpoints that are due, so it comes before the engine's `close`. */
+  /** Finishes the log checkpoints that are due, so it must be called before the engine is closed. */
   async close(): Promise<void> {
     await Promise.all([...this.known.values()].map((table) => table.deref()?.log.close()));
   }

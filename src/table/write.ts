@@ -1,11 +1,11 @@
 import { SiltError } from '../core/errors.js';
 import { removalOf, totalSize } from '../delta/actions.js';
 import { assertRemovable, checkRequest, type CommitRequest } from '../delta/commit.js';
-import { conflictError } from '../delta/conflicts.js';
 import type { PlannedLayout } from '../delta/metadata.js';
 import type { Snapshot } from '../delta/snapshot.js';
 import { liveRecords } from '../delta/stats.js';
 import type { Job, RowSet } from '../engine/job.js';
+import { commitStaged, committed, hasTransaction, retryOnConflict } from './commit.js';
 import type { Condition } from './condition.js';
 import { replacePartitions, replaceWhere, replaceWhereRule, type Replacement } from './overwrite.js';
 import { discardFiles, rowsIn, stage, type Staged } from './stage.js';
@@ -14,9 +14,9 @@ import { layoutChanges, planTarget, targetOf, type TargetOptions } from './targe
 
 export interface WriteOptions
   extends TargetOptions, Pick<CommitRequest, 'parameters' | 'metrics' | 'userName' | 'reads' | 'txn'> {
-  /** By default `append`. Either creates the table if there is none. */
+  /** The default is `append`. Both modes create the table if there is none. */
   readonly mode?: 'append' | 'overwrite';
-  /** Overwrites only the rows that meet this. */
+  /** Overwrites only the rows that meet this condition. */
   readonly replaceWhere?: Condition;
   /** Overwrites only the partitions that the new rows fall in. */
   readonly dynamicPartitions?: boolean;
@@ -24,41 +24,35 @@ export interface WriteOptions
   readonly base?: Snapshot;
   /** The table's whole new layout, for CREATE and REPLACE. Without `base`, the table must not exist. */
   readonly layout?: PlannedLayout;
-  /** For the history; by default WRITE. */
+  /** The operation's name in the history. The default is WRITE. */
   readonly operation?: string;
 }
 
-export interface Written {
+export interface WriteOutcome {
   readonly snapshot: Snapshot;
-  /** 0 also when the table had the `txn` already. */
+  /** The number of rows written, which is 0 if the table already had the `txn`. */
   readonly rows: number;
   readonly notes: readonly string[];
 }
 
-/** An overwrite that has lost this often gives up. An append only ever loses to a change of the metadata. */
-const MAX_OVERWRITE_ATTEMPTS = 5;
+/** An append needs no limit, because it does not conflict with other writers' rows. */
+const MAX_ATTEMPTS = { append: Infinity, overwrite: 5 };
 
 /**
- * Appends or overwrites in one commit. After a conflict it starts again on the latest snapshot, unless the write
- * depends on the one it was given, by `reads` or `layout`.
+ * Appends or overwrites in one commit. After a conflict it starts again on the latest snapshot, unless `reads` or
+ * `layout` ties the write to the snapshot that it was given.
  */
-export async function write(job: Job, table: Table, rows: RowSet, options: WriteOptions = {}): Promise<Written> {
+export async function write(job: Job, table: Table, rows: RowSet, options: WriteOptions = {}): Promise<WriteOutcome> {
   const { mode = 'append', layout, reads, txn } = options;
   checkOptions(options);
-  let base = options.base ?? (layout ? undefined : await table.log.latest());
-  for (let attempt = 1; ; attempt++) {
-    if (base && txn && (base.txn(txn.appId)?.version ?? -Infinity) >= txn.version)
-      return { snapshot: base, rows: 0, notes: [] };
+  const first = options.base ?? (layout ? undefined : await table.log.latest());
+  return retryOnConflict(layout || reads ? 1 : MAX_ATTEMPTS[mode], async (count) => {
+    const base = count === 1 ? first : await table.log.latest();
+    if (base && hasTransaction(base, txn)) return { snapshot: base, rows: 0, notes: [] };
     const { request, staged } = await prepare(job, table, base, rows, options);
     if (base && isEmpty(request)) return { snapshot: base, rows: 0, notes: [] };
-    const outcome = await table.log.commit(request);
-    if (outcome.kind === 'committed')
-      return { snapshot: outcome.snapshot, rows: staged.rows, notes: staged.target.notes };
-    await discardFiles(table, [...(request.adds ?? []), ...(request.cdc ?? [])]);
-    const isFinal = layout || reads || outcome.reason === 'table-replaced';
-    if (isFinal || (mode === 'overwrite' && attempt === MAX_OVERWRITE_ATTEMPTS)) throw conflictError(outcome);
-    base = await table.log.latest();
-  }
+    return { snapshot: committed(await commitStaged(table, request)), rows: staged.rows, notes: staged.target.notes };
+  });
 }
 
 /** As in Spark, a plain write that changes nothing leaves no version. */
@@ -77,7 +71,7 @@ function checkOptions({ mode, replaceWhere, dynamicPartitions, overwriteSchema }
   }
 }
 
-/** Stages all that one attempt needs. If it fails, no file stays behind. */
+/** Stages the files of one attempt and builds its commit. After a failure it deletes the files that it has staged. */
 async function prepare(
   job: Job,
   table: Table,

@@ -1,9 +1,8 @@
-import { codeOf } from '../../core/errors.js';
 import { findField } from '../../core/types.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Expr } from '../../dialect/ast.js';
 import type { StatementOf, Written } from '../../dialect/statements/ast.js';
-import { MAX_ATTEMPTS } from '../../table/changes/attempts.js';
+import { MAX_STATEMENT_ATTEMPTS, retryOnConflict } from '../../table/commit.js';
 import type { Table } from '../../table/table.js';
 import { write } from '../../table/write.js';
 import { translateOptions, type Run } from '../run.js';
@@ -17,13 +16,8 @@ type Insert = StatementOf<'insert'>;
 /** An INSERT that reads its own table must read it again after a conflict, which `write` cannot do for it. */
 export async function insert(run: Run, statement: Insert): Promise<void> {
   const { table } = await findTarget(run, statement.table);
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return await insertInto(run, statement, table, await table.snapshot());
-    } catch (error) {
-      if (attempt === MAX_ATTEMPTS || !codeOf(error)?.startsWith('DELTA_CONCURRENT_')) throw error;
-    }
-  }
+  const attempt = async (): Promise<void> => insertInto(run, statement, table, await table.snapshot());
+  return retryOnConflict(MAX_STATEMENT_ATTEMPTS, attempt, { codes: /^DELTA_CONCURRENT_/ });
 }
 
 async function insertInto(run: Run, statement: Insert, table: Table, base: Snapshot): Promise<void> {
@@ -45,7 +39,7 @@ async function insertInto(run: Run, statement: Insert, table: Table, base: Snaps
   });
 }
 
-/** What the values in `PARTITION (a = 1, b)` pick, if there are any. */
+/** The condition for the rows that `PARTITION (a = 1, b)` overwrites, or undefined if the clause gives no value. */
 function partitionCondition({ partition }: Insert, base: Snapshot): Written | undefined {
   let all: Written | undefined;
   for (const { column, value } of partition) {

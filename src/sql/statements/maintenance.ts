@@ -6,20 +6,18 @@ import type { StatementOf } from '../../dialect/statements/ast.js';
 import type { RowBlock } from '../../engine/job.js';
 import { optimize } from '../../table/maintenance/optimize.js';
 import { restore } from '../../table/maintenance/restore.js';
-import { vacuum } from '../../table/maintenance/vacuum.js';
+import { MS_PER_HOUR, vacuum } from '../../table/maintenance/vacuum.js';
 import { asOfPoint } from '../constants.js';
 import { rowsOf, translateOptions, type Run } from '../run.js';
 import { checksRetention } from '../settings.js';
 import { inputsWithin } from '../stream-uses.js';
 import { findTarget } from '../targets.js';
 
-const MS_PER_HOUR = 3_600_000;
-
 const SIZES = 'STRUCT<min: BIGINT, max: BIGINT, avg: DOUBLE, totalFiles: BIGINT, totalSize: BIGINT>';
 const CUBE = 'STRUCT<num: BIGINT, size: BIGINT>';
 const CLUSTER = 'STRUCT<numFiles: BIGINT, size: BIGINT>';
 
-/** Spark's type for OPTIMIZE's result, which notebooks read fields from. Those about a cluster's tasks stay empty. */
+/** Spark's type for OPTIMIZE's result, which notebooks read fields from. The fields about cluster tasks stay empty. */
 const OPTIMIZED = `path STRING, metrics STRUCT<
   numFilesAdded: BIGINT, numFilesRemoved: BIGINT, filesAdded: ${SIZES}, filesRemoved: ${SIZES},
   partitionsOptimized: BIGINT,

@@ -9,7 +9,7 @@ import type { TableChange } from '../../dialect/statements/ast.js';
 import { translateExpression } from '../../dialect/translate.js';
 import type { Job } from '../../engine/job.js';
 import { aliased, column, sql } from '../../relation/relation.js';
-import { commitPlanned } from '../changes/attempts.js';
+import { commitPlanned } from '../commit.js';
 import { scanFiles } from '../scan.js';
 import type { Table } from '../table.js';
 import { layoutChanges, targetOf } from '../target.js';

@@ -10,11 +10,11 @@ import type { MergeClause, Written } from '../../dialect/statements/ast.js';
 import { skippingFilter, translateQuery } from '../../dialect/translate.js';
 import type { Job } from '../../engine/job.js';
 import { aliased, column, sql, type DuckSql, type Relation } from '../../relation/relation.js';
+import { commitPlanned, hasTransaction, type Planned } from '../commit.js';
 import { scanFiles } from '../scan.js';
 import { afterNumbering, complete } from '../staging/complete.js';
 import type { Table } from '../table.js';
 import { targetOf, type Target } from '../target.js';
-import { commitPlanned, type Attempt } from './attempts.js';
 import { Scope, Side, surroundingsOf, type ChangeRequest } from './expressions.js';
 import { editValues, evolved, firstThatHolds, translateClauses, type Clause } from './merge-clauses.js';
 import { keyColumns, keyRanges } from './merge-keys.js';
@@ -43,11 +43,8 @@ export interface MergeCounts {
 /** Spark's MERGE INTO. Which files go and which come is worked out anew at each attempt to commit. */
 export function merge(job: Job, table: Table, request: MergeRequest): Promise<MergeCounts & { snapshot: Snapshot }> {
   return commitPlanned(job, table, async (base) => {
-    const { txn, check } = request;
-    if (txn && (base.txn(txn.appId)?.version ?? -Infinity) >= txn.version) {
-      return { result: { updated: 0, deleted: 0, inserted: 0 } };
-    }
-    check?.(base);
+    if (hasTransaction(base, request.txn)) return { result: { updated: 0, deleted: 0, inserted: 0 } };
+    request.check?.(base);
     return plan(job, table, base, request);
   });
 }
@@ -62,7 +59,7 @@ interface Sides {
   given: DuckSql;
 }
 
-async function plan(job: Job, table: Table, base: Snapshot, request: MergeRequest): Promise<Attempt<MergeCounts>> {
+async function plan(job: Job, table: Table, base: Snapshot, request: MergeRequest): Promise<Planned<MergeCounts>> {
   const { on, txn, userName, qualifier = [], sourceQualifier = [], evolveSchema = false } = request;
   if (request.clauses.some(({ when }) => when !== 'not-matched')) assertRemovable(base, table.name);
   const startedMs = performance.now();

@@ -7,10 +7,10 @@ import type { Assignment, Written } from '../../dialect/statements/ast.js';
 import { skippingFilter } from '../../dialect/translate.js';
 import type { Job } from '../../engine/job.js';
 import { sql } from '../../relation/relation.js';
+import { commitPlanned, type Planned } from '../commit.js';
 import { scanFiles } from '../scan.js';
 import type { Table } from '../table.js';
 import { targetOf } from '../target.js';
-import { commitPlanned, type Attempt } from './attempts.js';
 import { assign, Scope, Side, surroundingsOf, type ChangeRequest } from './expressions.js';
 import { editSchema, replacing, rewrite, type Rewritten } from './rewrite.js';
 
@@ -44,7 +44,7 @@ async function plan(
   table: Table,
   base: Snapshot,
   request: DeleteRequest & Partial<UpdateRequest>,
-): Promise<Attempt<{ rows: number }>> {
+): Promise<Planned<{ rows: number }>> {
   assertRemovable(base, table.name);
   const { where, assignments, userName, operation = assignments ? 'UPDATE' : 'DELETE' } = request;
   const startedMs = performance.now();

@@ -4,29 +4,30 @@ import { fieldIndex, findField, type Schema } from '../../core/types.js';
 import type { Row } from '../../core/values.js';
 import { readAdd } from '../../delta/action-json.js';
 import { removalOf, type AddFile } from '../../delta/actions.js';
-import { conflictError } from '../../delta/conflicts.js';
 import type { HistoryEntry } from '../../delta/history.js';
 import { partitionColumnsOf, partitionId } from '../../delta/partitions.js';
 import { fileLocation } from '../../delta/paths.js';
 import type { Predicate } from '../../delta/predicate.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job, RowSet } from '../../engine/job.js';
-import { aliased, column, sql, type Relation } from '../../relation/relation.js';
+import { column, sql, type Relation } from '../../relation/relation.js';
+import { project } from '../../relation/select.js';
 import { isFilledIn } from '../columns.js';
+import { committed, hasTransaction } from '../commit.js';
 import { scan } from '../scan.js';
 import type { Table } from '../table.js';
 import type * as api from './types.js';
 import { fromObject, toObject } from './values.js';
 
-/** More rows than this go to DuckDB as they come, and so need not fit in memory. */
+/** A write of more rows than this is passed to DuckDB in chunks, so that it need not fit in memory. */
 const CHUNK_ROWS = 8192;
 
-/** The SQL translator takes longer to load than a table takes to open, so it waits for a need. */
+/** The SQL translator takes longer to load than a table takes to open, so it is loaded on first use. */
 const loadSql = () =>
   Promise.all([import('../../dialect/parser.js'), import('../../dialect/translate.js'), import('../condition.js')]);
 
 export class OpenTable implements api.DeltaTable {
-  /** Ends each scan that is under way. */
+  /** For each scan that is under way, the function that ends it. */
   private readonly scans = new Set<() => void>();
 
   constructor(
@@ -99,7 +100,7 @@ export class OpenTable implements api.DeltaTable {
     const table = this.table;
     const base = await table.snapshot({ version: readVersion });
     checkTransaction(txn);
-    if (txn && (base.txn(txn.appId)?.version ?? -Infinity) >= txn.version) return base.version;
+    if (hasTransaction(base, txn)) return base.version;
     const gone = base.firstMissing(removes);
     if (gone) throw invalid(`Cannot remove ${gone.path}: it is not a file of version ${readVersion}`);
     const checked: AddFile[] = [];
@@ -107,8 +108,7 @@ export class OpenTable implements api.DeltaTable {
     const dataChange = adds.length === 0 || checked.some((file) => file.dataChange);
     const tombstones = removes.map((file) => removalOf(file, table.context.clock.now(), dataChange));
     const outcome = await table.log.commit({ base, operation, adds: checked, removes: tombstones, txn, userName });
-    if (outcome.kind === 'conflict') throw conflictError(outcome);
-    return outcome.snapshot.version;
+    return committed(outcome).version;
   }
 
   private at({ version, timestamp }: api.TimeTravel): Promise<Snapshot> {
@@ -122,26 +122,15 @@ export class OpenTable implements api.DeltaTable {
     rows: api.Rows,
     options: api.OverwriteOptions,
   ): Promise<api.WriteResult> {
-    const {
-      schema: ddl,
-      replaceWhere: text,
-      signal,
-      partitionBy,
-      properties,
-      mergeSchema,
-      overwriteSchema,
-      txn,
-      userName,
-    } = options;
+    const { schema: ddl, replaceWhere: text, signal, txn, userName } = options;
+    const { partitionBy, properties, mergeSchema, overwriteSchema } = options;
     const table = this.table;
     checkTransaction(txn);
     const schema = ddl === undefined ? (await table.log.latest())?.schema : parseSchema(ddl);
-    if (!schema)
-      throw new SiltError(
-        'not-found',
-        'TABLE_NOT_FOUND',
-        `There is no Delta table at ${table.name}. Give a schema to create one`,
-      );
+    if (!schema) {
+      const message = `There is no Delta table at ${table.name}. Give a schema to create one`;
+      throw new SiltError('not-found', 'TABLE_NOT_FOUND', message);
+    }
     const [{ write }, [{ parseExpression }]] = await Promise.all([import('../write.js'), loadSql()]);
     const replaceWhere = text === undefined ? undefined : { expr: parseExpression(text), text };
     const settings = { mode, replaceWhere, partitionBy, properties, mergeSchema, overwriteSchema, txn, userName };
@@ -161,23 +150,16 @@ async function select(job: Job, table: Table, snapshot: Snapshot, options: api.S
   let holds = sql`true`;
   if (options.where !== undefined) {
     const [{ parseExpression }, { skippingFilter }, { conditionSql }] = await loadSql();
-    const condition = {
-      expr: parseExpression(options.where),
-      text: options.where,
-      params: options.params,
-      now: Date.now(),
-    };
+    const { where: text, params } = options;
+    const condition = { expr: parseExpression(text), text, params, now: Date.now() };
     filter = skippingFilter(condition.expr, condition);
     holds = conditionSql(condition, schema);
   }
-  const from = aliased(await scan(job, table, snapshot, { filter }), sql`t`);
-  return {
-    schema: indices.map((index) => schema[index]),
-    sql: sql`SELECT ${indices.map(column)} FROM ${from} WHERE ${holds}`,
-  };
+  const chosen = indices.map((index) => schema[index]);
+  return project(await scan(job, table, snapshot, { filter }), chosen, indices.map(column), sql`WHERE ${holds}`);
 }
 
-/** A column that the table fills in is left to it, unless the first row has a value for it. */
+/** Converts the caller's rows. A default, generated or identity column is left out, unless the first row has a key for it. */
 async function gather(job: Job, offered: Schema, rows: api.Rows): Promise<RowSet> {
   let schema: Schema | undefined;
   async function* chunks(): AsyncGenerator<Row[]> {
@@ -198,7 +180,7 @@ async function gather(job: Job, offered: Schema, rows: api.Rows): Promise<RowSet
   return job.union(schema, [{ schema, rows: first }, await job.load(schema, rest)]);
 }
 
-/** A log that names a missing file, or misstates one, makes the table unreadable for every engine. */
+/** Checks a file that the caller adds, because a missing or wrongly described file makes the table unreadable. */
 async function checkAdd(table: Table, base: Snapshot, given: AddFile): Promise<AddFile> {
   let file: AddFile;
   try {

@@ -5,11 +5,11 @@ import { targetFileBytes } from '../../delta/properties.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import { liveRecords } from '../../delta/stats.js';
 import type { Job } from '../../engine/job.js';
-import { discardFiles } from '../stage.js';
+import { commitStaged } from '../commit.js';
 import type { Table } from '../table.js';
 import { byPartition, pack, rearrange, type Bin } from './rearrange.js';
 
-/** A tier is merged once it has this many files, and the next tier's files have this many times the rows. */
+/** Files fall into tiers by row count, each this many times the one below. A tier with this many files is merged. */
 const FAN_IN = 16;
 const DEFAULT_FILE_BYTES = 128 * 2 ** 20;
 
@@ -17,11 +17,14 @@ const DEFAULT_FILE_BYTES = 128 * 2 ** 20;
 const COLD_AFTER_MS = MS_PER_DAY;
 const COLD_FAN_IN = 4;
 
-/** Files of this size are cheap to read and dear to merge, so behind a backlog they wait until there are this many. */
-const FAIR_FILE_BYTES = 2 ** 20;
+/**
+ * Files of at least this size are cheap to read and costly to merge. While a stream has a backlog, they are left alone
+ * until there are `MAX_WAITING_FILES` of them.
+ */
+const MEDIUM_FILE_BYTES = 2 ** 20;
 const MAX_WAITING_FILES = 256;
 
-/** One run stops at the first of these, so that little work is lost to a conflict or a shutdown. */
+/** One compaction stops at the first of these limits, so that little work is lost to a conflict or a shutdown. */
 const MAX_RUN_BYTES = 512 * 2 ** 20;
 const MAX_RUN_FILES = 20_000;
 const MAX_RUN_BINS = 200;
@@ -35,12 +38,15 @@ export type Compaction =
     }
   | { readonly kind: 'nothing-due' | 'gave-way' };
 
-/** By rows, since the bytes of a tiny file are mostly its footer, and would not grow with merging. */
+/** Tiers go by rows, because a tiny file is mostly its footer and its size would hardly grow with merging. */
 function tierOf(file: AddFile): number {
   return Math.floor(Math.log2(Math.max(1, liveRecords(file) ?? file.size / 100)) / Math.log2(FAN_IN));
 }
 
-/** The highest full tier with all below it. A merged file lands in a higher tier, which bounds how often a row moves. */
+/**
+ * Picks the files of the highest full tier and of all tiers below it. The merged file belongs to a higher tier, which
+ * bounds how often a row is rewritten.
+ */
 function dueFiles(files: readonly AddFile[], nowMs: number): AddFile[] {
   const isCold = files.every(({ modificationTime }) => modificationTime < nowMs - COLD_AFTER_MS);
   const tiers = files.map(tierOf);
@@ -50,12 +56,12 @@ function dueFiles(files: readonly AddFile[], nowMs: number): AddFile[] {
   return files.filter((_, index) => tiers[index] <= full);
 }
 
-/** What the next run would merge; empty if nothing is due. It reads no file. */
+/** Returns the groups of files that the next compaction would merge, if any are due. It reads no file. */
 export function planCompaction(snapshot: Snapshot, nowMs: number, { hasBacklog = false } = {}): Bin[] {
   if (snapshot.numFiles < COLD_FAN_IN) return [];
   const fileBytes = targetFileBytes(snapshot.metadata) ?? DEFAULT_FILE_BYTES;
   const small = snapshot.files().filter(({ size }) => size < fileBytes / 2);
-  const tiny = small.filter(({ size }) => size < FAIR_FILE_BYTES);
+  const tiny = small.filter(({ size }) => size < MEDIUM_FILE_BYTES);
   const candidates = hasBacklog && small.length - tiny.length < MAX_WAITING_FILES ? tiny : small;
   const bins = byPartition(snapshot, candidates).flatMap((files) => pack(dueFiles(files, nowMs), fileBytes));
   const run: Bin[] = [];
@@ -69,7 +75,7 @@ export function planCompaction(snapshot: Snapshot, nowMs: number, { hasBacklog =
   return run;
 }
 
-/** Merges the tiers that are due, in one commit. More may be due afterwards. The job's signal abandons it. */
+/** Merges the tiers that are due in one commit, after which more may be due. It gives up after a conflict. */
 export async function compactTiers(
   job: Job,
   table: Table,
@@ -84,15 +90,8 @@ export async function compactTiers(
     filePrefix,
     parameters,
   });
-  const outcome = await table.log.commit({ ...request, base });
-  if (outcome.kind === 'committed') {
-    return {
-      kind: 'compacted',
-      snapshot: outcome.snapshot,
-      filesRemoved: bins.flat().length,
-      filesAdded: request.adds.length,
-    };
-  }
-  await discardFiles(table, request.adds);
-  return { kind: 'gave-way' };
+  const outcome = await commitStaged(table, { ...request, base });
+  if (outcome.kind === 'conflict') return { kind: 'gave-way' };
+  const { snapshot } = outcome;
+  return { kind: 'compacted', snapshot, filesRemoved: bins.flat().length, filesAdded: request.adds.length };
 }

@@ -7,7 +7,7 @@ import { isUnder, leafColumns, type LeafColumn } from '../../delta/stats.js';
 import { fieldAt } from '../../dialect/semantics/emit.js';
 import type { Job } from '../../engine/job.js';
 import { aliased, column, joinSql, sql, type DuckSql, type Relation } from '../../relation/relation.js';
-import { commitPlanned } from '../changes/attempts.js';
+import { commitPlanned } from '../commit.js';
 import { filesInPartitions, type Condition } from '../condition.js';
 import type { Table } from '../table.js';
 import { byPartition, pack, rearrange, type Bin } from './rearrange.js';

@@ -2,16 +2,16 @@ import { mapLimit } from '../../core/async.js';
 import { SiltError } from '../../core/errors.js';
 import { findField } from '../../core/types.js';
 import { fileKey, removalOf, totalSize, type AddFile, type Metadata } from '../../delta/actions.js';
-import { conflictError } from '../../delta/conflicts.js';
 import { protocolFor } from '../../delta/features.js';
 import { formatSchema } from '../../delta/schema.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import { storedFiles } from '../../delta/vacuumed.js';
 import { STORE_CONCURRENCY } from '../../parquet/files.js';
 import { HIGH_WATER_MARK, identityOf } from '../columns.js';
+import { committed, retryOnConflict } from '../commit.js';
 import type { AsOf, Table } from '../table.js';
 
-/** Spark's names for them. */
+/** The metrics of a RESTORE, under Spark's names. */
 export type RestoreMetrics = Record<
   | 'tableSizeAfterRestore'
   | 'numOfFilesAfterRestore'
@@ -32,9 +32,9 @@ export async function restore(
 ): Promise<{ snapshot: Snapshot; metrics: RestoreMetrics }> {
   const past = await table.snapshot(asOf);
   const timestamp = asOf.timestampMs === undefined ? undefined : new Date(asOf.timestampMs).toISOString();
-  for (let attempt = 1; ; attempt++) {
+  return retryOnConflict(MAX_ATTEMPTS, async () => {
     const base = await table.snapshot();
-    const [restored, removed] = [without(past, base), without(base, past)];
+    const [restored, removed] = [filesOnlyIn(past, base), filesOnlyIn(base, past)];
     await assertPresent(table, past, restored);
     const metrics = {
       tableSizeAfterRestore: past.sizeInBytes,
@@ -47,13 +47,14 @@ export async function restore(
     const metadata = restoredMetadata(past, base);
     const protocol = protocolFor(metadata, base.protocol);
     const now = table.context.clock.now();
+    // The added files belong to the earlier version, so a conflict must not delete them as `commitStaged` would.
     const outcome = await table.log.commit({
       base,
       operation: 'RESTORE',
       parameters: { version: past.version, timestamp },
       metrics,
       userName,
-      // Also when it is unchanged, as in Spark: the commit then conflicts with appends, which it would leave standing.
+      // As in Spark, even unchanged metadata is written, so that a concurrent append conflicts and is undone too.
       metadata,
       protocol: protocol === base.protocol ? undefined : protocol,
       adds: restored.map((file) => ({ ...file, dataChange: true })),
@@ -61,12 +62,11 @@ export async function restore(
       reads: { files: base.files() },
       keepsRowIds: true,
     });
-    if (outcome.kind === 'committed') return { snapshot: outcome.snapshot, metrics };
-    if (attempt === MAX_ATTEMPTS || outcome.reason === 'table-replaced') throw conflictError(outcome);
-  }
+    return { snapshot: committed(outcome), metrics };
+  });
 }
 
-function without(snapshot: Snapshot, other: Snapshot): AddFile[] {
+function filesOnlyIn(snapshot: Snapshot, other: Snapshot): AddFile[] {
   const keys = new Set(other.files().map(fileKey));
   return snapshot.files().filter((file) => !keys.has(fileKey(file)));
 }
@@ -81,7 +81,7 @@ async function assertPresent(table: Table, past: Snapshot, files: readonly AddFi
   });
 }
 
-/** Column ids and identity values that were given out since must never be given out again. */
+/** The earlier metadata, but with the latest counters for column ids and identity values, so that none is used twice. */
 function restoredMetadata(past: Snapshot, base: Snapshot): Metadata {
   const schema = past.schema.map((each) => {
     const mark = findField(base.schema, each.name)?.metadata?.[HIGH_WATER_MARK];

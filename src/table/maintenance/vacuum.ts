@@ -2,7 +2,7 @@ import { mapLimit } from '../../core/async.js';
 import { codeOf, SiltError } from '../../core/errors.js';
 import { totalSize, type AddFile, type RemoveFile } from '../../delta/actions.js';
 import type { CommitRequest } from '../../delta/commit.js';
-import { conflictError, HASTY_VACUUM } from '../../delta/conflicts.js';
+import { HASTY_VACUUM } from '../../delta/conflicts.js';
 import { assertWritable } from '../../delta/features.js';
 import { escapeName, partitionColumnsOf } from '../../delta/partitions.js';
 import { deletedFileRetentionMs } from '../../delta/properties.js';
@@ -12,21 +12,22 @@ import { STORE_CONCURRENCY } from '../../parquet/files.js';
 import { listAll } from '../../storage/helpers.js';
 import { child, nameOf } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
+import { committed, retryOnConflict } from '../commit.js';
 import { isLodger } from '../lodgers.js';
 import { STAGING_SUFFIX } from '../staging/unfinished.js';
 import type { Table } from '../table.js';
 
 export interface VacuumOptions {
-  /** By default `delta.deletedFileRetentionDuration`, or a week. */
+  /** The default is the table's `delta.deletedFileRetentionDuration`, or else a week. */
   readonly retainMs?: number;
-  /** False allows a retention below the table's. */
+  /** Set to false to allow a retention that is shorter than the table's. */
   readonly check?: boolean;
   readonly dryRun?: boolean;
-  /** Whether to spare a file or a whole folder that the log does not name, such as one of a recorded batch. */
+  /** Returns true to spare a file or folder that the log does not name, such as a file of a batch that awaits its commit. */
   readonly keep?: (location: Location, kind: Entry['kind']) => boolean;
   /**
-   * For a vacuum that nobody asked for. It leaves no entry in the history unless there is something to delete, and
-   * spares others' files that lay in the folder before the table did.
+   * Marks an automatic vacuum. It adds no entry to the history unless there is something to delete, and it spares
+   * files that were in the folder before the table was created, unless Silt wrote them.
    */
   readonly quiet?: boolean;
   readonly signal?: AbortSignal;
@@ -34,30 +35,30 @@ export interface VacuumOptions {
 }
 
 export interface Vacuumed {
-  /** What was deleted, or in a dry run would be. */
+  /** The files that were deleted, or that a dry run would delete. */
   readonly files: Location[];
   readonly bytes: number;
 }
 
 interface Unused {
-  /** By `spelling`. */
+  /** The files to delete, keyed by `pathKey`. */
   readonly files: Map<string, { location: Location; size: number }>;
-  /** Old folders that were found empty, or that will be; children first. */
+  /** Old folders that will be empty once the files are deleted. Each comes before its parent. */
   readonly folders: Location[];
 }
 
-const MS_PER_HOUR = 3_600_000;
+export const MS_PER_HOUR = 3_600_000;
 
-/** Under a shorter retention, a file that no version names may belong to a write that is under way. */
-const HASTY_MS = MS_PER_HOUR;
+/** A file that is younger than this, and that no version names, may belong to a write that is still under way. */
+const LONGEST_WRITE_MS = MS_PER_HOUR;
 
-/** The most earlier versions that are read for their tombstones. */
-const MAX_LOOKS_BACK = 16;
+/** At most this many earlier versions are read for their tombstones. */
+const MAX_EARLIER_VERSIONS = 16;
 
 const OWN_FILE = /^(part|cdc)-[0-9a-f]{8}-/;
 
 /** Some file systems list a name in another case or normal form than it was written in. */
-const spelling = (location: Location): string => location.normalize().toLowerCase();
+const pathKey = (location: Location): string => location.normalize().toLowerCase();
 
 /** Deletes the files that no version within the retention needs, and that are themselves older than it. */
 export async function vacuum(table: Table, options: VacuumOptions = {}): Promise<Vacuumed> {
@@ -86,28 +87,30 @@ export async function vacuum(table: Table, options: VacuumOptions = {}): Promise
     metrics: { numFilesToDelete: planned.files.length, sizeOfDataToDelete: planned.bytes },
     userName,
   };
-  // A write that commits before this is known to `started`. One that would commit after it conflicts, and writes again.
-  const started = await note(table, start, { hasty: retainMs < HASTY_MS && planned.files.length > 0 });
+  // The files of a write that commits before this entry are spared below. A later write conflicts and stages new files.
+  const started = await commitEntry(table, start, {
+    endangersWrites: retainMs < LONGEST_WRITE_MS && planned.files.length > 0,
+  });
   for (const file of started.files()) spareFile(table, unused, file);
   const result = resultOf(unused);
   await mapLimit(result.files, STORE_CONCURRENCY, async (location) => {
     signal?.throwIfAborted();
     await store.delete(location);
   });
-  // One that is not empty after all stays.
+  // A folder that has gained a file meanwhile cannot be deleted, and stays.
   for (const folder of unused.folders) await store.delete(folder).catch(() => undefined);
   const metrics = { numDeletedFiles: result.files.length, numVacuumedDirectories: unused.folders.length + 1 };
-  await note(table, { operation: 'VACUUM END', parameters: { status: 'COMPLETED' }, metrics, userName });
+  await commitEntry(table, { operation: 'VACUUM END', parameters: { status: 'COMPLETED' }, metrics, userName });
   return result;
 }
 
 function resultOf({ files }: Unused): Vacuumed {
-  const doomed = [...files.values()];
-  return { files: doomed.map(({ location }) => location).sort(), bytes: totalSize(doomed) };
+  const chosen = [...files.values()];
+  return { files: chosen.map(({ location }) => location).sort(), bytes: totalSize(chosen) };
 }
 
 function spareFile(table: Table, { files }: Unused, file: AddFile | RemoveFile): void {
-  for (const location of storedFiles(table.location, file)) files.delete(spelling(location));
+  for (const location of storedFiles(table.location, file)) files.delete(pathKey(location));
 }
 
 function tooShort(table: Table, retainMs: number, tableMs: number): SiltError {
@@ -118,14 +121,19 @@ function tooShort(table: Table, retainMs: number, tableMs: number): SiltError {
   return new SiltError('invalid', 'DELTA_VACUUM_RETENTION_PERIOD_TOO_SHORT', message);
 }
 
-async function note(table: Table, request: Omit<CommitRequest, 'base'>, { hasty = false } = {}): Promise<Snapshot> {
-  for (;;) {
+/** Adds an entry to the history. `endangersWrites` also advances the counter that makes writes under way conflict. */
+function commitEntry(
+  table: Table,
+  request: Omit<CommitRequest, 'base'>,
+  { endangersWrites = false } = {},
+): Promise<Snapshot> {
+  return retryOnConflict(Infinity, async () => {
     const base = await table.snapshot();
-    const txn = hasty ? { appId: HASTY_VACUUM, version: (base.txn(HASTY_VACUUM)?.version ?? 0) + 1 } : undefined;
-    const outcome = await table.log.commit({ ...request, base, txn });
-    if (outcome.kind === 'committed') return outcome.snapshot;
-    if (outcome.reason === 'table-replaced') throw conflictError(outcome);
-  }
+    const txn = endangersWrites
+      ? { appId: HASTY_VACUUM, version: (base.txn(HASTY_VACUUM)?.version ?? 0) + 1 }
+      : undefined;
+    return committed(await table.log.commit({ ...request, base, txn }));
+  });
 }
 
 async function findOld(
@@ -136,7 +144,7 @@ async function findOld(
 ): Promise<Unused> {
   const { store, clock } = table.context;
   const unused: Unused = { files: new Map(), folders: [] };
-  const live = new Set(base.files().flatMap((file) => storedFiles(table.location, file).map(spelling)));
+  const live = new Set(base.files().flatMap((file) => storedFiles(table.location, file).map(pathKey)));
   const partitions = partitionColumnsOf(base).map(({ key }) => `${escapeName(key)}=`);
   const isHidden = (name: string): boolean =>
     /^[_.]/.test(name) && name !== '_change_data' && !partitions.some((prefix) => name.startsWith(prefix));
@@ -144,8 +152,8 @@ async function findOld(
   const wasThereFirst = ({ name, modifiedMs }: Entry): boolean =>
     modifiedMs < (base.metadata.createdTime ?? 0) && !OWN_FILE.test(name);
   const isBeingWritten = ({ name, modifiedMs }: Entry): boolean =>
-    name.endsWith(STAGING_SUFFIX) && modifiedMs > clock.now() - HASTY_MS;
-  /** Returns whether all that the folder holds may go. */
+    name.endsWith(STAGING_SUFFIX) && modifiedMs > clock.now() - LONGEST_WRITE_MS;
+  /** Returns whether everything in the folder may be deleted. */
   const walk = async (folder: Location): Promise<boolean> => {
     const below = folder === table.location ? undefined : await listAll(store, folder);
     if (below && isLodger(below)) return false;
@@ -155,19 +163,20 @@ async function findOld(
       for (const entry of page) {
         const { name, kind, size, modifiedMs } = entry;
         const location = child(folder, name);
-        const isLive = unseen.delete(spelling(location)) || live.has(spelling(location));
+        const isLive = unseen.delete(pathKey(location)) || live.has(pathKey(location));
         const isOld = Math.floor(modifiedMs) <= cutOffMs;
         if (isHidden(name) || keep?.(location, kind) || isBeingWritten(entry)) allOld = false;
         else if (kind === 'folder' && (await walk(location)) && isOld) unused.folders.push(location);
         else if (kind === 'file' && isOld && !isLive && !(quiet && wasThereFirst(entry)))
-          unused.files.set(spelling(location), { location, size });
+          unused.files.set(pathKey(location), { location, size });
         else allOld = false;
       }
     }
     return allOld;
   };
   await walk(table.location);
-  // The log may know a live file by another path: through another mount or scheme, or escaped in another way.
+  // A live file that the walk did not find may be here under another path (another mount, scheme or escaping), so
+  // every file of the same name is spared.
   const misplaced = new Set([...unseen].map(nameOf));
   for (const key of unused.files.keys()) if (misplaced.has(nameOf(key))) unused.files.delete(key);
   return unused;
@@ -175,13 +184,13 @@ async function findOld(
 
 /**
  * Spares the files of the newest version and those removed since the cut-off. Log checkpoints drop tombstones after the
- * table's own retention, so for a longer one earlier versions are asked for theirs.
+ * table's own retention, so a longer retention also needs the tombstones of earlier versions.
  */
 async function spareNeeded(table: Table, unused: Unused, nowMs: number, cutOffMs: number): Promise<void> {
   const spare = (file: AddFile | RemoveFile): void => spareFile(table, unused, file);
   const latest = await table.snapshot();
   const coveredMs = deletedFileRetentionMs(latest.metadata);
-  const stepMs = Math.max(coveredMs * 0.8, (nowMs - cutOffMs) / MAX_LOOKS_BACK);
+  const stepMs = Math.max(coveredMs * 0.8, (nowMs - cutOffMs) / MAX_EARLIER_VERSIONS);
   latest.files().forEach(spare);
   for (let atMs = nowMs, snapshot = latest; unused.files.size > 0;) {
     await table.log.tombstones(snapshot, cutOffMs + 1, spare);
@@ -192,7 +201,7 @@ async function spareNeeded(table: Table, unused: Unused, nowMs: number, cutOffMs
   }
 }
 
-/** The oldest that there is, if the log does not reach back so far. */
+/** Returns the version at a time, or the oldest version if the log does not reach back that far. */
 async function versionAt(table: Table, ms: number): Promise<number> {
   try {
     return await table.log.versionAt(ms, 'atOrBefore');
