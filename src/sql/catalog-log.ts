@@ -8,21 +8,21 @@ import type { Location, Store } from '../storage/store.js';
 
 const FORMAT_VERSION = 1;
 
-/** Every so many files, one holds the whole catalog, which bounds what a start has to read. Part of the format. */
+/** Every 64th file holds the whole catalog, which bounds the reading at start-up. The number is part of the format. */
 const WHOLE_EVERY = 64;
 
 /** Records by key; `null` removes one. */
 export type Changes<T> = Record<string, T | null>;
 
 interface LogFile<T> {
-  /** Tells our own write from a rival's when its outcome is unknown. */
+  /** A random id, which shows whether this process or a concurrent writer made the file when a write's outcome is unknown. */
   id: string;
   changes: Changes<T>;
 }
 
 /**
- * A small map in numbered files. Put-if-absent of the next number makes each change atomic between processes. No file
- * is ever deleted, so a process that stalled cannot win an old number again.
+ * A small map, stored as numbered files of changes. A change creates the next file only if it is absent, which is atomic
+ * between processes. No file is ever deleted, so a process that was paused cannot create an old number again.
  */
 export class CatalogLog<T> {
   private records = new Map<string, T>();
@@ -42,7 +42,7 @@ export class CatalogLog<T> {
     });
   }
 
-  /** Applies what `decide` makes of the present records. It is asked again whenever a rival gets in first. */
+  /** Stores the changes that `decide` returns. If a concurrent writer gets in first, `decide` is called again. */
   change(decide: (records: ReadonlyMap<string, T>) => Changes<T>): Promise<void> {
     return this.mutex.run(async () => {
       for (;;) {
@@ -69,7 +69,7 @@ export class CatalogLog<T> {
     }
   }
 
-  /** Returns the first free number. */
+  /** Applies the files that other processes have written, and returns the first free number. */
   private async catchUp(): Promise<number> {
     let next = this.next ?? (await this.load());
     while (await this.store.stat(this.locationOf(next))) this.apply(next, await this.needFile(next++));
@@ -88,7 +88,7 @@ export class CatalogLog<T> {
   }
 
   private apply(number: number, { changes }: LogFile<T>): void {
-    // A copy, so that a map that was handed out never changes.
+    // The map is copied, so that one that `read` has returned never changes.
     this.records = new Map(this.records);
     for (const [key, record] of Object.entries(changes)) {
       if (record === null) this.records.delete(key);

@@ -39,7 +39,7 @@ export interface ViewRecord extends ViewDefinition {
   createdAtMs: number;
 }
 
-/** Stored under `database` or `database.name`. */
+/** A record's key is `database` for a database, and `database.name` for a table or a view. */
 type CatalogRecord = DatabaseRecord | TableRecord | ViewRecord;
 type Records = ReadonlyMap<string, CatalogRecord>;
 
@@ -74,7 +74,7 @@ export class Catalog {
     return entry?.kind === 'table' ? this.locate(entry) : undefined;
   }
 
-  /** Every table, by name, but for those whose store or mount is no longer configured. */
+  /** Lists the tables in order of name, leaving out any whose store or mount is not configured. */
   async list(): Promise<CatalogTable[]> {
     const tables: CatalogTable[] = [];
     for (const entry of await this.entries()) {
@@ -87,20 +87,20 @@ export class Catalog {
     return tables;
   }
 
-  /** Where the managed table of this name lies, or would be made. */
+  /** The location of the managed table of this name, or the one that it would get if it were created. */
   async managedLocation(name: string | QualifiedName): Promise<Location> {
     const { database, table } = parseName(name);
     const managed = (await this.entries()).filter((entry) => entry.kind === 'table').filter((entry) => entry.managed);
     const own = managed.find((entry) => entry.database === database && entry.table === table);
     if (own) return this.lake.resolve(own.path);
-    // A renamed table keeps its folder. No name has a hyphen, so the next folder cannot be another's.
+    // A renamed table keeps its folder, so a suffix may be needed. No name has a hyphen, so `name-2` is no other table's.
     for (let n = 1; ; n++) {
       const location = await this.lake.resolve(`${databasePath(database)}/${table}${n > 1 ? `-${n}` : ''}`);
       if (!managed.some((entry) => entry.path === this.lake.display(location))) return location;
     }
   }
 
-  /** Names a location, making the database if need be. Nothing changes if it has that name already. */
+  /** Registers a table's location under a name, creating the database if needed. Repeating the call changes nothing. */
   async register(name: string | QualifiedName, location: Location, { managed }: { managed: boolean }): Promise<void> {
     const qualified = parseName(name);
     const record: TableRecord = { kind: 'table', path: this.lake.display(location), managed, ...this.stamp() };
@@ -108,7 +108,7 @@ export class Catalog {
       const present = records.get(fullName(qualified));
       if (present?.kind === 'table' && present.path === record.path) return {};
       if (present) throw alreadyExists(qualified, present.kind === 'table' ? present.path : undefined);
-      // Dropping either would delete the other's rows.
+      // Two managed tables must not share a folder, because dropping either would delete the other's rows.
       const owner = entriesIn(records).find(
         (each) => each.kind === 'table' && each.managed && each.path === record.path,
       );
@@ -126,7 +126,7 @@ export class Catalog {
     return record && record.kind !== 'database' ? { ...record, ...name } : undefined;
   }
 
-  /** The tables and views of one database, or of all, by name. */
+  /** Lists the tables and views of one database, or of all databases, in order of name. */
   async entries(database?: string): Promise<CatalogEntry[]> {
     const records = await this.log.read();
     if (database !== undefined) needDatabase(records, database);
@@ -142,7 +142,7 @@ export class Catalog {
     });
   }
 
-  /** Forgets an entry, unless its name has meanwhile gone to another. */
+  /** Removes an entry, unless another table or view has taken its name since it was read. */
   async remove(entry: CatalogEntry): Promise<void> {
     const key = fullName(entry);
     await this.log.change((records) => (records.get(key)?.createdAtMs === entry.createdAtMs ? { [key]: null } : {}));
@@ -189,11 +189,8 @@ export class Catalog {
     await this.log.change((records) => {
       needDatabase(records, name);
       if (entriesIn(records, name).length === 0) return { [name]: null };
-      throw new SiltError(
-        'conflict',
-        'SCHEMA_NOT_EMPTY',
-        `The database ${name} holds tables or views. Drop them first, or add CASCADE`,
-      );
+      const message = `The database ${name} holds tables or views. Drop them first, or add CASCADE`;
+      throw new SiltError('conflict', 'SCHEMA_NOT_EMPTY', message);
     });
   }
 
@@ -216,11 +213,8 @@ export function tableNotFound(name: string, hint = ''): SiltError {
 
 export function alreadyExists(name: QualifiedName, path?: string): SiltError {
   const where = path === undefined ? '' : `, at ${path}`;
-  return new SiltError(
-    'conflict',
-    'TABLE_OR_VIEW_ALREADY_EXISTS',
-    `The table or view ${fullName(name)} already exists${where}`,
-  );
+  const message = `The table or view ${fullName(name)} already exists${where}`;
+  return new SiltError('conflict', 'TABLE_OR_VIEW_ALREADY_EXISTS', message);
 }
 
 function databaseIn(records: Records, name: string): DatabaseRecord | undefined {

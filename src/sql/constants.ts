@@ -10,15 +10,15 @@ import type { AsOf } from '../table/table.js';
 import { translateOptions, type Run } from './run.js';
 
 export async function evaluate(run: Run, expr: Expr, as?: DataType): Promise<{ type: DataType; value: Value }> {
-  const { type, value, sql: spelt } = translateExpression(expr, [], { ...translateOptions(run), as });
+  const { type, value, sql: translated } = translateExpression(expr, [], { ...translateOptions(run), as });
   if (value !== undefined) return { type, value };
   const [[found]] = await run.job
-    .collect({ schema: [field('value', type)], sql: sql`SELECT ${spelt}` })
+    .collect({ schema: [field('value', type)], sql: sql`SELECT ${translated}` })
     .catch((error: unknown) => Promise.reject(locate(error, expr.at)));
   return { type, value: found };
 }
 
-/** In milliseconds since 1970. */
+/** Evaluates the time of a time travel, in milliseconds since 1970. */
 export async function evaluateTime(run: Run, expr: Expr): Promise<number> {
   const { type, value } = await evaluate(run, expr);
   if (type.kind === 'string' && value !== null) return parseTime(value as string);
@@ -49,6 +49,6 @@ export async function splitTimeTravel(
     return { path, asOf: asOf && (await asOfPoint(run, asOf)) };
   }
   if (version !== undefined) return { path: plain, asOf: { version: Number(version) } };
-  const spelt = time.replace(/(....)(..)(..)(..)(..)(..)(...)/, '$1-$2-$3 $4:$5:$6.$7');
-  return { path: plain, asOf: { timestampMs: parseTime(spelt) } };
+  const formatted = time.replace(/(....)(..)(..)(..)(..)(..)(...)/, '$1-$2-$3 $4:$5:$6.$7');
+  return { path: plain, asOf: { timestampMs: parseTime(formatted) } };
 }

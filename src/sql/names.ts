@@ -13,7 +13,7 @@ export interface QualifiedName {
   readonly table: string;
 }
 
-/** A name as the catalog keeps it. Names become folders, so the rule also keeps managed tables in the warehouse. */
+/** Checks a name and puts it in lower case. Names become folders, so the check also keeps tables inside the warehouse. */
 function checkName(name: string): string {
   if (!/^\w+$/.test(name) || name.length > MAX_NAME_LENGTH) {
     throw new SiltError(
@@ -34,16 +34,13 @@ export function qualify(parts: readonly string[], currentDatabase: string): Qual
 export function databaseName(parts: readonly string[]): string {
   const own = parts.length > 1 && parts[0].toLowerCase() === CATALOG_NAME ? parts.slice(1) : parts;
   if (own.length > 1) {
-    throw new SiltError(
-      'invalid',
-      'REQUIRES_SINGLE_PART_NAMESPACE',
-      `${parts.join('.')} is not a database: names have the form database.table`,
-    );
+    const message = `${parts.join('.')} is not a database: names have the form database.table`;
+    throw new SiltError('invalid', 'REQUIRES_SINGLE_PART_NAMESPACE', message);
   }
   return checkName(own[0]);
 }
 
-/** A name from a route or a stream definition, where the database is `default` unless it is given. */
+/** Parses a table's name as a route or a stream definition gives it, with or without a database. */
 export function parseName(name: string | QualifiedName, database = DEFAULT_DATABASE): QualifiedName {
   if (typeof name !== 'string') return name;
   const parts = name.split('.').map((part) => part.replace(/^`(.*)`$/, '$1'));

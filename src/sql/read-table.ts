@@ -1,6 +1,6 @@
 import { SiltError } from '../core/errors.js';
 import { INTEGER } from '../core/types.js';
-import type { Expr, Position, Query } from '../dialect/ast.js';
+import type { Expr, From, Position, Query, Select } from '../dialect/ast.js';
 import { unsupported } from '../dialect/errors.js';
 import { parseExpression, parseOrderBy } from '../dialect/parser.js';
 import { translateQuery } from '../dialect/translate.js';
@@ -13,7 +13,23 @@ import { translateOptions, type Run } from './run.js';
 
 const at: Position = { offset: 0, line: 1, column: 1 };
 
-/** One table's rows. Each option is parsed on its own, so none can reach beyond its place in the query. */
+/** Builds the tree of `SELECT items FROM from WHERE where`. Without items it selects `*`. */
+export function selectFrom(from: From, items: Expr[] = [], where?: Expr): Query {
+  const { at } = from;
+  const star: Expr = { kind: 'star', at, qualifier: [], except: [] };
+  const body: Select = {
+    kind: 'select',
+    at,
+    distinct: false,
+    items: items.length > 0 ? items : [star],
+    from,
+    where,
+    windows: [],
+  };
+  return { kind: 'query', at, with: [], body, orderBy: [] };
+}
+
+/** Reads one table. Each option is parsed on its own, so that its text cannot inject SQL into another clause. */
 export async function readRows(
   run: Run,
   table: Table,
@@ -22,18 +38,7 @@ export async function readRows(
   const source = { kind: 'table' as const, at, name: ['rows'] };
   const items = columns?.map((name): Expr => ({ kind: 'name', at, parts: [name] })) ?? [];
   const query: Query = {
-    kind: 'query',
-    at,
-    with: [],
-    body: {
-      kind: 'select',
-      at,
-      distinct: false,
-      items: items.length > 0 ? items : [{ kind: 'star', at, qualifier: [], except: [] }],
-      from: { kind: 'source', at, source },
-      where: option('where', where, parseExpression),
-      windows: [],
-    },
+    ...selectFrom({ kind: 'source', at, source }, items, option('where', where, parseExpression)),
     orderBy: option('orderBy', orderBy, parseOrderBy) ?? [],
     limit: count(limit),
     offset: count(offset),

@@ -10,7 +10,7 @@ export type TableFunction = (job: Job, args: Value[]) => Promise<Relation>;
 export interface SqlLimits {
   /** How long a query may run, the sending of its result included. */
   queryTimeoutMs: number;
-  /** The same for a statement that writes. */
+  /** How long a statement that writes may run. */
   writeTimeoutMs: number;
   /** A session that is unused for this long is dropped. */
   sessionIdleMs: number;
@@ -29,9 +29,9 @@ export interface ExecuteRequest {
   sql: string;
   /** Values for `:name`: null, booleans, numbers, bigints, strings and arrays of them. */
   params?: Readonly<Record<string, unknown>>;
-  /** Keeps USE, SET and temporary views between requests. Private to `userName` and `readOnly`. */
+  /** Names a session, which keeps USE, SET and temporary views. Each `userName` and `readOnly` has separate sessions. */
   session?: string;
-  /** Who history credits with a commit. */
+  /** The user that the table's history records for a commit. */
   userName?: string;
   /** Refuses whatever would change a table or the catalog. */
   readOnly?: boolean;
@@ -40,14 +40,14 @@ export interface ExecuteRequest {
   signal?: AbortSignal;
 }
 
-/** Valid only until the callback that receives it returns. */
+/** A statement's result. Its rows can be read only until the callback that receives it returns. */
 export interface StatementResult {
   index: number;
   last: boolean;
-  /** Empty for a statement that returns nothing. Names may repeat. */
+  /** The schema is empty for a statement that returns nothing. Column names may repeat. */
   schema: Schema;
   job: Job;
-  /** Read it with `job.stream(rows)`. */
+  /** Read the rows with `job.stream(rows)`. */
   rows: RowSet;
   /** The statement itself, if it is one that changes a table or the catalog. */
   write?: Statement;
@@ -58,7 +58,7 @@ export interface ReadTableRequest {
   table: string;
   versionAsOf?: number;
   timestampAsOf?: string;
-  /** Column names, taken as they are. */
+  /** Plain column names, which are not parsed as SQL. */
   columns?: readonly string[];
   /** A Spark SQL condition over the table's columns. */
   where?: string;

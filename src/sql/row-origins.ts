@@ -5,7 +5,8 @@ import type { AddFile } from '../delta/actions.js';
 import { fileLocation } from '../delta/paths.js';
 import type { Snapshot } from '../delta/snapshot.js';
 import type { Source } from '../dialect/translate.js';
-import { aliased, column, duckType, sql, text, type DuckSql } from '../relation/relation.js';
+import { column, duckType, sql, text, type DuckSql } from '../relation/relation.js';
+import { columnsOf, project } from '../relation/select.js';
 import { scan } from '../table/scan.js';
 import type { Table } from '../table/table.js';
 import type { Run } from './run.js';
@@ -32,12 +33,9 @@ export async function scanWithMetadata(
     const shown = lake.display(fileLocation(table.location, path));
     return [shown, shown.slice(shown.lastIndexOf('/') + 1), BigInt(size), BigInt(modificationTime) * 1000n];
   });
-  const own = snapshot.schema.map((_, i) => column(i));
-  return {
-    schema: [...snapshot.schema, METADATA],
-    sql: sql`SELECT ${own}, ${byFile(METADATA.type, about, column(own.length))} FROM ${aliased(rows, sql`t`)}`,
-    hidden: 1,
-  };
+  const count = snapshot.schema.length;
+  const values = [...columnsOf(count), byFile(METADATA.type, about, column(count))];
+  return { ...project(rows, [...snapshot.schema, METADATA], values), hidden: 1 };
 }
 
 /** `values[index]` in SQL, counting from 0. */

@@ -19,13 +19,13 @@ export interface SqlContext extends KnowsStreams {
   catalog: Catalog;
   clock: Clock;
   limits: SqlLimits;
-  /** By name in lower case. */
+  /** The table-valued functions that the daemon supplies, by their names in lower case. */
   tableFunctions?: Readonly<Record<string, TableFunction>>;
-  /** Whether a file that the snapshot does not name is about to be committed, so that no VACUUM may take it. */
+  /** Whether a file that the snapshot does not name is about to be committed, so that VACUUM must spare it. */
   isAwaitingCommit?: (snapshot: Snapshot, file: Location) => boolean;
 }
 
-/** One statement while it runs. */
+/** The context of one running statement. */
 export interface Run extends SqlContext, Pick<ExecuteRequest, 'params' | 'userName'> {
   job: Job;
   session: Session;
@@ -37,7 +37,7 @@ export function translateOptions({ now, params, session, userName }: Run): Trans
   return { now, params, database: session.database, user: userName, placeOf: (at) => at };
 }
 
-/** A result that is at hand, under columns in Spark's DDL. */
+/** Builds a result from rows in memory. `columns` is its schema in Spark's DDL. */
 export function rowsOf(columns: string, rows: readonly Row[]): RowBlock {
   return { schema: parseSchema(columns), rows };
 }

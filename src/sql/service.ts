@@ -63,30 +63,28 @@ export class SqlService {
     });
   }
 
-  /** Where a table lies, given its catalog name or a lake path with a slash in it. */
+  /** Finds a table's location, given its catalog name or a lake path with a slash in it. */
   async locate(table: string): Promise<Location> {
     if (table.includes('/')) return this.context.lake.resolve(table);
     return (await catalogTable(this.context, parseName(table))).table.location;
   }
 
-  /** A job that ends when the caller leaves or its time is up. */
+  /** Runs `work` in a job that is aborted when the caller's signal fires or the time is up. */
   private async withJob(
     timeoutMs: number,
     caller: AbortSignal | undefined,
     work: (job: Job) => Promise<void>,
   ): Promise<void> {
     caller?.throwIfAborted();
-    const controller = new AbortController();
-    const leave = (): void => controller.abort(caller?.reason);
+    const timeout = new AbortController();
     const message = `The statement ran for longer than its limit of ${timeoutMs / 1000} seconds`;
-    const expire = (): void => controller.abort(new SiltError('timeout', 'QUERY_TIMEOUT', message));
+    const expire = (): void => timeout.abort(new SiltError('timeout', 'QUERY_TIMEOUT', message));
     const timer = setTimeout(expire, Math.min(timeoutMs, 2 ** 31 - 1));
-    caller?.addEventListener('abort', leave);
+    const signal = caller ? AbortSignal.any([caller, timeout.signal]) : timeout.signal;
     try {
-      await this.context.engine.withJob({ kind: 'query', signal: controller.signal }, work);
+      await this.context.engine.withJob({ kind: 'query', signal }, work);
     } finally {
       clearTimeout(timer);
-      caller?.removeEventListener('abort', leave);
     }
   }
 }

@@ -5,23 +5,23 @@ import type { FileRequest } from './files/read.js';
 import { DEFAULT_DATABASE } from './names.js';
 import type { ExecuteRequest, SqlLimits } from './requests.js';
 
-/** The characters of views and settings that one session may hold, and all sessions together. */
+/** How many characters of views and settings one session, and all sessions together, may hold. */
 const MAX_SESSION_CHARS = 16 * 2 ** 20;
 const MAX_TOTAL_CHARS = 128 * 2 ** 20;
 
 export type TempView =
   ({ kind: 'query'; params: ExecuteRequest['params'] } & ViewDefinition) | ({ kind: 'files' } & FileRequest);
 
-/** What USE, SET and CREATE TEMP VIEW leave behind. */
+/** The state that USE, SET and CREATE TEMP VIEW keep between statements. */
 export class Session {
   database = DEFAULT_DATABASE;
-  /** By name in lower case. */
+  /** The temporary views, by their names in lower case. */
   readonly views = new Map<string, TempView>();
   readonly settings = new Map<string, string>();
   private readonly sizes = new Map<unknown, Map<string, number>>();
   chars = 0;
 
-  /** Stores a view or a setting, or without a value forgets it. */
+  /** Stores a view or a setting, within the session's size limit. An undefined value removes it. */
   keep<T>(place: Map<string, T>, name: string, value: T | undefined): void {
     const sizes = this.sizes.get(place) ?? new Map<string, number>();
     const size = value === undefined ? 0 : name.length + JSON.stringify(value, (_, each) => plain(each)).length;
@@ -42,7 +42,7 @@ function plain(value: unknown): unknown {
   return typeof value === 'bigint' ? String(value) : value;
 }
 
-/** The named sessions, the one that has been idle longest first. */
+/** The named sessions. They are kept in order of last use, so that the one idle longest is dropped first. */
 export class Sessions {
   private readonly named = new Map<string, { session: Session; usedAtMs: number }>();
 

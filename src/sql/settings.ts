@@ -10,7 +10,7 @@ const HONOURED = {
   'spark.sql.sources.partitionOverwriteMode': ['STATIC', 'DYNAMIC'],
 };
 
-/** Settings that change Spark's answers. Silt has only these values, and taking another in silence would mislead. */
+/** Settings that change Spark's answers. Silt has only these values, so it refuses others rather than ignore them. */
 const FIXED: Record<string, string[]> = {
   'spark.sql.ansi.doubleQuotedIdentifiers': ['false'],
   'spark.sql.ansi.enabled': ['true'],
@@ -38,7 +38,7 @@ function unquoted(value: string): string {
   return value.replace(/^(['"])(.*)\1$/s, '$2');
 }
 
-/** Any other setting is kept and has no effect, as notebooks are full of tuning for a cluster. */
+/** Checks the value of a known setting. An unknown one is accepted and ignored, since notebooks often tune a cluster. */
 export function checkSetting(key: string, value: string): void {
   const choices = choicesOf(key);
   if (!choices || chosen(key, value)) return;

@@ -7,7 +7,7 @@ import { parseQuery } from '../dialect/parser.js';
 import { translateQuery, type Hints, type QueryOptions, type Source } from '../dialect/translate.js';
 import type { Relation } from '../relation/relation.js';
 import { unionAll } from '../relation/union.js';
-import type { Surroundings } from '../table/changes/expressions.js';
+import type { ExpressionContext } from '../table/changes/expressions.js';
 import { scan } from '../table/scan.js';
 import type { AsOf, Table } from '../table/table.js';
 import type { ViewDefinition } from './catalog.js';
@@ -18,25 +18,25 @@ import { rowsetRequest, withRowsetColumns } from './openrowset.js';
 import { scanWithMetadata } from './row-origins.js';
 import { translateOptions, type Run } from './run.js';
 import { callTableFunction } from './table-functions.js';
-import { needEntry, tempViewNamed } from './targets.js';
+import { needEntry, tableAt, tempViewNamed } from './targets.js';
 
-/** Views that each name the one before twice would otherwise grow without bound. */
+/** Without this limit, a chain of views that each read the previous one twice would grow exponentially. */
 const MAX_SOURCES = 1000;
 const MAX_VIEW_DEPTH = 100;
 
 /** Where a name is looked up: in the statement, or inside a view. */
-interface Naming {
+interface NameScope {
   database: string;
   params: Run['params'];
   /** The views that lead here. */
   views: readonly string[];
-  /** Inside a view of the catalog, which outlasts the session and so cannot see its views. */
-  lasting: boolean;
+  /** True inside a view of the catalog, which outlasts the session and so cannot read temporary views. */
+  isPermanent: boolean;
   /** Where the statement names the outermost view. A failure inside the views is reported there. */
   at?: Position;
 }
 
-/** Gives rows to the names in one statement. However often it names a table, it sees one version. */
+/** Resolves the names in one statement to rows. A table that is named several times is read at one version. */
 export class Sources {
   private readonly latest = new Map<Table, Snapshot>();
   private readonly read = new Set<Table>();
@@ -48,8 +48,8 @@ export class Sources {
     private readonly schemaOnly = false,
   ) {}
 
-  /** For one attempt at a write to `table`, whose statement must see the version that it changes. */
-  static around(run: Run, table: Table, base: Snapshot | undefined): Surroundings {
+  /** Resolves names for one attempt to write `table`. Reads of that table see `base`, the version that is being changed. */
+  static forWrite(run: Run, table: Table, base: Snapshot | undefined): ExpressionContext {
     const sources = new Sources(run);
     if (base) sources.latest.set(table, base);
     return { options: sources.options(), readsTable: () => sources.read.has(table) };
@@ -60,47 +60,43 @@ export class Sources {
   }
 
   /** The rows of a view that is being defined, as they will be when it is named. */
-  definedView(name: string, query: Query, lasting: boolean): Promise<Relation> {
+  definedView(name: string, query: Query, isPermanent: boolean): Promise<Relation> {
     const { session, params } = this.run;
-    const naming = { database: session.database, params: lasting ? undefined : params, views: [name], lasting };
-    return translateQuery(query, this.options(naming));
+    const scope = { database: session.database, params: isPermanent ? undefined : params, views: [name], isPermanent };
+    return translateQuery(query, this.options(scope));
   }
 
-  options(naming: Naming = this.outermost()): QueryOptions {
+  options(scope: NameScope = this.outermost()): QueryOptions {
     return {
       ...translateOptions(this.run),
-      database: naming.database,
-      params: naming.params,
-      placeOf: (at) => naming.at ?? at,
-      resolve: (source, hints) => this.resolve(source, hints, naming),
+      database: scope.database,
+      params: scope.params,
+      placeOf: (at) => scope.at ?? at,
+      resolve: (source, hints) => this.resolve(source, hints, scope),
     };
   }
 
-  private outermost(): Naming {
-    return { database: this.run.session.database, params: this.run.params, views: [], lasting: false };
+  private outermost(): NameScope {
+    return { database: this.run.session.database, params: this.run.params, views: [], isPermanent: false };
   }
 
-  private async resolve(source: TableSource, hints: Hints, naming: Naming): Promise<Source> {
-    const { lake, job, tables } = this.run;
+  private async resolve(source: TableSource, hints: Hints, scope: NameScope): Promise<Source> {
+    const { lake, job } = this.run;
     job.signal?.throwIfAborted();
     if (++this.count > MAX_SOURCES) {
       throw sqlError('QUERY_TOO_COMPLEX', `The statement and its views name more than ${MAX_SOURCES} tables`);
     }
-    const run = { ...this.run, params: naming.params };
+    const run = { ...this.run, params: scope.params };
     switch (source.kind) {
       case 'table':
-        return this.named(source, hints, { ...naming, at: naming.at ?? source.at });
+        return this.named(source, hints, { ...scope, at: scope.at ?? source.at });
       case 'function':
-        return callTableFunction(run, source, naming.database);
+        return callTableFunction(run, source, scope.database);
       case 'openrowset': {
         const request = rowsetRequest(source);
         const rows = request
           ? await readFiles(lake, job, request)
-          : await this.scan(
-              tables.open(await lake.resolve(source.path)),
-              undefined,
-              source.columns ? {} : { filter: hints.filter },
-            );
+          : await this.scan(await tableAt(run, source.path), undefined, source.columns ? {} : { filter: hints.filter });
         return withRowsetColumns(rows, source);
       }
       case 'path': {
@@ -109,7 +105,7 @@ export class Sources {
           return readFiles(lake, job, { ...source, options: source.options ?? [] });
         }
         const { path, asOf } = await splitTimeTravel(run, source);
-        return this.scan(tables.open(await lake.resolve(path)), asOf, hints);
+        return this.scan(await tableAt(run, path), asOf, hints);
       }
     }
   }
@@ -117,30 +113,30 @@ export class Sources {
   private async named(
     { name, asOf }: Extract<TableSource, { kind: 'table' }>,
     hints: Hints,
-    naming: Naming,
+    scope: NameScope,
   ): Promise<Source> {
-    const { lake, job, session, tables } = this.run;
-    const temporary = naming.lasting ? undefined : tempViewNamed(session, name);
+    const { lake, job, session } = this.run;
+    const temporary = scope.isPermanent ? undefined : tempViewNamed(session, name);
     if (temporary) {
       if (asOf) throw unsupported('Time travel on a view');
       if (temporary.kind === 'files') return readFiles(lake, job, temporary);
-      return this.view(name[0].toLowerCase(), temporary, { ...naming, params: temporary.params }, hints);
+      return this.view(name[0].toLowerCase(), temporary, { ...scope, params: temporary.params }, hints);
     }
-    const qualified = qualify(name, naming.database);
+    const qualified = qualify(name, scope.database);
     const entry = await needEntry(this.run, qualified).catch((error: unknown) => {
-      const isTemporary = naming.views.length === 1 && tempViewNamed(session, name);
+      const isTemporary = scope.views.length === 1 && tempViewNamed(session, name);
       if (codeOf(error) !== 'TABLE_NOT_FOUND' || !isTemporary) throw error;
       throw sqlError('INVALID_TEMP_OBJ_REFERENCE', `A view of the catalog cannot read the temporary view ${name[0]}`);
     });
     if (entry.kind === 'table') {
-      const point = asOf && (await asOfPoint({ ...this.run, params: naming.params }, asOf));
-      return this.scan(tables.open(await lake.resolve(entry.path)), point, hints);
+      const point = asOf && (await asOfPoint({ ...this.run, params: scope.params }, asOf));
+      return this.scan(await tableAt(this.run, entry.path), point, hints);
     }
     if (asOf) throw unsupported('Time travel on a view');
-    return this.view(fullName(entry), entry, { ...naming, params: undefined, lasting: true }, hints);
+    return this.view(fullName(entry), entry, { ...scope, params: undefined, isPermanent: true }, hints);
   }
 
-  private async view(name: string, view: ViewDefinition, outer: Naming, { filter }: Hints): Promise<Relation> {
+  private async view(name: string, view: ViewDefinition, outer: NameScope, { filter }: Hints): Promise<Relation> {
     const views = [...outer.views, name];
     if (outer.views.includes(name)) throw sqlError('RECURSIVE_VIEW', `A view reads itself: ${views.join(' → ')}`);
     if (views.length > MAX_VIEW_DEPTH) {

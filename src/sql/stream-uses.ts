@@ -4,9 +4,9 @@ import type { Location } from '../storage/store.js';
 /** What a defined stream, running or not, depends on. */
 export interface StreamUse {
   name: string;
-  /** Its sink's name in the catalog, if it goes by one. */
+  /** The catalog name of the stream's sink, unless the sink is given as a path. */
   sinkName?: string;
-  /** Its source folder and its archive. */
+  /** The stream's source folder and archive folder. */
   inputs: Location[];
 }
 
@@ -14,7 +14,7 @@ export interface KnowsStreams {
   streamUses?: () => Promise<StreamUse[]>;
 }
 
-/** Tells what in a table's folder is some stream's input, and so not the table's to delete. */
+/** Returns a test for locations in a table's folder that are a stream's input, which DROP and VACUUM must not delete. */
 export async function inputsWithin(
   { streamUses }: KnowsStreams,
   table: Location,

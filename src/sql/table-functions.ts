@@ -1,4 +1,4 @@
-/** The functions that can stand in FROM, but for the generators, which need nothing from outside the query. */
+/** The table-valued functions that read the lake or the daemon. Generators, such as `explode`, are in dialect/. */
 import { parseSchema } from '../core/ddl.js';
 import { suggestion } from '../core/suggest.js';
 import { isIntegral, LONG } from '../core/types.js';
@@ -14,13 +14,13 @@ import { findFiles, readFiles } from './files/read.js';
 import { parseName } from './names.js';
 import type { Run } from './run.js';
 import { detailOf, historyOf } from './statements/describe.js';
-import { catalogTable, type Target } from './targets.js';
+import { catalogTable, tableAt, type ResolvedTable } from './targets.js';
 
 type Call = Extract<TableSource, { kind: 'function' }>;
 
 const BUILT_IN: Record<string, (run: Run, call: Call, database: string) => Promise<Source>> = {
   read_files: readFilesCall,
-  describe_detail: async (run, call, database) => load(run, await detailOf(await targetOf(run, call, database))),
+  describe_detail: async (run, call, database) => load(run, await detailOf(await tableArgument(run, call, database))),
   describe_history: history,
   table_changes: tableChanges,
   table_changes_by_path: tableChanges,
@@ -52,7 +52,7 @@ const FORMATS_BY_ENDING: [RegExp, string][] = [
   [/\.parquet$/i, 'parquet'],
 ];
 
-/** As in Databricks, it reads every subfolder, takes a header for granted and infers types. */
+/** As in Databricks, `read_files` reads every subfolder, assumes a header and infers types. */
 async function readFilesCall(run: Run, { args, named }: Call): Promise<Source> {
   const { lake, job } = run;
   if (args.length !== 1) throw sqlError('WRONG_NUM_ARGS', "Write read_files('/path', format => 'csv', …)");
@@ -80,18 +80,18 @@ async function readFilesCall(run: Run, { args, named }: Call): Promise<Source> {
   return readFiles(lake, job, { path, format, options, schema, deep: true, checks: 'headers' });
 }
 
-/** The table that a call's first argument spells. */
-async function targetOf(run: Run, { name, args }: Call, database: string): Promise<Target> {
+/** Resolves the table that a call's first argument names. */
+async function tableArgument(run: Run, { name, args }: Call, database: string): Promise<ResolvedTable> {
   if (args.length === 0) throw sqlError('WRONG_NUM_ARGS', `${name} needs a table`);
-  const spelt = await textOf(run, args[0]);
-  const path = name.endsWith('_by_path') ? spelt : /^delta\.`(.*)`$/is.exec(spelt)?.[1].replaceAll('``', '`');
-  if (path === undefined) return catalogTable(run, parseName(spelt, database));
-  return { table: run.tables.open(await run.lake.resolve(path)) };
+  const argument = await textOf(run, args[0]);
+  const path = name.endsWith('_by_path') ? argument : /^delta\.`(.*)`$/is.exec(argument)?.[1].replaceAll('``', '`');
+  if (path === undefined) return catalogTable(run, parseName(argument, database));
+  return { table: await tableAt(run, path) };
 }
 
 async function history(run: Run, call: Call, database: string): Promise<Source> {
   const limit = call.args[1] && Number((await evaluate(run, call.args[1], LONG)).value);
-  return load(run, await historyOf(await targetOf(run, call, database), limit));
+  return load(run, await historyOf(await tableArgument(run, call, database), limit));
 }
 
 function load({ job }: Run, { schema, rows }: RowBlock): Promise<Source> {
@@ -103,7 +103,7 @@ async function tableChanges(run: Run, call: Call, database: string): Promise<Sou
   if (args.length < 2 || args.length > 3 || named.length > 0) {
     throw sqlError('WRONG_NUM_ARGS', `${name} takes a table, a first version or time, and perhaps a last one`);
   }
-  const { table } = await targetOf(run, call, database);
+  const { table } = await tableArgument(run, call, database);
   const from = await versionOf(run, table, args[1], 'atOrAfter');
   const to = args[2] && (await versionOf(run, table, args[2], 'atOrBefore'));
   return readChanges(run.job, table, { from, to });

@@ -3,27 +3,32 @@ import { suggestion } from '../core/suggest.js';
 import { locate, sqlError } from '../dialect/errors.js';
 import type { TableName } from '../dialect/statements/ast.js';
 import type { Table } from '../table/table.js';
-import { tableNotFound, type CatalogEntry } from './catalog.js';
+import { tableNotFound, type CatalogEntry, type ViewRecord } from './catalog.js';
 import { CATALOG_NAME, fullName, qualify, type QualifiedName } from './names.js';
 import type { Run, SqlContext } from './run.js';
 import type { Session, TempView } from './sessions.js';
 
 /** The Delta table that a statement acts on. */
-export interface Target {
+export interface ResolvedTable {
   table: Table;
-  /** Absent for a table that was named by its path. */
+  /** The table's entry in the catalog. A table that was named by its path has none. */
   entry?: Extract<CatalogEntry, { kind: 'table' }>;
 }
 
-/** A temporary view hides a table of its name, unless the name has its database. */
+/** A temporary view hides a table of its name, unless the name is qualified with a database. */
 export function tempViewNamed(session: Session, name: readonly string[]): TempView | undefined {
   return name.length === 1 ? session.views.get(name[0].toLowerCase()) : undefined;
 }
 
-/** Whether the table's log exists is left to the caller, who may be about to make it. */
-export async function findTarget(run: Run, name: TableName): Promise<Target> {
+/** Opens the table at a lake path. The table need not exist. */
+export async function tableAt({ tables, lake }: SqlContext, path: string): Promise<Table> {
+  return tables.open(await lake.resolve(path));
+}
+
+/** Resolves a name or a path. It does not check that the table's log exists, since the caller may be about to create it. */
+export async function resolveTable(run: Run, name: TableName): Promise<ResolvedTable> {
   try {
-    if (name.kind === 'path') return { table: run.tables.open(await run.lake.resolve(deltaPath(name))) };
+    if (name.kind === 'path') return { table: await tableAt(run, deltaPath(name)) };
     if (tempViewNamed(run.session, name.name)) throw notATable(name.name[0]);
     return await catalogTable(run, qualify(name.name, run.session.database));
   } catch (error) {
@@ -31,10 +36,16 @@ export async function findTarget(run: Run, name: TableName): Promise<Target> {
   }
 }
 
-export async function catalogTable(context: SqlContext, name: QualifiedName): Promise<Required<Target>> {
+export async function catalogTable(context: SqlContext, name: QualifiedName): Promise<Required<ResolvedTable>> {
   const entry = await needEntry(context, name);
   if (entry.kind === 'view') throw notATable(fullName(name));
-  return { entry, table: context.tables.open(await context.lake.resolve(entry.path)) };
+  return { entry, table: await tableAt(context, entry.path) };
+}
+
+/** Returns undefined unless the name is that of a view in the catalog. */
+export async function catalogView(run: Run, name: TableName): Promise<(QualifiedName & ViewRecord) | undefined> {
+  const entry = name.kind === 'table' ? await run.catalog.entry(qualify(name.name, run.session.database)) : undefined;
+  return entry?.kind === 'view' ? entry : undefined;
 }
 
 export async function needEntry({ catalog }: SqlContext, name: QualifiedName): Promise<CatalogEntry> {
@@ -53,7 +64,7 @@ export function deltaPath({ format, path }: Extract<TableName, { kind: 'path' }>
 }
 
 /** The name that Spark prints for a table. */
-export function shownName({ entry, table }: Target): string {
+export function shownName({ entry, table }: ResolvedTable): string {
   return entry ? `${CATALOG_NAME}.${fullName(entry)}` : `delta.\`${table.log.name}\``;
 }
 

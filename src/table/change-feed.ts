@@ -8,23 +8,25 @@ import { partitionColumnsOf } from '../delta/partitions.js';
 import { schemaOf } from '../delta/schema.js';
 import type { Job } from '../engine/job.js';
 import { aliased, column, sql, text, type Relation } from '../relation/relation.js';
+import { columnsOf, project } from '../relation/select.js';
 import { unionAll } from '../relation/union.js';
 import { mergeSchemas } from './evolution.js';
 import { lookUp, scanFiles, type DataFile } from './scan.js';
 import { CHANGE_TYPE } from './stage.js';
 import type { Table } from './table.js';
 
-/** What follows a table's own columns in its change feed. */
+/** The columns that follow a table's own in its change feed. */
 export const CHANGE_COLUMNS: Schema = [
   CHANGE_TYPE,
   field('_commit_version', LONG),
   field('_commit_timestamp', TIMESTAMP),
 ];
 
-/** The rows of `file`; with `except`, only those that the same file under another deletion vector lacks. */
-interface Piece {
+/** A file whose rows a commit inserted or deleted, or a file of change data. */
+interface ChangedFile {
   readonly commit: Commit;
   readonly file: DataFile;
+  /** The same file under another deletion vector. The rows that are live in both did not change. */
   readonly except?: DataFile;
 }
 
@@ -32,11 +34,8 @@ interface Piece {
 export async function readChanges(job: Job, table: Table, range: { from: number; to?: number }): Promise<Relation> {
   const { from, to = Infinity } = range;
   if (to < from) {
-    throw new SiltError(
-      'invalid',
-      'DELTA_INVALID_CDC_RANGE',
-      `The change feed cannot end at ${to}, before its start at ${from}`,
-    );
+    const message = `The change feed cannot end at ${to}, before its start at ${from}`;
+    throw new SiltError('invalid', 'DELTA_INVALID_CDC_RANGE', message);
   }
   const first = await table.snapshot({ version: from });
   const last = await table.snapshot({ version: Math.min(to, (await table.snapshot()).version) });
@@ -84,35 +83,20 @@ export async function changesOf(
   layout: TableLayout,
   commits: readonly Commit[],
 ): Promise<Relation> {
-  const [recorded, inserts, deletes]: Piece[][] = [[], [], []];
+  const [recorded, inserts, deletes]: ChangedFile[][] = [[], [], []];
   for (const commit of commits) {
     for (const file of commit.cdc) recorded.push({ commit, file });
     if (commit.cdc.length > 0) continue;
     const added = byPath(commit.adds.filter((file) => file.dataChange));
-    const removed = byPath(await described(table, layout, commit));
+    const removed = byPath(await removedFiles(table, layout, commit));
     for (const [path, file] of added) inserts.push({ commit, file, except: removed.get(path) });
     for (const [path, file] of removed) deletes.push({ commit, file, except: added.get(path) });
   }
   const parts = [await read(job, table, layout, recorded)];
-  for (const [type, pieces] of Object.entries({ delete: deletes, insert: inserts })) {
-    parts.push(
-      await read(
-        job,
-        table,
-        layout,
-        pieces.filter(({ except }) => !except),
-        type,
-      ),
-    );
-    parts.push(
-      await read(
-        job,
-        table,
-        layout,
-        pieces.filter(({ except }) => except),
-        type,
-      ),
-    );
+  for (const [type, changed] of Object.entries({ delete: deletes, insert: inserts })) {
+    const whole = changed.filter(({ except }) => !except);
+    const partial = changed.filter(({ except }) => except);
+    for (const some of [whole, partial]) parts.push(await read(job, table, layout, some, type));
   }
   return unionAll(
     [...schemaOf(layout.metadata), ...CHANGE_COLUMNS],
@@ -124,8 +108,8 @@ function byPath(files: readonly DataFile[]): Map<string, DataFile> {
   return new Map(files.map((file) => [decodePath(file.path), file]));
 }
 
-/** The files that a commit removed. Old writers leave out their partition values, which the version before has. */
-async function described(table: Table, layout: TableLayout, commit: Commit): Promise<DataFile[]> {
+/** The files that a commit removed. Partition values that an old writer left out come from the previous version. */
+async function removedFiles(table: Table, layout: TableLayout, commit: Commit): Promise<DataFile[]> {
   const removes = commit.removes.filter((file) => file.dataChange);
   const lacks = (file: RemoveFile): boolean => !file.partitionValues && layout.metadata.partitionColumns.length > 0;
   const before = removes.some(lacks) ? byPath((await table.log.at(commit.version - 1)).files()) : undefined;
@@ -135,38 +119,31 @@ async function described(table: Table, layout: TableLayout, commit: Commit): Pro
   }));
 }
 
-/** Either all of the pieces have `except`, or none. Without `type`, they are files of change data, which hold it. */
+/** Reads files of which all or none have `except`. Without a change `type`, they are change data, which stores it. */
 async function read(
   job: Job,
   table: Table,
   layout: TableLayout,
-  pieces: readonly Piece[],
+  changed: readonly ChangedFile[],
   type?: string,
 ): Promise<Relation | undefined> {
-  if (pieces.length === 0) return undefined;
+  if (changed.length === 0) return undefined;
   const own = schemaOf(layout.metadata);
   const stored = type ? [] : [CHANGE_TYPE];
   const scanOf = (files: DataFile[]): Promise<Relation> =>
     scanFiles(job, table, layout, files, { stored, positions: true });
-  const rows = await scanOf(pieces.map(({ file }) => file));
+  const rows = await scanOf(changed.map(({ file }) => file));
   const [file, row] = [2, 1].map((fromEnd) => column(rows.schema.length - fromEnd));
-  const others = pieces.flatMap(({ except }) => except ?? []);
+  const others = changed.flatMap(({ except }) => except ?? []);
   const except =
     others.length > 0 ? sql`ANTI JOIN ${aliased(await scanOf(others), sql`o`)} USING (${file}, ${row})` : sql``;
+  const versions = changed.map(({ commit }) => BigInt(commit.version));
+  const times = changed.map(({ commit }) => BigInt(commit.timestamp) * 1000n);
   const columns = [
-    ...own.map((_, index) => sql`t.${column(index)}`),
+    ...columnsOf(own.length).map((name) => sql`t.${name}`),
     type ? text(type) : sql`t.${column(own.length)}`,
-    lookUp(
-      LONG,
-      pieces.map(({ commit }) => BigInt(commit.version)),
-      sql`t.${file}`,
-    ),
-    lookUp(
-      TIMESTAMP,
-      pieces.map(({ commit }) => BigInt(commit.timestamp) * 1000n),
-      sql`t.${file}`,
-    ),
+    lookUp(LONG, versions, sql`t.${file}`),
+    lookUp(TIMESTAMP, times, sql`t.${file}`),
   ];
-  const named = columns.map((each, i) => sql`${each} AS r${i}`);
-  return { schema: [...own, ...CHANGE_COLUMNS], sql: sql`SELECT ${named} FROM ${aliased(rows, sql`t`)} ${except}` };
+  return project(rows, [...own, ...CHANGE_COLUMNS], columns, except);
 }

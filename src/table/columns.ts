@@ -1,4 +1,4 @@
-/** What a column's metadata asks of writers. */
+/** Reads the rules that a column's metadata sets for writers, such as its default or its identity sequence. */
 import { SiltError } from '../core/errors.js';
 import type { Field } from '../core/types.js';
 
@@ -17,7 +17,7 @@ export function defaultOf(field: Field): string | undefined {
   return textAt(field, 'CURRENT_DEFAULT');
 }
 
-/** The condition of an invariant, which came before CHECK constraints. */
+/** The condition of a column invariant, which is Delta's forerunner of CHECK constraints. */
 export function invariantOf(field: Field): string | undefined {
   const json = textAt(field, 'delta.invariants');
   try {
@@ -27,7 +27,7 @@ export function invariantOf(field: Field): string | undefined {
   }
 }
 
-/** The most characters of a CHAR or VARCHAR column. */
+/** The maximum length of a CHAR or VARCHAR column. */
 export function maxLengthOf(field: Field): number | undefined {
   const length = /^(?:var)?char\((\d+)\)$/i.exec(textAt(field, '__CHAR_VARCHAR_TYPE_STRING') ?? '')?.[1];
   return length === undefined ? undefined : Number(length);

@@ -7,16 +7,17 @@ import type { Expr } from '../dialect/ast.js';
 import { translateExpression, type TranslateOptions } from '../dialect/translate.js';
 import { descendants } from '../dialect/tree.js';
 import type { Job } from '../engine/job.js';
-import { aliased, column, sql, type DuckSql } from '../relation/relation.js';
+import { column, sql, type DuckSql } from '../relation/relation.js';
+import { project } from '../relation/select.js';
 
 /** A user's condition on a table's rows, with the parameters and the time that it may refer to. */
 export interface Condition extends TranslateOptions {
   readonly expr: Expr;
-  /** As it was written, for messages and the history. */
+  /** The condition as the user wrote it, for messages and the history. */
   readonly text: string;
 }
 
-/** The condition over columns c0, c1, … of `schema`; never null. */
+/** Translates a condition to SQL over the columns c0, c1, … of `schema`. The result is never null. */
 export function conditionSql(condition: Condition, schema: Schema): DuckSql {
   const columns = schema.map((each, index) => ({ ...each, sql: column(index) }));
   const { sql: value, type } = translateExpression(condition.expr, columns, condition);
@@ -26,7 +27,7 @@ export function conditionSql(condition: Condition, schema: Schema): DuckSql {
   return sql`(${value} IS TRUE)`;
 }
 
-/** The files of the partitions for which a condition holds. It may name no other column. */
+/** The files of the partitions for which a condition holds. The condition may name only partition columns. */
 export async function filesInPartitions(job: Job, snapshot: Snapshot, condition: Condition): Promise<AddFile[]> {
   const partitions = partitionColumnsOf(snapshot);
   const names = descendants(condition.expr).flatMap((each) => (each.kind === 'name' ? each.parts[0] : []));
@@ -42,6 +43,6 @@ export async function filesInPartitions(job: Job, snapshot: Snapshot, condition:
   const index = field('index', INTEGER);
   const rows = files.map((file, i) => [...partitions.map((each) => partitionValue(each, file.partitionValues)), i]);
   const values = await job.load([...partitions, index], [rows]);
-  const query = sql`SELECT ${column(partitions.length)} FROM ${aliased(values, sql`t`)} WHERE ${holds} ORDER BY 1`;
-  return (await job.collect({ schema: [index], sql: query })).map(([i]) => files[i as number]);
+  const chosen = project(values, [index], [column(partitions.length)], sql`WHERE ${holds} ORDER BY 1`);
+  return (await job.collect(chosen)).map(([i]) => files[i as number]);
 }

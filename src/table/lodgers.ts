@@ -1,7 +1,7 @@
 import type { Entry } from '../storage/store.js';
 
 /** Whether a folder with these entries is a table, or a checkpoint location of Silt or Spark. */
-export function isLodger(entries: readonly Entry[]): boolean {
+export function isForeignFolder(entries: readonly Entry[]): boolean {
   const has = (name: string, kind: Entry['kind']): boolean =>
     entries.some((entry) => entry.name === name && entry.kind === kind);
   const isCheckpointLocation = has('metadata', 'file') && (has('offsets', 'folder') || has('ledger', 'folder'));

@@ -10,6 +10,7 @@ import type { Snapshot } from '../delta/snapshot.js';
 import { skippingFilter } from '../dialect/translate.js';
 import type { Job } from '../engine/job.js';
 import { aliased, column, sql, text, type DuckSql, type Relation } from '../relation/relation.js';
+import { where, withColumns } from '../relation/select.js';
 import { unionAll } from '../relation/union.js';
 import { conditionSql, type Condition } from './condition.js';
 import { rowIdColumns, scanFiles } from './scan.js';
@@ -22,12 +23,12 @@ import type { Target } from './target.js';
 export interface Replacement {
   readonly removed: readonly AddFile[];
   readonly reads?: Reads;
-  /** Files with the rows of `removed` that stay. */
+  /** New files that hold the rows of `removed` that are not overwritten. */
   readonly copies?: readonly AddFile[];
   readonly cdc?: readonly CdcFile[];
 }
 
-/** Every partition that the new files have rows for. */
+/** Replaces every partition that the new files have rows for. */
 export function replacePartitions(base: Snapshot, { adds }: Staged): Replacement {
   const columns = partitionColumnsOf(base);
   const written = new Map(adds.map(({ partitionValues }) => [partitionId(columns, partitionValues), partitionValues]));
@@ -50,7 +51,7 @@ export function replaceWhereRule(target: Target, condition: Condition): Rule {
   return { code: 'DELTA_REPLACE_WHERE_MISMATCH', reason: `it does not meet replaceWhere (${condition.text})`, holds };
 }
 
-/** The rows for which a condition holds. Files that also have others are rewritten. */
+/** Replaces the rows that meet a condition. A file that also holds other rows is rewritten with only those. */
 export async function replaceWhere(
   job: Job,
   table: Table,
@@ -75,21 +76,15 @@ export async function replaceWhere(
   if (mixed.length === 0) return { removed, reads };
 
   const rows = await scanFiles(job, table, target, mixed, { rowIds: true });
-  const kept = { schema: rows.schema, sql: sql`SELECT * FROM ${aliased(rows, sql`t`)} WHERE NOT ${matches}` };
+  const kept = where(rows, sql`NOT ${matches}`);
   const copies = await copyToFiles(job, table, target, kept, { extra: rowIdColumns(target) });
   if (!isActive(target, 'changeDataFeed')) return { removed, reads, copies };
-  const changed = async (some: readonly AddFile[], type: string, where: DuckSql): Promise<Relation> => {
-    const from = aliased(await scanFiles(job, table, target, some), sql`t`);
-    return { schema: [...schema, CHANGE_TYPE], sql: sql`SELECT *, ${text(type)} FROM ${from} WHERE ${where}` };
-  };
+  const changed = async (some: readonly AddFile[], type: string, holds: DuckSql): Promise<Relation> =>
+    withColumns(await scanFiles(job, table, target, some), [CHANGE_TYPE], [text(type)], sql`WHERE ${holds}`);
   try {
     const changes = [await changed(removed, 'delete', matches), await changed(adds, 'insert', sql`true`)];
-    return {
-      removed,
-      reads,
-      copies,
-      cdc: await stageChanges(job, table, target, unionAll(changes[0].schema, changes)),
-    };
+    const cdc = await stageChanges(job, table, target, unionAll(changes[0].schema, changes));
+    return { removed, reads, copies, cdc };
   } catch (error) {
     await discardFiles(table, copies);
     throw error;

@@ -17,26 +17,27 @@ import { literal } from '../dialect/semantics/typed.js';
 import type { Job } from '../engine/job.js';
 import { borrowAll, STORE_CONCURRENCY } from '../parquet/files.js';
 import { POSITION, readParquet, TYPICAL_ROW_BYTES } from '../parquet/read.js';
-import { aliased, column, sql, text, type DuckSql, type Relation } from '../relation/relation.js';
+import { column, sql, text, type DuckSql, type Relation } from '../relation/relation.js';
+import { project } from '../relation/select.js';
 import { unionAll } from '../relation/union.js';
 import { parentOf } from '../storage/location.js';
 import type { Table } from './table.js';
 
 export { POSITION };
 
-/** All that reading needs of a file, which `add`, `cdc` and most `remove` actions have. */
+/** The fields that are needed to read a file. Every `add` and `cdc` action has them, as do most `remove` actions. */
 export type DataFile = Pick<
   AddFile,
   'path' | 'partitionValues' | 'stats' | 'deletionVector' | 'baseRowId' | 'defaultRowCommitVersion'
 > & { readonly size?: number };
 
-/** The columns that follow the table's own, in this order. */
+/** Each option adds columns after the table's own, in the order of these options. */
 export interface ScanOptions {
   /** Further columns that the files hold under these very names, such as `_change_type`. */
   readonly stored?: Schema;
-  /** Adds those of `rowIdColumns`, to be handed to `stage` with the rows that are copied. */
+  /** Adds the columns of `rowIdColumns`, which let `stage` keep the row ids of copied rows. */
   readonly rowIds?: boolean;
-  /** Adds those of `POSITION`: the index of a row's file in `files`, and its own in that file. */
+  /** Adds the columns of `POSITION`: the index of a row's file in `files`, and the row's index in that file. */
   readonly positions?: boolean;
 }
 
@@ -56,7 +57,7 @@ export async function scan(
   }
 }
 
-/** Where files keep a copied row's id and commit version; no columns unless the table tracks rows. */
+/** The hidden columns that store a copied row's id and commit version. There are none unless the table tracks rows. */
 export function rowIdColumns(layout: TableLayout): Schema {
   const names = ['RowId', 'RowCommitVersion'].map(
     (part) => layout.metadata.configuration[`delta.rowTracking.materialized${part}ColumnName`],
@@ -100,10 +101,9 @@ export async function scanFiles(
   if (positions) columns.push(file, row);
   const deleted = await deletedPositions(job, table, files);
   const live = deleted
-    ? sql` ANTI JOIN (${deleted.sql}) AS gone(file, position) ON gone.file = ${file} AND gone.position = ${row}`
+    ? sql`ANTI JOIN (${deleted.sql}) AS gone(file, position) ON gone.file = ${file} AND gone.position = ${row}`
     : sql``;
-  const named = columns.map((each, i) => sql`${each} AS r${i}`);
-  return { schema, sql: sql`SELECT ${named} FROM ${aliased(rows, sql`t`)}${live}` };
+  return project(rows, schema, columns, live);
 }
 
 async function readFiles(
@@ -114,7 +114,7 @@ async function readFiles(
   schema: Schema,
 ): Promise<Relation> {
   const { store, confine } = table.context;
-  // By folder: the store itself refuses a file that is a link.
+  // Checking each folder is enough, because the store itself refuses a file that is a symbolic link.
   const folders = new Set(files.flatMap((file) => storedFiles(table.location, file)).map(parentOf));
   for (const folder of folders) await confine?.(folder);
   const located = files.map(({ path, size }) => ({ location: fileLocation(table.location, path), size }));
@@ -131,15 +131,15 @@ async function readFiles(
 export function lookUp(type: DataType, values: readonly Value[], index: DuckSql): DuckSql {
   const distinct = new Map<DuckSql, number>();
   const places = values.map((value) => {
-    const spelt = literal(type, value);
-    return distinct.get(spelt) ?? distinct.set(spelt, distinct.size + 1).size;
+    const constant = literal(type, value);
+    return distinct.get(constant) ?? distinct.set(constant, distinct.size + 1).size;
   });
   const choices = [...distinct.keys()];
   if (choices.length === 1) return choices[0];
   return sql`[${choices}][CAST(${text(`[${places.join(',')}]`)} AS INTEGER[])[${index} + 1]]`;
 }
 
-/** What the files' deletion vectors mark, as rows of `POSITION`; undefined if they have none. */
+/** Loads the rows that the files' deletion vectors mark, as `POSITION` columns. Returns undefined if there is no vector. */
 async function deletedPositions(job: Job, table: Table, files: readonly DataFile[]): Promise<Relation | undefined> {
   const vectors = files.flatMap(({ deletionVector }, index) => (deletionVector ? { deletionVector, index } : []));
   if (vectors.length === 0) return undefined;

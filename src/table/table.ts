@@ -12,11 +12,11 @@ export interface TableContext extends Pick<DeltaLogOptions, 'display' | 'mainten
   readonly clock: Clock;
   readonly engine: Engine;
   readonly logger?: Logger;
-  /** Fails for a place that users may not reach. A log can name any file, so each is put to it before it is read. */
+  /** Fails for a location that users may not read. A log can name any path, so data files are checked before a read. */
   readonly confine?: (location: Location) => Promise<void>;
 }
 
-/** One of the two, or neither for the newest version. */
+/** A point in a table's history: a version or a time. With neither, it is the newest version. */
 export interface AsOf {
   readonly version?: number;
   /** Milliseconds since 1970. */
@@ -35,7 +35,7 @@ export class Table {
     this.log = new DeltaLog(location, { ...context, codec });
   }
 
-  /** The table as messages name it. */
+  /** The table's name in messages. */
   get name(): string {
     return this.log.name;
   }

@@ -10,25 +10,25 @@ import { isFilledIn } from './columns.js';
 import { mergeSchemas, storableSchema } from './evolution.js';
 import type { Table } from './table.js';
 
-/** The table as it will be once a write has landed. Plain JSON, which streams store in their batch records. */
+/** The table as it will be once a write is committed. Streams store it in batch records, so it must be plain JSON. */
 export interface Target extends TableLayout {
   /** Whether the commit must carry `metadata`, and `protocol`: see `layoutChanges`. */
   readonly newMetadata: boolean;
   readonly newProtocol: boolean;
   /** The physical paths of the clustering columns, which always get statistics. */
   readonly clustering: readonly (readonly string[])[];
-  /** What was done unasked, for the user. */
+  /** Messages for the user about changes that they did not ask for, such as turning on column mapping. */
   readonly notes: readonly string[];
 }
 
 export interface TargetOptions {
   /** Adds the columns that the table lacks. */
   readonly mergeSchema?: boolean;
-  /** Takes the schema and `partitionBy` in place of the table's. Only for a write that replaces every row. */
+  /** Takes the schema and `partitionBy` in place of the table's. The write must replace every row. */
   readonly overwriteSchema?: boolean;
-  /** For a table that exists, a list that is not empty must be the table's own. */
+  /** If the table exists, this list must be empty or match the table's partition columns. */
   readonly partitionBy?: readonly string[];
-  /** Laid over the table's. */
+  /** Properties to set. The table keeps its other properties. */
   readonly properties?: Readonly<Record<string, string>>;
   readonly description?: string;
 }
@@ -54,7 +54,7 @@ export function layoutChanges(target: Target): { metadata?: Metadata; protocol?:
   };
 }
 
-/** What the table must become to take rows of `schema`. Refuses by name what it cannot take. Touches no file. */
+/** Works out what the table must become to take rows of `schema`, or fails and names the column. It reads no file. */
 export function planTarget(
   table: Table,
   snapshot: Snapshot | undefined,
@@ -76,11 +76,14 @@ export function planTarget(
   const widen = mergeSchema && isActive(snapshot, 'typeWidening');
   const merged = mergeSchemas(snapshot.schema, schema, { table: table.name, add: mergeSchema, widen });
   const { configuration } = snapshot.metadata;
-  const isAsItWas =
+  const isUnchanged =
     merged === snapshot.schema &&
     description === undefined &&
     Object.entries(properties).every(([key, value]) => configuration[canonicalKey(key)] === value);
-  return targetOf(snapshot, isAsItWas ? snapshot : changeLayout(snapshot, { schema: merged, properties, description }));
+  return targetOf(
+    snapshot,
+    isUnchanged ? snapshot : changeLayout(snapshot, { schema: merged, properties, description }),
+  );
 }
 
 function checkPartitions(table: Table, { partitionColumns }: Snapshot, wanted: readonly string[]): void {

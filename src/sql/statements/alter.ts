@@ -1,12 +1,12 @@
 import type { StatementOf } from '../../dialect/statements/ast.js';
 import { alterTable } from '../../table/alter/alter.js';
 import type { Run } from '../run.js';
-import { findTarget } from '../targets.js';
+import { resolveTable } from '../targets.js';
 
 export async function alterTableStatement(
   run: Run,
   { table: name, change }: StatementOf<'alter-table'>,
 ): Promise<void> {
-  const { table } = await findTarget(run, name);
+  const { table } = await resolveTable(run, name);
   await alterTable(run.job, table, change, { userName: run.userName });
 }

@@ -1,5 +1,5 @@
 import { sameName } from '../../core/types.js';
-import type { Expr, From, Query, Select, TableSource } from '../../dialect/ast.js';
+import type { Query, TableSource } from '../../dialect/ast.js';
 import type { Changed, StatementOf, TableName } from '../../dialect/statements/ast.js';
 import { translateQuery, type QueryOptions } from '../../dialect/translate.js';
 import type { RowBlock } from '../../engine/job.js';
@@ -8,22 +8,16 @@ import { merge } from '../../table/changes/merge.js';
 import { deleteRows, updateRows } from '../../table/changes/update.js';
 import type { Table } from '../../table/table.js';
 import { CATALOG_NAME } from '../names.js';
+import { selectFrom } from '../read-table.js';
 import { rowsOf, type Run } from '../run.js';
 import { mergesSchemas } from '../settings.js';
 import { Sources } from '../sources.js';
-import { findTarget } from '../targets.js';
+import { resolveTable } from '../targets.js';
 
-/** What may stand before the columns of a table that has no alias. */
+/** The qualifier of the columns of a table that has no alias. */
 function qualifierOf(run: Run, name: TableName): string[] {
   if (name.kind === 'path') return [name.format, name.path];
   return [CATALOG_NAME, run.session.database].slice(0, Math.max(0, 3 - name.name.length)).concat(name.name);
-}
-
-function allOf(from: From, definitions: Query['with'] = []): Query {
-  const { at } = from;
-  const items: Expr[] = [{ kind: 'star', at, qualifier: [], except: [] }];
-  const body: Select = { kind: 'select', at, distinct: false, items, from, windows: [] };
-  return { kind: 'query', at, with: definitions, body, orderBy: [] };
 }
 
 /** Lets the subqueries of a statement's expressions name what its WITH defines. */
@@ -36,7 +30,7 @@ function withDefinitions(options: QueryOptions, definitions: Query['with']): Que
     ...options,
     resolve: (source, hints) =>
       isDefined(source)
-        ? translateQuery(allOf({ kind: 'source', at: source.at, source }, definitions), options)
+        ? translateQuery({ ...selectFrom({ kind: 'source', at: source.at, source }), with: definitions }, options)
         : options.resolve(source, hints),
   };
 }
@@ -45,13 +39,13 @@ async function open(
   run: Run,
   { table: name, alias, with: definitions = [] }: Changed,
 ): Promise<[Table, ChangeRequest]> {
-  const { table } = await findTarget(run, name);
-  const surroundings: ChangeRequest['surroundings'] = (base) => {
-    const { options, readsTable } = Sources.around(run, table, base);
+  const { table } = await resolveTable(run, name);
+  const expressionContext: ChangeRequest['expressionContext'] = (base) => {
+    const { options, readsTable } = Sources.forWrite(run, table, base);
     return { options: withDefinitions(options, definitions), readsTable };
   };
   const qualifier = alias === undefined ? qualifierOf(run, name) : [alias];
-  return [table, { qualifier, userName: run.userName, surroundings }];
+  return [table, { qualifier, userName: run.userName, expressionContext }];
 }
 
 function affected(rows: number): RowBlock {
@@ -78,7 +72,7 @@ export async function truncate(run: Run, statement: StatementOf<'truncate'>): Pr
 export async function mergeInto(run: Run, statement: StatementOf<'merge'>): Promise<RowBlock> {
   const { source: from, on, clauses } = statement;
   const [table, request] = await open(run, statement);
-  const source = allOf(from);
+  const source = selectFrom(from);
   const named = from.kind === 'source' && (from.source.kind === 'table' || from.source.kind === 'path') && from.source;
   const sourceQualifier = from.alias ? [from.alias.name] : named ? qualifierOf(run, named) : [];
   const evolveSchema = statement.evolveSchema || mergesSchemas(run.session);

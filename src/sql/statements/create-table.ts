@@ -18,7 +18,7 @@ import { fullName, qualify, type QualifiedName } from '../names.js';
 import type { Run } from '../run.js';
 import { defaultProperties } from '../settings.js';
 import { Sources } from '../sources.js';
-import { deltaPath, findTarget } from '../targets.js';
+import { deltaPath, resolveTable, tableAt } from '../targets.js';
 import { propertiesOf, settableProperties } from './describe.js';
 import { assertFreeForTable } from './table-place.js';
 
@@ -27,15 +27,15 @@ type Create = StatementOf<'create-table'>;
 export async function createTable(run: Run, statement: Create): Promise<void> {
   const { table: name } = statement;
   if (name.kind === 'table') return createNamed(run, statement, qualify(name.name, run.session.database));
-  const table = run.tables.open(await run.lake.resolve(deltaPath(name)));
-  await assertSamePlace(run, statement, table);
+  const table = await tableAt(run, deltaPath(name));
+  await assertSameLocation(run, statement, table);
   const present = await table.log.latest();
   if (present && statement.ifExists === 'ignore') return;
   if (!present && statement.ifExists === 'must-replace') throw tableNotFound(table.name);
   await build(run, statement, table, false);
 }
 
-/** The table comes first and its name second, so that a name never leads to half a table. */
+/** Creates the table before it registers the name, so that a crash cannot leave a name without its table. */
 async function createNamed(run: Run, statement: Create, name: QualifiedName): Promise<void> {
   const { catalog, lake, tables } = run;
   const { ifExists, location, query } = statement;
@@ -44,8 +44,8 @@ async function createNamed(run: Run, statement: Create, name: QualifiedName): Pr
   if (entry && ifExists === 'ignore') return;
   if (entry && (ifExists === 'fail' || entry.kind === 'view')) throw alreadyExists(name);
   if (entry?.kind === 'table') {
-    const table = tables.open(await lake.resolve(entry.path));
-    await assertSamePlace(run, statement, table);
+    const table = await tableAt(run, entry.path);
+    await assertSameLocation(run, statement, table);
     return build(run, statement, table, entry.managed);
   }
   if (ifExists === 'must-replace') throw tableNotFound(fullName(name));
@@ -54,7 +54,7 @@ async function createNamed(run: Run, statement: Create, name: QualifiedName): Pr
   const present = await table.log.latest();
   const isReplaced = ifExists === 'replace' && !managed && (query ?? statement.columns ?? statement.like);
   if (!present || isReplaced) await build(run, statement, table, managed);
-  else if (!managed && !query) assertDescribes(await shapeOf(run, statement), present, table);
+  else if (!managed && !query) assertDescribes(await requestedLayout(run, statement), present, table);
   else {
     const message = `There is a table at ${table.name} already. CREATE TABLE … LOCATION, with no query, gives it a name`;
     throw new SiltError('conflict', 'DELTA_CREATE_TABLE_WITH_NON_EMPTY_LOCATION', message);
@@ -62,16 +62,16 @@ async function createNamed(run: Run, statement: Create, name: QualifiedName): Pr
   await catalog.register(name, table.location, { managed });
 }
 
-async function assertSamePlace({ lake }: Run, { location }: Create, table: Table): Promise<void> {
+async function assertSameLocation({ lake }: Run, { location }: Create, table: Table): Promise<void> {
   if (location === undefined || (await lake.resolve(location)) === table.location) return;
   throw sqlError('DELTA_TABLE_LOCATION_MISMATCH', `The table lies at ${table.name}, not at ${location}`);
 }
 
-async function shapeOf(run: Run, definition: TableDefinition): Promise<LayoutChange> {
+async function requestedLayout(run: Run, definition: TableDefinition): Promise<LayoutChange> {
   const { columns, partitionBy, comment, like } = definition;
   const { comment: description = comment, ...properties } = definition.properties;
   if (!like) return { schema: columns, partitionBy, properties, description };
-  const model = await (await findTarget(run, like)).table.snapshot();
+  const model = await (await resolveTable(run, like)).table.snapshot();
   return {
     schema: model.schema,
     partitionBy: model.partitionColumns,
@@ -85,10 +85,10 @@ const OPERATIONS = { fail: 'CREATE', ignore: 'CREATE', replace: 'CREATE OR REPLA
 /** Makes or replaces the table in one commit. */
 async function build(run: Run, statement: Create, table: Table, managed: boolean): Promise<void> {
   const { ifExists, query } = statement;
-  const { schema: listed, partitionBy = [], properties: own, description } = await shapeOf(run, statement);
+  const { schema: listed, partitionBy = [], properties: own, description } = await requestedLayout(run, statement);
   const base = await table.log.latest();
-  if (base && OPERATIONS[ifExists] === 'CREATE') throw placeTaken(table);
-  const selected = query && (await translateQuery(query, Sources.around(run, table, base).options));
+  if (base && OPERATIONS[ifExists] === 'CREATE') throw locationTaken(table);
+  const selected = query && (await translateQuery(query, Sources.forWrite(run, table, base).options));
   const schema = selected ? selected.schema.map(newColumn) : listed && storableSchema(withoutMapping(listed));
   if (!schema) {
     const message = `There is no Delta table at ${table.name} to take the columns from. List them, or add AS SELECT`;
@@ -101,7 +101,7 @@ async function build(run: Run, statement: Create, table: Table, managed: boolean
   const layout = base
     ? changeLayout(base, { ...change, description: description ?? (base.metadata.description && '') })
     : newLayout({ ...change, description }, run.now);
-  // An expression that cannot be worked out would otherwise show only at the first write.
+  // Translating the generated and default expressions reports a bad one here, rather than at the first write.
   await rulesOf(layout.metadata);
   for (const each of schema) await defaultValue(each);
   await write(run.job, table, selected ?? { schema, rows: [] }, {
@@ -115,11 +115,11 @@ async function build(run: Run, statement: Create, table: Table, managed: boolean
   });
 }
 
-function placeTaken({ name }: Table): SiltError {
+function locationTaken({ name }: Table): SiltError {
   return new SiltError('conflict', 'TABLE_OR_VIEW_ALREADY_EXISTS', `There is a table at ${name} already`);
 }
 
-/** What a statement says of a table that is there must be so. */
+/** Fails unless an existing table has the columns, partitions and properties that the statement gives. */
 function assertDescribes(
   { schema, partitionBy, properties = {} }: LayoutChange,
   present: Snapshot,

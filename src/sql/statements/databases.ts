@@ -28,7 +28,7 @@ export async function dropDatabase(run: Run, statement: StatementOf<'drop-databa
     if (statement.ifExists && codeOf(error) === 'SCHEMA_NOT_FOUND') return;
     throw error;
   }
-  // A table that was renamed into another database still lies here.
+  // The folder may still hold a table that was renamed into another database.
   const folder = await lake.resolve(databasePath(name));
   if ((await listAll(lake.store, folder)).length === 0) await lake.store.delete(folder);
 }

@@ -1,19 +1,19 @@
 import { typeName } from '../../core/ddl.js';
-import { suggestion } from '../../core/suggest.js';
 import { findField, type Field, type Schema } from '../../core/types.js';
 import type { Row, Value } from '../../core/values.js';
 import { featuresOf } from '../../delta/features.js';
 import type { HistoryEntry } from '../../delta/history.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import { leafColumns } from '../../delta/stats.js';
-import { locate, sqlError } from '../../dialect/errors.js';
+import { locate } from '../../dialect/errors.js';
 import type { StatementOf, TableName } from '../../dialect/statements/ast.js';
 import { DECLARED_TYPE } from '../../dialect/statements/parts.js';
 import type { RowBlock } from '../../engine/job.js';
-import { CATALOG_NAME, fullName, qualify } from '../names.js';
+import { fieldAtPath } from '../../table/alter/schema-edits.js';
+import { CATALOG_NAME, fullName } from '../names.js';
 import { rowsOf, type Run } from '../run.js';
 import { Sources } from '../sources.js';
-import { findTarget, shownName, tempViewNamed, type Target } from '../targets.js';
+import { catalogView, resolveTable, shownName, tempViewNamed, type ResolvedTable } from '../targets.js';
 
 const DESCRIPTION = 'col_name STRING, data_type STRING, comment STRING';
 
@@ -49,7 +49,7 @@ export async function describeTable(run: Run, statement: StatementOf<'describe-t
   const { table: name, extended, column } = statement;
   const schema = await columnsOf(run, name);
   if (column !== undefined) return describeColumn(schema, column);
-  const { partitions = [], about = [] } = await particulars(run, name);
+  const { partitions = [], about = [] } = await tableInformation(run, name);
   const partitioning = [['# Partition Information', '', ''], ['# col_name', 'data_type', 'comment'], ...partitions];
   const details = [['', ''], ['# Detailed Table Information', ''], ...about].map((pair) => [...pair, '']);
   return rowsOf(DESCRIPTION, [
@@ -60,11 +60,7 @@ export async function describeTable(run: Run, statement: StatementOf<'describe-t
 }
 
 function describeColumn(schema: Schema, name: string): RowBlock {
-  const found = findField(schema, name);
-  if (!found) {
-    const known = schema.map((each) => each.name);
-    throw sqlError('UNRESOLVED_COLUMN', `There is no column ${name}.${suggestion(name, known)}`);
-  }
+  const found = fieldAtPath(schema, [name]);
   return rowsOf('info_name STRING, info_value STRING', [
     ['col_name', found.name],
     ['data_type', declaredType(found)],
@@ -72,16 +68,16 @@ function describeColumn(schema: Schema, name: string): RowBlock {
   ]);
 }
 
-/** Files and temporary views have nothing but their columns. */
-async function particulars(run: Run, name: TableName): Promise<{ partitions?: Row[]; about?: string[][] }> {
+/** The rows that DESCRIBE shows after the columns. There are none for files or a temporary view. */
+async function tableInformation(run: Run, name: TableName): Promise<{ partitions?: Row[]; about?: string[][] }> {
   if (name.kind === 'path' ? name.format !== 'delta' : tempViewNamed(run.session, name.name)) return {};
-  const view = name.kind === 'table' && (await run.catalog.entry(qualify(name.name, run.session.database)));
+  const view = await catalogView(run, name);
   const comment = (text: string | undefined): string[][] => (text === undefined ? [] : [['Comment', text]]);
-  if (view && view.kind === 'view') {
+  if (view) {
     const shown = `${CATALOG_NAME}.${fullName(view)}`;
     return { about: [['Name', shown], ['Type', 'VIEW'], ...comment(view.comment), ['View Text', view.text]] };
   }
-  const target = await findTarget(run, name);
+  const target = await resolveTable(run, name);
   const snapshot = await target.table.snapshot();
   const properties = propertiesOf(snapshot).map((pair) => pair.join('='));
   return {
@@ -97,7 +93,7 @@ async function particulars(run: Run, name: TableName): Promise<{ partitions?: Ro
   };
 }
 
-/** With those that Spark derives from the protocol, by key. */
+/** The table's properties, sorted by key, including those that Spark derives from the protocol. */
 export function propertiesOf({ metadata, protocol }: Snapshot): [string, string][] {
   return Object.entries({
     ...metadata.configuration,
@@ -107,7 +103,7 @@ export function propertiesOf({ metadata, protocol }: Snapshot): [string, string]
   }).sort(([a], [b]) => (a < b ? -1 : 1));
 }
 
-/** Those that a like table is made with. The rest are what a writer works out for itself. */
+/** The properties that a copy of the table would be created with. Those that a writer maintains itself are left out. */
 export function settableProperties(snapshot: Snapshot): [string, string][] {
   return propertiesOf(snapshot).filter(([key]) => !/^delta\..*(maxColumnId|materializedRow|Enablement)/.test(key));
 }
@@ -118,10 +114,10 @@ const DETAIL = `format STRING, id STRING, name STRING, description STRING, locat
   tableFeatures ARRAY<STRING>`;
 
 export async function describeDetail(run: Run, statement: StatementOf<'describe-detail'>): Promise<RowBlock> {
-  return detailOf(await findTarget(run, statement.table));
+  return detailOf(await resolveTable(run, statement.table));
 }
 
-export async function detailOf(target: Target): Promise<RowBlock> {
+export async function detailOf(target: ResolvedTable): Promise<RowBlock> {
   const snapshot = await target.table.snapshot();
   const { metadata, protocol } = snapshot;
   const [newest] = await target.table.log.history(1);
@@ -155,14 +151,14 @@ const HISTORY = `version BIGINT, timestamp TIMESTAMP, userId STRING, userName ST
   isBlindAppend BOOLEAN, operationMetrics MAP<STRING, STRING>, userMetadata STRING, engineInfo STRING`;
 
 export async function describeHistory(run: Run, { table, limit }: StatementOf<'describe-history'>): Promise<RowBlock> {
-  return historyOf(await findTarget(run, table), limit);
+  return historyOf(await resolveTable(run, table), limit);
 }
 
-export async function historyOf({ table }: Target, limit?: number): Promise<RowBlock> {
+export async function historyOf({ table }: ResolvedTable, limit?: number): Promise<RowBlock> {
   return rowsOf(HISTORY, (await table.log.history(limit)).map(historyRow));
 }
 
-/** Other engines put what they like into a commit's information, so nothing is taken on trust. */
+/** Other engines may put any JSON into `commitInfo`, so the type of each field is checked. */
 function historyRow(entry: HistoryEntry): Row {
   const isObject = (value: unknown): value is Record<string, unknown> => typeof value === 'object' && value !== null;
   const text = (value: unknown): Value => (value == null ? null : isObject(value) ? JSON.stringify(value) : `${value}`);

@@ -64,7 +64,7 @@ const WRITES: Handlers<Exclude<Statement['kind'], keyof typeof READS>> = {
 
 const HANDLERS: Handlers<Statement['kind']> = { ...READS, ...WRITES };
 
-/** Whether a statement may change a table or the catalog. A temporary view is the session's own. */
+/** Whether a statement may change a table or the catalog. A temporary view changes only the session. */
 export function isWrite(statement: Statement, session: Session): boolean {
   if (statement.kind === 'create-view') return !statement.temporary;
   if (statement.kind === 'drop' && statement.table.kind === 'table')

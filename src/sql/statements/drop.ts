@@ -6,14 +6,14 @@ import type { CatalogEntry } from '../catalog.js';
 import { fullName, parseName, qualify, type QualifiedName } from '../names.js';
 import type { Run } from '../run.js';
 import { inputsWithin, type StreamUse } from '../stream-uses.js';
-import { findTarget, needEntry, tempViewNamed } from '../targets.js';
+import { resolveTable, needEntry, tempViewNamed } from '../targets.js';
 import { tempViewExists, tempViewName } from './views.js';
 
 export async function drop(run: Run, { what, table, ifExists }: StatementOf<'drop'>): Promise<void> {
   const { session, catalog } = run;
   if (table.kind === 'path') {
-    // It is an external table without a name, so there is nothing to forget and its files stay.
-    const target = await findTarget(run, table);
+    // A table that is named by its path is external and has no catalog entry, so there is nothing to delete.
+    const target = await resolveTable(run, table);
     if (!ifExists) await target.table.snapshot();
     return;
   }
@@ -28,7 +28,7 @@ export async function drop(run: Run, { what, table, ifExists }: StatementOf<'dro
   await dropEntry(run, entry);
 }
 
-/** The files go first: after a crash between the two steps the name is still there, to be dropped again. */
+/** Deletes the files before the name, so that after a crash between the two steps the DROP can be repeated. */
 export async function dropEntry(run: Run, entry: CatalogEntry): Promise<void> {
   if (entry.kind === 'table' && entry.managed) {
     const location = await run.lake.resolve(entry.path);
@@ -52,7 +52,7 @@ export async function rename(run: Run, { table, to }: StatementOf<'rename'>): Pr
   session.keep(session.views, name, view);
 }
 
-/** The stream would go on writing to the renamed table, and at its next start look for one under the old name. */
+/** A stream's sink cannot be renamed: the stream would keep writing to it, but look for the old name at its next start. */
 async function assertNoSink({ streamUses }: Run, table: QualifiedName): Promise<void> {
   const isSink = ({ sinkName }: StreamUse): boolean => !!sinkName && fullName(parseName(sinkName)) === fullName(table);
   const stream = (await streamUses?.())?.find(isSink);

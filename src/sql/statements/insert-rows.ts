@@ -1,6 +1,5 @@
 /** Matches the columns of an INSERT's query with the table's. */
 import { SiltError } from '../../core/errors.js';
-import { suggestion } from '../../core/suggest.js';
 import { field, findField, isNested, sameName, type Field, type Schema } from '../../core/types.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Expr, Query } from '../../dialect/ast.js';
@@ -8,13 +7,14 @@ import { sqlError } from '../../dialect/errors.js';
 import { parseExpression } from '../../dialect/parser.js';
 import type { StatementOf } from '../../dialect/statements/ast.js';
 import { castSql, translateExpression, translateQuery, type QueryOptions } from '../../dialect/translate.js';
-import { aliased, column, sql, type DuckSql, type Relation } from '../../relation/relation.js';
-import { isDefault } from '../../table/changes/expressions.js';
+import { column, type DuckSql, type Relation } from '../../relation/relation.js';
+import { project } from '../../relation/select.js';
+import { isDefault, needColumn } from '../../table/changes/expressions.js';
 import { defaultOf, isFilledIn } from '../../table/columns.js';
 
 type Insert = StatementOf<'insert'>;
 
-/** The rows under the table's names and types. With `evolves`, columns that the table lacks come as they are. */
+/** Gives the query's rows the table's names and types. With `evolves`, columns that the table lacks are kept unchanged. */
 export async function insertedRows(
   statement: Insert,
   base: Snapshot,
@@ -43,17 +43,17 @@ export async function insertedRows(
     if (!into || (evolves && isNested(into.type))) {
       return [{ into: field(into?.name ?? each.name, each.type), value: column(index) }];
     }
-    return [{ into, value: stored(column(index), each, into, byName || columns !== undefined) }];
+    return [{ into, value: castToColumn(column(index), each, into, byName || columns !== undefined) }];
   });
   const all = [...given, ...fixed];
   const schema = all.map(({ into }) => field(into.name, into.type));
   const repeated = schema.find((each) => findField(schema, each.name) !== each);
   if (repeated) throw sqlError('COLUMN_ALREADY_EXISTS', `The column ${repeated.name} is given more than one value`);
-  const values = all.map(({ value }, index) => sql`${value} AS r${index}`);
-  return { schema, sql: sql`SELECT ${values} FROM ${aliased(rows, sql`given`)}` };
+  const values = all.map(({ value }) => value);
+  return project(rows, schema, values);
 }
 
-function stored(value: DuckSql, from: Field, into: Field, byName: boolean): DuckSql {
+function castToColumn(value: DuckSql, from: Field, into: Field, byName: boolean): DuckSql {
   try {
     return castSql(value, from.type, into.type, { byName });
   } catch (error) {
@@ -62,14 +62,7 @@ function stored(value: DuckSql, from: Field, into: Field, byName: boolean): Duck
   }
 }
 
-function needColumn(schema: Schema, name: string): Field {
-  const found = findField(schema, name);
-  if (found) return found;
-  const known = schema.map((each) => each.name);
-  throw sqlError('UNRESOLVED_COLUMN', `The table has no column ${name}.${suggestion(name, known)}`);
-}
-
-/** Without a list of columns, those at the end that the table fills in may be left out. */
+/** An INSERT with no column list may leave out trailing columns that have a default or are generated. */
 function checkCount(
   wanted: Schema,
   given: Schema,
@@ -98,7 +91,7 @@ function withDefaults(query: Query, columns: Schema): { query: Query; omitted: S
         : { kind: 'cast', at: value.at, operand, type: columns[index].type, orNull: false };
     }),
   );
-  // At least one column must say how many rows there are.
+  // One column is kept even if all are DEFAULT, because a relation needs a column to have rows.
   return {
     query: { ...query, body: { ...body, rows } },
     omitted: new Set(omitted.slice(omitted.length === columns.length ? 1 : 0)),

@@ -8,14 +8,14 @@ import { write } from '../../table/write.js';
 import { translateOptions, type Run } from '../run.js';
 import { mergesSchemas, overwritesDynamically } from '../settings.js';
 import { Sources } from '../sources.js';
-import { findTarget } from '../targets.js';
+import { resolveTable } from '../targets.js';
 import { insertedRows } from './insert-rows.js';
 
 type Insert = StatementOf<'insert'>;
 
 /** An INSERT that reads its own table must read it again after a conflict, which `write` cannot do for it. */
 export async function insert(run: Run, statement: Insert): Promise<void> {
-  const { table } = await findTarget(run, statement.table);
+  const { table } = await resolveTable(run, statement.table);
   const attempt = async (): Promise<void> => insertInto(run, statement, table, await table.snapshot());
   return retryOnConflict(MAX_STATEMENT_ATTEMPTS, attempt, { codes: /^DELTA_CONCURRENT_/ });
 }
@@ -24,7 +24,7 @@ async function insertInto(run: Run, statement: Insert, table: Table, base: Snaps
   const { job, session, userName } = run;
   const { overwrite } = statement;
   const mergeSchema = mergesSchemas(session);
-  const { options, readsTable } = Sources.around(run, table, base);
+  const { options, readsTable } = Sources.forWrite(run, table, base);
   const rows = await insertedRows(statement, base, options, mergeSchema);
   const dynamicPartitions = overwrite && base.partitionColumns.length > 0 && overwritesDynamically(session);
   const replaced = overwrite && !dynamicPartitions ? partitionCondition(statement, base) : statement.replaceWhere;

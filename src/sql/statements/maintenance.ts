@@ -11,7 +11,7 @@ import { asOfPoint } from '../constants.js';
 import { rowsOf, translateOptions, type Run } from '../run.js';
 import { checksRetention } from '../settings.js';
 import { inputsWithin } from '../stream-uses.js';
-import { findTarget } from '../targets.js';
+import { resolveTable } from '../targets.js';
 
 const SIZES = 'STRUCT<min: BIGINT, max: BIGINT, avg: DOUBLE, totalFiles: BIGINT, totalSize: BIGINT>';
 const CUBE = 'STRUCT<num: BIGINT, size: BIGINT>';
@@ -36,7 +36,7 @@ const OPTIMIZED = `path STRING, metrics STRUCT<
 
 export async function optimizeTable(run: Run, statement: StatementOf<'optimize'>): Promise<RowBlock> {
   const { zOrderBy, files } = statement;
-  const { table } = await findTarget(run, statement.table);
+  const { table } = await resolveTable(run, statement.table);
   const where = statement.where && { ...statement.where, ...translateOptions(run) };
   const done = await optimize(run.job, table, { where, zOrderBy, files, userName: run.userName });
   const { added, removed, snapshot } = done;
@@ -79,7 +79,7 @@ export async function vacuumTable(
   run: Run,
   { table: name, retainHours, dryRun }: StatementOf<'vacuum'>,
 ): Promise<RowBlock> {
-  const { table } = await findTarget(run, name);
+  const { table } = await resolveTable(run, name);
   const snapshot = await table.snapshot();
   const isInput = await inputsWithin(run, table.location);
   const { files } = await vacuum(table, {
@@ -97,7 +97,7 @@ const RESTORED = `table_size_after_restore BIGINT, num_of_files_after_restore BI
   num_restored_files BIGINT, removed_files_size BIGINT, restored_files_size BIGINT`;
 
 export async function restoreTable(run: Run, { table: name, asOf }: StatementOf<'restore'>): Promise<RowBlock> {
-  const { table } = await findTarget(run, name);
+  const { table } = await resolveTable(run, name);
   const { metrics } = await restore(table, { ...(await asOfPoint(run, asOf)), userName: run.userName });
   const { tableSizeAfterRestore, numOfFilesAfterRestore, numRemovedFiles, numRestoredFiles } = metrics;
   const counts = [tableSizeAfterRestore, numOfFilesAfterRestore, numRemovedFiles, numRestoredFiles];

@@ -6,9 +6,9 @@ import { FUNCTIONS } from '../../dialect/functions/library.js';
 import type { StatementOf } from '../../dialect/statements/ast.js';
 import type { RowBlock } from '../../engine/job.js';
 import { defaultOf, generationOf, identityOf, maxLengthOf } from '../../table/columns.js';
-import { CATALOG_NAME, databaseName, fullName, qualify } from '../names.js';
+import { CATALOG_NAME, databaseName, fullName } from '../names.js';
 import { rowsOf, type Run } from '../run.js';
-import { findTarget, shownName } from '../targets.js';
+import { catalogView, resolveTable, shownName } from '../targets.js';
 import { columnsOf, propertiesOf, settableProperties } from './describe.js';
 
 /** Spark's patterns: `*` for any characters and `|` between choices, ignoring case. */
@@ -51,9 +51,9 @@ export function functions(_: Run, { pattern }: StatementOf<'show-functions'>): R
 export async function tables({ catalog, session }: Run, statement: StatementOf<'show-tables'>): Promise<RowBlock> {
   const { viewsOnly, pattern } = statement;
   const database = statement.database ? databaseName(statement.database) : session.database;
-  const lasting = (await catalog.entries(database)).filter(({ kind }) => kind === 'view' || !viewsOnly);
+  const permanent = (await catalog.entries(database)).filter(({ kind }) => kind === 'view' || !viewsOnly);
   const rows: [string, string, boolean][] = [
-    ...lasting.map(({ table }): [string, string, boolean] => [database, table, false]),
+    ...permanent.map(({ table }): [string, string, boolean] => [database, table, false]),
     ...[...session.views.keys()].sort().map((name): [string, string, boolean] => ['', name, true]),
   ];
   return rowsOf(
@@ -68,25 +68,25 @@ export async function columns(run: Run, { table }: StatementOf<'show-columns'>):
 }
 
 export async function properties(run: Run, { table, key }: StatementOf<'show-properties'>): Promise<RowBlock> {
-  const target = await findTarget(run, table);
+  const target = await resolveTable(run, table);
   const all = propertiesOf(await target.table.snapshot());
   const absent = `Table ${shownName(target)} does not have property: ${key}`;
   return rowsOf('key STRING, value STRING', key === undefined ? all : [[key, new Map(all).get(key) ?? absent]]);
 }
 
-/** As Databricks shows them: a column of text for each partition column. */
+/** Lists partitions as Databricks does, with a column of text for each partition column. */
 export async function partitions(run: Run, statement: StatementOf<'show-partitions'>): Promise<RowBlock> {
-  const { table } = await findTarget(run, statement.table);
+  const { table } = await resolveTable(run, statement.table);
   const snapshot = await table.snapshot();
   const keys = partitionColumnsOf(snapshot);
   if (keys.length === 0)
     throw sqlError('DELTA_SHOW_PARTITION_IN_NON_PARTITIONED_TABLE', `${table.name} has no partitions`);
-  const spelt = snapshot
+  const asJson = snapshot
     .files()
     .map(({ partitionValues }) => JSON.stringify(keys.map(({ key }) => partitionValues[key] || null)));
   return {
     schema: keys.map(({ name }) => field(name, STRING)),
-    rows: [...new Set(spelt)].sort().map((values) => JSON.parse(values) as (string | null)[]),
+    rows: [...new Set(asJson)].sort().map((values) => JSON.parse(values) as (string | null)[]),
   };
 }
 
@@ -115,13 +115,13 @@ function columnDefinition(column: Field): string {
 }
 
 export async function createTable(run: Run, { table: name }: StatementOf<'show-create'>): Promise<RowBlock> {
-  const view = name.kind === 'table' && (await run.catalog.entry(qualify(name.name, run.session.database)));
-  if (view && view.kind === 'view') {
+  const view = await catalogView(run, name);
+  if (view) {
     const list = view.columns ? [`(${view.columns.map(quoteName).join(', ')})`] : [];
     const head = [`CREATE VIEW ${fullName(view)}`, ...list, ...commentClause(view.comment)];
     return listOf('createtab_stmt', [`${head.join(' ')}\nAS ${view.text}\n`]);
   }
-  const target = await findTarget(run, name);
+  const target = await resolveTable(run, name);
   const snapshot = await target.table.snapshot();
   const { schema, partitionColumns, metadata } = snapshot;
   const settable = settableProperties(snapshot);

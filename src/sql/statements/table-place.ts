@@ -24,7 +24,7 @@ export async function assertFreeForTable(lake: Lake, location: Location): Promis
   }
 }
 
-/** Hidden names, such as a stream's `_checkpoint`, are safe from VACUUM. */
+/** Finds a file that VACUUM would delete. It skips hidden names, such as a stream's `_checkpoint`, as VACUUM does. */
 async function firstFile(lake: Lake, folder: Location): Promise<Location | undefined> {
   for (const { name, kind } of await listAll(lake.store, folder)) {
     if (/^(\.|_[^=]*$)/.test(name)) continue;

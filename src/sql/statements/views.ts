@@ -7,6 +7,7 @@ import { findFiles, readFiles } from '../files/read.js';
 import { fullName, qualify } from '../names.js';
 import type { Run } from '../run.js';
 import { Sources, withNames } from '../sources.js';
+import { tableAt } from '../targets.js';
 
 export async function createView(run: Run, statement: StatementOf<'create-view'>): Promise<void> {
   const { session, catalog, params } = run;
@@ -25,15 +26,15 @@ export async function createView(run: Run, statement: StatementOf<'create-view'>
   }
   const name = qualify(statement.name, session.database);
   if (ifExists === 'ignore' && (await catalog.entry(name))) return;
-  // Its text must make sense without this request's parameters. The blanks keep the positions.
+  // A stored view must parse without this request's parameters. The padding keeps the line and column of an error right.
   parseQuery('\n'.repeat(query.at.line - 1) + ' '.repeat(query.at.column - 1) + text);
   await check(fullName(name));
   await catalog.putView(name, view, { replace: ifExists === 'replace' });
 }
 
-/** As in Spark the columns are settled now. The files are listed at each use. */
+/** As in Spark, the view's columns are fixed when it is created, and its files are listed at each use. */
 export async function createFileView(run: Run, statement: StatementOf<'create-file-view'>): Promise<void> {
-  const { lake, job, session, tables } = run;
+  const { lake, job, session } = run;
   const { format, options, at } = statement;
   const name = tempViewName(statement.name);
   if (!mayDefine(run, name, statement.ifExists)) return;
@@ -41,7 +42,7 @@ export async function createFileView(run: Run, statement: StatementOf<'create-fi
   if (path === undefined) throw sqlError('INVALID_OPTIONS', "The view needs OPTIONS (path '…')", at);
   if (format === 'delta') {
     if (options.size > 1 || statement.schema) throw unsupported('A view USING delta with columns or further options');
-    await tables.open(await lake.resolve(path)).snapshot();
+    await (await tableAt(run, path)).snapshot();
     const text = `SELECT * FROM delta.\`${path.replaceAll('`', '``')}\``;
     return session.keep(session.views, name, { kind: 'query', text, database: session.database, params: undefined });
   }

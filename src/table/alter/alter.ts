@@ -1,5 +1,4 @@
 import { SiltError } from '../../core/errors.js';
-import { field, LONG } from '../../core/types.js';
 import type { AddFile } from '../../delta/actions.js';
 import { changeLayout, type LayoutChange } from '../../delta/metadata.js';
 import { canonicalKey } from '../../delta/properties.js';
@@ -8,7 +7,9 @@ import { parseExpression } from '../../dialect/parser.js';
 import type { TableChange } from '../../dialect/statements/ast.js';
 import { translateExpression } from '../../dialect/translate.js';
 import type { Job } from '../../engine/job.js';
-import { aliased, column, sql } from '../../relation/relation.js';
+import { countRows } from '../../engine/totals.js';
+import { column, sql } from '../../relation/relation.js';
+import { where } from '../../relation/select.js';
 import { commitPlanned } from '../commit.js';
 import { scanFiles } from '../scan.js';
 import type { Table } from '../table.js';
@@ -22,8 +23,8 @@ export interface Alteration {
   readonly operation: string;
   readonly parameters: Record<string, unknown>;
   readonly change: LayoutChange;
-  /** What every row must meet first, in Spark SQL, and the error's code if one does not. */
-  readonly demand?: { readonly condition: string; readonly code: string };
+  /** A condition in Spark SQL that every existing row must meet, and the code of the error if one does not. */
+  readonly requirement?: { readonly condition: string; readonly code: string };
 }
 
 export async function alterTable(
@@ -32,14 +33,14 @@ export async function alterTable(
   wanted: TableChange,
   { userName }: { userName?: string } = {},
 ): Promise<Snapshot> {
-  /** The files that have met the demand. An attempt that lost to an append has only the new ones to check. */
+  // After a conflict with an append, only the new files have to be checked.
   const checked = new Set<AddFile>();
   const { snapshot } = await commitPlanned(job, table, async (base) => {
-    const { operation, parameters, change, demand } = plan(base, wanted);
+    const { operation, parameters, change, requirement } = plan(base, wanted);
     const layout = layoutChanges(targetOf(base, changeLayout(base, change)));
-    if (demand) await assertMet(job, table, base, demand, checked);
+    if (requirement) await assertMet(job, table, base, requirement, checked);
     // With `metadata` and `reads`, even a blind append conflicts, so no row escapes the check.
-    const reads = demand && { files: [] };
+    const reads = requirement && { files: [] };
     return { result: {}, commit: { operation, parameters, ...layout, reads, userName } };
   });
   return snapshot;
@@ -67,7 +68,7 @@ function plan(base: Snapshot, wanted: TableChange): Alteration {
         operation: 'ADD CONSTRAINT',
         parameters: { name, expr: check.text },
         change: { properties: { [key]: check.text } },
-        demand: { condition: check.text, code: 'DELTA_NEW_CHECK_CONSTRAINT_VIOLATION' },
+        requirement: { condition: check.text, code: 'DELTA_NEW_CHECK_CONSTRAINT_VIOLATION' },
       };
     }
     case 'drop-constraint': {
@@ -106,7 +107,7 @@ async function assertMet(
   job: Job,
   table: Table,
   base: Snapshot,
-  { condition, code }: NonNullable<Alteration['demand']>,
+  { condition, code }: NonNullable<Alteration['requirement']>,
   checked: Set<AddFile>,
 ): Promise<void> {
   const columns = base.schema.map((each, index) => ({ ...each, sql: column(index) }));
@@ -116,10 +117,7 @@ async function assertMet(
   }
   const files = base.files().filter((file) => !checked.has(file));
   const rows = await scanFiles(job, table, base, files);
-  const [[count]] = await job.collect({
-    schema: [field('count', LONG)],
-    sql: sql`SELECT count(*) FROM ${aliased(rows, sql`stored`)} WHERE ${holds.sql} IS NOT TRUE`,
-  });
-  if (count !== 0n) throw new SiltError('conflict', code, `${count} of the rows of ${table.name} break ${condition}`);
+  const count = await countRows(job, where(rows, sql`${holds.sql} IS NOT TRUE`));
+  if (count > 0) throw new SiltError('conflict', code, `${count} of the rows of ${table.name} break ${condition}`);
   for (const file of files) checked.add(file);
 }

@@ -1,5 +1,5 @@
 /** ALTER TABLE's changes to columns. None of them rewrites a file. */
-import { typeName } from '../../core/ddl.js';
+import { quoteName, typeName } from '../../core/ddl.js';
 import { codeOf, SiltError } from '../../core/errors.js';
 import { sameName, sameType, type Field } from '../../core/types.js';
 import { isWidening } from '../../core/widening.js';
@@ -31,7 +31,7 @@ export function addColumns(base: Snapshot, { columns }: ChangeOf<'add-columns'>)
   }
   const described = columns.map(({ parent, field, placement }) => ({
     column: asJson([...parent, field.name], field),
-    position: spelt(placement),
+    position: placementText(placement),
   }));
   return { operation: 'ADD COLUMNS', parameters: { columns: described }, change: { schema } };
 }
@@ -73,12 +73,11 @@ export function renameColumn(base: Snapshot, { column, to }: ChangeOf<'rename-co
   return { operation: 'RENAME COLUMN', parameters, change: { schema, partitionBy, properties } };
 }
 
-/** The list of columns with statistics follows them, as in Spark, which refuses a list that names a missing one. */
+/** Applies a drop or a rename to `delta.dataSkippingStatsColumns`, because Spark refuses a list with a missing column. */
 function statsProperty(base: Snapshot, edit: (named: string[][]) => string[][]): Record<string, string | null> {
   const named = namedStatsColumns(base);
   if (!named) return {};
-  const spell = (part: string): string => (/^[a-z_]\w*$/i.test(part) ? part : quoted(part));
-  const list = edit(named).map((path) => path.map(spell).join('.'));
+  const list = edit(named).map((path) => path.map(quoteName).join('.'));
   return { 'delta.dataSkippingStatsColumns': list.join(',') || null };
 }
 
@@ -103,16 +102,16 @@ export function alterColumn(base: Snapshot, change: ChangeOf<'alter-column'>): A
   const name = column.map(quoted).join('.');
   return {
     operation: 'CHANGE COLUMN',
-    parameters: { column: asJson(column, field), position: spelt(placement) },
+    parameters: { column: asJson(column, field), position: placementText(placement) },
     change: { schema: replaceField(base.schema, column, field, placement) },
-    demand:
+    requirement:
       before.nullable && !field.nullable
         ? { condition: `${name} IS NOT NULL`, code: 'DELTA_NEW_NOT_NULL_VIOLATION' }
         : undefined,
   };
 }
 
-/** The rows are not looked at, so a bound can only grow or go. */
+/** Existing rows are not checked, so a VARCHAR's length can only be raised or removed. */
 function withMaxLength(field: Field, length: number | undefined): Field {
   if (length !== undefined && length < (maxLengthOf(field) ?? Infinity)) {
     throw refusal(`${field.name} may hold text of more than ${length} characters. Add a CHECK constraint instead`);
@@ -129,12 +128,12 @@ function needMapping(base: Snapshot, what: string): void {
   throw refusal(`${what} needs column mapping. First SET TBLPROPERTIES ('delta.columnMapping.mode' = 'name')`);
 }
 
-/** Whether one path leads to the other. */
+/** Whether one path is a prefix of the other. */
 function overlap(a: readonly string[], b: readonly string[]): boolean {
   return a.slice(0, b.length).every((name, index) => sameName(name, b[index]));
 }
 
-/** Constraints and generated columns are stored as text, which a change to a column that they name would break. */
+/** Constraints and generated columns are stored as text, so changing a column that they name would break them. */
 function assertUnused({ metadata, schema }: Snapshot, path: readonly string[]): void {
   const users = [
     ...Object.entries(metadata.configuration).filter(([key]) => /^delta\.constraints\./i.test(key)),
@@ -152,7 +151,7 @@ function asJson(path: readonly string[], field: Field): unknown {
   return (JSON.parse(formatSchema([{ ...field, name: path.join('.') }])) as { fields: unknown[] }).fields[0];
 }
 
-function spelt(placement: Placement | undefined): string | undefined {
+function placementText(placement: Placement | undefined): string | undefined {
   return placement && (placement === 'first' ? 'FIRST' : `AFTER ${placement.after}`);
 }
 

@@ -4,7 +4,7 @@ import { suggestion } from '../../core/suggest.js';
 import { fieldIndex, sameName, structOf, type DataType, type Field, type Schema } from '../../core/types.js';
 import type { Placement } from '../../dialect/statements/ast.js';
 
-/** The fields of the struct at `path`, edited. As in Spark, `element`, `key` and `value` lead into arrays and maps. */
+/** Applies `edit` to the struct at `path`. As in Spark, `element`, `key` and `value` lead into arrays and maps. */
 export function editFields(schema: Schema, path: readonly string[], edit: (fields: Schema) => Schema): Schema {
   const within = (type: DataType, [name, ...rest]: readonly string[]): DataType => {
     if (type.kind === 'struct') {

@@ -1,38 +1,38 @@
 /** Users' conditions and assignments, as DuckDB SQL over the rows that a change looks at. */
 import { typeName } from '../../core/ddl.js';
 import { suggestion } from '../../core/suggest.js';
-import { fieldIndex, sameName, type DataType, type Field, type Schema } from '../../core/types.js';
+import { fieldIndex, findField, sameName, type DataType, type Field, type Schema } from '../../core/types.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Expr, Position } from '../../dialect/ast.js';
 import { locate, sqlError, unsupported } from '../../dialect/errors.js';
 import { castSql, packStruct } from '../../dialect/semantics/cast.js';
-import { as, bind, fieldAt, NULL } from '../../dialect/semantics/emit.js';
+import { bind } from '../../dialect/semantics/emit.js';
 import { nameOfType } from '../../dialect/semantics/typed.js';
 import type { Assignment } from '../../dialect/statements/ast.js';
 import { translateWithSubqueries, type QueryOptions } from '../../dialect/translate.js';
-import { sql, type DuckSql, type Relation } from '../../relation/relation.js';
+import { fieldAt, nullOf, sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import { defaultOf, identityOf } from '../columns.js';
 import { translateStored } from '../staging/rules.js';
 
-/** What the expressions of one attempt can see beyond the rows that are being changed. */
-export interface Surroundings {
+/** The parameters and tables that a statement's expressions can refer to during one attempt to commit. */
+export interface ExpressionContext {
   readonly options: QueryOptions;
-  /** Whether they have read the changed table by name. The commit then depends on all of it. */
+  /** Whether a subquery has read the table that is being changed. The commit then depends on all of its files. */
   readsTable(): boolean;
 }
 
-/** What every change takes. */
+/** The options that UPDATE, DELETE and MERGE share. */
 export interface ChangeRequest {
-  /** What may stand before the table's columns: its alias, or its database and name. */
+  /** The qualifier of the table's columns, which is its alias, or its database and name. */
   readonly qualifier?: readonly string[];
-  /** Asked at each attempt. Without it expressions have no parameters, and subqueries no tables. */
-  readonly surroundings?: (base: Snapshot) => Surroundings;
+  /** Called at each attempt. Without it, expressions can use no parameters and read no tables. */
+  readonly expressionContext?: (base: Snapshot) => ExpressionContext;
   readonly userName?: string;
 }
 
-export function surroundingsOf({ surroundings }: ChangeRequest, base: Snapshot): Surroundings {
+export function contextOf({ expressionContext }: ChangeRequest, base: Snapshot): ExpressionContext {
   const resolve: QueryOptions['resolve'] = ({ at }) => Promise.reject(unsupported('Reading a table here', at));
-  return surroundings?.(base) ?? { options: { resolve }, readsTable: () => false };
+  return expressionContext?.(base) ?? { options: { resolve }, readsTable: () => false };
 }
 
 /** The target or the source of a change. In DuckDB its columns are `prefix_0`, `prefix_1`, … */
@@ -62,7 +62,7 @@ export class Side {
   }
 }
 
-/** The sides that an expression can name. */
+/** Translates expressions that can refer to the columns of the given sides. */
 export class Scope {
   constructor(
     private readonly sides: readonly Side[],
@@ -76,7 +76,7 @@ export class Scope {
     return translateWithSubqueries(expr, columns, { ...this.options, as: type });
   }
 
-  /** True where there is no condition. */
+  /** A missing condition translates to `true`. */
   async condition(expr: Expr | undefined): Promise<DuckSql> {
     if (!expr) return sql`true`;
     const { sql: value, type } = await this.translate(expr);
@@ -88,19 +88,19 @@ export class Scope {
 /** New values by the position of their columns. */
 export type NewValues = Map<number, DuckSql>;
 
-/** The keyword DEFAULT in place of a value. */
+/** Whether the expression is the keyword DEFAULT, rather than a column of that name. */
 export function isDefault(expr: Expr, schema: Schema): boolean {
-  const isSpelt = expr.kind === 'name' && expr.parts.length === 1 && sameName(expr.parts[0], 'default');
-  return isSpelt && fieldIndex(schema, 'default') < 0;
+  const isKeyword = expr.kind === 'name' && expr.parts.length === 1 && sameName(expr.parts[0], 'default');
+  return isKeyword && fieldIndex(schema, 'default') < 0;
 }
 
 export async function defaultValue(column: Field): Promise<DuckSql> {
   const stored = defaultOf(column);
-  if (stored === undefined) return as(NULL, column.type);
+  if (stored === undefined) return nullOf(column.type);
   return translateStored(stored, column.type, [], `the default of ${column.name}`);
 }
 
-/** What `SET a = …, b.c = …` makes of the target's columns. An insert has no old values, so it takes whole columns. */
+/** Translates `SET a = …, b.c = …`. An insert has no old struct to change, so it can assign only whole columns. */
 export async function assign(
   target: Side,
   assignments: readonly Assignment[],
@@ -133,7 +133,7 @@ export function assertUpdatable(column: Field, at: Position): void {
   if (identityOf(column)) throw unsupported(`Updating an identity column (${column.name})`, at);
 }
 
-/** `SET *` and `INSERT *`. With `lenient`, as under schema evolution, the source may lack columns. */
+/** Translates `SET *` and `INSERT *`. With `lenient`, as under schema evolution, the source may lack columns. */
 export function assignAll(target: Side, source: Side, at: Position, lenient: boolean): NewValues {
   const values: NewValues = new Map();
   for (const [index, { name, type }] of target.schema.entries()) {
@@ -152,14 +152,18 @@ export function assignAll(target: Side, source: Side, at: Position, lenient: boo
   return values;
 }
 
+/** Finds a column of the table, or fails with a suggestion. `shown` is its name in the message. */
+export function needColumn(schema: Schema, name: string, at?: Position, shown = name): Field {
+  const found = findField(schema, name);
+  if (found) return found;
+  const known = schema.map((each) => each.name);
+  throw sqlError('UNRESOLVED_COLUMN', `The table has no column ${shown}.${suggestion(name, known)}`, at);
+}
+
 /** The fields along a path of names, and their positions. */
 function follow(schema: Schema, path: readonly string[], at: Position): { indices: number[]; fields: Schema } {
   const [name, ...rest] = path;
-  const index = fieldIndex(schema, name);
-  if (index < 0) {
-    const known = schema.map((each) => each.name);
-    throw sqlError('UNRESOLVED_COLUMN', `The table has no column ${path.join('.')}.${suggestion(name, known)}`, at);
-  }
+  const index = schema.indexOf(needColumn(schema, name, at, path.join('.')));
   const { type } = schema[index];
   if (rest.length === 0) return { indices: [index], fields: [schema[index]] };
   if (type.kind !== 'struct') throw unsupported(`Setting a part of ${name}, which is ${typeName(type)},`, at);

@@ -1,4 +1,4 @@
-/** A MERGE's WHEN clauses, translated. */
+/** Translates the WHEN clauses of a MERGE to DuckDB SQL. */
 import { BOOLEAN, fieldIndex, findField, isNested, sameName, type Schema } from '../../core/types.js';
 import { isWidening } from '../../core/widening.js';
 import { isActive } from '../../delta/features.js';
@@ -17,7 +17,7 @@ import { assertUpdatable, assign, assignAll, Scope, type NewValues, type Side } 
 
 export interface Clause {
   readonly condition: DuckSql;
-  /** Absent for DELETE. */
+  /** The values that the clause assigns. A DELETE has none. */
   readonly values?: NewValues;
 }
 
@@ -45,7 +45,10 @@ export async function translateClauses(
   return translated;
 }
 
-/** Once one update sets a generated column, it is no longer worked out for any, so the others must set it too. */
+/**
+ * The rewrite stops computing a generated column as soon as one UPDATE clause sets it. This assigns the column's
+ * expression in the other clauses, so that their rows still get a fresh value.
+ */
 function fillGenerated({ schema, names }: Side, clauses: readonly Clause[]): void {
   const updates = clauses.flatMap(({ values }) => (values ? [values] : []));
   for (const [index, each] of schema.entries()) {
@@ -63,7 +66,7 @@ export function firstThatHolds(clauses: readonly Clause[]): DuckSql {
   return sql`CAST(${cases(clauses.map(({ condition }, index) => [condition, sql`${index}`]))} AS INTEGER)`;
 }
 
-/** What follows a row's place in `editSchema`, given the column `clause` from `firstThatHolds`. */
+/** The columns of `editSchema` after the row's position. They read `clause`, the result of `firstThatHolds`. */
 export function editValues(clauses: readonly Clause[], target: Side, columns: readonly number[]): DuckSql[] {
   const byClause = (valueOf: (clause: Clause) => DuckSql): DuckSql =>
     cases(clauses.map((clause, index) => [sql`clause = ${index}`, valueOf(clause)]));
@@ -74,7 +77,7 @@ export function editValues(clauses: readonly Clause[], target: Side, columns: re
   ];
 }
 
-/** The table with those of the source's columns and struct fields that the clauses assign and it lacks. */
+/** Schema evolution: adds to the table each source column or struct field that a clause assigns and the table lacks. */
 export function evolved(
   table: Table,
   base: Snapshot,

@@ -27,8 +27,8 @@ function hasOrder(type: DataType): boolean {
 }
 
 /**
- * For each `target.a = source.b` that the condition demands, the range of the source's values. A batch of recent keys
- * then reads only the recent files.
+ * For each `target.a = source.b` that the condition requires, bounds `a` by the range of the source's values. A merge
+ * of recent keys can then skip all but the recent files.
  */
 export async function keyRanges(job: Job, on: Expr, target: Side, source: Side, rows: Relation): Promise<Predicate[]> {
   const pairs = conjuncts(on)

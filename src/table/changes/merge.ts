@@ -9,29 +9,29 @@ import type { Query } from '../../dialect/ast.js';
 import type { MergeClause, Written } from '../../dialect/statements/ast.js';
 import { skippingFilter, translateQuery } from '../../dialect/translate.js';
 import type { Job } from '../../engine/job.js';
+import { countRows } from '../../engine/totals.js';
 import { aliased, column, sql, type DuckSql, type Relation } from '../../relation/relation.js';
+import { columnsOf, withColumns } from '../../relation/select.js';
 import { commitPlanned, hasTransaction, type Planned } from '../commit.js';
 import { scanFiles } from '../scan.js';
 import { afterNumbering, complete } from '../staging/complete.js';
 import type { Table } from '../table.js';
 import { targetOf, type Target } from '../target.js';
-import { Scope, Side, surroundingsOf, type ChangeRequest } from './expressions.js';
+import { Scope, Side, contextOf, type ChangeRequest } from './expressions.js';
 import { editValues, evolved, firstThatHolds, translateClauses, type Clause } from './merge-clauses.js';
 import { keyColumns, keyRanges } from './merge-keys.js';
 import { editSchema, rewrite, type Rewritten } from './rewrite.js';
 
 export interface MergeRequest extends ChangeRequest {
-  /** Evaluated once at each attempt. A query is translated in that attempt's surroundings. */
+  /** The source is evaluated once at each attempt to commit, and a query is translated again for each. */
   readonly source: Relation | Query;
   readonly sourceQualifier?: readonly string[];
   readonly on: Written;
   readonly clauses: readonly MergeClause[];
   /** Adds to the table the source's columns that the clauses assign. */
   readonly evolveSchema?: boolean;
-  /** Committed even if no row changes. If the table has this version of it already, or a later one, nothing is done. */
+  /** The transaction is committed even if no row changes. If the table already has it, the merge is skipped. */
   readonly txn?: CommitRequest['txn'];
-  /** Sees the snapshot of each attempt first, and throws to stop the merge. */
-  readonly check?: (base: Snapshot) => void;
 }
 
 export interface MergeCounts {
@@ -44,18 +44,17 @@ export interface MergeCounts {
 export function merge(job: Job, table: Table, request: MergeRequest): Promise<MergeCounts & { snapshot: Snapshot }> {
   return commitPlanned(job, table, async (base) => {
     if (hasTransaction(base, request.txn)) return { result: { updated: 0, deleted: 0, inserted: 0 } };
-    request.check?.(base);
     return plan(job, table, base, request);
   });
 }
 
-/** The rows of one attempt, and the FROM items that name their columns. */
+/** The target and the source of one attempt, with a FROM item for the rows of each. */
 interface Sides {
   target: Side;
   source: Side;
-  /** Also has `in_file` and `in_row`. */
+  /** The target's rows, each with its position in `in_file` and `in_row`. */
   stored: DuckSql;
-  /** Also has `source_number`. */
+  /** The source's rows, each numbered in `source_number`. */
   given: DuckSql;
 }
 
@@ -63,7 +62,7 @@ async function plan(job: Job, table: Table, base: Snapshot, request: MergeReques
   const { on, txn, userName, qualifier = [], sourceQualifier = [], evolveSchema = false } = request;
   if (request.clauses.some(({ when }) => when !== 'not-matched')) assertRemovable(base, table.name);
   const startedMs = performance.now();
-  const { options, readsTable } = surroundingsOf(request, base);
+  const { options, readsTable } = contextOf(request, base);
   const input = 'sql' in request.source ? request.source : await translateQuery(request.source, options);
   const layout = evolveSchema
     ? evolved(table, base, request.clauses, new Side(sql`target`, base.schema, qualifier), input.schema)
@@ -74,10 +73,7 @@ async function plan(job: Job, table: Table, base: Snapshot, request: MergeReques
   const clauses = await translateClauses(request.clauses, { target, source, evolves: evolveSchema }, options);
   const { matched, 'not-matched': notMatched, 'not-matched-by-source': bySource } = clauses;
 
-  const numbered = await job.materialize({
-    schema: [...input.schema, field('number', LONG)],
-    sql: sql`SELECT *, row_number() OVER () FROM ${aliased(input, sql`given`)}`,
-  });
+  const numbered = await job.materialize(withColumns(input, [field('number', LONG)], [sql`row_number() OVER ()`]));
   const materializedMs = performance.now();
   const stated = skippingFilter(on.expr, { ...options, qualifier: [...qualifier], others: sourceQualifier.slice(-1) });
   const predicate: Predicate | undefined =
@@ -89,12 +85,12 @@ async function plan(job: Job, table: Table, base: Snapshot, request: MergeReques
   const sides = { target, source, stored, given: source.from(numbered, sql`source_number`) };
 
   const columns = [...new Set([...matched, ...bySource].flatMap(({ values }) => [...(values?.keys() ?? [])]))];
-  const pairs = await pairUp(job, sides, condition, matched, columns);
+  const pairs = await findMatches(job, sides, condition, matched, columns);
   const deletesAll = request.clauses.some((each) => each.when === 'matched' && isPlainDelete(each));
   if (matched.length > (deletesAll ? 1 : 0)) await assertOneMatchEach(job, sides, pairs, on);
   const parts = [
-    editsOf(pairs),
-    ...(bySource.length > 0 ? [await unpaired(job, sides, pairs, bySource, columns)] : []),
+    matchedEdits(pairs),
+    ...(bySource.length > 0 ? [await unmatchedEdits(job, sides, pairs, bySource, columns)] : []),
   ];
   const added = await insertsOf(job, sides, pairs, notMatched, layout);
   const scannedMs = performance.now();
@@ -107,7 +103,7 @@ async function plan(job: Job, table: Table, base: Snapshot, request: MergeReques
   if (updated + deleted + added.rows === 0 && !txn && !layout.newMetadata) return { result };
   const metrics = {
     ...metricsOf(changed, result),
-    numSourceRows: await countOf(job, numbered),
+    numSourceRows: await countRows(job, numbered),
     materializeSourceTimeMs: Math.round(materializedMs - startedMs),
     scanTimeMs: Math.round(scannedMs - materializedMs),
     rewriteTimeMs: Math.round(performance.now() - scannedMs),
@@ -122,8 +118,8 @@ function isPlainDelete({ condition, action }: MergeClause): boolean {
   return action.kind === 'delete' && !condition;
 }
 
-/** Every match, as an edit followed by its source row's number. `deleted` is null where no clause applies. */
-function pairUp(job: Job, sides: Sides, on: DuckSql, clauses: Clause[], columns: number[]): Promise<Relation> {
+/** Gives one row for each match: an edit, then the source row's number. Its `deleted` is null if no clause applies. */
+function findMatches(job: Job, sides: Sides, on: DuckSql, clauses: Clause[], columns: number[]): Promise<Relation> {
   const { target, stored, given } = sides;
   return job.materialize({
     schema: [...editSchema(target.schema, columns), field('number', LONG)],
@@ -132,10 +128,10 @@ function pairUp(job: Job, sides: Sides, on: DuckSql, clauses: Clause[], columns:
   });
 }
 
-/** A plain DELETE may meet a row several times. */
-function editsOf(pairs: Relation): Relation {
+/** The edits of WHEN MATCHED. Deletes are grouped, because an unconditional DELETE may match a row several times. */
+function matchedEdits(pairs: Relation): Relation {
   const schema = pairs.schema.slice(0, -1);
-  const values = schema.map((_, index) => column(index));
+  const values = columnsOf(schema.length);
   const from = aliased(pairs, sql`pairs`);
   const nulls = values.slice(3).map(() => sql`NULL`);
   return {
@@ -170,7 +166,13 @@ async function assertOneMatchEach(
 }
 
 /** The edits of WHEN NOT MATCHED BY SOURCE. */
-function unpaired(job: Job, sides: Sides, pairs: Relation, clauses: Clause[], columns: number[]): Promise<Relation> {
+function unmatchedEdits(
+  job: Job,
+  sides: Sides,
+  pairs: Relation,
+  clauses: Clause[],
+  columns: number[],
+): Promise<Relation> {
   const { target, stored } = sides;
   const alone = sql`SELECT * FROM ${stored} ANTI JOIN ${aliased(pairs, sql`pairs`)} ON c0 = in_file AND c1 = in_row`;
   return job.materialize({
@@ -180,7 +182,7 @@ function unpaired(job: Job, sides: Sides, pairs: Relation, clauses: Clause[], co
   });
 }
 
-/** The rows of WHEN NOT MATCHED under the table's schema, and the layout once its identity columns have numbered them. */
+/** Builds the rows that WHEN NOT MATCHED inserts. The returned layout has the identity columns' new high-water marks. */
 async function insertsOf(
   job: Job,
   { target, source, given }: Sides,
@@ -202,18 +204,13 @@ async function insertsOf(
     const { metadata } = result.layout;
     const whole = await complete(metadata, { schema, sql: query }, { trailing: 0, lenient: false, copied: false });
     const part = await job.materialize(whole);
-    const rows = await countOf(job, part);
+    const rows = await countRows(job, part);
     if (rows > 0) result.parts.push(part);
     result.rows += rows;
     const after = afterNumbering(metadata, schema, rows);
     if (after !== metadata) result.layout = { ...result.layout, metadata: after, newMetadata: true };
   }
   return result;
-}
-
-async function countOf(job: Job, rows: Relation): Promise<number> {
-  const [[count]] = await job.collect({ schema: [field('count', LONG)], sql: sql`SELECT count(*) FROM (${rows.sql})` });
-  return Number(count);
 }
 
 function parametersOf({ on, clauses }: MergeRequest): Record<string, unknown> {

@@ -9,29 +9,29 @@ import { aliased, column, nullOf, sql, text, type DuckSql, type Relation } from 
 import { project, withColumns } from '../../relation/select.js';
 import { unionAll } from '../../relation/union.js';
 import { generationOf } from '../columns.js';
-import { byPartition, pack } from '../maintenance/rearrange.js';
+import { byPartition, pack } from '../file-groups.js';
 import { POSITION, rowIdColumns, scanFiles } from '../scan.js';
 import { CHANGE_TYPE, discardFiles, rowsIn, stage, stageChanges } from '../stage.js';
 import { complete } from '../staging/complete.js';
 import type { Table } from '../table.js';
 import { layoutChanges, type Target } from '../target.js';
 
-/** Smaller files are rewritten together, and larger ones each alone, so that a later change can still skip most. */
+/** Small files are rewritten together up to this size, and larger ones alone, so that later changes can skip most files. */
 const BIN_BYTES = 16 * 2 ** 20;
-/** A small table keeps the order of its rows, in which people look at it. */
+/** Up to this size a rewrite keeps the order of rows, because people read small tables without ORDER BY. */
 const ORDERED_BYTES = 2 ** 20;
 
-/** Rows to update or delete, each once. Evaluated already, so that data files and change data cannot disagree. */
+/** The rows to update or delete, each listed once. They are materialised, so that data files and change data agree. */
 export interface Edits {
   /** The files that were searched. */
   readonly files: readonly AddFile[];
   /** The positions of the columns that an update may change. */
   readonly columns: readonly number[];
-  /** Each has the columns of `editSchema`. */
+  /** Each part has the columns of `editSchema`. */
   readonly parts: readonly Relation[];
 }
 
-/** A row's place, whether it is deleted, and otherwise its new values. */
+/** An edit holds a row's file and position (c0, c1), whether the row is deleted (c2), and its new values. */
 export function editSchema(schema: Schema, columns: readonly number[]): Schema {
   return [...POSITION, field('deleted', BOOLEAN), ...columns.map((index) => schema[index])];
 }
@@ -43,7 +43,7 @@ export interface Rewritten {
     cdc: CdcFile[];
     keepsRowIds: true;
   };
-  /** For each part of the edits. */
+  /** The counts for each part of the edits. */
   readonly counts: readonly { updated: number; deleted: number }[];
   readonly rowsWritten: number;
   readonly bytesAdded: number;
@@ -53,11 +53,11 @@ export interface Rewritten {
 
 export interface RewriteOptions {
   readonly filePrefix?: string;
-  /** Inserts do not join rows that are written again from files of this size. */
+  /** Inserted rows get a file of their own if the last group of rewritten files has at least this size. */
   readonly apartFromBytes?: number;
 }
 
-/** Writes again the files that hold edited rows, with the rows of `inserts`, which have the table's schema. */
+/** Rewrites the files that hold edited rows, and adds the rows of `inserts`, which must have the table's schema. */
 export async function rewrite(
   job: Job,
   table: Table,
@@ -69,13 +69,8 @@ export async function rewrite(
   const { counts, deletedByFile } = await countEdits(job, edits);
   const touched = edits.files.filter((file) => deletedByFile.has(file));
   const surviving = touched.filter((file) => deletedByFile.get(file) !== liveRecords(file));
-  const rows = new EditedRows(
-    job,
-    table,
-    target,
-    edits,
-    counts.some(({ deleted }) => deleted > 0),
-  );
+  const hasDeletes = counts.some(({ deleted }) => deleted > 0);
+  const rows = new EditedRows(job, table, target, edits, hasDeletes);
   const ids = rowIdColumns(target);
   const noIds = ids.map(({ type }) => nullOf(type));
   const bins = pack(byPartition(target, surviving).flat(), BIN_BYTES);
@@ -90,7 +85,7 @@ export async function rewrite(
       const sets = [...(bin.length > 0 ? [await rows.remaining(bin)] : []), ...added];
       for (const file of (await stage(job, table, target, sets, options)).adds) adds.push(file);
     }
-    // Where no row is copied, the files that come and go are themselves the change feed.
+    // If no file is rewritten, readers derive the change feed from the added and removed files.
     if (surviving.length > 0 && isActive(target, 'changeDataFeed')) {
       const changes = [
         ...(await rows.images(touched)),
@@ -105,7 +100,7 @@ export async function rewrite(
   return { ...replacing(table, target, touched, adds, cdc), counts, rowsWritten: rowsIn(adds) };
 }
 
-/** Files that give way to others, and their sizes. */
+/** The actions and the size metrics of a commit that replaces some files with others. */
 export function replacing(
   table: Table,
   target: Target,
@@ -145,7 +140,7 @@ async function countEdits(
   return { counts, deletedByFile };
 }
 
-/** The stored rows (`kept`) beside their edits (`edit`). */
+/** Joins the stored rows (alias `kept`) with their edits (alias `edit`). */
 class EditedRows {
   private readonly schema: Schema;
   private readonly places: Map<AddFile, number>;
@@ -187,12 +182,12 @@ class EditedRows {
     const all = unionAll(editSchema(this.schema, edits.columns), edits.parts);
     const places = files.map((each) => sql`${this.places.get(each) ?? -1}`);
     const own = sql`SELECT *, list_position([${places}], c0) - 1 AS file FROM ${aliased(all, sql`edits`)} WHERE c0 IN (${places})`;
-    // A second key makes writing a file a tenth slower.
+    // A second join key makes the rewrite a tenth slower, so it is left out for a single file.
     const sameFile = files.length > 1 ? sql` AND edit.file = ${file}` : sql``;
     return sql`${aliased(stored, sql`kept`)} ${join} (${own}) AS edit ON edit.c1 = ${row}${sameFile}`;
   }
 
-  /** Generated columns that no update sets are left out, and so are worked out from the new values. */
+  /** The rows with their new values. A generated column that no update sets is left out, so that `complete` computes it. */
   private updated(from: DuckSql, trailing: Schema, more: readonly DuckSql[]): Promise<Relation> {
     const columns = this.schema.flatMap((each, index) => {
       const place = this.edits.columns.indexOf(index);

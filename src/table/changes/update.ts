@@ -1,23 +1,22 @@
 /** UPDATE and DELETE: one condition picks the rows. */
-import type { AddFile } from '../../delta/actions.js';
 import { assertRemovable, type Reads } from '../../delta/commit.js';
 import type { Snapshot } from '../../delta/snapshot.js';
-import { liveRecords } from '../../delta/stats.js';
 import type { Assignment, Written } from '../../dialect/statements/ast.js';
 import { skippingFilter } from '../../dialect/translate.js';
 import type { Job } from '../../engine/job.js';
 import { sql } from '../../relation/relation.js';
+import { liveRowsIn } from '../file-groups.js';
 import { commitPlanned, type Planned } from '../commit.js';
 import { scanFiles } from '../scan.js';
 import type { Table } from '../table.js';
 import { targetOf } from '../target.js';
-import { assign, Scope, Side, surroundingsOf, type ChangeRequest } from './expressions.js';
+import { assign, Scope, Side, contextOf, type ChangeRequest } from './expressions.js';
 import { editSchema, replacing, rewrite, type Rewritten } from './rewrite.js';
 
 export interface DeleteRequest extends ChangeRequest {
-  /** Absent for every row. */
+  /** Without a condition, every row is changed. */
   readonly where?: Written;
-  /** The name in history, if it is not DELETE or UPDATE. */
+  /** The operation's name in the history, if it is not DELETE or UPDATE. */
   readonly operation?: string;
 }
 
@@ -27,7 +26,7 @@ export interface UpdateRequest extends DeleteRequest {
 
 export interface RowsChanged {
   readonly rows: number;
-  /** With the change. Where no row was picked, nothing is committed. */
+  /** The table after the change. If no row met the condition, no new version is committed. */
   readonly snapshot: Snapshot;
 }
 
@@ -80,7 +79,7 @@ async function change(
   request: DeleteRequest & Partial<UpdateRequest>,
 ): Promise<{ changed: Rewritten; reads: Reads; scannedMs: number }> {
   const { where, assignments, qualifier = [] } = request;
-  const { options, readsTable } = surroundingsOf(request, base);
+  const { options, readsTable } = contextOf(request, base);
   const target = targetOf(base, base);
   const side = new Side(sql`target`, base.schema, qualifier);
   const scope = new Scope([side], options);
@@ -90,7 +89,8 @@ async function change(
   const files = base.files(predicate);
   const reads = readsTable() ? { files: base.files() } : { files, predicate };
 
-  const emptied = where || assignments ? undefined : rowsIn(files);
+  // A DELETE of every row needs no scan if the log has the row counts.
+  const emptied = where || assignments ? undefined : liveRowsIn(files);
   if (emptied !== undefined) {
     const changed = { ...replacing(table, target, files), counts: [{ updated: 0, deleted: emptied }], rowsWritten: 0 };
     return { changed, reads, scannedMs: performance.now() };
@@ -104,10 +104,4 @@ async function change(
   });
   const scannedMs = performance.now();
   return { changed: await rewrite(job, table, target, { files, columns, parts: [picked] }), reads, scannedMs };
-}
-
-/** Undefined if the log does not say. */
-function rowsIn(files: readonly AddFile[]): number | undefined {
-  const total = files.reduce((sum, file) => sum + (liveRecords(file) ?? NaN), 0);
-  return Number.isNaN(total) ? undefined : total;
 }

@@ -9,13 +9,13 @@ export type Rows = Iterable<TableRow> | AsyncIterable<TableRow>;
 export interface OpenOptions {
   /** For a URL: the keys of an entry of `stores` in the daemon's configuration, other than `url`. */
   store?: Readonly<Record<string, string | boolean>>;
-  /** For temporary files; by default the system's temporary folder. */
+  /** The folder for temporary files. The default is the system's temporary folder. */
   scratchDir?: string;
-  /** What a scan or a write may hold before it spills to `scratchDir`. */
+  /** How much memory a scan or a write may use before it spills to `scratchDir`. */
   memoryLimitBytes?: number;
 }
 
-/** One of the two, or neither for the newest version. */
+/** A point in a table's history: a version or a time. With neither, it is the newest version. */
 export interface TimeTravel {
   version?: number;
   timestamp?: Date;
@@ -56,18 +56,18 @@ export interface OverwriteOptions extends AppendOptions {
 export interface WriteResult {
   version: number;
   rows: number;
-  /** What was done unasked, such as turning on column mapping. */
+  /** Messages about changes that the caller did not ask for, such as turning on column mapping. */
   notes: readonly string[];
 }
 
 export interface Commit {
   /** The version that the change was planned on. */
   readVersion: number;
-  /** Its name in the history. */
+  /** The operation's name in the history. */
   operation: string;
   /** Parquet files that are complete and durable in the table's folder. Their rows are not checked. */
   adds?: readonly AddFile[];
-  /** Live files of `readVersion`. */
+  /** The files to remove, which must be live at `readVersion`. */
   removes?: readonly AddFile[];
   txn?: Transaction;
   userName?: string;
@@ -75,7 +75,7 @@ export interface Commit {
 
 export interface Column {
   name: string;
-  /** Spark's name for it, such as `bigint` or `array<string>`. */
+  /** Spark's name for the type, such as `bigint` or `array<string>`. */
   type: string;
   nullable: boolean;
 }
@@ -92,14 +92,14 @@ export interface TableSnapshot {
   txnVersion(appId: string): number | undefined;
 }
 
-/** Every failure is a `SiltError`. */
+/** An open Delta table. Its methods fail only with a `SiltError`. */
 export interface DeltaTable {
   snapshot(asOf?: TimeTravel): Promise<TableSnapshot>;
-  /** Newest first. */
+  /** Lists the table's commits, newest first. */
   history(limit?: number): Promise<HistoryEntry[]>;
   /** Streams rows, in no promised order. */
   scan(options?: ScanOptions): AsyncIterable<TableRow>;
-  /** One commit, which creates the table if there is none. */
+  /** Appends rows in one commit, and creates the table if there is none. */
   append(rows: Rows, options?: AppendOptions): Promise<WriteResult>;
   overwrite(rows: Rows, options?: OverwriteOptions): Promise<WriteResult>;
   /** Adds and removes files that the caller wrote, and returns the new version. A conflict has the kind `conflict`. */

@@ -1,4 +1,4 @@
-/** Values as the library's users see them, to and from the form that they have in Silt. */
+/** Converts between Silt's own values and the JavaScript values that the library's users see. */
 import { typeName } from '../../core/ddl.js';
 import { SiltError } from '../../core/errors.js';
 import { fieldIndex, type DataType, type Schema } from '../../core/types.js';
@@ -29,7 +29,7 @@ function toPlain(type: DataType, value: Value): unknown {
   }
 }
 
-/** Fails for an unknown key, and for a value that its type cannot hold. `place` starts the message. */
+/** Fails for an unknown key, and for a value that its type cannot hold. `place` names the object in messages. */
 export function fromObject(schema: Schema, object: unknown, place: string): Row {
   if (!isRecord(object)) throw invalid(`${place} is not a plain object`);
   const row: Row = schema.map(() => null);

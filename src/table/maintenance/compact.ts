@@ -6,8 +6,9 @@ import type { Snapshot } from '../../delta/snapshot.js';
 import { liveRecords } from '../../delta/stats.js';
 import type { Job } from '../../engine/job.js';
 import { commitStaged } from '../commit.js';
+import { byPartition, pack, type Bin } from '../file-groups.js';
 import type { Table } from '../table.js';
-import { byPartition, pack, rearrange, type Bin } from './rearrange.js';
+import { rearrange } from './rearrange.js';
 
 /** Files fall into tiers by row count, each this many times the one below. A tier with this many files is merged. */
 const FAN_IN = 16;

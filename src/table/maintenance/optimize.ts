@@ -4,18 +4,20 @@ import { totalSize, type AddFile } from '../../delta/actions.js';
 import { targetFileBytes } from '../../delta/properties.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import { isUnder, leafColumns, type LeafColumn } from '../../delta/stats.js';
-import { fieldAt } from '../../dialect/semantics/emit.js';
 import type { Job } from '../../engine/job.js';
-import { aliased, column, joinSql, sql, type DuckSql, type Relation } from '../../relation/relation.js';
+import { totals } from '../../engine/totals.js';
+import { aliased, column, fieldAt, joinSql, sql, type DuckSql, type Relation } from '../../relation/relation.js';
+import { columnsOf, project, withColumns } from '../../relation/select.js';
 import { commitPlanned } from '../commit.js';
 import { filesInPartitions, type Condition } from '../condition.js';
+import { byPartition, pack, type Bin } from '../file-groups.js';
 import type { Table } from '../table.js';
-import { byPartition, pack, rearrange, type Bin } from './rearrange.js';
+import { rearrange } from './rearrange.js';
 
 export interface OptimizeOptions {
-  /** Over partition columns only. */
+  /** Chooses the partitions. It may refer only to partition columns. */
   readonly where?: Condition;
-  /** Paths of columns. A clustered table is ordered by its clustering columns unasked. */
+  /** The paths of the columns to order by. A clustered table is always ordered by its clustering columns. */
   readonly zOrderBy?: readonly (readonly string[])[];
   /** How many files each partition is to have; by default their size decides. */
   readonly files?: number;
@@ -33,7 +35,7 @@ export interface Optimized {
 
 const DEFAULT_FILE_BYTES = 2 ** 30;
 
-/** The bits of a Z-value, which the columns share, and the most that one gets. */
+/** The columns share the `Z_BITS` bits of a Z-value, and each gets at most `MAX_COLUMN_BITS`. */
 const Z_BITS = 62;
 const MAX_COLUMN_BITS = 16;
 
@@ -86,11 +88,8 @@ function orderColumns(base: Snapshot, zOrderBy: readonly (readonly string[])[]):
   );
   if (zOrderBy.length === 0) return clustering;
   if (clustering.length > 0) {
-    throw new SiltError(
-      'invalid',
-      'DELTA_CLUSTERING_WITH_ZORDER_BY',
-      'A clustered table takes OPTIMIZE without ZORDER BY',
-    );
+    const message = 'A clustered table takes OPTIMIZE without ZORDER BY';
+    throw new SiltError('invalid', 'DELTA_CLUSTERING_WITH_ZORDER_BY', message);
   }
   return zOrderBy.map((path) => {
     const leaf = leaves.find((each) => each.path.length === path.length && isUnder(path, each.path));
@@ -106,29 +105,20 @@ function orderColumns(base: Snapshot, zOrderBy: readonly (readonly string[])[]):
   });
 }
 
-/** The rows in Z-order, or as they come, cut into at most `count` equal parts. */
+/** Sorts the rows in Z-order, if `order` names any columns, and cuts them into at most `count` equal parts. */
 async function split(job: Job, rows: Relation, order: readonly LeafColumn[], count: number): Promise<Relation[]> {
-  const columns = rows.schema.map((_, index) => column(index));
+  const columns = columnsOf(rows.schema.length);
   const sorted = order.length > 0 ? await job.materialize(zOrdered(rows, order)) : rows;
   if (count <= 1) return [sorted];
   const part = column(columns.length);
-  const cut = await job.materialize({
-    schema: [...rows.schema, field('part', INTEGER)],
-    sql: sql`SELECT *, ntile(${count}) OVER () FROM ${aliased(sorted, sql`t`)}`,
-  });
-  const [[parts]] = await job.collect({
-    schema: [field('parts', INTEGER)],
-    sql: sql`SELECT max(${part}) FROM (${cut.sql})`,
-  });
-  return Array.from({ length: Number(parts) }, (_, index) => ({
-    schema: rows.schema,
-    sql: sql`SELECT ${columns} FROM (${cut.sql}) WHERE ${part} = ${index + 1}`,
-  }));
+  const cut = await job.materialize(withColumns(sorted, [field('part', INTEGER)], [sql`ntile(${count}) OVER ()`]));
+  const [parts] = await totals(job, cut, sql`max(${part})`);
+  return Array.from({ length: parts }, (_, i) => project(cut, rows.schema, columns, sql`WHERE ${part} = ${i + 1}`));
 }
 
-/** Ranks stand in for values, so that every type and every distribution weighs the same. */
+/** Interleaves the bits of each column's rank, not of its value, so that every type and distribution weighs the same. */
 function zOrdered(rows: Relation, order: readonly LeafColumn[]): Relation {
-  const columns = rows.schema.map((_, index) => column(index));
+  const columns = columnsOf(rows.schema.length);
   const keys = order.map(({ positions: [first, ...rest] }) => rest.reduce(fieldAt, column(first)));
   const from = aliased(rows, sql`t`);
   if (keys.length === 1) return { schema: rows.schema, sql: sql`SELECT * FROM ${from} ORDER BY ${keys} NULLS FIRST` };

@@ -1,50 +1,20 @@
 /** What OPTIMIZE and automatic compaction share: files are rewritten, and the rows stay the same. */
 import { SiltError } from '../../core/errors.js';
-import { groupBy } from '../../core/group-by.js';
 import { removalOf, totalSize, type AddFile } from '../../delta/actions.js';
 import type { CommitRequest } from '../../delta/commit.js';
-import type { TableLayout } from '../../delta/features.js';
-import { partitionColumnsOf, partitionId } from '../../delta/partitions.js';
 import type { Snapshot } from '../../delta/snapshot.js';
-import { liveRecords } from '../../delta/stats.js';
 import type { Job, JobOptions } from '../../engine/job.js';
 import type { Relation } from '../../relation/relation.js';
+import { liveRowsIn, type Bin } from '../file-groups.js';
 import { rowIdColumns, scanFiles } from '../scan.js';
 import { discardFiles, rowsIn } from '../stage.js';
 import { copyToFiles } from '../staging/copy.js';
 import type { Table } from '../table.js';
 import { targetOf } from '../target.js';
 
-/** Files of one partition that are rewritten together. */
-export type Bin = readonly AddFile[];
-
-/** Bounds the footers that one statement holds, and the files borrowed from a remote store at a time. */
-const MAX_BIN_FILES = 5000;
-
-export function byPartition(layout: TableLayout, files: readonly AddFile[]): AddFile[][] {
-  const columns = partitionColumnsOf(layout);
-  if (columns.length === 0) return files.length > 0 ? [[...files]] : [];
-  return groupBy(files, (file) => partitionId(columns, file.partitionValues));
-}
-
-/** Neighbours stay together, so that the statistics of data that arrived in order of time stay narrow. */
-export function pack(files: readonly AddFile[], binBytes: number): Bin[] {
-  const bins: AddFile[][] = [];
-  let bytes = Infinity;
-  for (const file of files) {
-    if (bytes + file.size > binBytes || bins[bins.length - 1].length === MAX_BIN_FILES) {
-      bins.push([]);
-      bytes = 0;
-    }
-    bins[bins.length - 1].push(file);
-    bytes += file.size;
-  }
-  return bins;
-}
-
 export interface Rearrangement extends Pick<CommitRequest, 'parameters' | 'userName'> {
   readonly filePrefix?: string;
-  /** Cuts the rows of a bin into those of each new file; by default there is one. */
+  /** Divides the rows of a bin among new files. By default a bin becomes one file. */
   split?(job: Job, rows: Relation, bin: Bin): Promise<Relation[]>;
 }
 
@@ -64,7 +34,7 @@ export async function rearrange(
   try {
     for (const bin of bins) {
       const options = { filePrefix, dataChange: false, extra: rowIdColumns(base), partition: bin[0].partitionValues };
-      // A job for each, so that the temporary tables and borrowed files of a large table do not pile up.
+      // Each bin gets its own job, so that the temporary tables and borrowed files of a large table do not pile up.
       await table.context.engine.withJob(jobs, async (job) => {
         const rows = await scanFiles(job, table, base, bin, { rowIds: true });
         for (const part of await split(job, rows, bin))
@@ -92,8 +62,8 @@ export async function rearrange(
 
 /** VACUUM will delete the old files, so a file that gave fewer rows than the log says must not pass unnoticed. */
 function assertSameCount(table: Table, removed: Bin, adds: Bin): void {
-  const expected = removed.reduce((sum, file) => sum + (liveRecords(file) ?? NaN), 0);
-  if (Number.isNaN(expected) || expected === rowsIn(adds)) return;
+  const expected = liveRowsIn(removed);
+  if (expected === undefined || expected === rowsIn(adds)) return;
   const message = `The files of ${table.name} that were to be rewritten hold ${rowsIn(adds)} rows, but its log says ${expected}`;
   throw new SiltError('corrupt', 'ROW_COUNT_MISMATCH', message);
 }

@@ -13,7 +13,7 @@ import { listAll } from '../../storage/helpers.js';
 import { child, nameOf } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
 import { committed, retryOnConflict } from '../commit.js';
-import { isLodger } from '../lodgers.js';
+import { isForeignFolder } from '../lodgers.js';
 import { STAGING_SUFFIX } from '../staging/unfinished.js';
 import type { Table } from '../table.js';
 
@@ -156,7 +156,7 @@ async function findOld(
   /** Returns whether everything in the folder may be deleted. */
   const walk = async (folder: Location): Promise<boolean> => {
     const below = folder === table.location ? undefined : await listAll(store, folder);
-    if (below && isLodger(below)) return false;
+    if (below && isForeignFolder(below)) return false;
     let allOld = true;
     for await (const page of below ? [below] : store.list(folder)) {
       signal?.throwIfAborted();
