@@ -1,14 +1,14 @@
 import type { Schema } from '../core/types.js';
 import type { Engine, Job } from '../engine/job.js';
-import { Batch, type Thresholds } from './batch.js';
-import type { Decoded, DecodeRequest, Decoder, FormatOptions } from './decoder.js';
-import { Output } from './output.js';
+import { BatchReader, type Thresholds } from './batch-reader.js';
+import type { Decoded, DecodeRequest, Decoder, EarlyCheck, FormatOptions } from './decoder.js';
+import { PassOutput } from './records/output/pass-output.js';
 import { Inference } from './records/schema/infer.js';
 import { Plan } from './records/schema/plan.js';
 import { settingsOf, type Settings } from './settings.js';
 import type { CheckRequest } from './vectorised/check-file.js';
-import { checkEarly, type EarlyCheck } from './vectorised/checkers.js';
-import { TidyLines } from './vectorised/tidy-lines.js';
+import { StartedCheck } from './vectorised/check-threads.js';
+import { VectorisedLines } from './vectorised/vectorised-lines.js';
 
 const THRESHOLDS: Thresholds = { minVectorisedBytes: 2 ** 16, minByNameBytes: 2 ** 19 };
 
@@ -35,14 +35,14 @@ class FileDecoder implements Decoder {
   async decode(job: Job, request: DecodeRequest): Promise<Decoded> {
     const { settings } = this;
     let plan = this.planFor(request.schema ?? []);
-    const batch = new Batch(job, request, settings, plan.root, this.thresholds);
+    const batch = new BatchReader(job, request, settings, plan.root, this.thresholds);
 
-    let inference = this.evolves || plan.blank ? new Inference(plan.newRoot(), settings) : undefined;
+    let inference = this.evolves || plan.awaitsInference ? new Inference(plan.newRoot(), settings) : undefined;
     for (;;) {
-      const output = new Output(job, plan, request, inference);
-      const tidy = new TidyLines(output, settings);
+      const output = new PassOutput(job, plan, request, inference);
+      const tidy = new VectorisedLines(output, settings);
       const results = await batch.pass(output, tidy);
-      if (!inference || !output.dry) {
+      if (!inference || !output.willRepeat) {
         this.lastCheck = tidy.lastCheck;
         const parts = [...tidy.relations(), ...(await output.finish())];
         return { schema: plan.schema, parts, results, ignoredFields: [...output.ignoredFields] };
@@ -53,7 +53,7 @@ class FileDecoder implements Decoder {
 
   checkAhead(path: string, end: number, engine: Engine): EarlyCheck | undefined {
     if (!this.lastCheck || end < this.thresholds.minByNameBytes) return undefined;
-    return checkEarly({ ...this.lastCheck, path, end }, engine);
+    return new StartedCheck({ ...this.lastCheck, path, end }, engine);
   }
 
   private planFor(schema: Schema): Plan {

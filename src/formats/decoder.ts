@@ -1,6 +1,5 @@
 import { field, INTEGER, LONG, type Schema } from '../core/types.js';
 import type { Engine, Job, RowSet } from '../engine/job.js';
-import type { EarlyCheck } from './vectorised/checkers.js';
 
 /** The options of a file source that say what its bytes mean. */
 export interface FormatOptions {
@@ -30,6 +29,12 @@ export interface Cursor {
   line: number;
   /** What else it takes to read on, such as the detected format and a CSV header. Small, and plain JSON. */
   state?: Record<string, unknown>;
+}
+
+/** A check of a large file that the decoder has started in a thread, ahead of the batch that reads the file. */
+export interface EarlyCheck {
+  /** Deletes the scratch file that the check has written. This never fails. */
+  discard(): Promise<void>;
 }
 
 /** A range of a file, from its cursor up to `end`. */

@@ -1,11 +1,11 @@
 import type { Job } from '../engine/job.js';
 import { Charset } from './bytes/charset.js';
 import { withPiece, type Content } from './bytes/content.js';
-import { packingOf, unpack, type Packing } from './bytes/decompress.js';
+import { packingOf, decompress, type Packing } from './bytes/decompress.js';
 import { Halt } from './bytes/problems.js';
 import type { Input } from './decoder.js';
 import type { Members } from './records/schema/slots.js';
-import type { Ending } from './records/text/framing.js';
+import type { Ending } from './bytes/window.js';
 import { HEAD_BYTES, sniff, type TextState } from './records/text/sniff.js';
 import type { Settings } from './settings.js';
 
@@ -13,7 +13,7 @@ import type { Settings } from './settings.js';
 export type InputState = (TextState | { format?: 'parquet' }) & { packing?: Packing };
 
 /** An input whose kind is known. */
-export interface Opened {
+export interface OpenedInput {
   /** Unpacked, if `packing` is set. */
   content: Content;
   /** Where reading starts in `content`. */
@@ -26,7 +26,7 @@ export interface Opened {
 }
 
 /** How an input is packed, if it is. */
-export async function packingOfInput(input: Input, content: Content = input): Promise<Packing | undefined> {
+export async function compressionOfInput(input: Input, content: Content = input): Promise<Packing | undefined> {
   const state = stateOf(input);
   return state.packing ?? (state.format ? undefined : packingOf(await magicOf(content)));
 }
@@ -36,7 +36,7 @@ function stateOf({ cursor }: Input): InputState {
 }
 
 /** Throws a Halt if the input cannot be read. `known` has the columns that the stream had before this batch. */
-export async function openInput(job: Job, input: Input, settings: Settings, known: Members): Promise<Opened> {
+export async function openInput(job: Job, input: Input, settings: Settings, known: Members): Promise<OpenedInput> {
   let start = input.cursor?.offset ?? 0;
   let line = input.cursor?.line ?? 0;
   let state = stateOf(input);
@@ -44,9 +44,9 @@ export async function openInput(job: Job, input: Input, settings: Settings, know
   let ending: Ending = input.final ? 'final' : input.settled ? 'settled' : 'open';
   if (state.format === 'parquet') throw new Halt('failed', 'The Parquet file has grown since it was read');
 
-  const packing = await packingOfInput(input, content);
+  const packing = await compressionOfInput(input, content);
   if (packing) {
-    content = await withHead(await unpack(job, packing, content, start), 0);
+    content = await withHead(await decompress(job, packing, content, start), 0);
     [start, ending] = [0, 'final'];
   }
   if (state.format === undefined) {
@@ -65,14 +65,14 @@ export async function openInput(job: Job, input: Input, settings: Settings, know
 
     const found = await sniff(content, ending, input.path, settings, known);
     state = found.state ?? {};
-    if (found.state && start > found.markBytes) line = await passOver(content, start, line, found.state);
+    if (found.state && start > found.markBytes) line = await resumeWithoutState(content, start, line, found.state);
     start = Math.max(start, found.markBytes);
   }
   return { content, start, line, ending, state: { ...state, packing } };
 }
 
 /** For a cursor without a state, which stands after bytes that the stream passed over. Gives its line. */
-async function passOver(content: Content, start: number, line: number, state: TextState): Promise<number> {
+async function resumeWithoutState(content: Content, start: number, line: number, state: TextState): Promise<number> {
   const before = new Charset(state.encoding).view(await content.read(Math.max(0, start - 2), start));
   if (state.format !== 'json' && !/[\r\n]$/.test(before)) state.after = 'cut';
   return Math.max(line, state.csv?.unitsLine ?? state.csv?.headerLines ?? 0);

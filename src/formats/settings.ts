@@ -4,8 +4,8 @@ import { Zone } from '../core/time/zone.js';
 import type { Schema } from '../core/types.js';
 import { encodingNamed } from './bytes/charset.js';
 import type { FormatOptions } from './decoder.js';
-import { parseHints, type Hint } from './records/schema/hints.js';
-import { Times } from './records/values/times.js';
+import { parseHints, type Hint } from './records/options/hints.js';
+import { TimeParser } from './records/values/times.js';
 
 /** The options, checked and with their defaults. */
 export interface Settings extends Omit<FormatOptions, 'schema' | 'schemaHints' | 'schemaEvolutionMode'> {
@@ -16,7 +16,7 @@ export interface Settings extends Omit<FormatOptions, 'schema' | 'schemaHints' |
   hints: readonly Hint[];
   /** Empty when nothing is quoted. */
   quote: string;
-  times: Times;
+  times: TimeParser;
 }
 
 export function settingsOf(options: FormatOptions): Settings {
@@ -41,10 +41,10 @@ export function settingsOf(options: FormatOptions): Settings {
     quote,
     sep: checked('sep', (sep) => checkSeparator(sep === '\\t' ? '\t' : sep, quote)),
     encoding: checked('encoding', encodingNamed),
-    times: new Times(
+    times: new TimeParser(
       checked('timeZone', (name) => new Zone(name)) ?? new Zone('UTC'),
-      checked('dateFormat', Times.format),
-      checked('timestampFormat', Times.format),
+      checked('dateFormat', TimeParser.format),
+      checked('timestampFormat', TimeParser.format),
     ),
   };
 }

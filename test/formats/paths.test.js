@@ -4,9 +4,9 @@ import { gzipSync } from 'node:zlib';
 import t from 'tap';
 import { DuckJob } from '#silt/engine/duck-job.js';
 import { isRelation } from '#silt/engine/job.js';
-import { Misfit } from '#silt/formats/bytes/problems.js';
+import { BadRecord } from '#silt/formats/bytes/problems.js';
 import { splitCells } from '#silt/formats/bytes/csv-cells.js';
-import { parseJson } from '#silt/formats/records/text/json-parser.js';
+import { parseJson } from '#silt/formats/records/values/json-parser.js';
 import { RawNumber, RawObject } from '#silt/formats/records/values/raw.js';
 import { decode } from '../support/decode.js';
 import { randomCase, uniformCase } from '../support/inputs.js';
@@ -191,7 +191,7 @@ t.test('the JSON parser agrees with JSON.parse on mangled records', async (t) =>
     // Without the line end, a bare number could be unfinished.
     const text = `${mangle(seeded(seed), record)}\n`;
     const [ours, theirs] = [
-      attempt(() => plain(parseJson(text)), Misfit),
+      attempt(() => plain(parseJson(text)), BadRecord),
       attempt(() => JSON.parse(text), SyntaxError),
     ];
     if (!isDeepStrictEqual(ours, theirs)) return t.strictSame(ours, theirs, `seed ${seed}: ${text}`);

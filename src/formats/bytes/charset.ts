@@ -1,63 +1,80 @@
 import { isUtf8 } from 'node:buffer';
-import { Misfit } from './problems.js';
+import { createRequire } from 'node:module';
+import type * as Encodings from '@exodus/bytes/encoding.js';
+import { BadRecord } from './problems.js';
 
-/** The characters of Windows-1252 from 0x80 to 0x9f. Some releases of Node decode them as Latin-1's control codes. */
-const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
-/** Bytes that Windows-1252 lacks, and runs that no western language has but Cyrillic, Greek and Asian text does. */
+type Decoder = InstanceType<typeof Encodings.TextDecoder>;
+
+const require = createRequire(import.meta.url);
+
+/** Names that Java and Python accept and the WHATWG Encoding standard lacks. */
+const ALIASES = new Map([
+  ['utf-8-sig', 'utf-8'],
+  ['latin-1', 'latin1'],
+  ['cp932', 'shift_jis'],
+  ['cp936', 'gbk'],
+  ['cp949', 'euc-kr'],
+]);
+
+/** How a file's first bytes show its encoding: by a byte order mark, or in UTF-16 by the zeros in ASCII characters. */
+const SIGNATURES = [
+  { start: /^\xef\xbb\xbf/, encoding: 'utf-8', markBytes: 3 },
+  { start: /^\xff\xfe/, encoding: 'utf-16le', markBytes: 2 },
+  { start: /^\xfe\xff/, encoding: 'utf-16be', markBytes: 2 },
+  { start: /^[^\0]\0[^\0]\0/, encoding: 'utf-16le', markBytes: 0 },
+  { start: /^\0[^\0]\0[^\0]/, encoding: 'utf-16be', markBytes: 0 },
+];
+
+/** Matches bytes that Windows-1252 lacks, and the runs of non-ASCII bytes that Cyrillic, Greek and Asian text has. */
 const NOT_WESTERN = /[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}/;
-const BEYOND_ASCII = /[\x80-\xff]/;
+const NOT_ASCII = /[\x80-\xff]/;
 
-const JAVA_NAMES: Record<string, string> = {
-  utf8: 'utf-8',
-  'utf-8-sig': 'utf-8',
-  'latin-1': 'latin1',
-  cp932: 'shift_jis',
-  cp936: 'gbk',
-  cp949: 'euc-kr',
-};
+/**
+ * Throws if the encoding is unknown. Node's own TextDecoder is not used, because some releases decode Windows-1252 as
+ * Latin-1. The library takes some 45 ms to load, so it is loaded on first use, which never comes for ASCII input.
+ */
+export function textDecoder(label: string, options?: { fatal: boolean; ignoreBOM: boolean }): Decoder {
+  const { TextDecoder } = require('@exodus/bytes/encoding.js') as typeof Encodings;
+  return new TextDecoder(ALIASES.get(label.toLowerCase()) ?? label, options);
+}
 
-/** The standard name of an encoding. */
+/** Returns the standard name of an encoding, and throws if a stream cannot read that encoding. */
 export function encodingNamed(label: string): string {
-  const lower = label.toLowerCase();
-  if (/^utf-?32/.test(lower)) throw new Error('UTF-32 is not supported');
+  if (/^utf-?32/i.test(label)) throw new Error('UTF-32 is not supported');
   try {
-    const { encoding } = new TextDecoder(JAVA_NAMES[lower] ?? lower);
-    // It spells other characters with ASCII's bytes, so lines and quotes cannot be found in it.
+    const { encoding } = textDecoder(label);
+    // ISO-2022-JP spells Japanese with ASCII bytes, so line ends and quotes cannot be found before it is decoded.
     if (encoding !== 'iso-2022-jp') return encoding;
   } catch {
-    // The message below says more than Node's.
+    // The message below says more than the library's.
   }
   throw new Error(`"${label}" is not an encoding that Silt reads, such as UTF-8, UTF-16 or windows-1252`);
 }
 
-/** The encoding that the start of a file shows, and the length of its byte order mark. */
+/** Returns the encoding that the start of a file shows, if it shows one, and the length of the byte order mark. */
 export function detectEncoding(head: Buffer): { encoding?: string; markBytes: number } {
-  if (head[0] === 0xef && head[1] === 0xbb && head[2] === 0xbf) return { encoding: 'utf-8', markBytes: 3 };
-  if (head[0] === 0xff && head[1] === 0xfe) return { encoding: 'utf-16le', markBytes: 2 };
-  if (head[0] === 0xfe && head[1] === 0xff) return { encoding: 'utf-16be', markBytes: 2 };
-  if (head[0] && head[1] === 0 && head[2] && head[3] === 0) return { encoding: 'utf-16le', markBytes: 0 };
-  if (head[0] === 0 && head[1] && head[2] === 0 && head[3]) return { encoding: 'utf-16be', markBytes: 0 };
-  return { markBytes: 0 };
+  const first = head.toString('latin1', 0, 4);
+  return SIGNATURES.find(({ start }) => start.test(first)) ?? { markBytes: 0 };
 }
 
 /**
- * Records are found in a "view" of the bytes, which has one character for each byte (for each two in UTF-16), so that
- * a position in it is a position in the file. Each record is then decoded on its own, and bad bytes cost only that one.
+ * Turns the bytes of one file into text. Records are first found in a "view": a string with one character for each byte
+ * (for each two in UTF-16), so that a position in the view gives a position in the file. Each record is then decoded on
+ * its own, so invalid bytes cost only the record that holds them.
  */
 export class Charset {
   readonly unitBytes: 1 | 2;
+  private decoder?: Decoder;
 
-  private decoder?: InstanceType<typeof TextDecoder>;
-
-  /** Without an `encoding`, the first UTF-8 beyond ASCII sets it. */
   constructor(
-    private encoding?: string /** Whether a record was read as Windows-1252 for not being UTF-8. */,
+    private encoding?: string,
+    /** True once a record of a file with no known encoding has been read as Windows-1252. */
     private fellBack = false,
   ) {
     this.unitBytes = encoding?.startsWith('utf-16') ? 2 : 1;
   }
 
-  /** What a cursor keeps of it. */
+  /** The fields that a cursor stores, from which a later batch builds the same Charset. */
   get state(): { encoding?: string; fellBack?: boolean } {
     return { encoding: this.encoding, fellBack: this.fellBack || undefined };
   }
@@ -72,40 +89,26 @@ export class Charset {
     return (this.encoding === 'utf-16be' ? Buffer.from(whole).swap16() : whole).toString('utf16le');
   }
 
-  /** Tells of valid UTF-8 beyond ASCII. After it, other bytes are damage rather than another encoding. */
+  /** Notes that the file holds valid non-ASCII UTF-8, so invalid bytes after it are damage, not another encoding. */
   sawUtf8(): void {
     if (!this.fellBack) this.encoding ??= 'utf-8';
   }
 
+  /** Decodes the view of one record, and throws a BadRecord if its bytes are not valid. */
   decode(view: string): string {
-    if (this.unitBytes === 2) {
-      if (view.isWellFormed()) return view;
-    } else if (!BEYOND_ASCII.test(view)) {
-      return view;
-    } else if (this.maybeUtf8) {
-      const bytes = Buffer.from(view, 'latin1');
-      if (isUtf8(bytes)) {
-        this.sawUtf8();
-        return bytes.toString('utf8');
-      }
-      if (this.encoding === undefined && !NOT_WESTERN.test(view)) {
-        this.fellBack = true;
-        return fromWindows1252(view);
-      }
-    } else if (this.encoding === 'windows-1252') {
-      return fromWindows1252(view);
-    } else {
-      try {
-        return (this.decoder ??= new TextDecoder(this.encoding, { fatal: true })).decode(Buffer.from(view, 'latin1'));
-      } catch {
-        // It is refused below.
-      }
+    if (this.unitBytes === 2 ? view.isWellFormed() : !NOT_ASCII.test(view)) return view;
+    if (this.unitBytes === 2) throw this.invalidText();
+    const bytes = Buffer.from(view, 'latin1');
+    const encoding = this.encoding ?? this.chooseEncoding(bytes, view);
+    if (this.decoder?.encoding !== encoding) this.decoder = textDecoder(encoding, { fatal: true, ignoreBOM: true });
+    try {
+      return this.decoder.decode(bytes);
+    } catch {
+      throw this.invalidText();
     }
-    const expected = this.encoding?.toUpperCase() ?? 'UTF-8 or Windows-1252';
-    throw new Misfit(`The text is not valid ${expected}; if the file has another encoding, set encoding`);
   }
 
-  /** Text for a reject, which never fails: a byte that cannot be decoded is spelt as \xNN. */
+  /** Decodes the text of a reject. This never fails, because a byte that cannot be decoded is written as \xNN. */
   show(view: string): string {
     try {
       return new Charset(this.encoding).decode(view);
@@ -117,8 +120,23 @@ export class Charset {
       });
     }
   }
-}
 
-function fromWindows1252(view: string): string {
-  return view.replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252[byte.charCodeAt(0) - 0x80]);
+  /**
+   * Chooses between UTF-8 and Windows-1252. Statistical detectors such as chardet are not used, because on short sensor
+   * records they take "°C" for Big5. Windows-1252 is never made final: the record may be a damaged line of a UTF-8 file.
+   */
+  private chooseEncoding(bytes: Buffer, view: string): string {
+    if (isUtf8(bytes)) {
+      this.sawUtf8();
+      return 'utf-8';
+    }
+    if (NOT_WESTERN.test(view)) throw this.invalidText();
+    this.fellBack = true;
+    return 'windows-1252';
+  }
+
+  private invalidText(): BadRecord {
+    const expected = this.encoding?.toUpperCase() ?? 'UTF-8 or Windows-1252';
+    return new BadRecord(`The text is not valid ${expected}; if the file has another encoding, set encoding`);
+  }
 }

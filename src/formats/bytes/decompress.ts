@@ -1,7 +1,7 @@
 import type { Job } from '../../engine/job.js';
 import type { Content } from './content.js';
 import { gunzip } from './gunzip.js';
-import { MAX_UNPACK_RATIO, MAX_UNPACKED_BYTES, SMALL_UNPACKED_BYTES } from './limits.js';
+import { MAX_COMPRESSION_RATIO, MAX_DECOMPRESSED_BYTES, RATIO_EXEMPT_BYTES } from './limits.js';
 import { Halt } from './problems.js';
 import { ScratchFile } from './scratch-file.js';
 
@@ -20,17 +20,17 @@ export function packingOf(head: Buffer): Packing | undefined {
  * All that a packed file holds from `start` on, where a member or a frame begins. Nothing of it is taken before its
  * checksum has been seen, so a file that is cut or damaged gives no rows.
  */
-export async function unpack(job: Job, packing: Packing, packed: Content, start: number): Promise<Content> {
+export async function decompress(job: Job, packing: Packing, packed: Content, start: number): Promise<Content> {
   const unpacked = new ScratchFile(job, '.unpacked');
   const chunks = packing === 'gzip' ? gunzip(packed, { start }) : (await import('./zstd.js')).unzstd(packed, start);
   for await (const { bytes, compressedBytes } of chunks) {
     job.signal?.throwIfAborted();
     const size = unpacked.size + bytes.length;
-    if (size > MAX_UNPACKED_BYTES) {
-      throw new Halt('failed', `The file unpacks to more than the limit of ${MAX_UNPACKED_BYTES / 2 ** 30} GiB`);
+    if (size > MAX_DECOMPRESSED_BYTES) {
+      throw new Halt('failed', `The file unpacks to more than the limit of ${MAX_DECOMPRESSED_BYTES / 2 ** 30} GiB`);
     }
-    if (size > SMALL_UNPACKED_BYTES && size > compressedBytes * MAX_UNPACK_RATIO) {
-      throw new Halt('failed', `The file unpacks to more than the limit of ${MAX_UNPACK_RATIO} times its size`);
+    if (size > RATIO_EXEMPT_BYTES && size > compressedBytes * MAX_COMPRESSION_RATIO) {
+      throw new Halt('failed', `The file unpacks to more than the limit of ${MAX_COMPRESSION_RATIO} times its size`);
     }
     unpacked.append(bytes);
   }

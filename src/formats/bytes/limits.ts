@@ -7,9 +7,9 @@ export const MAX_NESTING = 50;
 export const MAX_COLUMNS = 2000;
 /** In characters, of a key or header that becomes a column. */
 export const MAX_NAME_LENGTH = 1000;
-export const MAX_UNPACKED_BYTES = 64 * 2 ** 30;
+export const MAX_DECOMPRESSED_BYTES = 64 * 2 ** 30;
 /** Real data packs some 5 to 50 times. The ratio counts only past `SMALL_UNPACKED_BYTES`. */
-export const MAX_UNPACK_RATIO = 1000;
-export const SMALL_UNPACKED_BYTES = 256 * 2 ** 20;
+export const MAX_COMPRESSION_RATIO = 1000;
+export const RATIO_EXEMPT_BYTES = 256 * 2 ** 20;
 /** What the zstd tool itself accepts without being told to. */
 export const MAX_ZSTD_WINDOW_BYTES = 128 * 2 ** 20;

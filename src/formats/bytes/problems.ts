@@ -1,5 +1,5 @@
 /** Why one record cannot be taken. It is no Error, because a stack trace for each of a million rejects is slow. */
-export class Misfit {
+export class BadRecord {
   constructor(readonly reason: string) {}
 }
 
@@ -14,6 +14,6 @@ export class Halt extends Error {
 }
 
 /** Users' text, cut to a length that suits a message. */
-export function brief(text: string): string {
+export function abbreviate(text: string): string {
   return text.length > 60 ? `${text.slice(0, 57).toWellFormed()}...` : text;
 }

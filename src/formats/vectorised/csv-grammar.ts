@@ -3,8 +3,15 @@ import type { Members } from '../records/schema/slots.js';
 import type { CsvLayout } from '../records/text/csv-layout.js';
 import { escapeRegExp } from '../records/values/patterned-dates.js';
 import type { Settings } from '../settings.js';
-import { inView, MAX_TIDY_FIELDS, MAX_TIDY_LINE_BYTES, type Grammar } from './grammar.js';
-import { EPOCH_READING, epochPattern, NOTHING, plainReading, valuePattern, type Reading } from './value-patterns.js';
+import { inView, MAX_VECTORISED_FIELDS, MAX_TIDY_LINE_BYTES, type Grammar } from './grammar.js';
+import {
+  EPOCH_READING,
+  epochPattern,
+  NOTHING,
+  plainReading,
+  valuePattern,
+  type ColumnReading,
+} from './value-patterns.js';
 
 /** What a file's first row of values shows of the rest. */
 export interface CsvStyle {
@@ -15,7 +22,7 @@ export interface CsvStyle {
 }
 
 const QUOTED = String.raw`"(?!"(?!"))[^"\x00-\x1f]*(?:""[^"\x00-\x1f]*)*"`;
-const AS_TEXT: Reading = { type: sql`VARCHAR`, finish: (name) => name };
+const AS_TEXT: ColumnReading = { type: sql`VARCHAR`, finish: (name) => name };
 
 /** The rows of one layout that fit a schema; undefined if there can be none. */
 export function csvGrammar(root: Members, layout: CsvLayout, style: CsvStyle, settings: Settings): Grammar | undefined {
@@ -29,7 +36,7 @@ export function csvGrammar(root: Members, layout: CsvLayout, style: CsvStyle, se
     sep === decimalMark ||
     settings.quote !== '"' ||
     !/^[\w\\/.#?-]*$/.test(nullValue) ||
-    columns.length > MAX_TIDY_FIELDS ||
+    columns.length > MAX_VECTORISED_FIELDS ||
     (ignored.length > 0 && settings.evolution !== 'none') ||
     root.list.some(({ slot }, index) => !slot.nullable && !indices.includes(index))
   ) {
@@ -39,7 +46,7 @@ export function csvGrammar(root: Members, layout: CsvLayout, style: CsvStyle, se
   const anyText = String.raw`[^ "${sep}\x00-\x1f][^"${sep}\x00-\x1f]*(?<! )|${QUOTED}`;
   const cellEnd = `(?:[${sep}\\r\\n]|$)`;
   const nothing = nullValue ? `(?:${escapeRegExp(nullValue)}|"${escapeRegExp(nullValue)}")` : undefined;
-  const readings: Reading[] = [];
+  const readings: ColumnReading[] = [];
   const cells = indices.map((index, i) => {
     const slot = root.list[index]?.slot;
     const epoch = slot && style.epochs.includes(i) ? epochPattern(slot, times) : undefined;

@@ -20,7 +20,7 @@ export interface Grammar {
 /** No line is longer, which lets DuckDB work with small buffers. */
 export const MAX_TIDY_LINE_BYTES = 2 ** 20;
 /** A line that fails costs the square of this. */
-export const MAX_TIDY_FIELDS = 500;
+export const MAX_VECTORISED_FIELDS = 500;
 
 /** Text as it appears in the view of a UTF-8 file. */
 export function inView(text: string): string {

@@ -1,25 +1,25 @@
 import { splitCells } from '../bytes/csv-cells.js';
-import { Misfit } from '../bytes/problems.js';
+import { BadRecord } from '../bytes/problems.js';
 import type { Members } from '../records/schema/slots.js';
 import type { CsvLayout } from '../records/text/csv-layout.js';
-import { parseJson } from '../records/text/json-parser.js';
+import { parseJson } from '../records/values/json-parser.js';
 import type { Raw } from '../records/values/raw.js';
 import type { Settings } from '../settings.js';
 import { csvGrammar, type CsvStyle } from './csv-grammar.js';
-import { MAX_TIDY_FIELDS, type Grammar } from './grammar.js';
+import { MAX_VECTORISED_FIELDS, type Grammar } from './grammar.js';
 import { jsonGrammar } from './json-grammar.js';
 import { countKeys, NO_SHAPE, widenShape, type Shape } from './json-shape.js';
 
 /** Bounds on the regular expressions that one batch can have compiled. */
 const MAX_SHAPES = 8;
-const MAX_LESSONS = 48;
+const MAX_COMPILATIONS = 48;
 
 /** The grammars for one schema, learnt from the lines that none of them matched. */
 export class Grammars {
   json: Grammar[] = [];
   private readonly shapes: { shape: Shape; spaced: boolean }[] = [];
   private readonly csv = new Map<string, Grammar | undefined>();
-  private lessons = 0;
+  private compilations = 0;
 
   constructor(
     readonly root: Members,
@@ -28,23 +28,27 @@ export class Grammars {
 
   /** Undefined if the line teaches nothing. */
   learnJson(line: string): Grammar | undefined {
-    if (this.lessons >= MAX_LESSONS || line[0] !== '{' || line.split('":').length > 10 * MAX_TIDY_FIELDS)
+    if (
+      this.compilations >= MAX_COMPILATIONS ||
+      line[0] !== '{' ||
+      line.split('":').length > 10 * MAX_VECTORISED_FIELDS
+    )
       return undefined;
     let record: Raw;
     try {
       record = parseJson(line);
     } catch (error) {
-      if (error instanceof Misfit) return undefined;
+      if (error instanceof BadRecord) return undefined;
       throw error;
     }
     const hasBlanks = /":[ \t]|[ \t]:|[,{[][ \t]+["{]|[ \t][}\]]|[ \t]$/.test(line);
     for (let i = 0; i <= this.shapes.length && i < MAX_SHAPES; i++) {
       const before = this.shapes[i] ?? { shape: NO_SHAPE, spaced: false };
       const shape = widenShape(before.shape, record);
-      if (!shape || countKeys(shape) > MAX_TIDY_FIELDS) continue;
+      if (!shape || countKeys(shape) > MAX_VECTORISED_FIELDS) continue;
       const spaced = before.spaced || hasBlanks;
       if (shape === before.shape && spaced === before.spaced) return undefined;
-      this.lessons++;
+      this.compilations++;
       this.shapes[i] = { shape, spaced };
       return (this.json[i] = jsonGrammar(this.root, shape, spaced, this.settings));
     }
@@ -55,9 +59,9 @@ export class Grammars {
   forCsv(layout: CsvLayout, line: string, style: Omit<CsvStyle, 'epochs'>): Grammar | undefined {
     const cells = /\d{10}/.test(line) ? splitCells(line, layout.sep, '"') : [];
     const epochs =
-      cells instanceof Misfit ? [] : cells.flatMap((cell, i) => (/^\d{10}(?:\d{3})?$/.test(cell) ? i : []));
+      cells instanceof BadRecord ? [] : cells.flatMap((cell, i) => (/^\d{10}(?:\d{3})?$/.test(cell) ? i : []));
     const key = JSON.stringify([layout, style, epochs]);
-    if (!this.csv.has(key) && this.lessons++ < MAX_LESSONS) {
+    if (!this.csv.has(key) && this.compilations++ < MAX_COMPILATIONS) {
       this.csv.set(key, csvGrammar(this.root, layout, { ...style, epochs }, this.settings));
     }
     return this.csv.get(key);

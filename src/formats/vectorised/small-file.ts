@@ -1,7 +1,7 @@
 import { isAscii } from 'node:buffer';
 import type { InputResult } from '../decoder.js';
 import { matchLines } from './grammar.js';
-import type { TidyLines } from './tidy-lines.js';
+import type { VectorisedLines } from './vectorised-lines.js';
 
 const JSON_LINES = Object.freeze({ format: 'json' });
 
@@ -9,7 +9,7 @@ const JSON_LINES = Object.freeze({ format: 'json' });
  * Takes the whole of a new file that holds nothing but ASCII JSON lines of a kind already met. Opening a reader on such
  * a file would cost several times what its lines do, and come to the same.
  */
-export function takeSmallFile(tidy: TidyLines, bytes: Buffer, input: number): InputResult | undefined {
+export function takeSmallFile(tidy: VectorisedLines, bytes: Buffer, input: number): InputResult | undefined {
   if (bytes[0] !== 0x7b || bytes[bytes.length - 1] !== 10 || !isAscii(bytes)) return undefined;
   const text = bytes.toString('latin1');
   for (const grammar of tidy.grammars?.json ?? []) {

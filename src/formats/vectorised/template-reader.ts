@@ -6,7 +6,7 @@ import type { PlainColumn, PlainType } from '../../parquet/plain-parquet.js';
 import { MAX_TIDY_LINE_BYTES } from './grammar.js';
 
 /** The place of one value in a line. */
-export interface Blank {
+export interface TemplateField {
   /** The text since the value before it, one character for each byte. */
   before: string;
   kind: 'boolean' | 'integer' | 'long' | 'double' | 'string' | 'timestamp';
@@ -14,7 +14,7 @@ export interface Blank {
 }
 
 export interface Template {
-  blanks: Blank[];
+  fields: TemplateField[];
   /** From the last value to the line feed. */
   after: string;
   /** Whether a time without an offset means anything but UTC. */
@@ -39,7 +39,7 @@ const [QUOTE, BACKSLASH, PLUS, MINUS, POINT, COLON, SPACE, ZERO, E, T, Z] = Buff
 const [NULL, TRUE, FALS] = ['null', 'true', 'fals'].map((word) => Buffer.from(word).readInt32LE());
 const [STRING, INTEGER, LONG, DOUBLE, TIMESTAMP, BOOLEAN] = [0, 1, 2, 3, 4, 5];
 
-const KINDS: Record<Blank['kind'], { code: number; type: PlainType }> = {
+const KINDS: Record<TemplateField['kind'], { code: number; type: PlainType }> = {
   string: { code: STRING, type: 'BYTE_ARRAY' },
   integer: { code: INTEGER, type: 'INT32' },
   long: { code: LONG, type: 'INT64' },
@@ -77,7 +77,7 @@ export class TemplateReader {
   private readonly after: Literal;
   private readonly shortestLine: number;
 
-  constructor({ blanks, after, needsOffset }: Template) {
+  constructor({ fields: blanks, after, needsOffset }: Template) {
     this.types = blanks.map(({ kind }) => KINDS[kind].type);
     this.columns = blanks.map(({ before, kind, nullable }) => ({
       before: literalOf(before),

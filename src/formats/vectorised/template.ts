@@ -1,12 +1,12 @@
 /** Most devices write every line alike: the same keys in the same order, around plain values. */
 import { column, duckType, sql, type DuckSql } from '../../relation/relation.js';
 import type { Members, Slot } from '../records/schema/slots.js';
-import type { Times } from '../records/values/times.js';
+import type { TimeParser } from '../records/values/times.js';
 import { inView, type Grammar } from './grammar.js';
-import type { Blank, Template } from './template-reader.js';
+import type { TemplateField, Template } from './template-reader.js';
 import { valuePattern } from './value-patterns.js';
 
-const KINDS: Partial<Record<string, Blank['kind']>> = {
+const KINDS: Partial<Record<string, TemplateField['kind']>> = {
   boolean: 'boolean',
   integer: 'integer',
   long: 'long',
@@ -27,9 +27,9 @@ export interface Templated {
 }
 
 /** For a line that matches `grammar`. Undefined unless it is JSON, and each key is a column that a `Blank` can fill. */
-export function templateOf(line: string, grammar: Grammar, root: Members, times: Times): Templated | undefined {
+export function templateOf(line: string, grammar: Grammar, root: Members, times: TimeParser): Templated | undefined {
   const keys = grammar.keys?.map(inView) ?? [];
-  const [blanks, places]: [Blank[], number[]] = [[], []];
+  const [blanks, places]: [TemplateField[], number[]] = [[], []];
   let at = (PAIR.lastIndex = 0);
   for (let pair = PAIR.exec(line); pair; pair = PAIR.exec(line)) {
     const place = keys.indexOf(pair[2]);
@@ -43,7 +43,7 @@ export function templateOf(line: string, grammar: Grammar, root: Members, times:
   if (!END.test(after)) return undefined;
   const columns = root.list.map(({ slot }, place) => valueOf(slot, places.indexOf(place)));
   return {
-    template: { blanks, after, needsOffset: !times.zone.isUtc },
+    template: { fields: blanks, after, needsOffset: !times.zone.isUtc },
     converted: {
       ...grammar,
       key: `converted ${columns.join()}`,
@@ -52,7 +52,7 @@ export function templateOf(line: string, grammar: Grammar, root: Members, times:
   };
 }
 
-function kindOf(slot: Slot, times: Times): Blank['kind'] | undefined {
+function kindOf(slot: Slot, times: TimeParser): TemplateField['kind'] | undefined {
   const kind = KINDS[slot.leaf?.kind ?? ''];
   return kind === 'string' || valuePattern(slot, times) ? kind : undefined;
 }

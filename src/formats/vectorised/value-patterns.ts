@@ -5,7 +5,7 @@
  */
 import { duckType, sql, type DuckSql } from '../../relation/relation.js';
 import type { Slot } from '../records/schema/slots.js';
-import type { Times } from '../records/values/times.js';
+import type { TimeParser } from '../records/values/times.js';
 
 export const NOTHING = '(?!)';
 
@@ -16,7 +16,7 @@ export interface ValuePattern {
 }
 
 /** How DuckDB reads a column of a file, and what makes that the schema's type. */
-export interface Reading {
+export interface ColumnReading {
   type: DuckSql;
   finish(column: DuckSql): DuckSql;
 }
@@ -32,9 +32,9 @@ const INFERRED = new Set(['boolean', 'long', 'double', 'date', 'timestamp']);
 const integer = (digits: number): string => (digits > 0 ? String.raw`(?:0|-?[1-9]\d{0,${digits - 1}})` : '0');
 
 /** For all but strings, whose spelling belongs to the format. `mark` is the decimal mark. */
-export function valuePattern(slot: Slot, times: Times, mark = '.'): ValuePattern | undefined {
+export function valuePattern(slot: Slot, times: TimeParser, mark = '.'): ValuePattern | undefined {
   const { leaf } = slot;
-  const declared = slot.origin === 'declared';
+  const declared = slot.typeSource === 'declared';
   if (!leaf || !(declared || INFERRED.has(leaf.kind))) return undefined;
   const point = `[${mark}]`;
   const upTo17Digits = declared ? '' : String.raw`(?![\d${mark}]{19})`;
@@ -76,18 +76,18 @@ export function valuePattern(slot: Slot, times: Times, mark = '.'): ValuePattern
 }
 
 /** Seconds or milliseconds since 1970, from 2001 on, for a top-level TIMESTAMP column. */
-export function epochPattern({ leaf }: Slot, { epochUnit, hasPatterns }: Times): string | undefined {
+export function epochPattern({ leaf }: Slot, { epochUnit, hasPatterns }: TimeParser): string | undefined {
   if (leaf?.kind !== 'timestamp' || hasPatterns) return undefined;
   if (epochUnit === undefined) return String.raw`[1-9]\d{9}(?:\d{3})?`;
   return epochUnit <= 3 ? String.raw`[1-9]\d{${9 + epochUnit}}` : undefined;
 }
 
-export const EPOCH_READING: Reading = {
+export const EPOCH_READING: ColumnReading = {
   type: sql`BIGINT`,
   finish: (column) => sql`make_timestamptz(${column} * CASE WHEN ${column} < 10000000000 THEN 1000000 ELSE 1000 END)`,
 };
 
-export function plainReading({ type }: Slot): Reading {
+export function plainReading({ type }: Slot): ColumnReading {
   // The exact path rounds to a double first, and rounding twice can differ from rounding once.
   if (type.kind === 'float') return { type: sql`DOUBLE`, finish: (column) => sql`CAST(${column} AS FLOAT)` };
   return { type: duckType(type), finish: (column) => column };

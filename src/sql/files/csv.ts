@@ -5,7 +5,7 @@ import type { Row } from '../../core/values.js';
 import { unsupported } from '../../dialect/errors.js';
 import { readCell } from '../../dialect/functions/csv.js';
 import { aliased, sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
-import { splitCells, type CsvSyntax } from './csv-cells.js';
+import { splitRecord, type CsvSyntax } from '../../formats/bytes/csv-cells.js';
 import { MAX_RECORD_CHARS, readLines, recordTooLong, type LineReader } from './lines.js';
 import type { SourceFile } from './list.js';
 import { badOption, type FileOptions } from './options.js';
@@ -66,7 +66,9 @@ function malformed({ path }: SourceFile, reason: string): SiltError {
 function syntaxOf(options: FileOptions): CsvSyntax {
   const sep = (options.text('sep') ?? ',').replaceAll('\\t', '\t');
   if (sep === '') throw badOption('sep', 'it cannot be empty');
-  return { sep, quote: options.character('quote', '"'), escape: options.character('escape', '\\') };
+  const [quote, escape] = [options.character('quote', '"'), options.character('escape', '\\')];
+  // A doubled quote is one quote here. Spark would keep both, and cut the cell at its next separator.
+  return { sep, quote, escape, doubling: true, trim: false };
 }
 
 /** `onFirst` takes the file's first record, and gives that of all the files. */
@@ -92,17 +94,17 @@ function recordReader(
     if (started || !header) emit([file, line, cells ?? null]);
     [started, open] = [true, undefined];
   };
-  const end = (): void => void (open !== undefined && record(open, splitCells(open, syntax).cells));
+  const end = (): void => void (open !== undefined && record(open, splitRecord(open, syntax).cells));
   return {
     line(line) {
       if (open !== undefined) {
         open += `\n${line}`;
         if (open.length > MAX_RECORD_CHARS) throw recordTooLong(files[file]);
         // The line begins inside quotes, so only it needs another look.
-        if (!splitCells(syntax.quote + line, syntax).open) end();
+        if (!splitRecord(syntax.quote + line, syntax).open) end();
       } else if (toSkip > 0) toSkip--;
       else if (line.trim() !== '' && line[0] !== comment) {
-        const split = syntax.quote !== '' && line.includes(syntax.quote) ? splitCells(line, syntax) : undefined;
+        const split = syntax.quote !== '' && line.includes(syntax.quote) ? splitRecord(line, syntax) : undefined;
         if (split?.open && multiLine) open = line;
         else record(line, split?.cells);
       }

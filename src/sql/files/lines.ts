@@ -1,7 +1,7 @@
-import { TextDecoder } from 'node:util';
 import { mapLimit } from '../../core/async.js';
 import { SiltError } from '../../core/errors.js';
 import type { Row } from '../../core/values.js';
+import { textDecoder } from '../../formats/bytes/charset.js';
 import { CHUNK_BYTES, chunksOf, withPiece, type Content } from '../../formats/bytes/content.js';
 import { gunzip } from '../../formats/bytes/gunzip.js';
 import { Halt } from '../../formats/bytes/problems.js';
@@ -80,9 +80,9 @@ async function* linesOf(
   if (rest !== '') yield [rest];
 }
 
-function decoderFor(encoding: string): TextDecoder {
+function decoderFor(encoding: string): ReturnType<typeof textDecoder> {
   try {
-    return new TextDecoder(encoding);
+    return textDecoder(encoding);
   } catch {
     throw badOption('encoding', `"${encoding}" is not a known encoding`);
   }

@@ -4,11 +4,11 @@ import type { Job } from '../../../engine/job.js';
 import { readParquet } from '../../../parquet/read.js';
 import { parquetSchema } from '../../../parquet/schema.js';
 import { aliased, column, sql, type Relation } from '../../../relation/relation.js';
-import type { Account } from '../../account.js';
+import type { RecordHandler } from '../output/record-handler.js';
 import { chunksOf, type Content } from '../../bytes/content.js';
 import { Halt } from '../../bytes/problems.js';
 import { ScratchFile } from '../../bytes/scratch-file.js';
-import type { Output } from '../../output.js';
+import type { PassOutput } from '../output/pass-output.js';
 import type { Settings } from '../../settings.js';
 import { rawToJson, type RawObject } from '../values/raw.js';
 import { conforms, toRaw } from './conform.js';
@@ -19,8 +19,8 @@ const PAGE_VALUES = 200_000;
 /** Reads a whole Parquet file and counts its rows. A row's number, from 1, stands for its line. */
 export async function readParquetInput(
   content: Content,
-  output: Output,
-  account: Account,
+  output: PassOutput,
+  account: RecordHandler,
   settings: Settings,
   vectorise: boolean,
 ): Promise<number> {
@@ -30,7 +30,7 @@ export async function readParquetInput(
   const path = await localPath(job, content);
   const own = await unlessDamaged(path, parquetSchema(job, path, account.input.path));
   output.inference?.adopt(own);
-  if (output.dry) return 0;
+  if (output.willRepeat) return 0;
 
   // DuckDB would meet a damaged page only while the batch is written, where it would hold up every other file.
   const source = await unlessDamaged(path, readParquet(job, [path], own, { positions: true }));
@@ -51,7 +51,7 @@ export async function readParquetInput(
     for (const row of await job.collect({ schema: source.schema, sql: query })) {
       const record = toRaw(type, row) as RawObject;
       account.convert(Number(row.at(-1)) + 1, record, { textual: false }, () => rawToJson(record), 0);
-      if (output.needsBreath()) await output.breathe();
+      if (output.shouldYield()) await output.flushAndYield();
     }
   }
   return rows;
@@ -62,8 +62,8 @@ async function asRelation(
   path: string,
   own: Schema,
   withNulls: ReadonlySet<Field>,
-  output: Output,
-  { index }: Account,
+  output: PassOutput,
+  { index }: RecordHandler,
   { evolution, times }: Settings,
 ): Promise<Relation | undefined> {
   const { root, extras } = output.plan;

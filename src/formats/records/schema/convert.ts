@@ -1,22 +1,22 @@
 import { typeName } from '../../../core/ddl.js';
 import type { MapType } from '../../../core/types.js';
 import { valueToJson, type Row, type Value } from '../../../core/values.js';
-import { brief, Misfit } from '../../bytes/problems.js';
-import { parseJson } from '../text/json-parser.js';
-import { RawObject, rawToJson, type Present, type Raw, type Spelling } from '../values/raw.js';
+import { abbreviate, BadRecord } from '../../bytes/problems.js';
+import { parseJson } from '../values/json-parser.js';
+import { RawObject, rawToJson, type Present, type Raw, type Notation } from '../values/raw.js';
 import { scalarReader } from '../values/scalars.js';
-import type { Times } from '../values/times.js';
+import type { TimeParser } from '../values/times.js';
 import { Slot, type Members } from './slots.js';
 
 /** What is done with the parts of a record that have no place in its row. */
-export interface Leftovers {
+export interface UnmatchedFields {
   /** `path` has names, and positions in arrays. */
   unknown(path: readonly (string | number)[], raw: Raw): void;
   /** If set, a nullable field whose value does not fit becomes null. Otherwise the record is refused. */
-  misfit?: (path: readonly (string | number)[], raw: Raw) => void;
+  badValue?: (path: readonly (string | number)[], raw: Raw) => void;
 }
 
-type Read = (raw: Raw, spelling: Spelling) => Value;
+type Read = (raw: Raw, spelling: Notation) => Value;
 
 export function formatPath(path: readonly (string | number)[]): string {
   return path.map((step, i) => (typeof step === 'number' ? `[${step}]` : i === 0 ? step : `.${step}`)).join('');
@@ -25,46 +25,48 @@ export function formatPath(path: readonly (string | number)[]): string {
 /** Turns records into the rows of one schema. */
 export class Converter {
   private readonly path: (string | number)[] = [];
-  private readonly readRecord: (record: RawObject, spelling: Spelling) => Row;
-  private leftovers!: Leftovers;
+  private readonly readRecord: (record: RawObject, spelling: Notation) => Row;
+  private leftovers!: UnmatchedFields;
 
   constructor(
     root: Members,
-    private readonly times: Times,
+    private readonly times: TimeParser,
   ) {
     this.readRecord = this.structReader(root);
   }
 
   /** Throws a Misfit that names the field. */
-  convert(record: RawObject, spelling: Spelling, leftovers: Leftovers): Row {
+  convert(record: RawObject, spelling: Notation, leftovers: UnmatchedFields): Row {
     this.leftovers = leftovers;
     try {
       return this.readRecord(record, spelling);
     } catch (error) {
-      const path = brief(formatPath(this.path.splice(0)));
-      throw error instanceof Misfit && path ? new Misfit(`Column ${path}: ${error.reason}`) : error;
+      const path = abbreviate(formatPath(this.path.splice(0)));
+      throw error instanceof BadRecord && path ? new BadRecord(`Column ${path}: ${error.reason}`) : error;
     }
   }
 
   private reader(slot: Slot): Read {
     const { nullable, type } = slot;
     const read = this.presentReader(slot);
-    const advice = slot.origin === 'declared' ? '' : '; the type was inferred, and schemaHints can set another';
+    const advice = slot.typeSource === 'declared' ? '' : '; the type was inferred, and schemaHints can set another';
     return (raw, spelling) => {
       const value = raw === null ? null : read(raw, spelling);
       if (value === undefined) {
         // Devices send empty text for a reading that they lack.
         if (raw === '' && nullable) return null;
-        throw new Misfit(`${brief(rawToJson(raw))} does not fit ${brief(typeName(type).toUpperCase())}${advice}`);
+        throw new BadRecord(
+          `${abbreviate(rawToJson(raw))} does not fit ${abbreviate(typeName(type).toUpperCase())}${advice}`,
+        );
       }
-      if (value === null && !nullable) throw new Misfit('it is null or missing, but NOT NULL');
+      if (value === null && !nullable) throw new BadRecord('it is null or missing, but NOT NULL');
       return value;
     };
   }
 
-  private presentReader(slot: Slot): (raw: Present, spelling: Spelling) => Value | undefined {
+  private presentReader(slot: Slot): (raw: Present, spelling: Notation) => Value | undefined {
     const { members, element, leaf } = slot;
-    let read: (raw: Raw, spelling: Spelling) => Value | undefined;
+    let read: (raw: Raw, spelling: Notation) => Value | undefined;
     if (members) {
       const readStruct = this.structReader(members);
       read = (raw, spelling) => (raw instanceof RawObject ? readStruct(raw, spelling) : undefined);
@@ -75,7 +77,7 @@ export class Converter {
     } else if (leaf?.kind === 'map') {
       read = this.mapReader(leaf);
     } else {
-      const readScalar = scalarReader(slot.type, slot.origin === 'declared', this.times);
+      const readScalar = scalarReader(slot.type, slot.typeSource === 'declared', this.times);
       if (leaf) return readScalar;
       return (raw, spelling) => (raw instanceof RawObject && raw.keys.length === 0 ? null : readScalar(raw, spelling));
     }
@@ -86,14 +88,14 @@ export class Converter {
         : read(raw, spelling);
   }
 
-  private within(step: string | number, read: Read, raw: Raw, spelling: Spelling): Value {
+  private within(step: string | number, read: Read, raw: Raw, spelling: Notation): Value {
     this.path.push(step);
     const value = read(raw, spelling);
     this.path.pop();
     return value;
   }
 
-  private structReader(members: Members): (record: RawObject, spelling: Spelling) => Row {
+  private structReader(members: Members): (record: RawObject, spelling: Notation) => Row {
     const list = [...members.list];
     const readers = list.map(({ slot }) => this.reader(slot));
     const blank = list.map(() => undefined);
@@ -110,10 +112,10 @@ export class Converter {
         if (row[index] !== undefined) {
           const first = keys.find((key) => members.indexOf(key) === index);
           this.path.push(name);
-          throw new Misfit(`it is given twice${first === keys[i] ? '' : `, as "${first}" and as "${keys[i]}"`}`);
+          throw new BadRecord(`it is given twice${first === keys[i] ? '' : `, as "${first}" and as "${keys[i]}"`}`);
         }
         row[index] =
-          this.leftovers.misfit && slot.nullable
+          this.leftovers.badValue && slot.nullable
             ? this.leniently(name, readers[index], values[i], spelling)
             : this.within(name, readers[index], values[i], spelling);
         next = index + 1;
@@ -126,19 +128,19 @@ export class Converter {
     };
   }
 
-  private leniently(name: string, read: Read, raw: Raw, spelling: Spelling): Value {
+  private leniently(name: string, read: Read, raw: Raw, spelling: Notation): Value {
     const depth = this.path.length;
     try {
       return this.within(name, read, raw, spelling);
     } catch (error) {
-      if (!(error instanceof Misfit)) throw error;
+      if (!(error instanceof BadRecord)) throw error;
       this.path.length = depth;
-      this.leftovers.misfit?.([...this.path, name], raw);
+      this.leftovers.badValue?.([...this.path, name], raw);
       return null;
     }
   }
 
-  private mapReader(type: MapType): (raw: Raw, spelling: Spelling) => Value | undefined {
+  private mapReader(type: MapType): (raw: Raw, spelling: Notation) => Value | undefined {
     const readKey = this.reader(Slot.of(type.key, 'declared', false));
     const readValue = this.reader(Slot.of(type.value, 'declared', type.valueContainsNull));
     return (raw, spelling) => {
@@ -148,7 +150,7 @@ export class Converter {
       return raw.keys.map((text, i) => {
         const key = this.within(text, readKey, text, keySpelling);
         if (seen.size === seen.add(valueToJson(type.key, key)).size) {
-          throw new Misfit(`the key "${brief(text)}" is given twice`);
+          throw new BadRecord(`the key "${abbreviate(text)}" is given twice`);
         }
         return [key, this.within(text, readValue, raw.values[i], spelling)];
       });

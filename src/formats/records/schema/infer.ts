@@ -1,12 +1,12 @@
 import * as t from '../../../core/types.js';
 import type { DataType } from '../../../core/types.js';
 import { MAX_COLUMNS, MAX_NAME_LENGTH } from '../../bytes/limits.js';
-import { Misfit } from '../../bytes/problems.js';
+import { BadRecord } from '../../bytes/problems.js';
 import type { Settings } from '../../settings.js';
 import { fitsDouble, isCode, plainNumber, scaled, SHORT_INTEGER } from '../values/numbers.js';
-import { RawNumber, RawObject, type Raw, type Spelling } from '../values/raw.js';
+import { RawNumber, RawObject, type Raw, type Notation } from '../values/raw.js';
 import { booleanOf } from '../values/scalars.js';
-import { columnName, detach } from './names.js';
+import { columnName, copyString } from './names.js';
 import { Members, Slot } from './slots.js';
 
 const WHOLE = t.decimal(t.MAX_DECIMAL_PRECISION, 0);
@@ -39,7 +39,7 @@ export class Inference {
     this.columns = root.fieldCount;
   }
 
-  observe(record: RawObject, spelling: Spelling): void {
+  observe(record: RawObject, spelling: Notation): void {
     this.atomically(() => this.observeObject(this.root, record, spelling));
   }
 
@@ -56,7 +56,7 @@ export class Inference {
     } catch (error) {
       for (const members of this.grown.reverse()) members.removeLast();
       this.columns = before;
-      if (!(error instanceof Misfit)) throw error;
+      if (!(error instanceof BadRecord)) throw error;
     } finally {
       if (this.grown.length > 0) this.grown.length = 0;
     }
@@ -65,18 +65,18 @@ export class Inference {
   private slotFor(members: Members, key: string, guess: number): Slot {
     const index = members.indexOf(key, guess);
     if (index >= 0) return members.list[index].slot;
-    if (++this.columns > MAX_COLUMNS || key.length > MAX_NAME_LENGTH) throw new Misfit(whyNotAdded(key));
+    if (++this.columns > MAX_COLUMNS || key.length > MAX_NAME_LENGTH) throw new BadRecord(whyNotAdded(key));
     this.version++;
     this.grown.push(members);
-    return members.add({ name: detach(columnName(key)), slot: new Slot('fresh') }).slot;
+    return members.add({ name: copyString(columnName(key)), slot: new Slot('fresh') }).slot;
   }
 
-  private observeObject(members: Members, { keys, values }: RawObject, spelling: Spelling): void {
+  private observeObject(members: Members, { keys, values }: RawObject, spelling: Notation): void {
     for (let i = 0; i < keys.length; i++) this.observeValue(this.slotFor(members, keys[i], i), values[i], spelling);
   }
 
-  private observeValue(slot: Slot, raw: Raw, spelling: Spelling): void {
-    if (raw === null || slot.leaf?.kind === 'string' || (slot.leaf && slot.origin === 'declared')) return;
+  private observeValue(slot: Slot, raw: Raw, spelling: Notation): void {
+    if (raw === null || slot.leaf?.kind === 'string' || (slot.leaf && slot.typeSource === 'declared')) return;
     if (raw instanceof RawObject) {
       // Parquet has no struct without fields.
       if (raw.keys.length === 0 && slot.untyped) return;
@@ -97,7 +97,7 @@ export class Inference {
   }
 
   private adoptType(slot: Slot, type: DataType): void {
-    if (type.kind === 'void' || (slot.leaf && slot.origin === 'declared')) return;
+    if (type.kind === 'void' || (slot.leaf && slot.typeSource === 'declared')) return;
     if (type.kind === 'struct') {
       if (this.open(slot, 'members')) this.adoptFields(slot.members as Members, type.fields);
     } else if (type.kind === 'array') {
@@ -118,8 +118,8 @@ export class Inference {
     return slot[container] !== undefined;
   }
 
-  private needOfText(text: string, spelling: Spelling, slot: Slot): Need {
-    const takesNumbers = spelling.textual || (slot.origin === 'stored' && slot.leaf && t.isNumeric(slot.leaf));
+  private needOfText(text: string, spelling: Notation, slot: Slot): Need {
+    const takesNumbers = spelling.textual || (slot.typeSource === 'stored' && slot.leaf && t.isNumeric(slot.leaf));
     const { times } = this.settings;
     if (takesNumbers && !(times.hasPatterns && times.parse(text, spelling, true))) {
       if (isCode(text)) return 'code';
@@ -138,11 +138,11 @@ export class Inference {
   }
 
   private widen(slot: Slot, need: Need): void {
-    if (slot.leaf === need || slot.origin === 'declared') return;
+    if (slot.leaf === need || slot.typeSource === 'declared') return;
     const { leaf } = slot;
     const type = need === 'code' ? t.STRING : need === 'wide' ? t.LONG : need;
     let wider = slot.untyped ? type : leaf && this.join(leaf, type, slot.wide || need === 'wide');
-    if (!wider && (slot.origin === 'fresh' || (need === 'code' && leaf && t.isNumeric(leaf)))) wider = t.STRING;
+    if (!wider && (slot.typeSource === 'fresh' || (need === 'code' && leaf && t.isNumeric(leaf)))) wider = t.STRING;
     if (!wider) return;
     const wide = slot.wide || (need === 'wide' && wider.kind === 'long');
     if (leaf && t.sameType(leaf, wider) && wide === slot.wide) return;
@@ -188,7 +188,7 @@ function unlessAmbiguous<T>(read: () => T, otherwise: T): T {
   try {
     return read();
   } catch (error) {
-    if (error instanceof Misfit) return otherwise;
+    if (error instanceof BadRecord) return otherwise;
     throw error;
   }
 }

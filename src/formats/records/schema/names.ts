@@ -12,6 +12,6 @@ export function matchName(key: string): string {
 }
 
 /** A copy of a slice. The slice itself would keep all of the text that it was cut from in memory. */
-export function detach(text: string): string {
+export function copyString(text: string): string {
   return Buffer.from(text, 'utf16le').toString('utf16le');
 }

@@ -31,7 +31,7 @@ export class Plan {
   }
 
   /** Whether no record has shaped it yet. */
-  get blank(): boolean {
+  get awaitsInference(): boolean {
     return !this.settings.declared && this.earlier.length === 0;
   }
 
@@ -42,7 +42,7 @@ export class Plan {
     const root = Members.of(own(declared ?? []), 'declared');
     if (!declared || evolution === 'addNewColumns') root.inherit(own(this.earlier));
     // Hints alone make no schema, or it would be settled before the first record.
-    if (!this.blank) for (const hint of hints) root.applyHint(hint);
+    if (!this.awaitsInference) for (const hint of hints) root.applyHint(hint);
     return root;
   }
 }

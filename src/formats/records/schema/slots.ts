@@ -1,19 +1,21 @@
 /** A schema in a form that inference can change: a tree of slots, each the place of one value in a record. */
+import { LRUCache } from 'lru-cache';
 import { arrayOf, STRING, structOf, type DataType, type Field, type Schema } from '../../../core/types.js';
 import { MAX_NAME_LENGTH } from '../../bytes/limits.js';
 import { FIXED } from '../../decoder.js';
-import type { Hint } from './hints.js';
-import { detach, matchName } from './names.js';
+import type { Hint } from '../options/hints.js';
+import { copyString, matchName } from './names.js';
 
 /** Field metadata: only nulls and empty containers were seen, and STRING holds the place. */
 const UNTYPED = 'silt.untyped';
 /** Field metadata: it holds integers that a double would round. */
 const WIDE = 'silt.wide';
 
-const MAX_CACHED_KEYS = 10_000;
+/** Caches `matchName`, which is too slow to call for every key of every record. */
+const matchNames = new LRUCache<string, string>({ max: 10_000 });
 
 /** An inferred slot is `fresh` until a batch has been written with its type, and from then on `stored`. */
-export type Origin = 'declared' | 'stored' | 'fresh';
+export type TypeSource = 'declared' | 'stored' | 'fresh';
 
 export class Slot {
   /** At most one of these three is set; none while the slot is untyped. A map is a leaf: nothing in it is inferred. */
@@ -23,14 +25,14 @@ export class Slot {
   nullable = true;
   wide = false;
 
-  constructor(public origin: Origin) {}
+  constructor(public typeSource: TypeSource) {}
 
-  static of(type: DataType, origin: Origin, nullable = true, metadata: Field['metadata'] = {}): Slot {
+  static of(type: DataType, origin: TypeSource, nullable = true, metadata: Field['metadata'] = {}): Slot {
     const slot = new Slot(metadata[FIXED] ? 'declared' : origin);
     slot.nullable = nullable;
     if (type.kind === 'struct') slot.members = Members.of(type.fields, origin);
     else if (type.kind === 'array') slot.element = Slot.of(type.element, origin, type.containsNull, metadata);
-    else if (metadata[UNTYPED] && type.kind === 'string') slot.origin = 'fresh';
+    else if (metadata[UNTYPED] && type.kind === 'string') slot.typeSource = 'fresh';
     else [slot.leaf, slot.wide] = [type, metadata[WIDE] === true];
     return slot;
   }
@@ -45,8 +47,8 @@ export class Slot {
   }
 
   /** What the type does not say, for the metadata of the field that the slot is in. */
-  get marks(): Record<string, true> {
-    if (this.element) return this.element.marks;
+  get metadata(): Record<string, true> {
+    if (this.element) return this.element.metadata;
     return this.untyped ? { [UNTYPED]: true } : this.wide && this.leaf?.kind === 'long' ? { [WIDE]: true } : {};
   }
 
@@ -66,9 +68,9 @@ export interface Member {
 export class Members {
   readonly list: Member[] = [];
   private readonly byMatchName = new Map<string, number>();
-  private readonly byKey = new Map<string, number>();
+  private readonly byName = new Map<string, number>();
 
-  static of(schema: Schema, origin: Origin): Members {
+  static of(schema: Schema, origin: TypeSource): Members {
     const members = new Members();
     for (const each of schema) members.add(memberOf(each, origin));
     return members;
@@ -78,14 +80,7 @@ export class Members {
   indexOf(key: string, guess = 0): number {
     if (this.list[guess]?.name === key) return guess;
     if (key.length > MAX_NAME_LENGTH) return -1;
-    let index = this.byKey.get(key);
-    if (index === undefined) {
-      index = this.list.findIndex(({ name }) => name === key);
-      if (index < 0) index = this.byMatchName.get(matchName(key)) ?? -1;
-      if (this.byKey.size >= MAX_CACHED_KEYS) this.byKey.clear();
-      this.byKey.set(detach(key), index);
-    }
-    return index;
+    return this.byName.get(key) ?? this.byMatchName.get(cachedMatchName(key)) ?? -1;
   }
 
   find(key: string): Member | undefined {
@@ -93,19 +88,21 @@ export class Members {
   }
 
   add(member: Member): Member {
-    this.byMatchName.set(matchName(member.name), this.list.push(member) - 1);
-    this.byKey.clear();
+    const index = this.list.push(member) - 1;
+    this.byName.set(member.name, index);
+    this.byMatchName.set(matchName(member.name), index);
     return member;
   }
 
   removeLast(): void {
-    this.byMatchName.delete(matchName((this.list.pop() as Member).name));
-    this.byKey.clear();
+    const { name } = this.list.pop() as Member;
+    this.byName.delete(name);
+    this.byMatchName.delete(matchName(name));
   }
 
   get schema(): Schema {
     return this.list.map(({ name, slot, metadata: own }) => {
-      const metadata = { ...own, ...slot.marks };
+      const metadata = { ...own, ...slot.metadata };
       return { name, type: slot.type, nullable: slot.nullable, ...(Object.keys(metadata).length > 0 && { metadata }) };
     });
   }
@@ -146,7 +143,16 @@ export class Members {
   }
 }
 
-function memberOf({ name, type, nullable, metadata }: Field, origin: Origin): Member {
+function cachedMatchName(key: string): string {
+  let name = matchNames.get(key);
+  if (name === undefined) {
+    const copy = copyString(key);
+    matchNames.set(copy, (name = matchName(copy)));
+  }
+  return name;
+}
+
+function memberOf({ name, type, nullable, metadata }: Field, origin: TypeSource): Member {
   const { [UNTYPED]: _untyped, [WIDE]: _wide, ...own } = metadata ?? {};
   return { name, slot: Slot.of(type, origin, nullable, metadata), metadata: own };
 }

@@ -1,16 +1,17 @@
 import type { Charset } from '../../bytes/charset.js';
 import { endOfQuoted, OPEN_QUOTE, splitCells } from '../../bytes/csv-cells.js';
-import { Misfit } from '../../bytes/problems.js';
+import { BadRecord } from '../../bytes/problems.js';
 import type { Settings } from '../../settings.js';
 import { RawObject } from '../values/raw.js';
 import type { CsvLayout } from './csv-layout.js';
-import { UNENDED_LINE, type Frame, type Framer, type Window } from './framing.js';
+import type { TextWindow } from '../../bytes/window.js';
+import { UNENDED_LINE, type Frame, type Framer } from './framing.js';
 
 const UNCLOSED: Frame = { kind: 'short', outcome: 'unsettled', reason: 'opens a quote that is not closed yet' };
 const TOTAL = /^(?:(?:grand |sub-?)?totals?|sum|summe|gesamt):?$/i;
 /** What a power cut, DOS and joined files leave at the start of a line. */
 // eslint-disable-next-line no-control-regex
-const DEBRIS = /^[\0\x1a\ufeff]+/;
+const LEADING_JUNK = /^[\0\x1a\ufeff]+/;
 
 export class CsvFramer implements Framer {
   readonly endsWithLine = true;
@@ -24,20 +25,20 @@ export class CsvFramer implements Framer {
     this.keys = layout.columns;
   }
 
-  frame(window: Window, start: number, line: number): Frame {
+  frame(window: TextWindow, start: number, line: number): Frame {
     const { sep, headerLines, unitsLine } = this.layout;
     const { quote, multiLine } = this.settings;
     const { text } = window;
     const lineEnd = window.lineEnd(start);
     if (lineEnd === text.length && !window.closed) return UNENDED_LINE;
     if (line <= headerLines) return { kind: 'filler', end: lineEnd };
-    const bad = ({ reason }: Misfit): Frame => ({ kind: 'bad', start, end: lineEnd, reason });
-    if (line === unitsLine) return bad(new Misfit('The row holds the units of the columns, not values'));
-    const cellsTo = (end: number): string[] | Misfit => {
+    const bad = ({ reason }: BadRecord): Frame => ({ kind: 'bad', start, end: lineEnd, reason });
+    if (line === unitsLine) return bad(new BadRecord('The row holds the units of the columns, not values'));
+    const cellsTo = (end: number): string[] | BadRecord => {
       try {
-        return splitCells(this.charset.decode(text.slice(start, end)).replace(DEBRIS, ''), sep, quote);
+        return splitCells(this.charset.decode(text.slice(start, end)).replace(LEADING_JUNK, ''), sep, quote);
       } catch (error) {
-        if (error instanceof Misfit) return error;
+        if (error instanceof BadRecord) return error;
         throw error;
       }
     };
@@ -49,22 +50,22 @@ export class CsvFramer implements Framer {
       if ((end < 0 || end === text.length) && !window.closed) return UNCLOSED;
       cells = end < 0 ? OPEN_QUOTE : cellsTo(end);
       // A stray quote must not swallow the lines after it, so these count as one record only if they make a good one.
-      if (cells instanceof Misfit || this.ragged(cells)) return bad(OPEN_QUOTE);
+      if (cells instanceof BadRecord || this.ragged(cells)) return bad(OPEN_QUOTE);
     }
-    if (cells instanceof Misfit) return bad(cells);
+    if (cells instanceof BadRecord) return bad(cells);
     if (cells.every((cell) => cell === '') || this.repeatsHeader(cells)) return { kind: 'filler', end };
     const ragged = this.ragged(cells);
     if (ragged) return bad(ragged);
-    if (this.layout.numbered && TOTAL.test(cells[0])) return bad(new Misfit('The row holds totals, not a record'));
+    if (this.layout.numbered && TOTAL.test(cells[0])) return bad(new BadRecord('The row holds totals, not a record'));
     return { kind: 'record', start, end, record: this.record(cells) };
   }
 
   /** Empty cells past the last column do not count. */
-  private ragged(cells: readonly string[]): Misfit | undefined {
+  private ragged(cells: readonly string[]): BadRecord | undefined {
     const { length } = this.keys;
     if (cells.length >= length && cells.findLastIndex((cell) => cell !== '') < length) return undefined;
     const against = this.layout.header ? 'the header has' : 'the file has no header and should have';
-    return new Misfit(`Malformed CSV: the row has ${cells.length} fields, but ${against} ${length}`);
+    return new BadRecord(`Malformed CSV: the row has ${cells.length} fields, but ${against} ${length}`);
   }
 
   /** Loggers write their header again when they restart. */

@@ -1,8 +1,8 @@
 import type { Charset } from '../../bytes/charset.js';
 import { MAX_COLUMNS, MAX_NAME_LENGTH } from '../../bytes/limits.js';
-import { Halt, Misfit } from '../../bytes/problems.js';
+import { Halt, BadRecord } from '../../bytes/problems.js';
 import type { Settings } from '../../settings.js';
-import { detach, matchName } from '../schema/names.js';
+import { copyString, matchName } from '../schema/names.js';
 import type { Members } from '../schema/slots.js';
 import { findHeader, holdsUnits, looksTyped } from './csv-header.js';
 import type { Sample } from './csv-sample.js';
@@ -27,7 +27,7 @@ export function layoutOf(sample: Sample, charset: Charset, settings: Settings, k
   const { sep, rows, cellCount, hintLines } = sample;
   const index = findHeader(sample, settings, known);
   const declared =
-    settings.declared && known.list.flatMap(({ name, slot }) => (slot.origin === 'declared' ? name : []));
+    settings.declared && known.list.flatMap(({ name, slot }) => (slot.typeSource === 'declared' ? name : []));
   const data = rows.slice(index + 1);
   const layout: CsvLayout = { sep, columns: [], headerLines: rows[index]?.lastLine ?? hintLines };
   if (index < 0) {
@@ -38,7 +38,7 @@ export function layoutOf(sample: Sample, charset: Charset, settings: Settings, k
     try {
       charset.decode(view);
     } catch (error) {
-      throw error instanceof Misfit ? new Halt('failed', `The header cannot be read. ${error.reason}`) : error;
+      throw error instanceof BadRecord ? new Halt('failed', `The header cannot be read. ${error.reason}`) : error;
     }
     // A column without a name counts only if it has values, since many writers end each row with a separator.
     const width = Math.max(rows[index].width, ...data.map((row) => (row.width <= cells.length ? row.width : 0)));
@@ -46,7 +46,7 @@ export function layoutOf(sample: Sample, charset: Charset, settings: Settings, k
     if (cells.some((cell) => cell.length > MAX_NAME_LENGTH)) {
       throw new Halt('failed', `A name in the header is longer than the limit of ${MAX_NAME_LENGTH} characters`);
     }
-    layout.header = cells.slice(0, width).map(detach);
+    layout.header = cells.slice(0, width).map(copyString);
     const byPosition = declared?.length === width && layout.header.every((name) => !known.find(name));
     layout.columns = byPosition ? declared : distinct(layout.header.map((name, i) => name || `_c${i}`));
     if (rows[index].line > 1) layout.titleLines = rows[index].line - 1;

@@ -2,10 +2,10 @@
 import type { Charset } from '../../bytes/charset.js';
 import { endOfQuoted, OPEN_QUOTE, splitCells } from '../../bytes/csv-cells.js';
 import { MAX_COLUMNS } from '../../bytes/limits.js';
-import { Misfit } from '../../bytes/problems.js';
+import { BadRecord } from '../../bytes/problems.js';
 import type { Settings } from '../../settings.js';
 import type { Members } from '../schema/slots.js';
-import type { Window } from './framing.js';
+import type { TextWindow } from '../../bytes/window.js';
 
 export interface SampleRow {
   line: number;
@@ -32,7 +32,7 @@ export interface Sample {
 const SEPARATORS = ['\t', ';', ',', '|'];
 const SAMPLE_ROWS = 60;
 
-export function sampleCsv(window: Window, charset: Charset, { sep, quote }: Settings, known: Members): Sample {
+export function sampleCsv(window: TextWindow, charset: Charset, { sep, quote }: Settings, known: Members): Sample {
   const hinted = /^"?sep=(.)"?[\r\n]/i.exec(window.text)?.[1];
   const given = sep ?? hinted;
   const head = window.text.slice(0, 8192);
@@ -47,7 +47,7 @@ export function sampleCsv(window: Window, charset: Charset, { sep, quote }: Sett
   return given || score(best) > 0 ? best : sampleWith(window, charset, ',', quote, 0);
 }
 
-function sampleWith(window: Window, charset: Charset, sep: string, quote: string, hintLines: number): Sample {
+function sampleWith(window: TextWindow, charset: Charset, sep: string, quote: string, hintLines: number): Sample {
   const rows: SampleRow[] = [];
   const counts = new Map<number, number>();
   const { text } = window;
@@ -59,11 +59,11 @@ function sampleWith(window: Window, charset: Charset, sep: string, quote: string
     const whole = cells === OPEN_QUOTE ? endOfQuoted(window, at, sep, quote, MAX_COLUMNS) : -1;
     if (whole >= 0) {
       cells = splitCells(charset.show(text.slice(at, whole)), sep, quote);
-      for (; !(cells instanceof Misfit) && end < whole; line++) end = window.lineEnd(window.nextLine(end));
+      for (; !(cells instanceof BadRecord) && end < whole; line++) end = window.lineEnd(window.nextLine(end));
     }
     at = window.nextLine(end);
-    if (cells instanceof Misfit) broken++;
-    if (cells instanceof Misfit || first <= hintLines) continue;
+    if (cells instanceof BadRecord) broken++;
+    if (cells instanceof BadRecord || first <= hintLines) continue;
     const width = cells.findLastIndex((cell) => cell !== '') + 1;
     if (width === 0) continue;
     rows.push({ line: first, lastLine: line, view: text.slice(start, end), cells, width });

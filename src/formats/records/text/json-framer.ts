@@ -1,8 +1,9 @@
 import type { Charset } from '../../bytes/charset.js';
-import { Misfit } from '../../bytes/problems.js';
+import { BadRecord } from '../../bytes/problems.js';
 import { RawObject, type Raw } from '../values/raw.js';
-import { isBlank, UNENDED_LINE, type Frame, type Framer, type Window } from './framing.js';
-import { CUT_SHORT, JsonParser, parseJson } from './json-parser.js';
+import { isBlank, type TextWindow } from '../../bytes/window.js';
+import { UNENDED_LINE, type Frame, type Framer } from './framing.js';
+import { CUT_SHORT, JsonParser, parseJson } from '../values/json-parser.js';
 
 /** Between records: blanks, commas, and what json-seq, a power cut, DOS and joined files leave behind. */
 // eslint-disable-next-line no-control-regex
@@ -28,7 +29,7 @@ export class JsonFramer implements Framer {
     private readonly multiLine: boolean,
   ) {}
 
-  frame(window: Window, at: number): Frame {
+  frame(window: TextWindow, at: number): Frame {
     const { text } = window;
     const start = text[at] === '{' ? at : endOf(BETWEEN, text, at);
     const lineEnd = window.lineEnd(start);
@@ -50,7 +51,7 @@ export class JsonFramer implements Framer {
     try {
       value = parser.value();
     } catch (error) {
-      if (!(error instanceof Misfit)) throw error;
+      if (!(error instanceof BadRecord)) throw error;
       return this.retryDecoded(window, start, lineEnd) ?? this.broken(window, start, error, parser.at > lineEnd);
     }
     const end = parser.at;
@@ -67,13 +68,13 @@ export class JsonFramer implements Framer {
       const decoded = this.charset.decode(view);
       return { kind: 'record', start, end, record: decoded === view ? value : (parseJson(decoded) as RawObject) };
     } catch (error) {
-      if (!(error instanceof Misfit)) throw error;
+      if (!(error instanceof BadRecord)) throw error;
       return { kind: 'bad', start, end, reason: error.reason };
     }
   }
 
   /** In Shift JIS and its kin, the second byte of a character can look like a backslash. */
-  private retryDecoded(window: Window, start: number, end: number): Frame | undefined {
+  private retryDecoded(window: TextWindow, start: number, end: number): Frame | undefined {
     if (this.charset.maybeUtf8 || this.charset.unitBytes === 2 || this.state.inArray) return undefined;
     try {
       const record = parseJson(this.charset.decode(window.text.slice(start, end))) as RawObject;
@@ -83,7 +84,7 @@ export class JsonFramer implements Framer {
     }
   }
 
-  private broken(window: Window, start: number, error: Misfit, pastItsLine: boolean): Frame {
+  private broken(window: TextWindow, start: number, error: BadRecord, pastItsLine: boolean): Frame {
     const { text } = window;
     const lineEnd = window.lineEnd(start);
     const isBlock = this.multiLine && endOf(OPENS_BLOCK, text, start) >= 0;
@@ -98,7 +99,7 @@ export class JsonFramer implements Framer {
     return this.bad(window, start, end, pastItsLine && end === lineEnd ? CUT_SHORT.reason : error.reason);
   }
 
-  private bad(window: Window, start: number, end: number, reason: string): Frame {
+  private bad(window: TextWindow, start: number, end: number, reason: string): Frame {
     return end === window.text.length && !window.closed ? UNENDED_LINE : { kind: 'bad', start, end, reason };
   }
 }
@@ -113,7 +114,7 @@ function endOf(pattern: RegExp, text: string, at: number): number {
  * Where a record that does not parse ends: where its brackets balance, or before a line that by its indentation starts
  * something new. Stopping earlier would make records of the objects nested in it.
  */
-function endOfBroken(window: Window, start: number, isBlock: boolean): number {
+function endOfBroken(window: TextWindow, start: number, isBlock: boolean): number {
   const { text } = window;
   const indent = indentAround(text, start);
   let depth = 0;

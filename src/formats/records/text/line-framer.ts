@@ -1,7 +1,8 @@
 import type { Charset } from '../../bytes/charset.js';
-import { Misfit } from '../../bytes/problems.js';
+import { BadRecord } from '../../bytes/problems.js';
 import { RawObject } from '../values/raw.js';
-import { UNENDED_LINE, type Frame, type Framer, type Window } from './framing.js';
+import type { TextWindow } from '../../bytes/window.js';
+import { UNENDED_LINE, type Frame, type Framer } from './framing.js';
 
 /** The text format: each line is a row with one column. */
 export class LineFramer implements Framer {
@@ -16,14 +17,14 @@ export class LineFramer implements Framer {
     this.keys = [column];
   }
 
-  frame(window: Window, start: number): Frame {
+  frame(window: TextWindow, start: number): Frame {
     const end = window.lineEnd(start);
     if (end === window.text.length && !window.closed) return UNENDED_LINE;
     try {
       const line = this.charset.decode(window.text.slice(start, end));
       return { kind: 'record', start, end, record: new RawObject(this.keys, [line]) };
     } catch (error) {
-      if (!(error instanceof Misfit)) throw error;
+      if (!(error instanceof BadRecord)) throw error;
       return { kind: 'bad', start, end, reason: error.reason };
     }
   }

@@ -8,7 +8,7 @@ import type { Members } from '../schema/slots.js';
 import { isOneColumn } from './csv-header.js';
 import { layoutOf, type CsvLayout } from './csv-layout.js';
 import { sampleCsv } from './csv-sample.js';
-import { Window, type Ending } from './framing.js';
+import { TextWindow, type Ending } from '../../bytes/window.js';
 
 /** A cursor's state for a file of text, so a stored format. */
 export interface TextState {
@@ -60,7 +60,7 @@ export async function sniff(
     const found = detectEncoding(head);
     const encoding = found.markBytes > 0 ? found.encoding : (settings.encoding ?? found.encoding);
     const charset = new Charset(encoding);
-    const window = new Window(charset.view(head.subarray(found.markBytes)), whole ? ending : 'more');
+    const window = new TextWindow(charset.view(head.subarray(found.markBytes)), whole ? ending : 'more');
     if (!/^[ \t\r\n]*[{[]/.test(window.text)) refuseBinary(head, window.text, settings);
     const layout = describe(window, charset, path, settings, known);
     if (layout) return { state: { ...layout, ...charset.state }, markBytes: found.markBytes };
@@ -90,7 +90,7 @@ function refuseBinary(head: Buffer, text: string, { format, sep }: Settings): vo
 
 /** Undefined if the window does not show enough. */
 function describe(
-  window: Window,
+  window: TextWindow,
   charset: Charset,
   path: string,
   settings: Settings,

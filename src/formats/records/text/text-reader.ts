@@ -1,14 +1,15 @@
-import type { Account } from '../../account.js';
+import type { RecordHandler } from '../output/record-handler.js';
 import { Charset } from '../../bytes/charset.js';
 import type { Content } from '../../bytes/content.js';
 import { MAX_RECORD_BYTES } from '../../bytes/limits.js';
 import { Halt } from '../../bytes/problems.js';
 import type { Settings } from '../../settings.js';
-import type { Spelling } from '../values/raw.js';
+import type { Notation } from '../values/raw.js';
 import { CsvFramer } from './csv-framer.js';
 import { detectDayFirst, hasDayAndMonth } from './day-order.js';
 import { detectDecimalMark } from './decimal-mark.js';
-import { UNENDED_LINE, Window, type Ending, type Frame, type Framer } from './framing.js';
+import { TextWindow, type Ending } from '../../bytes/window.js';
+import { UNENDED_LINE, type Frame, type Framer } from './framing.js';
 import { JsonFramer } from './json-framer.js';
 import { LineFramer } from './line-framer.js';
 import { HEAD_BYTES, type TextState } from './sniff.js';
@@ -18,16 +19,16 @@ const SHOWN_OF_OVERLONG = 4096;
 const LIMIT = `the limit of ${MAX_RECORD_BYTES >> 20} MiB`;
 
 /** Where in its content a reader is. */
-export interface Place {
+export interface ReadPosition {
   offset: number;
   line: number;
   state: TextState;
 }
 
 /** The vectorised path's offer to take lines, so that the reader need not. */
-export interface Shortcut {
+export interface FastPath {
   /** Takes whole lines from `at` on, until one that ends at or past `stopAt`. `line` is the number of the first. */
-  take(window: Window, bytes: Buffer, at: number, stopAt: number, line: number): { end: number; lines: number };
+  take(window: TextWindow, bytes: Buffer, at: number, stopAt: number, line: number): { end: number; lines: number };
   /** Tells that the exact path has made a row, which later lines should not overtake. */
   sawRow(offset: number): void;
 }
@@ -35,7 +36,7 @@ export interface Shortcut {
 /** The exact path for text: walks a file record by record, and keeps a place from which it can go on. */
 export class TextReader {
   readonly charset: Charset;
-  readonly spelling: Spelling;
+  readonly spelling: Notation;
   /** For the file's receipt. */
   remark?: string;
   private readonly framer: Framer;
@@ -45,12 +46,12 @@ export class TextReader {
   constructor(
     readonly content: Content,
     readonly ending: Ending,
-    readonly place: Place,
+    readonly position: ReadPosition,
     private readonly settings: Settings,
-    private readonly account: Account,
+    private readonly account: RecordHandler,
   ) {
-    const { state } = place;
-    this.firstOffset = place.offset;
+    const { state } = position;
+    this.firstOffset = position.offset;
     this.charset = new Charset(state.encoding, state.fellBack);
     this.spelling = {
       textual: state.csv !== undefined,
@@ -67,7 +68,7 @@ export class TextReader {
 
   /** Both paths must know it before the first record. */
   async seekDecimalMark(): Promise<void> {
-    const { offset, state } = this.place;
+    const { offset, state } = this.position;
     if (!state.csv || this.spelling.decimalMark) return;
     const head = await this.content.read(offset, Math.min(offset + HEAD_BYTES, this.content.end));
     // Half a number would mislead.
@@ -78,15 +79,15 @@ export class TextReader {
   }
 
   /** Reads up to the end, or to the first boundary from `stopOffset` on, or gives the reason why it cannot. */
-  async read(stopOffset: number, shortcut?: Shortcut): Promise<Halt | undefined> {
-    const { content, place, charset } = this;
+  async read(stopOffset: number, shortcut?: FastPath): Promise<Halt | undefined> {
+    const { content, position: place, charset } = this;
     let halt: Halt | undefined;
     for (let length = WINDOW_BYTES; !halt && place.offset < Math.min(content.end, stopOffset);) {
       const start = place.offset;
       const end = Math.min(start + length, content.end);
       const bytes = await content.read(start, end);
       if (bytes.length < end - start) return new Halt('unsettled', 'The file became shorter while it was read');
-      const window = new Window(charset.view(bytes), end < content.end ? 'more' : this.ending);
+      const window = new TextWindow(charset.view(bytes), end < content.end ? 'more' : this.ending);
       const short = await this.readWindow(window, bytes, (stopOffset - start) / charset.unitBytes, shortcut);
       Object.assign(place.state, charset.state);
       if (place.offset > start) length = WINDOW_BYTES;
@@ -94,19 +95,19 @@ export class TextReader {
       else if (window.ending === 'more') length = Math.min(length * 4, MAX_RECORD_BYTES + 2);
       else if (short) halt = new Halt(short.outcome, `Line ${place.line + 1} ${short.reason}`);
       else halt = new Halt('waiting', 'The file ends in the middle of a character');
-      if (end < content.end) await this.account.breathe();
+      if (end < content.end) await this.account.flushAndYield();
     }
     return halt;
   }
 
   /** Moves the place on as far as the window allows, and tells why if that is not to its end. */
   private async readWindow(
-    window: Window,
+    window: TextWindow,
     bytes: Buffer,
     stopAt: number,
-    shortcut?: Shortcut,
+    shortcut?: FastPath,
   ): Promise<(Frame & { kind: 'short' }) | undefined> {
-    const { place, account, framer } = this;
+    const { position: place, account, framer } = this;
     const { state, offset } = place;
     const { text } = window;
     let dayOrderChecked = this.dayOrderSought || this.spelling.dayFirst !== undefined;
@@ -166,7 +167,7 @@ export class TextReader {
           if (state.after !== 'cut') this.count(window, frame.start, frame.end, unended);
         }
         at = frame.end;
-        if (account.needsBreath()) await account.breathe();
+        if (account.shouldYield()) await account.flushAndYield();
       }
       return undefined;
     } finally {
@@ -175,8 +176,8 @@ export class TextReader {
   }
 
   /** Records that share a line count as a line each, so that a number stands for one record. */
-  private count(window: Window, start: number, end: number, unended: boolean): void {
-    const { place } = this;
+  private count(window: TextWindow, start: number, end: number, unended: boolean): void {
+    const { position: place } = this;
     let breaks = 0;
     for (let at = window.lineEnd(start); at < end; at = window.lineEnd(window.nextLine(at))) breaks++;
     // The next JSON record may start on the line on which this one ends, and then gets its number.
@@ -185,17 +186,17 @@ export class TextReader {
     place.state.after = unended && !place.state.inArray ? 'cut' : leavesLastLine ? undefined : 'record';
   }
 
-  private continued(window: Window, start: number): Frame {
+  private continued(window: TextWindow, start: number): Frame {
     const end = window.lineEnd(start);
     if (end === window.text.length && !window.closed) return UNENDED_LINE;
     if (window.text.slice(start, end).trim() === '') return { kind: 'filler', end };
-    const reason = `Line ${this.place.line} was continued after it had been taken as whole; settleTime: never waits for each line end`;
+    const reason = `Line ${this.position.line} was continued after it had been taken as whole; settleTime: never waits for each line end`;
     this.remark = reason;
     return { kind: 'bad', start, end, reason };
   }
 
-  private refuseOverlong(window: Window): Halt | undefined {
-    const { place, charset } = this;
+  private refuseOverlong(window: TextWindow): Halt | undefined {
+    const { position: place, charset } = this;
     const lineEnd = window.lineEnd(0);
     const oneLine = lineEnd === window.text.length;
     // What follows could only be told from the inside of this record by parsing all of it.
@@ -216,6 +217,6 @@ export class TextReader {
     this.dayOrderSought = true;
     if (this.settings.times.hasPatterns) return;
     const dayFirst = await detectDayFirst(this.content, this.firstOffset, this.charset);
-    this.spelling.dayFirst = this.place.state.dayFirst = dayFirst;
+    this.spelling.dayFirst = this.position.state.dayFirst = dayFirst;
   }
 }

@@ -1,5 +1,5 @@
-import { Misfit } from '../../bytes/problems.js';
-import type { Spelling } from './raw.js';
+import { BadRecord } from '../../bytes/problems.js';
+import type { Notation } from './raw.js';
 
 const PLAIN = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d+))?$/;
 const IS_PLAIN = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/;
@@ -15,12 +15,12 @@ export const SHORT_INTEGER = /^-?\d{1,15}$/;
  * A number as people write it, in the form that `Number` reads; undefined if it is none. When `guessing` at a column's
  * type, forms that are often something else, such as 192.168.100.200, are none.
  */
-export function plainNumber(text: string, spelling: Spelling, guessing = false): string | undefined {
+export function plainNumber(text: string, spelling: Notation, guessing = false): string | undefined {
   const { decimalMark } = spelling;
   if (IS_PLAIN.test(text)) {
     if (decimalMark !== ',' || !EITHER_WAY.test(text)) return text;
     if (spelling.markIsGiven) return text.replace('.', '');
-    throw new Misfit(`${text} may hold a decimal point or a thousands point; set decimalSeparator`);
+    throw new BadRecord(`${text} may hold a decimal point or a thousands point; set decimalSeparator`);
   }
   if (text.length > 100 || text.includes(':')) return undefined;
   const special = NOT_FINITE.exec(text);
@@ -37,7 +37,7 @@ export function plainNumber(text: string, spelling: Spelling, guessing = false):
   if (EITHER_WAY.test(text)) {
     if (decimalMark) return text.replace(',', decimalMark === ',' ? '.' : '');
     if (guessing && !spelling.textual) return undefined;
-    throw new Misfit(`${text} may hold a decimal comma or a thousands comma; set decimalSeparator`);
+    throw new BadRecord(`${text} may hold a decimal comma or a thousands comma; set decimalSeparator`);
   }
   if (DECIMAL_COMMA.test(text)) return doubtful || decimalMark === '.' ? undefined : text.replace(',', '.');
   const [, group, mark] = GROUPED.exec(text) ?? [];
@@ -48,7 +48,7 @@ export function plainNumber(text: string, spelling: Spelling, guessing = false):
 
 /** A plain number times 10 to the `scale`; undefined if that has a fraction or more than `maxDigits` digits. */
 export function scaled(plain: string, scale: number, maxDigits: number): bigint | undefined {
-  const number = dissect(plain);
+  const number = significand(plain);
   if (!number) return undefined;
   if (number.digits === '') return 0n;
   const zeros = number.exponent + scale;
@@ -59,12 +59,12 @@ export function scaled(plain: string, scale: number, maxDigits: number): bigint 
 /** Whether a double keeps a plain number. Programs print doubles with up to 17 digits, so such fractions count. */
 export function fitsDouble(plain: string): boolean {
   if (plain.length <= 15 && !/e/i.test(plain)) return true;
-  const number = dissect(plain);
+  const number = significand(plain);
   if (!number || number.digits === '') return true;
   const value = Math.abs(Number(plain));
   if (value === 0 || value === Infinity || number.digits.length > 100) return false;
   if (!/[.e]/i.test(plain)) return value <= Number.MAX_SAFE_INTEGER;
-  return number.digits.length <= 17 || dissect(value.toPrecision(number.digits.length))?.digits === number.digits;
+  return number.digits.length <= 17 || significand(value.toPrecision(number.digits.length))?.digits === number.digits;
 }
 
 /** Digits that stand for a code, such as 007 or +33123456789, which a number would change. */
@@ -73,7 +73,7 @@ export function isCode(text: string): boolean {
 }
 
 /** The significant digits, and the power of ten of the last. */
-function dissect(plain: string): { negative: boolean; digits: string; exponent: number } | undefined {
+function significand(plain: string): { negative: boolean; digits: string; exponent: number } | undefined {
   const match = PLAIN.exec(plain);
   if (!match) return undefined;
   const [, sign, whole, fraction = '', exponent = '0'] = match;

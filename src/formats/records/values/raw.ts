@@ -17,7 +17,7 @@ export class RawObject {
 }
 
 /** How one file spells its values. */
-export interface Spelling {
+export interface Notation {
   /** Whether every value is text, so that its looks alone tell its type. */
   textual: boolean;
   /** Absent while neither an option nor the file has shown it. */

@@ -1,13 +1,13 @@
 /** The meaning of input for each type that holds one value. Nothing is rounded, cut or wrapped to make it fit. */
 import type { DataType } from '../../../core/types.js';
 import type { Value } from '../../../core/values.js';
-import { Misfit } from '../../bytes/problems.js';
+import { BadRecord } from '../../bytes/problems.js';
 import { fitsDouble, isCode, plainNumber, scaled, SHORT_INTEGER } from './numbers.js';
-import { RawNumber, rawToJson, type Present, type Spelling } from './raw.js';
-import type { Times } from './times.js';
+import { RawNumber, rawToJson, type Present, type Notation } from './raw.js';
+import type { TimeParser } from './times.js';
 
 /** Undefined if the value is not of the type. A Misfit is thrown where there is more to say than that. */
-export type ReadScalar = (raw: Present, spelling: Spelling) => Value | undefined;
+export type ReadScalar = (raw: Present, spelling: Notation) => Value | undefined;
 
 const INTEGER_BITS = { byte: 8, short: 16, integer: 32 };
 const BASE64 = /^[A-Za-z0-9+/_-]*={0,2}$/;
@@ -16,7 +16,7 @@ const BASE64 = /^[A-Za-z0-9+/_-]*={0,2}$/;
  * Whoever `declared` a type has accepted its precision, such as microseconds or a double's 53 bits. An inferred type
  * takes only what it keeps whole.
  */
-export function scalarReader(type: DataType, declared: boolean, times: Times): ReadScalar {
+export function scalarReader(type: DataType, declared: boolean, times: TimeParser): ReadScalar {
   const numeric =
     (read: (plain: string) => Value | undefined): ReadScalar =>
     (raw, spelling) => {
@@ -82,16 +82,16 @@ export function booleanOf(text: string): boolean | undefined {
   return lower === 'true' ? true : lower === 'false' ? false : undefined;
 }
 
-function timestampReader(zoned: boolean, declared: boolean, times: Times): ReadScalar {
+function timestampReader(zoned: boolean, declared: boolean, times: TimeParser): ReadScalar {
   return (raw, spelling) => {
     const text = textOf(raw);
     const moment = raw instanceof RawNumber && !times.hasPatterns ? undefined : times.parse(text, spelling);
     if (!moment) return /^-?\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i.test(text) ? times.epoch(text) : undefined;
     if (moment.truncated && !declared) {
-      throw new Misfit(`${text} is finer than a microsecond; make it TIMESTAMP in schemaHints to cut it, or STRING`);
+      throw new BadRecord(`${text} is finer than a microsecond; make it TIMESTAMP in schemaHints to cut it, or STRING`);
     }
     if (zoned) return times.instant(moment);
-    if (moment.offset !== undefined) throw new Misfit(`${text} has a zone, which TIMESTAMP_NTZ would lose`);
+    if (moment.offset !== undefined) throw new BadRecord(`${text} has a zone, which TIMESTAMP_NTZ would lose`);
     return times.local(moment);
   };
 }

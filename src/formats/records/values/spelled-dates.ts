@@ -1,7 +1,7 @@
 /** Dates and times in the spellings that are understood without a pattern. */
-import { Misfit } from '../../bytes/problems.js';
+import { BadRecord } from '../../bytes/problems.js';
 import { momentOf, monthNamed, type Clock, type Moment } from './moment.js';
-import type { Spelling } from './raw.js';
+import type { Notation } from './raw.js';
 
 const ISO = /^(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d):(\d\d)(?:\.(\d{1,12}))?(Z|[+-]\d\d:\d\d)?)?$/;
 
@@ -28,7 +28,7 @@ export function parseIso(text: string): Moment | undefined {
   return momentOf(+match[1], +match[2], +match[3], clock);
 }
 
-export function parseSpelled(text: string, { dayFirst }: Spelling, guessing: boolean): Moment | undefined {
+export function parseSpelled(text: string, { dayFirst }: Notation, guessing: boolean): Moment | undefined {
   if (text.length < 8 || text.length > 64 || !/\d{4}/.test(text) || (guessing && VERSION.test(text))) return undefined;
   for (const spelling of SPELLINGS) {
     const parts: (Clock & Partial<Record<string, string>>) | undefined = spelling.exec(text)?.groups;
@@ -41,7 +41,7 @@ export function parseSpelled(text: string, { dayFirst }: Spelling, guessing: boo
     if (dayFirst !== undefined) return dayFirst ? european : american;
     const [option, time] = parts.hour ? ['timestampFormat', parts.second ? ' H:mm:ss' : ' H:mm'] : ['dateFormat', ''];
     const pattern = (...order: string[]): string => `"${[...order, 'yyyy'].join(parts.mark)}${time}"`;
-    throw new Misfit(
+    throw new BadRecord(
       `${text} may have the day or the month first; set ${option}, such as ${pattern('d', 'M')} or ${pattern('M', 'd')}`,
     );
   }

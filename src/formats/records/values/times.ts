@@ -1,9 +1,9 @@
 import type { Zone } from '../../../core/time/zone.js';
-import { Misfit } from '../../bytes/problems.js';
+import { BadRecord } from '../../bytes/problems.js';
 import type { Moment } from './moment.js';
 import { scaled } from './numbers.js';
 import { compileDatePattern } from './patterned-dates.js';
-import type { Spelling } from './raw.js';
+import type { Notation } from './raw.js';
 import { parseIso, parseSpelled } from './spelled-dates.js';
 
 /** A pattern's reader, or the decimal places that an epoch's unit has of a second. */
@@ -19,7 +19,7 @@ const [FIRST_PLAUSIBLE_SECOND, LAST_PLAUSIBLE_SECOND] = [6e8, 1e10];
 const [FIRST_MICROS, LAST_MICROS] = [-62_135_596_800_000_000n, 253_402_300_799_999_999n];
 
 /** Reads dates and times under a source's options. */
-export class Times {
+export class TimeParser {
   static format(this: void, pattern: string): Format {
     return EPOCH_UNITS.get(pattern) ?? compileDatePattern(pattern);
   }
@@ -41,7 +41,7 @@ export class Times {
   }
 
   /** With a pattern set, only ISO 8601 is understood beside it, so that no date is read against the pattern's order. */
-  parse(text: string, spelling: Spelling, guessing = false): Moment | undefined {
+  parse(text: string, spelling: Notation, guessing = false): Moment | undefined {
     for (const pattern of this.patterns) {
       const moment = pattern(text);
       if (moment) return moment;
@@ -71,7 +71,7 @@ export class Times {
         (places) => size >= FIRST_PLAUSIBLE_SECOND * 10 ** places && size < LAST_PLAUSIBLE_SECOND * 10 ** places,
       );
     if (unit === undefined) {
-      throw new Misfit(
+      throw new BadRecord(
         `${size} is not clearly a time since 1970; set timestampFormat, such as epochSeconds or epochMillis`,
       );
     }

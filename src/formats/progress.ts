@@ -1,10 +1,10 @@
 import type { Halt } from './bytes/problems.js';
 import type { Input, InputResult } from './decoder.js';
-import type { Opened } from './open-input.js';
+import type { OpenedInput } from './open-input.js';
 import type { TextReader } from './records/text/text-reader.js';
 
 /** How an input's turn ended, and the bytes of content that it took. */
-export type Verdict = Pick<InputResult, 'outcome' | 'reason' | 'cursor'> & { bytes: number };
+export type InputProgress = Pick<InputResult, 'outcome' | 'reason' | 'cursor'> & { bytes: number };
 
 const OPEN_ARRAY = 'The JSON array is not closed yet';
 
@@ -12,19 +12,24 @@ export function unreadBytes({ end, cursor }: Input): number {
   return end - (cursor?.offset ?? 0);
 }
 
-export function untouched(input: Input, outcome: Verdict['outcome'], reason?: string): Verdict {
+export function noProgress(input: Input, outcome: InputProgress['outcome'], reason?: string): InputProgress {
   return { outcome, reason, cursor: input.cursor ?? { offset: 0, line: 0 }, bytes: 0 };
 }
 
 /** For an input with nothing beyond its cursor. */
-export function verdictWithoutBytes(input: Input): Verdict {
-  if (input.end === 0) return untouched(input, 'waiting', 'The file is empty');
-  return input.cursor?.state?.inArray ? untouched(input, 'waiting', OPEN_ARRAY) : untouched(input, 'complete');
+export function progressAtEnd(input: Input): InputProgress {
+  if (input.end === 0) return noProgress(input, 'waiting', 'The file is empty');
+  return input.cursor?.state?.inArray ? noProgress(input, 'waiting', OPEN_ARRAY) : noProgress(input, 'complete');
 }
 
-export function textVerdict(input: Input, opened: Opened, reader: TextReader, halt: Halt | undefined): Verdict {
+export function textProgress(
+  input: Input,
+  opened: OpenedInput,
+  reader: TextReader,
+  halt: Halt | undefined,
+): InputProgress {
   const { packing } = opened.state;
-  const { offset, line, state } = reader.place;
+  const { offset, line, state } = reader.position;
   const stored: Record<string, unknown> = {};
   for (const key in state)
     if (state[key as keyof typeof state] !== undefined) stored[key] = state[key as keyof typeof state];

@@ -1,11 +1,11 @@
-import { TimeSlice } from '../core/async.js';
-import type { Schema } from '../core/types.js';
-import type { Row } from '../core/values.js';
-import type { Job, RowSet } from '../engine/job.js';
-import { PROVENANCE, type DecodeRequest, type Reject } from './decoder.js';
-import type { Inference } from './records/schema/infer.js';
-import { detach } from './records/schema/names.js';
-import type { Plan } from './records/schema/plan.js';
+import { TimeSlice } from '../../../core/async.js';
+import type { Schema } from '../../../core/types.js';
+import type { Row } from '../../../core/values.js';
+import type { Job, RowSet } from '../../../engine/job.js';
+import { PROVENANCE, type DecodeRequest, type Reject } from '../../decoder.js';
+import type { Inference } from '../schema/infer.js';
+import { copyString } from '../schema/names.js';
+import type { Plan } from '../schema/plan.js';
 
 /** Rows move into DuckDB, which can spill, once they were made from this much input or hold this many values. */
 const MAX_HELD_BYTES = 4 * 2 ** 20;
@@ -19,7 +19,7 @@ const MAX_IGNORED_FIELDS = 100;
  * A pass that infers is a trial: once the schema changes, what it has made is of no use, and it only goes on to see
  * the rest. So it must not hand out rejects, and it gives up too if they become too many to hold.
  */
-export class Output {
+export class PassOutput {
   readonly schema: Schema;
   readonly ignoredFields = new Set<string>();
   private readonly parts: RowSet[] = [];
@@ -41,7 +41,7 @@ export class Output {
   }
 
   /** Whether the pass will be made again. */
-  get dry(): boolean {
+  get willRepeat(): boolean {
     return this.inference !== undefined && (this.abandoned || this.inference.version > 0);
   }
 
@@ -56,25 +56,25 @@ export class Output {
   }
 
   addReject(reject: Reject): void {
-    this.rejects.push({ ...reject, text: detach(reject.text), reason: detach(reject.reason) });
+    this.rejects.push({ ...reject, text: copyString(reject.text), reason: copyString(reject.reason) });
     this.rejectBytes += reject.text.length;
   }
 
   ignore(path: string): void {
     if (this.ignoredFields.size < MAX_IGNORED_FIELDS && !this.ignoredFields.has(path))
-      this.ignoredFields.add(detach(path));
+      this.ignoredFields.add(copyString(path));
   }
 
   /** Cheap enough to ask after each record. */
-  needsBreath(): boolean {
+  shouldYield(): boolean {
     return this.fullOfRows || this.fullOfRejects || (++this.calls % 8 === 0 && this.slice.over());
   }
 
   /** Passes on what has piled up, and lets other work run. */
-  async breathe(): Promise<void> {
+  async flushAndYield(): Promise<void> {
     this.job.signal?.throwIfAborted();
     if (this.fullOfRejects && this.inference) this.abandoned = true;
-    if (this.dry) [this.rows, this.rejects, this.rowBytes, this.rejectBytes] = [[], [], 0, 0];
+    if (this.willRepeat) [this.rows, this.rejects, this.rowBytes, this.rejectBytes] = [[], [], 0, 0];
     if (this.fullOfRejects) await this.flushRejects();
     if (this.fullOfRows) {
       this.parts.push(await this.job.load(this.schema, [this.rows]));

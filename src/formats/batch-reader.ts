@@ -1,17 +1,17 @@
 import type { Job } from '../engine/job.js';
-import { Account } from './account.js';
+import { RecordHandler } from './records/output/record-handler.js';
 import { Halt } from './bytes/problems.js';
 import type { DecodeRequest, Input, InputResult } from './decoder.js';
-import { openInput, packingOfInput, type Opened } from './open-input.js';
-import type { Output } from './output.js';
+import { openInput, compressionOfInput, type OpenedInput } from './open-input.js';
+import type { PassOutput } from './records/output/pass-output.js';
 import type { Members } from './records/schema/slots.js';
 import type { TextState } from './records/text/sniff.js';
 import { TextReader } from './records/text/text-reader.js';
 import type { Settings } from './settings.js';
 import { takeSmallFile } from './vectorised/small-file.js';
-import type { TidyLines } from './vectorised/tidy-lines.js';
-import { Voucher } from './vectorised/voucher.js';
-import { textVerdict, unreadBytes, untouched, verdictWithoutBytes, type Verdict } from './verdict.js';
+import type { VectorisedLines } from './vectorised/vectorised-lines.js';
+import { FastPathCheck } from './vectorised/fast-path-check.js';
+import { textProgress, unreadBytes, noProgress, progressAtEnd, type InputProgress } from './progress.js';
 
 /** Where the vectorised path starts to pay. Tests set these to force one path. */
 export interface Thresholds {
@@ -24,15 +24,15 @@ export interface Thresholds {
 /** How many inputs are opened before their turn, which hides a store's latency and keeps the checking threads busy. */
 const LOOK_AHEAD = 16;
 /** A larger file is unpacked only in its turn, since the batch may be full before that. */
-const MAX_UNPACKED_AHEAD_BYTES = 2 ** 16;
+const MAX_DECOMPRESS_AHEAD_BYTES = 2 ** 16;
 
 /** Reads an input that has been opened, up to about `budget` bytes. */
-type Turn = (budget: number) => Promise<Verdict>;
+type ReadInput = (budget: number) => Promise<InputProgress>;
 
 /** The inputs of one request. Inference can make it take more than one pass over them. */
-export class Batch {
+export class BatchReader {
   /** Packed inputs are kept, so that each is unpacked once. */
-  private readonly unpacked = new Map<number, Opened>();
+  private readonly decompressed = new Map<number, OpenedInput>();
   private readonly bytes: number;
 
   /** `known` has the columns that the stream had before, by which every pass finds the same headers. */
@@ -49,12 +49,12 @@ export class Batch {
     );
   }
 
-  async pass(output: Output, tidy: TidyLines): Promise<InputResult[]> {
+  async pass(output: PassOutput, tidy: VectorisedLines): Promise<InputResult[]> {
     const { inputs, maxBytes } = this.request;
     const results: InputResult[] = [];
-    const ahead = new Map<number, { account: Account; turn: Promise<Turn> }>();
-    const begin = (index: number, early: boolean): { account: Account; turn: Promise<Turn> } => {
-      const account = new Account(output, this.settings, index);
+    const ahead = new Map<number, { account: RecordHandler; turn: Promise<ReadInput> }>();
+    const begin = (index: number, early: boolean): { account: RecordHandler; turn: Promise<ReadInput> } => {
+      const account = new RecordHandler(output, this.settings, index);
       return { account, turn: this.open(account, output, tidy, early) };
     };
     let [budget, next, openedBytes] = [Math.max(1, maxBytes), 0, 0];
@@ -75,18 +75,18 @@ export class Batch {
         else {
           const { account, turn } = ahead.get(index) ?? begin(index, false);
           ahead.delete(index);
-          const verdict = await verdictOf(input, turn, budget);
+          const verdict = await progressOf(input, turn, budget);
           budget -= verdict.bytes;
           result = resultOf(verdict, account);
         }
         results.push(result);
-        if (output.needsBreath()) await output.breathe();
+        if (output.shouldYield()) await output.flushAndYield();
       }
     } finally {
       await Promise.allSettled([...ahead.values()].map(({ turn }) => turn));
     }
     this.job.signal?.throwIfAborted();
-    return [...results, ...inputs.slice(results.length).map((input) => resultOf(untouched(input, 'more')))];
+    return [...results, ...inputs.slice(results.length).map((input) => resultOf(noProgress(input, 'more')))];
   }
 
   /** The bytes of an input that is to be read from start to end, if nothing speaks against `takeSmallFile`. */
@@ -98,15 +98,20 @@ export class Batch {
   }
 
   /** Does what needs no turn: nothing here adds to the output. */
-  private async open(account: Account, output: Output, tidy: TidyLines, early: boolean): Promise<Turn> {
+  private async open(
+    account: RecordHandler,
+    output: PassOutput,
+    tidy: VectorisedLines,
+    early: boolean,
+  ): Promise<ReadInput> {
     const { input, index } = account;
-    if (unreadBytes(input) <= 0) return async () => verdictWithoutBytes(input);
-    if (early && unreadBytes(input) > MAX_UNPACKED_AHEAD_BYTES && (await packingOfInput(input))) {
+    if (unreadBytes(input) <= 0) return async () => progressAtEnd(input);
+    if (early && unreadBytes(input) > MAX_DECOMPRESS_AHEAD_BYTES && (await compressionOfInput(input))) {
       return async (budget) => (await this.open(account, output, tidy, false))(budget);
     }
-    const opened = this.unpacked.get(index) ?? (await openInput(this.job, input, this.settings, this.known));
+    const opened = this.decompressed.get(index) ?? (await openInput(this.job, input, this.settings, this.known));
     const { content, state } = opened;
-    if (state.packing) this.unpacked.set(index, opened);
+    if (state.packing) this.decompressed.set(index, opened);
     if (state.format === undefined) throw new Halt('waiting', 'The file holds nothing but white space');
     if (state.format !== 'parquet') return this.openText(opened, account, tidy);
     const { readParquetInput } = await import('./records/parquet/read-input.js');
@@ -121,7 +126,7 @@ export class Batch {
     };
   }
 
-  private async openText(opened: Opened, account: Account, tidy: TidyLines): Promise<Turn> {
+  private async openText(opened: OpenedInput, account: RecordHandler, tidy: VectorisedLines): Promise<ReadInput> {
     const { content, start, line, ending, state } = opened;
     const { maxBytes } = this.request;
     const { minVectorisedBytes, minByNameBytes } = this.thresholds;
@@ -131,30 +136,30 @@ export class Batch {
 
     const pays = Math.max(this.bytes, state.packing ? content.end : 0) >= minVectorisedBytes;
     const canVouch = !account.input.onlyLines && state.format !== 'text' && reader.charset.unitBytes === 1;
-    const voucher = pays && canVouch ? new Voucher(this.job, tidy, reader, account) : undefined;
+    const voucher = pays && canVouch ? new FastPathCheck(this.job, tidy, reader, account) : undefined;
     const stopOffset = (budget: number): number => (state.packing ? Infinity : start + budget);
     const byName = content.end >= minByNameBytes && content.end <= stopOffset(maxBytes);
     if (byName) await voucher?.startCheck();
     return async (budget) => {
       if (byName && content.end <= stopOffset(budget)) await voucher?.takeWhole();
       const halt = await reader.read(stopOffset(budget), voucher);
-      return textVerdict(account.input, opened, reader, halt);
+      return textProgress(account.input, opened, reader, halt);
     };
   }
 }
 
-async function verdictOf(input: Input, turn: Promise<Turn>, budget: number): Promise<Verdict> {
+async function progressOf(input: Input, turn: Promise<ReadInput>, budget: number): Promise<InputProgress> {
   try {
     return await (
       await turn
     )(budget);
   } catch (error) {
     if (!(error instanceof Halt)) throw error;
-    return untouched(input, error.outcome, error.message);
+    return noProgress(input, error.outcome, error.message);
   }
 }
 
-function resultOf({ outcome, reason, cursor }: Verdict, account?: Account): InputResult {
+function resultOf({ outcome, reason, cursor }: InputProgress, account?: RecordHandler): InputResult {
   const { rows = 0, rejectedRows = 0, droppedRows = 0 } = account ?? {};
   const result: InputResult = { outcome, cursor, rows, rejectedRows, droppedRows };
   if (reason) result.reason = reason;

@@ -1,65 +1,65 @@
-import { SiltError } from '../core/errors.js';
-import type { Row } from '../core/values.js';
-import { brief, Misfit } from './bytes/problems.js';
-import type { Input } from './decoder.js';
-import type { Output } from './output.js';
-import { formatPath, type Leftovers } from './records/schema/convert.js';
-import { whyNotAdded } from './records/schema/infer.js';
-import { RESCUED_DATA } from './records/schema/plan.js';
-import { RawObject, rawToJson, type Raw, type Spelling } from './records/values/raw.js';
-import type { Settings } from './settings.js';
+import { SiltError } from '../../../core/errors.js';
+import type { Row } from '../../../core/values.js';
+import { abbreviate, BadRecord } from '../../bytes/problems.js';
+import type { Input } from '../../decoder.js';
+import type { PassOutput } from './pass-output.js';
+import { formatPath, type UnmatchedFields } from '../schema/convert.js';
+import { whyNotAdded } from '../schema/infer.js';
+import { RESCUED_DATA } from '../schema/plan.js';
+import { RawObject, rawToJson, type Raw, type Notation } from '../values/raw.js';
+import type { Settings } from '../../settings.js';
 
 /** Decides what becomes of each record of one input, by the source's modes, and counts it. */
-export class Account {
+export class RecordHandler {
   rows = 0;
   rejectedRows = 0;
   droppedRows = 0;
   readonly input: Input;
-  private readonly leftovers: Leftovers;
+  private readonly leftovers: UnmatchedFields;
   /** Of the present record. */
   private line = 0;
   private rescued: [string, Raw][] = [];
   private corrupt = false;
 
   constructor(
-    private readonly output: Output,
+    private readonly output: PassOutput,
     private readonly settings: Settings,
     readonly index: number,
   ) {
     this.input = output.request.inputs[index];
     this.leftovers = { unknown: (path, raw) => this.unknown(path, raw) };
     if (settings.evolution === 'rescue')
-      this.leftovers.misfit = (path, raw) => this.rescued.push([formatPath(path), raw]);
-    else if (settings.mode === 'PERMISSIVE') this.leftovers.misfit = () => (this.corrupt = true);
+      this.leftovers.badValue = (path, raw) => this.rescued.push([formatPath(path), raw]);
+    else if (settings.mode === 'PERMISSIVE') this.leftovers.badValue = () => (this.corrupt = true);
   }
 
   /** Tells whether it became a row. */
-  record(line: number, record: RawObject, spelling: Spelling, text: () => string, bytes: number): boolean {
+  record(line: number, record: RawObject, spelling: Notation, text: () => string, bytes: number): boolean {
     if (this.wants(line)) this.output.inference?.observe(record, spelling);
     return this.convert(line, record, spelling, text, bytes);
   }
 
   /** For a record whose types inference knows already. */
-  convert(line: number, record: RawObject, spelling: Spelling, text: () => string, bytes: number): boolean {
+  convert(line: number, record: RawObject, spelling: Notation, text: () => string, bytes: number): boolean {
     const { output } = this;
-    if (output.dry || !this.wants(line)) return false;
+    if (output.willRepeat || !this.wants(line)) return false;
     this.line = line;
     this.corrupt = false;
     if (this.rescued.length > 0) this.rescued = [];
     try {
       const row = output.plan.converter.convert(record, spelling, this.leftovers);
-      if (row.length === 0) throw new Misfit('The record has no fields to make columns of');
+      if (row.length === 0) throw new BadRecord('The record has no fields to make columns of');
       this.addRow(row, line, this.corrupt ? text() : null, bytes);
       return true;
     } catch (error) {
-      if (!(error instanceof Misfit)) throw error;
+      if (!(error instanceof BadRecord)) throw error;
       return this.malformed(line, text(), error.reason);
     }
   }
 
   /** Tells whether it became a row all the same. */
   malformed(line: number, text: string, reason: string): boolean {
-    const { plan, dry } = this.output;
+    const { plan, willRepeat: dry } = this.output;
     const { list } = plan.root;
     if (this.settings.mode !== 'PERMISSIVE' || list.length === 0 || list.some(({ slot }) => !slot.nullable)) {
       this.reject(line, text, reason);
@@ -74,7 +74,7 @@ export class Account {
   /** For a record that cannot be a row even in PERMISSIVE mode. */
   reject(line: number, text: string, reason: string): void {
     const { mode } = this.settings;
-    if (this.output.dry || !this.wants(line)) return;
+    if (this.output.willRepeat || !this.wants(line)) return;
     if (mode === 'FAILFAST') this.fail('MALFORMED_RECORD', line, `${reason} (mode is FAILFAST)`);
     if (mode === 'DROPMALFORMED') {
       this.droppedRows++;
@@ -84,12 +84,12 @@ export class Account {
     }
   }
 
-  needsBreath(): boolean {
-    return this.output.needsBreath();
+  shouldYield(): boolean {
+    return this.output.shouldYield();
   }
 
-  breathe(): Promise<void> {
-    return this.output.breathe();
+  flushAndYield(): Promise<void> {
+    return this.output.flushAndYield();
   }
 
   private wants(line: number): boolean {
@@ -122,12 +122,12 @@ export class Account {
         if (raw !== null) this.rescued.push([formatPath(path), raw]);
         return;
       case 'addNewColumns':
-        throw new Misfit(`The field ${brief(name)} cannot be added: ${whyNotAdded(String(path.at(-1)))}`);
+        throw new BadRecord(`The field ${abbreviate(name)} cannot be added: ${whyNotAdded(String(path.at(-1)))}`);
       case 'failOnNewColumns':
         this.fail(
           'NEW_COLUMN',
           this.line,
-          `The field ${brief(name)} is not in the schema (schemaEvolutionMode is failOnNewColumns); add it to schema or schemaHints`,
+          `The field ${abbreviate(name)} is not in the schema (schemaEvolutionMode is failOnNewColumns); add it to schema or schemaHints`,
         );
     }
   }

@@ -1,7 +1,7 @@
 import { fileList } from '../../engine/file-list.js';
 import { column, sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
 import { ScratchFile } from '../bytes/scratch-file.js';
-import type { Output } from '../output.js';
+import type { PassOutput } from '../records/output/pass-output.js';
 import type { Settings } from '../settings.js';
 import type { CheckRequest } from './check-file.js';
 import type { Grammar } from './grammar.js';
@@ -26,7 +26,7 @@ interface Group {
 }
 
 /** The vectorised path of one pass: gathers the lines that are vouched for, and has DuckDB read them. */
-export class TidyLines {
+export class VectorisedLines {
   /** The latest whole file that was sent to be checked. */
   lastCheck?: CheckRequest;
   private readonly groups = new Map<string, Group>();
@@ -36,10 +36,10 @@ export class TidyLines {
   /** While a schema is inferred, the grammars follow it at growing intervals. Older ones only vouch for less. */
   private builtAt = 0;
   private staleCalls = 0;
-  private patience = 4;
+  private rebuildInterval = 4;
 
   constructor(
-    private readonly output: Output,
+    private readonly output: PassOutput,
     private readonly settings: Settings,
   ) {
     this.current = new Grammars(output.plan.root, settings);
@@ -48,25 +48,29 @@ export class TidyLines {
   /** Undefined while there are no columns. */
   get grammars(): Grammars | undefined {
     const { inference } = this.output;
-    if (inference && inference.version !== this.builtAt && ++this.staleCalls >= this.patience) {
+    if (inference && inference.version !== this.builtAt && ++this.staleCalls >= this.rebuildInterval) {
       this.current = new Grammars(inference.root, this.settings);
-      [this.builtAt, this.staleCalls, this.patience] = [inference.version, 0, Math.min(this.patience * 2, 4096)];
+      [this.builtAt, this.staleCalls, this.rebuildInterval] = [
+        inference.version,
+        0,
+        Math.min(this.rebuildInterval * 2, 4096),
+      ];
     }
     return this.current.root.list.length > 0 ? this.current : undefined;
   }
 
   /** For a file's first line, which matches the grammar. A pass that will be made again needs no columns. */
   templateOf(line: string, grammar: Grammar): Templated | undefined {
-    return this.output.dry ? undefined : templateOf(line, grammar, this.current.root, this.settings.times);
+    return this.output.willRepeat ? undefined : templateOf(line, grammar, this.current.root, this.settings.times);
   }
 
   addFile(grammar: Grammar, file: WholeFile, skipLines: number): void {
-    if (!this.output.dry) this.groupOf(grammar, skipLines, false).files.push(file);
+    if (!this.output.willRepeat) this.groupOf(grammar, skipLines, false).files.push(file);
   }
 
   /** Tiny files are joined, since DuckDB takes longer to open one than to read it. */
   addLines(grammar: Grammar, bytes: Buffer, input: number, firstLine: number, lines: number): void {
-    if (this.output.dry) return;
+    if (this.output.willRepeat) return;
     if (this.joining?.grammar !== grammar) {
       this.joining = { grammar, group: this.groupOf(grammar, 0, this.output.request.provenance) };
     }

@@ -1,14 +1,14 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import type { Job } from '../../engine/job.js';
-import type { Account } from '../account.js';
-import { Window } from '../records/text/framing.js';
+import type { RecordHandler } from '../records/output/record-handler.js';
+import { TextWindow } from '../bytes/window.js';
 import { HEAD_BYTES } from '../records/text/sniff.js';
-import type { Shortcut, TextReader } from '../records/text/text-reader.js';
+import type { FastPath, TextReader } from '../records/text/text-reader.js';
 import type { Checked } from './check-file.js';
-import { checkOnce } from './checkers.js';
+import { checkOnce } from './check-threads.js';
 import { matchLines, MAX_TIDY_LINE_BYTES, type Grammar } from './grammar.js';
 import type { Grammars } from './grammars.js';
-import type { TidyLines } from './tidy-lines.js';
+import type { VectorisedLines } from './vectorised-lines.js';
 
 /** After a row from the exact path, so much of the file follows it there. Smaller files so keep their rows' order. */
 const EXACT_STRETCH_BYTES = 4 * 2 ** 20;
@@ -16,7 +16,7 @@ const MAX_SKIPPED_LINES = 1024;
 const NONE = { end: 0, lines: 0 };
 
 /** Finds the lines of one file that DuckDB reads as the exact path would. */
-export class Voucher implements Shortcut {
+export class FastPathCheck implements FastPath {
   private grammar?: Grammar;
   private grammars?: Grammars;
   private whole?: Promise<(Checked & { grammar: Grammar; path: string }) | undefined>;
@@ -27,20 +27,20 @@ export class Voucher implements Shortcut {
 
   constructor(
     private readonly job: Job,
-    private readonly tidy: TidyLines,
+    private readonly tidy: VectorisedLines,
     private readonly reader: TextReader,
-    private readonly account: Account,
+    private readonly account: RecordHandler,
   ) {}
 
   /** If the file starts well, has a thread check all of it, so that DuckDB can read it or its columns by name. */
   async startCheck(): Promise<void> {
-    const { content, place } = this.reader;
+    const { content, position: place } = this.reader;
     const { csv } = place.state;
     if (!content.borrow || place.offset > 0 || place.state.after || place.state.inArray) return;
     if (csv && (csv.headerLines > 1 || csv.unitsLine || csv.headerLines > Number(csv.header !== undefined))) return;
     if (csv && place.line > 0) return;
     const head = await content.read(0, Math.min(HEAD_BYTES, content.end));
-    const window = new Window(head.toString('latin1'), 'more');
+    const window = new TextWindow(head.toString('latin1'), 'more');
     const start = csv?.header ? window.nextLine(window.lineEnd(0)) : 0;
     const grammar = this.grammarAt(window, start);
     if (!grammar) return;
@@ -63,7 +63,7 @@ export class Voucher implements Shortcut {
   /** Takes the file if its check has passed. */
   async takeWhole(): Promise<void> {
     const { reader } = this;
-    const { place, charset } = reader;
+    const { position: place, charset } = reader;
     const checked = await this.whole;
     if (!checked || (!checked.ascii && !charset.maybeUtf8)) return;
     const { csv } = place.state;
@@ -78,8 +78,8 @@ export class Voucher implements Shortcut {
     if (!checked.ended) place.state.after = csv ? 'cut' : 'record';
   }
 
-  take(window: Window, bytes: Buffer, at: number, stopAt: number, line: number): { end: number; lines: number } {
-    const { place, charset } = this.reader;
+  take(window: TextWindow, bytes: Buffer, at: number, stopAt: number, line: number): { end: number; lines: number } {
+    const { position: place, charset } = this.reader;
     if (place.offset + at < this.exactUntil || bytes.length > MAX_TIDY_LINE_BYTES || this.skip-- > 0) return NONE;
     const grammar = this.grammarAt(window, at);
     if (!grammar) {
@@ -110,8 +110,8 @@ export class Voucher implements Shortcut {
   }
 
   /** A grammar that the line matches. */
-  private grammarAt(window: Window, at: number): Grammar | undefined {
-    const { charset, place, spelling } = this.reader;
+  private grammarAt(window: TextWindow, at: number): Grammar | undefined {
+    const { charset, position: place, spelling } = this.reader;
     const { grammars } = this.tidy;
     if (!grammars) return undefined;
     const fits = (grammar: Grammar | undefined): boolean =>

@@ -1,9 +1,9 @@
 import { MAX_NESTING } from '../../bytes/limits.js';
-import { Misfit } from '../../bytes/problems.js';
-import { RawNumber, RawObject, type Raw } from '../values/raw.js';
+import { BadRecord } from '../../bytes/problems.js';
+import { RawNumber, RawObject, type Raw } from './raw.js';
 
 /** Thrown where the text ends although it could still become JSON. */
-export const CUT_SHORT = new Misfit('Malformed JSON: the record is cut short');
+export const CUT_SHORT = new BadRecord('Malformed JSON: the record is cut short');
 
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 const NUMBER_SO_FAR = /-?(?:(?:0|[1-9]\d*)(?:\.\d*)?(?:[eE][+-]?\d*)?)?$/y;
@@ -37,7 +37,8 @@ export class JsonParser {
     const code = this.peek();
     if (code === QUOTE) return this.string();
     if (code !== OPEN_OBJECT && code !== OPEN_ARRAY) return this.bare();
-    if (depth >= MAX_NESTING) throw new Misfit(`The record is nested deeper than the limit of ${MAX_NESTING} levels`);
+    if (depth >= MAX_NESTING)
+      throw new BadRecord(`The record is nested deeper than the limit of ${MAX_NESTING} levels`);
     this.at++;
     return code === OPEN_OBJECT ? this.object(depth + 1) : this.array(depth + 1);
   }
@@ -52,10 +53,10 @@ export class JsonParser {
     return NaN;
   }
 
-  unexpected(expected: string): Misfit {
+  unexpected(expected: string): BadRecord {
     if (this.at >= this.text.length) return CUT_SHORT;
     const found = /^[^\r\n]?[ -~]*/.exec(this.text.slice(this.at, this.at + 12))?.[0];
-    return new Misfit(`Malformed JSON: expected ${expected} at ${JSON.stringify(found)}`);
+    return new BadRecord(`Malformed JSON: expected ${expected} at ${JSON.stringify(found)}`);
   }
 
   private object(depth: number): RawObject {
@@ -103,7 +104,7 @@ export class JsonParser {
         if (text.charCodeAt(at + 1) >= 32) at++;
       } else if (code < 32) {
         this.at = at;
-        throw new Misfit(
+        throw new BadRecord(
           `Malformed JSON: ${code === 10 || code === 13 ? 'the line ends inside a string' : 'a string holds a control character'}`,
         );
       }
@@ -139,8 +140,8 @@ function unescape(quoted: string): string {
   try {
     text = JSON.parse(quoted) as string;
   } catch {
-    throw new Misfit('Malformed JSON: a string holds an unknown escape');
+    throw new BadRecord('Malformed JSON: a string holds an unknown escape');
   }
-  if (!text.isWellFormed()) throw new Misfit('A string holds half of a surrogate pair, which UTF-8 cannot store');
+  if (!text.isWellFormed()) throw new BadRecord('A string holds half of a surrogate pair, which UTF-8 cannot store');
   return text;
 }

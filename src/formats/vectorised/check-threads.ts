@@ -3,6 +3,7 @@ import { rm } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import type { Engine, Job } from '../../engine/job.js';
+import type { EarlyCheck } from '../decoder.js';
 import type { Checked, CheckRequest, CheckTask } from './check-file.js';
 
 /** Checking is quicker than DuckDB's part, and each thread compiles its code anew, so a core is left to DuckDB. */
@@ -20,33 +21,30 @@ const checkers = new Set<Checker>();
 
 type Scratch = Pick<Engine, 'scratchPath'>;
 
-/** A check that was started before its file's turn. */
-export interface EarlyCheck {
-  request: CheckRequest;
-  checked: Promise<Checked | undefined>;
-  /** Gives up what it has converted. It never fails. */
-  discard(): Promise<void>;
-}
+export class StartedCheck implements EarlyCheck {
+  readonly task: CheckTask;
+  readonly checked: Promise<Checked | undefined>;
 
-export function checkEarly(request: CheckRequest, scratch: Scratch): EarlyCheck {
-  const task = taskOf(request, scratch);
-  const checked = checkFile(task);
-  const discard = async (): Promise<void> => {
-    await checked;
+  constructor(request: CheckRequest, scratch: Scratch) {
+    this.task = taskOf(request, scratch);
+    this.checked = checkFile(this.task);
+  }
+
+  async discard(): Promise<void> {
+    await this.checked;
     // A file that cannot be deleted here goes with the engine's scratch folder.
-    if (task.output) await rm(task.output, { force: true }).catch(() => undefined);
-  };
-  return { request, checked, discard };
+    if (this.task.output) await rm(this.task.output, { force: true }).catch(() => undefined);
+  }
 }
 
-/** The outcome of the early check if it answers this very request, and otherwise of a new one. */
+/** Reuses the result of the early check if that was made for the same request, and otherwise starts a new check. */
 export function checkOnce(
   request: CheckRequest,
   job: Job,
   early: EarlyCheck | undefined,
 ): Promise<Checked | undefined> {
   const task = taskOf(request, job);
-  const isSame = early && keyOf(early.request) === keyOf(request);
+  const isSame = early instanceof StartedCheck && keyOf(early.task) === keyOf(request);
   const checked = isSame ? early.checked.then((outcome) => outcome ?? checkFile(task)) : checkFile(task);
   // A job that fails must not delete the output before the thread has made it.
   job.defer(async () => void (await checked));
