@@ -49,13 +49,13 @@ export class BatchReader {
     );
   }
 
-  async pass(output: PassOutput, tidy: VectorisedLines): Promise<InputResult[]> {
+  async pass(output: PassOutput, vectorised: VectorisedLines): Promise<InputResult[]> {
     const { inputs, maxBytes } = this.request;
     const results: InputResult[] = [];
-    const ahead = new Map<number, { account: RecordHandler; turn: Promise<ReadInput> }>();
-    const begin = (index: number, early: boolean): { account: RecordHandler; turn: Promise<ReadInput> } => {
-      const account = new RecordHandler(output, this.settings, index);
-      return { account, turn: this.open(account, output, tidy, early) };
+    const ahead = new Map<number, { handler: RecordHandler; opening: Promise<ReadInput> }>();
+    const begin = (index: number, early: boolean): { handler: RecordHandler; opening: Promise<ReadInput> } => {
+      const handler = new RecordHandler(output, this.settings, index);
+      return { handler, opening: this.open(handler, output, vectorised, early) };
     };
     let [budget, next, openedBytes] = [Math.max(1, maxBytes), 0, 0];
     try {
@@ -65,25 +65,25 @@ export class BatchReader {
           if (inputs[next].bytes) continue;
           const begun = begin(next, next > index);
           // It is awaited in its turn, or not needed.
-          begun.turn.catch(() => undefined);
+          begun.opening.catch(() => undefined);
           ahead.set(next, begun);
         }
         const input = inputs[index];
         const bytes = this.smallFile(input, budget);
-        let result = bytes && takeSmallFile(tidy, bytes, index);
+        let result = bytes && takeSmallFile(vectorised, bytes, index);
         if (result) budget -= input.end;
         else {
-          const { account, turn } = ahead.get(index) ?? begin(index, false);
+          const { handler, opening } = ahead.get(index) ?? begin(index, false);
           ahead.delete(index);
-          const verdict = await progressOf(input, turn, budget);
-          budget -= verdict.bytes;
-          result = resultOf(verdict, account);
+          const progress = await progressOf(input, opening, budget);
+          budget -= progress.bytes;
+          result = resultOf(progress, handler);
         }
         results.push(result);
         if (output.shouldYield()) await output.flushAndYield();
       }
     } finally {
-      await Promise.allSettled([...ahead.values()].map(({ turn }) => turn));
+      await Promise.allSettled([...ahead.values()].map(({ opening }) => opening));
     }
     this.job.signal?.throwIfAborted();
     return [...results, ...inputs.slice(results.length).map((input) => resultOf(noProgress(input, 'more')))];
@@ -93,31 +93,33 @@ export class BatchReader {
   private smallFile({ bytes, cursor, onlyLines, end }: Input, budget: number): Buffer | undefined {
     const { format, encoding } = this.settings;
     const mayBeJson = (format === 'json' || format === 'auto') && encoding === undefined;
-    const pays = this.bytes >= this.thresholds.minVectorisedBytes;
-    return mayBeJson && pays && !cursor && !onlyLines && end === bytes?.length && end <= budget ? bytes : undefined;
+    const isWorthVectorising = this.bytes >= this.thresholds.minVectorisedBytes;
+    return mayBeJson && isWorthVectorising && !cursor && !onlyLines && end === bytes?.length && end <= budget
+      ? bytes
+      : undefined;
   }
 
   /** Does what needs no turn: nothing here adds to the output. */
   private async open(
-    account: RecordHandler,
+    handler: RecordHandler,
     output: PassOutput,
-    tidy: VectorisedLines,
+    vectorised: VectorisedLines,
     early: boolean,
   ): Promise<ReadInput> {
-    const { input, index } = account;
+    const { input, index } = handler;
     if (unreadBytes(input) <= 0) return async () => progressAtEnd(input);
     if (early && unreadBytes(input) > MAX_DECOMPRESS_AHEAD_BYTES && (await compressionOfInput(input))) {
-      return async (budget) => (await this.open(account, output, tidy, false))(budget);
+      return async (budget) => (await this.open(handler, output, vectorised, false))(budget);
     }
     const opened = this.decompressed.get(index) ?? (await openInput(this.job, input, this.settings, this.known));
     const { content, state } = opened;
     if (state.packing) this.decompressed.set(index, opened);
     if (state.format === undefined) throw new Halt('waiting', 'The file holds nothing but white space');
-    if (state.format !== 'parquet') return this.openText(opened, account, tidy);
+    if (state.format !== 'parquet') return this.openText(opened, handler, vectorised);
     const { readParquetInput } = await import('./records/parquet/read-input.js');
     return async () => {
       const vectorise = this.thresholds.minVectorisedBytes < Infinity;
-      const line = await readParquetInput(content, output, account, this.settings, vectorise);
+      const line = await readParquetInput(content, output, handler, this.settings, vectorise);
       return {
         outcome: 'complete',
         cursor: { offset: input.end, line, state: { format: 'parquet' } },
@@ -126,41 +128,41 @@ export class BatchReader {
     };
   }
 
-  private async openText(opened: OpenedInput, account: RecordHandler, tidy: VectorisedLines): Promise<ReadInput> {
+  private async openText(opened: OpenedInput, handler: RecordHandler, vectorised: VectorisedLines): Promise<ReadInput> {
     const { content, start, line, ending, state } = opened;
     const { maxBytes } = this.request;
     const { minVectorisedBytes, minByNameBytes } = this.thresholds;
-    const place = { offset: start, line, state: { ...(state as TextState) } };
-    const reader = new TextReader(content, ending, place, this.settings, account);
-    if (place.state.csv) await reader.seekDecimalMark();
+    const position = { offset: start, line, state: { ...(state as TextState) } };
+    const reader = new TextReader(content, ending, position, this.settings, handler);
+    if (position.state.csv) await reader.seekDecimalMark();
 
-    const pays = Math.max(this.bytes, state.packing ? content.end : 0) >= minVectorisedBytes;
-    const canVouch = !account.input.onlyLines && state.format !== 'text' && reader.charset.unitBytes === 1;
-    const voucher = pays && canVouch ? new FastPathCheck(this.job, tidy, reader, account) : undefined;
+    const isWorthVectorising = Math.max(this.bytes, state.packing ? content.end : 0) >= minVectorisedBytes;
+    const canVectorise = !handler.input.onlyLines && state.format !== 'text' && reader.charset.unitBytes === 1;
+    const fastPath =
+      isWorthVectorising && canVectorise ? new FastPathCheck(this.job, vectorised, reader, handler) : undefined;
     const stopOffset = (budget: number): number => (state.packing ? Infinity : start + budget);
     const byName = content.end >= minByNameBytes && content.end <= stopOffset(maxBytes);
-    if (byName) await voucher?.startCheck();
+    if (byName) await fastPath?.startCheck();
     return async (budget) => {
-      if (byName && content.end <= stopOffset(budget)) await voucher?.takeWhole();
-      const halt = await reader.read(stopOffset(budget), voucher);
-      return textProgress(account.input, opened, reader, halt);
+      if (byName && content.end <= stopOffset(budget)) await fastPath?.takeWhole();
+      const halt = await reader.read(stopOffset(budget), fastPath);
+      return textProgress(handler.input, opened, reader, halt);
     };
   }
 }
 
-async function progressOf(input: Input, turn: Promise<ReadInput>, budget: number): Promise<InputProgress> {
+async function progressOf(input: Input, opening: Promise<ReadInput>, budget: number): Promise<InputProgress> {
   try {
-    return await (
-      await turn
-    )(budget);
+    const read = await opening;
+    return await read(budget);
   } catch (error) {
     if (!(error instanceof Halt)) throw error;
     return noProgress(input, error.outcome, error.message);
   }
 }
 
-function resultOf({ outcome, reason, cursor }: InputProgress, account?: RecordHandler): InputResult {
-  const { rows = 0, rejectedRows = 0, droppedRows = 0 } = account ?? {};
+function resultOf({ outcome, reason, cursor }: InputProgress, handler?: RecordHandler): InputResult {
+  const { rows = 0, rejectedRows = 0, droppedRows = 0 } = handler ?? {};
   const result: InputResult = { outcome, cursor, rows, rejectedRows, droppedRows };
   if (reason) result.reason = reason;
   return result;

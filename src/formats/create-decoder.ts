@@ -40,11 +40,11 @@ class FileDecoder implements Decoder {
     let inference = this.evolves || plan.awaitsInference ? new Inference(plan.newRoot(), settings) : undefined;
     for (;;) {
       const output = new PassOutput(job, plan, request, inference);
-      const tidy = new VectorisedLines(output, settings);
-      const results = await batch.pass(output, tidy);
+      const vectorised = new VectorisedLines(output, settings);
+      const results = await batch.pass(output, vectorised);
       if (!inference || !output.willRepeat) {
-        this.lastCheck = tidy.lastCheck;
-        const parts = [...tidy.relations(), ...(await output.finish())];
+        this.lastCheck = vectorised.lastCheck;
+        const parts = [...vectorised.relations(), ...(await output.finish())];
         return { schema: plan.schema, parts, results, ignoredFields: [...output.ignoredFields] };
       }
       [plan, inference] = [this.planFor(inference.root.schema), undefined];

@@ -51,7 +51,7 @@ export async function openInput(job: Job, input: Input, settings: Settings, know
   }
   if (state.format === undefined) {
     const magic = await magicOf(content);
-    if (packing && packingOf(magic)) throw new Halt('failed', 'The file is packed twice');
+    if (packing && packingOf(magic)) throw new Halt('failed', 'The file is compressed twice');
     const isParquet = magic.toString('latin1') === 'PAR1';
     if (settings.format === 'parquet' && !isParquet) {
       throw new Halt(magic.length < 4 ? 'waiting' : 'failed', 'The file does not start as Parquet does');

@@ -5,7 +5,8 @@ import type { TableSource } from '../dialect/ast.js';
 import { sqlError, unsupported } from '../dialect/errors.js';
 import { as, NULL } from '../dialect/semantics/emit.js';
 import { castSql, type Source } from '../dialect/translate.js';
-import { aliased, column, sql } from '../relation/relation.js';
+import { column } from '../relation/relation.js';
+import { project } from '../relation/select.js';
 import { badOption } from './files/options.js';
 import type { FileRequest } from './files/read.js';
 
@@ -20,8 +21,8 @@ const CSV_OPTIONS = new Map([
 ]);
 
 /** These choose among things that Silt tells from the files themselves. */
-const NEEDLESS = ['parser_version', 'rowterminator', 'data_compression'];
-const OTHERS = ['format', 'firstrow', 'codepage'];
+const IGNORED_OPTIONS = ['parser_version', 'rowterminator', 'data_compression'];
+const OTHER_OPTIONS = ['format', 'firstrow', 'codepage'];
 const CODE_PAGES = new Map([['65001', 'utf-8']]);
 
 function formatOf({ options, path }: Rowset): string {
@@ -36,7 +37,7 @@ export function rowsetRequest(rowset: Rowset): FileRequest | undefined {
   const { path, options: given, columns } = rowset;
   if (given.has('data_source')) throw unsupported("DATA_SOURCE (give BULK the table's whole path)");
   const format = formatOf(rowset);
-  const known = format === 'csv' ? [...CSV_OPTIONS.keys(), ...NEEDLESS, ...OTHERS] : ['format'];
+  const known = format === 'csv' ? [...CSV_OPTIONS.keys(), ...IGNORED_OPTIONS, ...OTHER_OPTIONS] : ['format'];
   const unknown = [...given.keys()].find((name) => !known.includes(name));
   if (unknown) throw badOption(unknown, `OPENROWSET has none such for ${format}.${suggestion(unknown, known)}`);
   if (format !== 'csv') return format === 'delta' ? undefined : { path, format, options: [] };
@@ -44,7 +45,7 @@ export function rowsetRequest(rowset: Rowset): FileRequest | undefined {
   // Unlike Spark, Synapse doubles a quote to escape it, and infers types.
   const quote = given.get('fieldquote') ?? '"';
   const options = new Map(Object.entries({ escape: quote, multiLine: 'true', inferSchema: String(!columns) }));
-  for (const [name, spark] of CSV_OPTIONS) if (given.has(name)) options.set(spark, unhexed(given.get(name) ?? ''));
+  for (const [name, spark] of CSV_OPTIONS) if (given.has(name)) options.set(spark, decodeHex(given.get(name) ?? ''));
   const [firstRow = '1', codePage] = [given.get('firstrow'), given.get('codepage')];
   if (!/^[1-9]\d*$/.test(firstRow)) throw badOption('FIRSTROW', `"${firstRow}" is not a row's number`);
   const skipped = Number(firstRow) - (hasHeader(rowset) ? 2 : 1);
@@ -52,7 +53,7 @@ export function rowsetRequest(rowset: Rowset): FileRequest | undefined {
   options.set('skipRows', String(Math.max(0, skipped)));
   if (codePage) options.set('encoding', CODE_PAGES.get(codePage) ?? `windows-${codePage}`);
   const lineEnd = given.get('rowterminator');
-  if (lineEnd !== undefined && !/^(\r?\n|\r|(\\r)?\\n)$/.test(unhexed(lineEnd))) {
+  if (lineEnd !== undefined && !/^(\r?\n|\r|(\\r)?\\n)$/.test(decodeHex(lineEnd))) {
     throw unsupported('A ROWTERMINATOR that is not a line end');
   }
   return { path, format, options, checks: 'records' };
@@ -62,25 +63,24 @@ function hasHeader({ options }: Rowset): boolean {
   return options.get('header_row')?.toLowerCase() === 'true';
 }
 
-function unhexed(value: string): string {
+function decodeHex(value: string): string {
   return /^0x([0-9a-f]{2})+$/i.test(value) ? Buffer.from(value.slice(2), 'hex').toString() : value;
 }
 
 /** The columns that the WITH clause picks. Without one, those of a CSV file with no header are C1, C2, … */
 export function withRowsetColumns(rows: Source, rowset: Rowset): Source {
-  const byPlace = formatOf(rowset) === 'csv' && !hasHeader(rowset);
+  const byPosition = formatOf(rowset) === 'csv' && !hasHeader(rowset);
   const { columns } = rowset;
   if (!columns) {
     const renamed = (name: string, index: number): string =>
-      byPlace && name === `_c${index}` ? `C${index + 1}` : name;
+      byPosition && name === `_c${index}` ? `C${index + 1}` : name;
     return { ...rows, schema: rows.schema.map((each, index) => ({ ...each, name: renamed(each.name, index) })) };
   }
   const visible = rows.schema.slice(0, rows.schema.length - (rows.hidden ?? 0));
-  const values = columns.map(({ name, type, ordinal }, place) => {
-    const index = ordinal !== undefined ? ordinal - 1 : byPlace ? place : fieldIndex(visible, name);
-    const value = visible[index] ? castSql(column(index), visible[index].type, type) : as(NULL, type);
-    return sql`${value} AS w${place}`;
+  const values = columns.map(({ name, type, ordinal }, position) => {
+    const index = ordinal !== undefined ? ordinal - 1 : byPosition ? position : fieldIndex(visible, name);
+    return visible[index] ? castSql(column(index), visible[index].type, type) : as(NULL, type);
   });
   const schema = columns.map(({ name, type }) => field(name, type));
-  return { schema, sql: sql`SELECT ${values} FROM ${aliased(rows, sql`rowset`)}` };
+  return project(rows, schema, values);
 }

@@ -20,19 +20,26 @@ export function packingOf(head: Buffer): Packing | undefined {
  * All that a packed file holds from `start` on, where a member or a frame begins. Nothing of it is taken before its
  * checksum has been seen, so a file that is cut or damaged gives no rows.
  */
-export async function decompress(job: Job, packing: Packing, packed: Content, start: number): Promise<Content> {
-  const unpacked = new ScratchFile(job, '.unpacked');
-  const chunks = packing === 'gzip' ? gunzip(packed, { start }) : (await import('./zstd.js')).unzstd(packed, start);
+export async function decompress(job: Job, compression: Packing, compressed: Content, start: number): Promise<Content> {
+  const decompressed = new ScratchFile(job, '.decompressed');
+  const chunks =
+    compression === 'gzip' ? gunzip(compressed, { start }) : (await import('./zstd.js')).unzstd(compressed, start);
   for await (const { bytes, compressedBytes } of chunks) {
     job.signal?.throwIfAborted();
-    const size = unpacked.size + bytes.length;
+    const size = decompressed.size + bytes.length;
     if (size > MAX_DECOMPRESSED_BYTES) {
-      throw new Halt('failed', `The file unpacks to more than the limit of ${MAX_DECOMPRESSED_BYTES / 2 ** 30} GiB`);
+      throw new Halt(
+        'failed',
+        `The file decompresses to more than the limit of ${MAX_DECOMPRESSED_BYTES / 2 ** 30} GiB`,
+      );
     }
     if (size > RATIO_EXEMPT_BYTES && size > compressedBytes * MAX_COMPRESSION_RATIO) {
-      throw new Halt('failed', `The file unpacks to more than the limit of ${MAX_COMPRESSION_RATIO} times its size`);
+      throw new Halt(
+        'failed',
+        `The file decompresses to more than the limit of ${MAX_COMPRESSION_RATIO} times its size`,
+      );
     }
-    unpacked.append(bytes);
+    decompressed.append(bytes);
   }
-  return unpacked.content(MAX_IN_MEMORY_BYTES);
+  return decompressed.content(MAX_IN_MEMORY_BYTES);
 }

@@ -15,19 +15,19 @@ const MAX_BLOCK_BYTES = 2 ** 17;
  * Walks the frames and blocks of RFC 8878, and has fzstd decode each block. The library alone checks no checksum,
  * allocates whatever a header asks for, and cannot tell a cut file from a damaged one.
  */
-export async function* unzstd(packed: Content, start: number): AsyncIterable<DecompressedChunk> {
+export async function* unzstd(compressed: Content, start: number): AsyncIterable<DecompressedChunk> {
   const slice = new TimeSlice();
-  let [at, buffered, bufferedTo] = [start, packed, start];
+  let [at, buffered, bufferedTo] = [start, compressed, start];
   const take = async (length: number): Promise<Buffer> => {
-    if (at + length > packed.end) throw new Halt('waiting', 'The zstd data is cut short');
+    if (at + length > compressed.end) throw new Halt('waiting', 'The zstd data is cut short');
     if (at + length > bufferedTo) {
-      bufferedTo = Math.min(at + READ_BYTES, packed.end);
-      buffered = withPiece(packed, at, await packed.read(at, bufferedTo));
+      bufferedTo = Math.min(at + READ_BYTES, compressed.end);
+      buffered = withPiece(compressed, at, await compressed.read(at, bufferedTo));
     }
     return buffered.read(at, (at += length));
   };
 
-  while (at < packed.end) {
+  while (at < compressed.end) {
     const magic = await take(4);
     if (magic.readUInt32LE() >>> 4 === 0x184d2a5) {
       const skipped = (await take(4)).readUInt32LE();

@@ -27,18 +27,18 @@ export class FastPathCheck implements FastPath {
 
   constructor(
     private readonly job: Job,
-    private readonly tidy: VectorisedLines,
+    private readonly vectorised: VectorisedLines,
     private readonly reader: TextReader,
-    private readonly account: RecordHandler,
+    private readonly handler: RecordHandler,
   ) {}
 
   /** If the file starts well, has a thread check all of it, so that DuckDB can read it or its columns by name. */
   async startCheck(): Promise<void> {
-    const { content, position: place } = this.reader;
-    const { csv } = place.state;
-    if (!content.borrow || place.offset > 0 || place.state.after || place.state.inArray) return;
+    const { content, position } = this.reader;
+    const { csv } = position.state;
+    if (!content.borrow || position.offset > 0 || position.state.after || position.state.inArray) return;
     if (csv && (csv.headerLines > 1 || csv.unitsLine || csv.headerLines > Number(csv.header !== undefined))) return;
-    if (csv && place.line > 0) return;
+    if (csv && position.line > 0) return;
     const head = await content.read(0, Math.min(HEAD_BYTES, content.end));
     const window = new TextWindow(head.toString('latin1'), 'more');
     const start = csv?.header ? window.nextLine(window.lineEnd(0)) : 0;
@@ -52,9 +52,9 @@ export class FastPathCheck implements FastPath {
       return;
     const path = await content.borrow();
     const firstLine = window.text.slice(0, window.text.indexOf('\n') + 1);
-    const { template, converted = grammar } = this.tidy.templateOf(firstLine, grammar) ?? {};
-    const request = (this.tidy.lastCheck = { path, start, end: content.end, line: grammar.line, template });
-    this.whole = checkOnce(request, this.job, this.account.input.earlyCheck).then(
+    const { template, converted = grammar } = this.vectorised.templateOf(firstLine, grammar) ?? {};
+    const request = (this.vectorised.lastCheck = { path, start, end: content.end, line: grammar.line, template });
+    this.whole = checkOnce(request, this.job, this.handler.input.earlyCheck).then(
       (checked) =>
         checked && { ...checked, grammar: checked.converted ? converted : grammar, path: checked.converted ?? path },
     );
@@ -63,24 +63,24 @@ export class FastPathCheck implements FastPath {
   /** Takes the file if its check has passed. */
   async takeWhole(): Promise<void> {
     const { reader } = this;
-    const { position: place, charset } = reader;
+    const { position, charset } = reader;
     const checked = await this.whole;
     if (!checked || (!checked.ascii && !charset.maybeUtf8)) return;
-    const { csv } = place.state;
+    const { csv } = position.state;
     if (!checked.ended && csv && reader.ending === 'open') return;
     if (!checked.ascii) charset.sawUtf8();
-    Object.assign(place.state, charset.state);
-    const file = { path: checked.path, input: this.account.index, lines: checked.lines };
-    this.tidy.addFile(checked.grammar, file, csv?.headerLines ?? 0);
-    this.account.rows += checked.lines;
-    place.offset = reader.content.end;
-    place.line += checked.lines + (csv?.headerLines ?? 0);
-    if (!checked.ended) place.state.after = csv ? 'cut' : 'record';
+    Object.assign(position.state, charset.state);
+    const file = { path: checked.path, input: this.handler.index, lines: checked.lines };
+    this.vectorised.addFile(checked.grammar, file, csv?.headerLines ?? 0);
+    this.handler.rows += checked.lines;
+    position.offset = reader.content.end;
+    position.line += checked.lines + (csv?.headerLines ?? 0);
+    if (!checked.ended) position.state.after = csv ? 'cut' : 'record';
   }
 
   take(window: TextWindow, bytes: Buffer, at: number, stopAt: number, line: number): { end: number; lines: number } {
-    const { position: place, charset } = this.reader;
-    if (place.offset + at < this.exactUntil || bytes.length > MAX_TIDY_LINE_BYTES || this.skip-- > 0) return NONE;
+    const { position, charset } = this.reader;
+    if (position.offset + at < this.exactUntil || bytes.length > MAX_TIDY_LINE_BYTES || this.skip-- > 0) return NONE;
     const grammar = this.grammarAt(window, at);
     if (!grammar) {
       this.skip = Math.min(MAX_SKIPPED_LINES, ++this.misses >> 3);
@@ -88,20 +88,20 @@ export class FastPathCheck implements FastPath {
     }
     const { text } = window;
     let { end, lines } = matchLines(grammar.line, text, at, stopAt);
-    const lastIsWhole = place.state.csv ? window.closed : window.ending !== 'more';
+    const lastIsWhole = position.state.csv ? window.closed : window.ending !== 'more';
     if (text[end - 1] !== '\n' && !lastIsWhole) [end, lines] = [text.lastIndexOf('\n', end - 1) + 1, lines - 1];
     if (lines <= 0) return NONE;
     const run = bytes.subarray(at, end);
     if (!isAscii(run)) {
       if (!charset.maybeUtf8 || !isUtf8(run)) {
-        this.exactUntil = place.offset + end;
+        this.exactUntil = position.offset + end;
         return NONE;
       }
       charset.sawUtf8();
     }
     this.misses = 0;
-    this.tidy.addLines(grammar, run, this.account.index, line, lines);
-    this.account.rows += lines;
+    this.vectorised.addLines(grammar, run, this.handler.index, line, lines);
+    this.handler.rows += lines;
     return { end, lines };
   }
 
@@ -111,25 +111,25 @@ export class FastPathCheck implements FastPath {
 
   /** A grammar that the line matches. */
   private grammarAt(window: TextWindow, at: number): Grammar | undefined {
-    const { charset, position: place, spelling } = this.reader;
-    const { grammars } = this.tidy;
+    const { charset, position, notation } = this.reader;
+    const { grammars } = this.vectorised;
     if (!grammars) return undefined;
     const fits = (grammar: Grammar | undefined): boolean =>
       grammar !== undefined && matchLines(grammar.line, window.text, at, at + 1).lines > 0;
     if (grammars !== this.grammars) [this.grammars, this.grammar] = [grammars, undefined];
     if (fits(this.grammar)) return this.grammar;
-    const { csv } = place.state;
+    const { csv } = position.state;
     let found = csv ? undefined : grammars.json.find(fits);
     if (!found) {
       const end = window.lineEnd(at);
       const line = charset.show(window.text.slice(at, end));
       const style = {
         lineEnd: window.text[end] === '\r' ? '\r\n' : '\n',
-        decimalMark: spelling.decimalMark ?? '.',
+        decimalMark: notation.decimalMark ?? '.',
       } as const;
-      const learnt = csv ? grammars.forCsv(csv, line, style) : grammars.learnJson(line);
-      if (!fits(learnt)) return undefined;
-      found = learnt;
+      const learned = csv ? grammars.forCsv(csv, line, style) : grammars.learnJson(line);
+      if (!fits(learned)) return undefined;
+      found = learned;
     }
     // DuckDB reads each kind of line apart, so a file that changed kind would lose its order.
     if (this.grammar && this.grammar.key !== found?.key) return undefined;

@@ -2,6 +2,7 @@
  * Reads lines that follow a template straight into columns. That costs what checking them against a grammar does, and
  * spares DuckDB the JSON. It takes a part of what value-patterns.ts allows, and refuses the rest.
  */
+import { parseIso } from '../../core/time/moment.js';
 import type { PlainColumn, PlainType } from '../../parquet/plain-parquet.js';
 import { MAX_TIDY_LINE_BYTES } from './grammar.js';
 
@@ -33,7 +34,7 @@ const REFUSED = -1;
 const EXACT_DIGITS = 15;
 const POWERS_OF_TEN = Float64Array.from({ length: EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
 /** A double holds the microseconds of these years exactly. */
-const DAY = /^(?:1[7-9]|2[01])\d\d-\d\d-\d\d$/;
+const DAY = /^((?:1[7-9]|2[01])\d\d)-(\d\d)-(\d\d)$/;
 
 const [QUOTE, BACKSLASH, PLUS, MINUS, POINT, COLON, SPACE, ZERO, E, T, Z] = Buffer.from('"\\+-.: 0eTZ');
 const [NULL, TRUE, FALS] = ['null', 'true', 'fals'].map((word) => Buffer.from(word).readInt32LE());
@@ -77,9 +78,9 @@ export class TemplateReader {
   private readonly after: Literal;
   private readonly shortestLine: number;
 
-  constructor({ fields: blanks, after, needsOffset }: Template) {
-    this.types = blanks.map(({ kind }) => KINDS[kind].type);
-    this.columns = blanks.map(({ before, kind, nullable }) => ({
+  constructor({ fields: fields, after, needsOffset }: Template) {
+    this.types = fields.map(({ kind }) => KINDS[kind].type);
+    this.columns = fields.map(({ before, kind, nullable }) => ({
       before: literalOf(before),
       kind: KINDS[kind].code,
       nullable,
@@ -91,7 +92,7 @@ export class TemplateReader {
       dateSeconds: NaN,
     }));
     this.after = literalOf(after);
-    this.shortestLine = blanks.reduce((sum, { before }) => sum + before.length + 1, after.length);
+    this.shortestLine = fields.reduce((sum, { before }) => sum + before.length + 1, after.length);
   }
 
   /**
@@ -235,10 +236,7 @@ function isLastDate({ date }: Column, at: number): boolean {
 
 function noteDate(column: Column, at: number): void {
   column.date.set([view.getInt32(at, true), view.getInt32(at + 4, true), view.getInt16(at + 8, true)]);
-  const text = buffer.toString('latin1', at, at + 10);
-  const ms = DAY.test(text) ? Date.parse(text) : NaN;
-  // It takes February 30 for a day in March.
-  column.dateSeconds = new Date(ms).getUTCDate() === Number(text.slice(8)) ? ms / 1000 : NaN;
+  column.dateSeconds = (parseIso(buffer.toString('latin1', at, at + 10), DAY)?.days ?? NaN) * 86_400;
 }
 
 /** `HH:mm` in minutes, or REFUSED. */

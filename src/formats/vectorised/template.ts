@@ -29,21 +29,21 @@ export interface Templated {
 /** For a line that matches `grammar`. Undefined unless it is JSON, and each key is a column that a `Blank` can fill. */
 export function templateOf(line: string, grammar: Grammar, root: Members, times: TimeParser): Templated | undefined {
   const keys = grammar.keys?.map(inView) ?? [];
-  const [blanks, places]: [TemplateField[], number[]] = [[], []];
+  const [fields, positions]: [TemplateField[], number[]] = [[], []];
   let at = (PAIR.lastIndex = 0);
   for (let pair = PAIR.exec(line); pair; pair = PAIR.exec(line)) {
-    const place = keys.indexOf(pair[2]);
-    const kind = place < 0 ? undefined : kindOf(root.list[place].slot, times);
+    const position = keys.indexOf(pair[2]);
+    const kind = position < 0 ? undefined : kindOf(root.list[position].slot, times);
     if (!kind) return undefined;
-    blanks.push({ before: pair[1], kind, nullable: root.list[place].slot.nullable });
-    places.push(place);
+    fields.push({ before: pair[1], kind, nullable: root.list[position].slot.nullable });
+    positions.push(position);
     at = PAIR.lastIndex;
   }
   const after = line.slice(at);
   if (!END.test(after)) return undefined;
-  const columns = root.list.map(({ slot }, place) => valueOf(slot, places.indexOf(place)));
+  const columns = root.list.map(({ slot }, position) => valueOf(slot, positions.indexOf(position)));
   return {
-    template: { fields: blanks, after, needsOffset: !times.zone.isUtc },
+    template: { fields: fields, after, needsOffset: !times.zone.isUtc },
     converted: {
       ...grammar,
       key: `converted ${columns.join()}`,
@@ -57,7 +57,7 @@ function kindOf(slot: Slot, times: TimeParser): TemplateField['kind'] | undefine
   return kind === 'string' || valuePattern(slot, times) ? kind : undefined;
 }
 
-function valueOf({ type }: Slot, blank: number): DuckSql {
-  if (blank >= 0 && type.kind === 'timestamp') return sql`make_timestamptz(${column(blank)})`;
-  return sql`CAST(${blank < 0 ? sql`NULL` : column(blank)} AS ${duckType(type)})`;
+function valueOf({ type }: Slot, field: number): DuckSql {
+  if (field >= 0 && type.kind === 'timestamp') return sql`make_timestamptz(${column(field)})`;
+  return sql`CAST(${field < 0 ? sql`NULL` : column(field)} AS ${duckType(type)})`;
 }

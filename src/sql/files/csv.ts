@@ -23,7 +23,7 @@ export async function readCsv(source: FileSource): Promise<Relation> {
   let first: string[] | undefined;
   const onFirst = (file: number, cells: string[]): string[] => {
     first ??= cells;
-    if (source.checks && options.flag('header') && spelling(cells) !== spelling(first)) {
+    if (source.checks && options.flag('header') && headerKey(cells) !== headerKey(first)) {
       throw malformed(
         files[file],
         `its header (${cells.join(', ')}) is not that of the files before it (${first.join(', ')})`,
@@ -55,7 +55,7 @@ export async function readCsv(source: FileSource): Promise<Relation> {
   });
 }
 
-function spelling(header: readonly string[]): string {
+function headerKey(header: readonly string[]): string {
   return JSON.stringify(header.map((name) => name.trim().toLowerCase()));
 }
 
@@ -158,7 +158,7 @@ async function inferTypes({ job, options }: FileSource, from: DuckSql, count: nu
     return sql`regexp_full_match(${cell}, ${text('\\d{4}-\\d\\d-\\d\\d')}) AND ${parses}`;
   };
   // The search for a value that does not fit ends at the first, so most candidates cost one chunk of rows.
-  const verdicts = cells.map((cell) => {
+  const probes = cells.map((cell) => {
     const present = sql`FROM cells WHERE ${cell} IS NOT NULL`;
     const holds = CANDIDATES.map((type) => sql`(SELECT 1 ${present} AND NOT (${fits(cell, type)}) LIMIT 1) IS NULL`);
     return sql`(SELECT max(length(ltrim(${cell}, '+-0'))) FROM cells), list_position([${holds}], true)`;
@@ -168,12 +168,12 @@ async function inferTypes({ job, options }: FileSource, from: DuckSql, count: nu
     schema: cells.map(() => t.field('cell', t.STRING)),
     sql: sql`SELECT ${cells} FROM ${from}`,
   });
-  for (const verdict of verdicts) {
-    const [[digits, place]] = await job.collect({
-      schema: [t.field('digits', t.LONG), t.field('place', t.INTEGER)],
-      sql: sql`WITH cells(${cells}) AS NOT MATERIALIZED (${split.sql}) SELECT ${verdict}`,
+  for (const probe of probes) {
+    const [[digits, position]] = await job.collect({
+      schema: [t.field('digits', t.LONG), t.field('position', t.INTEGER)],
+      sql: sql`WITH cells(${cells}) AS NOT MATERIALIZED (${split.sql}) SELECT ${probe}`,
     });
-    const type = digits === null || place === null ? t.STRING : CANDIDATES[(place as number) - 1];
+    const type = digits === null || position === null ? t.STRING : CANDIDATES[(position as number) - 1];
     types.push(type === LONG_WHOLE ? t.decimal(Math.max(20, Number(digits)), 0) : type);
   }
   return types;

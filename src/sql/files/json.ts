@@ -40,7 +40,7 @@ async function loadDocs({ job, store, files, options, schema }: FileSource): Pro
   const reading = { encoding: options.text('encoding'), whole: options.flag('multiLine'), signal: job.signal };
   const lines = readLines(store, files, reading, (file, emit) => ({
     line(line) {
-      const trimmed = strictly(line.trim());
+      const trimmed = toStrictJson(line.trim());
       if (trimmed !== '') emit([file, hasDecimals ? keepDigits(trimmed, root) : trimmed]);
     },
   }));
@@ -57,7 +57,7 @@ async function loadDocs({ job, store, files, options, schema }: FileSource): Pro
 }
 
 /** Spark takes single quotes too. */
-function strictly(line: string): string {
+function toStrictJson(line: string): string {
   const rewritten = line.includes("'") && /[{[,:]\s*'/.test(line) ? withDoubleQuotes(line) : line;
   return rewritten !== line && parseExactly(rewritten) !== undefined ? rewritten : line;
 }

@@ -23,7 +23,7 @@ const SYNONYMS = new Map([
 ]);
 
 /** Notebooks pass these to every format. */
-const HARMLESS = ['header', 'inferschema', 'mergeschema'];
+const ALWAYS_ACCEPTED = ['header', 'inferschema', 'mergeschema'];
 
 export type FileFormat = keyof typeof KNOWN;
 
@@ -38,7 +38,7 @@ export class FileOptions {
     const known = [...LISTING, ...KNOWN[this.format]];
     for (const [spelt, value] of given) {
       const name = SYNONYMS.get(spelt.toLowerCase()) ?? spelt.toLowerCase();
-      if (!HARMLESS.includes(name) && !known.some((each) => each.toLowerCase() === name)) {
+      if (!ALWAYS_ACCEPTED.includes(name) && !known.some((each) => each.toLowerCase() === name)) {
         throw badOption(spelt, `${format} files have no such option.${suggestion(spelt, known)}`);
       }
       this.values.set(name, value);

@@ -1,28 +1,21 @@
-import { mapLimit } from '../../core/async.js';
 import { findField, type Schema } from '../../core/types.js';
 import { totalSize } from '../../delta/actions.js';
-import { plainPath } from '../../engine/file-list.js';
-import { STORE_CONCURRENCY } from '../../parquet/files.js';
-import { readLayouts } from '../../parquet/layout.js';
+import { borrowAll } from '../../parquet/files.js';
+import { readLayouts } from '../../parquet/footer.js';
 import { readParquet, TYPICAL_ROW_BYTES } from '../../parquet/read.js';
 import { parquetSchema } from '../../parquet/schema.js';
-import { aliased, column, sql, type Relation } from '../../relation/relation.js';
+import type { Relation } from '../../relation/relation.js';
+import { columnsOf, project } from '../../relation/select.js';
 import { mergeSchemas } from '../../table/evolution.js';
 import { FILE_INDEX, nothingToInfer, type FileSource } from './source.js';
 
 export async function readParquetFiles(source: FileSource): Promise<Relation> {
   const { job, store, files } = source;
-  const paths = await mapLimit(files, STORE_CONCURRENCY, async ({ location, tag, size }) => {
-    job.signal?.throwIfAborted();
-    const borrowed = await store.borrow(location, { tag, size });
-    job.defer(() => borrowed.release());
-    return borrowed.path;
-  });
+  const paths = await borrowAll(job, store, files);
   const schema = source.schema ?? (await inferSchema(source, paths));
   const estimatedRows = totalSize(files) / TYPICAL_ROW_BYTES;
   const rows = await readParquet(job, paths, schema, { positions: true, estimatedRows });
-  const columns = [...schema, FILE_INDEX].map((_, index) => column(index));
-  return { schema: [...schema, FILE_INDEX], sql: sql`SELECT ${columns} FROM ${aliased(rows, sql`stored`)}` };
+  return project(rows, [...schema, FILE_INDEX], columnsOf(schema.length + 1));
 }
 
 /**
@@ -31,10 +24,7 @@ export async function readParquetFiles(source: FileSource): Promise<Relation> {
  */
 async function inferSchema({ job, files, options }: FileSource, paths: readonly string[]): Promise<Schema> {
   if (paths.length === 0) throw nothingToInfer('Parquet');
-  const layouts = await readLayouts(
-    job,
-    paths.map((path) => plainPath(job, path)),
-  );
+  const layouts = await readLayouts(job, paths);
   let merged: Schema | undefined;
   for (const layout of new Set(layouts)) {
     const index = layouts.indexOf(layout);

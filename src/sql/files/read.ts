@@ -4,7 +4,8 @@ import type { DataType, Field, Schema } from '../../core/types.js';
 import type { Value } from '../../core/values.js';
 import { sqlError } from '../../dialect/errors.js';
 import type { Job } from '../../engine/job.js';
-import { aliased, column, sql, type DuckSql, type Relation } from '../../relation/relation.js';
+import { column, type DuckSql, type Relation } from '../../relation/relation.js';
+import { project } from '../../relation/select.js';
 import type { Lake } from '../../storage/lake.js';
 import { byFile, METADATA } from '../row-origins.js';
 import { readCsv } from './csv.js';
@@ -80,9 +81,13 @@ export async function readFiles(lake: Lake, job: Job, request: FileRequest): Pro
     ];
     columns.push({ field: METADATA, sql: ofFile(METADATA.type, about) });
   }
+  const schema = columns.map(({ field }) => field);
   return {
-    schema: columns.map(({ field }) => field),
-    sql: sql`SELECT ${columns.map((each, i) => sql`${each.sql} AS v${i}`)} FROM ${aliased(rows, sql`files`)}`,
+    ...project(
+      rows,
+      schema,
+      columns.map((each) => each.sql),
+    ),
     hidden,
   };
 }

@@ -15,7 +15,7 @@ export class RecordHandler {
   rejectedRows = 0;
   droppedRows = 0;
   readonly input: Input;
-  private readonly leftovers: UnmatchedFields;
+  private readonly unmatched: UnmatchedFields;
   /** Of the present record. */
   private line = 0;
   private rescued: [string, Raw][] = [];
@@ -27,27 +27,27 @@ export class RecordHandler {
     readonly index: number,
   ) {
     this.input = output.request.inputs[index];
-    this.leftovers = { unknown: (path, raw) => this.unknown(path, raw) };
+    this.unmatched = { unknown: (path, raw) => this.unknown(path, raw) };
     if (settings.evolution === 'rescue')
-      this.leftovers.badValue = (path, raw) => this.rescued.push([formatPath(path), raw]);
-    else if (settings.mode === 'PERMISSIVE') this.leftovers.badValue = () => (this.corrupt = true);
+      this.unmatched.badValue = (path, raw) => this.rescued.push([formatPath(path), raw]);
+    else if (settings.mode === 'PERMISSIVE') this.unmatched.badValue = () => (this.corrupt = true);
   }
 
   /** Tells whether it became a row. */
-  record(line: number, record: RawObject, spelling: Notation, text: () => string, bytes: number): boolean {
-    if (this.wants(line)) this.output.inference?.observe(record, spelling);
-    return this.convert(line, record, spelling, text, bytes);
+  record(line: number, record: RawObject, notation: Notation, text: () => string, bytes: number): boolean {
+    if (this.wants(line)) this.output.inference?.observe(record, notation);
+    return this.convert(line, record, notation, text, bytes);
   }
 
   /** For a record whose types inference knows already. */
-  convert(line: number, record: RawObject, spelling: Notation, text: () => string, bytes: number): boolean {
+  convert(line: number, record: RawObject, notation: Notation, text: () => string, bytes: number): boolean {
     const { output } = this;
     if (output.willRepeat || !this.wants(line)) return false;
     this.line = line;
     this.corrupt = false;
     if (this.rescued.length > 0) this.rescued = [];
     try {
-      const row = output.plan.converter.convert(record, spelling, this.leftovers);
+      const row = output.plan.converter.convert(record, notation, this.unmatched);
       if (row.length === 0) throw new BadRecord('The record has no fields to make columns of');
       this.addRow(row, line, this.corrupt ? text() : null, bytes);
       return true;

@@ -1,10 +1,8 @@
 import { isIntegral, isNested, sameName, sameType, type DataType } from '../../../core/types.js';
 import { valueToText, type Value } from '../../../core/values.js';
+import { isBasicWidening } from '../../../core/widening.js';
 import type { Slot } from '../schema/slots.js';
 import { RawNumber, RawObject, type Raw } from '../values/raw.js';
-
-const EXACT_IN_DOUBLE = ['byte', 'short', 'integer', 'float'];
-const INTEGERS = ['byte', 'short', 'integer', 'long'];
 
 /** Whether a cast takes every value of a file's type to the slot's unchanged. Nulls at the top are not looked at. */
 export function conforms(from: DataType, slot: Slot, isUtc: boolean): boolean {
@@ -21,12 +19,7 @@ export function conforms(from: DataType, slot: Slot, isUtc: boolean): boolean {
   }
   if (element) return from.kind === 'array' && element.nullable && conforms(from.element, element, isUtc);
   if (to.kind === 'map') return sameType(from, to) && to.valueContainsNull && !isNested(to.value);
-  if (sameType(from, to)) return true;
-  if (isIntegral(from) && isIntegral(to)) return INTEGERS.indexOf(from.kind) < INTEGERS.indexOf(to.kind);
-  if (from.kind === 'decimal' && to.kind === 'decimal') {
-    return from.scale <= to.scale && from.precision - from.scale <= to.precision - to.scale;
-  }
-  if (to.kind === 'double') return EXACT_IN_DOUBLE.includes(from.kind);
+  if (sameType(from, to) || isBasicWidening(from, to)) return true;
   return isUtc && from.kind === 'timestamp_ntz' && to.kind === 'timestamp';
 }
 

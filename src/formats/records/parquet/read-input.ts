@@ -4,6 +4,7 @@ import type { Job } from '../../../engine/job.js';
 import { readParquet } from '../../../parquet/read.js';
 import { parquetSchema } from '../../../parquet/schema.js';
 import { aliased, column, sql, type Relation } from '../../../relation/relation.js';
+import { columnsOf, project, where } from '../../../relation/select.js';
 import type { RecordHandler } from '../output/record-handler.js';
 import { chunksOf, type Content } from '../../bytes/content.js';
 import { Halt } from '../../bytes/problems.js';
@@ -20,7 +21,7 @@ const PAGE_VALUES = 200_000;
 export async function readParquetInput(
   content: Content,
   output: PassOutput,
-  account: RecordHandler,
+  handler: RecordHandler,
   settings: Settings,
   vectorise: boolean,
 ): Promise<number> {
@@ -28,7 +29,7 @@ export async function readParquetInput(
   const tail = await content.read(Math.max(4, content.end - 4), content.end);
   if (tail.toString('latin1') !== 'PAR1') throw new Halt('waiting', 'The Parquet file has no footer yet');
   const path = await localPath(job, content);
-  const own = await unlessDamaged(path, parquetSchema(job, path, account.input.path));
+  const own = await unlessDamaged(path, parquetSchema(job, path, handler.input.path));
   output.inference?.adopt(own);
   if (output.willRepeat) return 0;
 
@@ -36,10 +37,10 @@ export async function readParquetInput(
   const source = await unlessDamaged(path, readParquet(job, [path], own, { positions: true }));
   const { rows, withNulls } = await unlessDamaged(path, scanAll(job, source, own));
   const direct =
-    vectorise && !account.input.onlyLines && (await asRelation(path, own, withNulls, output, account, settings));
+    vectorise && !handler.input.onlyLines && (await asRelation(path, own, withNulls, output, handler, settings));
   if (direct) {
     output.addPart(direct);
-    account.rows += rows;
+    handler.rows += rows;
     return rows;
   }
 
@@ -47,10 +48,10 @@ export async function readParquetInput(
   const number = column(own.length + 1);
   const page = Math.ceil(PAGE_VALUES / own.length);
   for (let first = 0; first < rows; first += page) {
-    const query = sql`SELECT * FROM ${aliased(source, sql`t`)} WHERE ${number} >= ${first} AND ${number} < ${first + page}`;
-    for (const row of await job.collect({ schema: source.schema, sql: query })) {
+    const inPage = sql`${number} >= ${first} AND ${number} < ${first + page}`;
+    for (const row of await job.collect(where(source, inPage))) {
       const record = toRaw(type, row) as RawObject;
-      account.convert(Number(row.at(-1)) + 1, record, { textual: false }, () => rawToJson(record), 0);
+      handler.convert(Number(row.at(-1)) + 1, record, { textual: false }, () => rawToJson(record), 0);
       if (output.shouldYield()) await output.flushAndYield();
     }
   }
@@ -70,23 +71,22 @@ async function asRelation(
   const sources = root.list.map((member) => own.filter(({ name }) => root.find(name) === member));
   const unknown = own.filter(({ name }) => !root.find(name));
   const fits = root.list.every(({ slot }, i) => {
-    const [source, twin] = sources[i];
+    const [source, duplicate] = sources[i];
     if (!source) return slot.nullable;
-    return !twin && conforms(source.type, slot, times.zone.isUtc) && (slot.nullable || !withNulls.has(source));
+    return !duplicate && conforms(source.type, slot, times.zone.isUtc) && (slot.nullable || !withNulls.has(source));
   });
   if (!fits || root.list.length === 0 || (unknown.length > 0 && evolution !== 'none')) return undefined;
   for (const { name } of unknown) output.ignore(name);
 
   const wanted = root.schema.map((each, i) => ({ ...each, name: sources[i][0]?.name ?? each.name }));
   const read = await readParquet(output.job, [path], wanted, { positions: true });
-  const columns = [...wanted.map((_, i) => column(i)), ...extras.map(() => sql`CAST(NULL AS VARCHAR)`)];
+  const columns = [...columnsOf(wanted.length), ...extras.map(() => sql`CAST(NULL AS VARCHAR)`)];
   if (output.request.provenance) columns.push(sql`CAST(${index} AS INTEGER)`, sql`${column(wanted.length + 1)} + 1`);
-  const named = columns.map((each, i) => sql`${each} AS r${column(i)}`);
-  return { schema: output.schema, sql: sql`SELECT ${named} FROM ${aliased(read, sql`t`)}` };
+  return project(read, output.schema, columns);
 }
 
 async function scanAll(job: Job, source: Relation, own: Schema): Promise<{ rows: number; withNulls: Set<Field> }> {
-  const columns = own.map((_, i) => column(i));
+  const columns = columnsOf(own.length);
   const [[rows, , ...present]] = await job.collect({
     schema: Array.from({ length: own.length + 2 }, (_, i) => field(`n${i}`, LONG)),
     sql: sql`SELECT count(*), CAST(max(hash(${columns})) % 2 AS BIGINT),

@@ -16,7 +16,7 @@ export interface UnmatchedFields {
   badValue?: (path: readonly (string | number)[], raw: Raw) => void;
 }
 
-type Read = (raw: Raw, spelling: Notation) => Value;
+type Read = (raw: Raw, notation: Notation) => Value;
 
 export function formatPath(path: readonly (string | number)[]): string {
   return path.map((step, i) => (typeof step === 'number' ? `[${step}]` : i === 0 ? step : `.${step}`)).join('');
@@ -25,8 +25,8 @@ export function formatPath(path: readonly (string | number)[]): string {
 /** Turns records into the rows of one schema. */
 export class Converter {
   private readonly path: (string | number)[] = [];
-  private readonly readRecord: (record: RawObject, spelling: Notation) => Row;
-  private leftovers!: UnmatchedFields;
+  private readonly readRecord: (record: RawObject, notation: Notation) => Row;
+  private unmatched!: UnmatchedFields;
 
   constructor(
     root: Members,
@@ -36,10 +36,10 @@ export class Converter {
   }
 
   /** Throws a Misfit that names the field. */
-  convert(record: RawObject, spelling: Notation, leftovers: UnmatchedFields): Row {
-    this.leftovers = leftovers;
+  convert(record: RawObject, notation: Notation, unmatched: UnmatchedFields): Row {
+    this.unmatched = unmatched;
     try {
-      return this.readRecord(record, spelling);
+      return this.readRecord(record, notation);
     } catch (error) {
       const path = abbreviate(formatPath(this.path.splice(0)));
       throw error instanceof BadRecord && path ? new BadRecord(`Column ${path}: ${error.reason}`) : error;
@@ -50,8 +50,8 @@ export class Converter {
     const { nullable, type } = slot;
     const read = this.presentReader(slot);
     const advice = slot.typeSource === 'declared' ? '' : '; the type was inferred, and schemaHints can set another';
-    return (raw, spelling) => {
-      const value = raw === null ? null : read(raw, spelling);
+    return (raw, notation) => {
+      const value = raw === null ? null : read(raw, notation);
       if (value === undefined) {
         // Devices send empty text for a reading that they lack.
         if (raw === '' && nullable) return null;
@@ -64,48 +64,48 @@ export class Converter {
     };
   }
 
-  private presentReader(slot: Slot): (raw: Present, spelling: Notation) => Value | undefined {
+  private presentReader(slot: Slot): (raw: Present, notation: Notation) => Value | undefined {
     const { members, element, leaf } = slot;
-    let read: (raw: Raw, spelling: Notation) => Value | undefined;
+    let read: (raw: Raw, notation: Notation) => Value | undefined;
     if (members) {
       const readStruct = this.structReader(members);
-      read = (raw, spelling) => (raw instanceof RawObject ? readStruct(raw, spelling) : undefined);
+      read = (raw, notation) => (raw instanceof RawObject ? readStruct(raw, notation) : undefined);
     } else if (element) {
       const readElement = this.reader(element);
-      read = (raw, spelling) =>
-        Array.isArray(raw) ? raw.map((each, i) => this.within(i, readElement, each, spelling)) : undefined;
+      read = (raw, notation) =>
+        Array.isArray(raw) ? raw.map((each, i) => this.within(i, readElement, each, notation)) : undefined;
     } else if (leaf?.kind === 'map') {
       read = this.mapReader(leaf);
     } else {
       const readScalar = scalarReader(slot.type, slot.typeSource === 'declared', this.times);
       if (leaf) return readScalar;
-      return (raw, spelling) => (raw instanceof RawObject && raw.keys.length === 0 ? null : readScalar(raw, spelling));
+      return (raw, notation) => (raw instanceof RawObject && raw.keys.length === 0 ? null : readScalar(raw, notation));
     }
     // A CSV cell holds a nested value as JSON.
-    return (raw, spelling) =>
-      spelling.textual && typeof raw === 'string' && /^[[{]/.test(raw)
-        ? read(parseJson(raw), { ...spelling, textual: false })
-        : read(raw, spelling);
+    return (raw, notation) =>
+      notation.textual && typeof raw === 'string' && /^[[{]/.test(raw)
+        ? read(parseJson(raw), { ...notation, textual: false })
+        : read(raw, notation);
   }
 
-  private within(step: string | number, read: Read, raw: Raw, spelling: Notation): Value {
+  private within(step: string | number, read: Read, raw: Raw, notation: Notation): Value {
     this.path.push(step);
-    const value = read(raw, spelling);
+    const value = read(raw, notation);
     this.path.pop();
     return value;
   }
 
-  private structReader(members: Members): (record: RawObject, spelling: Notation) => Row {
+  private structReader(members: Members): (record: RawObject, notation: Notation) => Row {
     const list = [...members.list];
     const readers = list.map(({ slot }) => this.reader(slot));
     const blank = list.map(() => undefined);
-    return ({ keys, values }, spelling) => {
+    return ({ keys, values }, notation) => {
       const row: (Value | undefined)[] = blank.slice();
       let found = 0;
       for (let i = 0, next = 0; i < keys.length; i++) {
         const index = members.indexOf(keys[i], next);
         if (index < 0) {
-          this.leftovers.unknown([...this.path, keys[i]], values[i]);
+          this.unmatched.unknown([...this.path, keys[i]], values[i]);
           continue;
         }
         const { name, slot } = list[index];
@@ -115,44 +115,44 @@ export class Converter {
           throw new BadRecord(`it is given twice${first === keys[i] ? '' : `, as "${first}" and as "${keys[i]}"`}`);
         }
         row[index] =
-          this.leftovers.badValue && slot.nullable
-            ? this.leniently(name, readers[index], values[i], spelling)
-            : this.within(name, readers[index], values[i], spelling);
+          this.unmatched.badValue && slot.nullable
+            ? this.leniently(name, readers[index], values[i], notation)
+            : this.within(name, readers[index], values[i], notation);
         next = index + 1;
         found++;
       }
       for (let i = 0; found < list.length && i < list.length; i++) {
-        if (row[i] === undefined) row[i] = this.within(list[i].name, readers[i], null, spelling);
+        if (row[i] === undefined) row[i] = this.within(list[i].name, readers[i], null, notation);
       }
       return row as Row;
     };
   }
 
-  private leniently(name: string, read: Read, raw: Raw, spelling: Notation): Value {
+  private leniently(name: string, read: Read, raw: Raw, notation: Notation): Value {
     const depth = this.path.length;
     try {
-      return this.within(name, read, raw, spelling);
+      return this.within(name, read, raw, notation);
     } catch (error) {
       if (!(error instanceof BadRecord)) throw error;
       this.path.length = depth;
-      this.leftovers.badValue?.([...this.path, name], raw);
+      this.unmatched.badValue?.([...this.path, name], raw);
       return null;
     }
   }
 
-  private mapReader(type: MapType): (raw: Raw, spelling: Notation) => Value | undefined {
+  private mapReader(type: MapType): (raw: Raw, notation: Notation) => Value | undefined {
     const readKey = this.reader(Slot.of(type.key, 'declared', false));
     const readValue = this.reader(Slot.of(type.value, 'declared', type.valueContainsNull));
-    return (raw, spelling) => {
+    return (raw, notation) => {
       if (!(raw instanceof RawObject)) return undefined;
       const seen = new Set<string>();
-      const keySpelling = { ...spelling, textual: true };
+      const keyNotation = { ...notation, textual: true };
       return raw.keys.map((text, i) => {
-        const key = this.within(text, readKey, text, keySpelling);
+        const key = this.within(text, readKey, text, keyNotation);
         if (seen.size === seen.add(valueToJson(type.key, key)).size) {
           throw new BadRecord(`the key "${abbreviate(text)}" is given twice`);
         }
-        return [key, this.within(text, readValue, raw.values[i], spelling)];
+        return [key, this.within(text, readValue, raw.values[i], notation)];
       });
     };
   }

@@ -39,8 +39,8 @@ export class Inference {
     this.columns = root.fieldCount;
   }
 
-  observe(record: RawObject, spelling: Notation): void {
-    this.atomically(() => this.observeObject(this.root, record, spelling));
+  observe(record: RawObject, notation: Notation): void {
+    this.atomically(() => this.observeObject(this.root, record, notation));
   }
 
   /** Takes in the columns of a file that has types of its own. */
@@ -71,22 +71,22 @@ export class Inference {
     return members.add({ name: copyString(columnName(key)), slot: new Slot('fresh') }).slot;
   }
 
-  private observeObject(members: Members, { keys, values }: RawObject, spelling: Notation): void {
-    for (let i = 0; i < keys.length; i++) this.observeValue(this.slotFor(members, keys[i], i), values[i], spelling);
+  private observeObject(members: Members, { keys, values }: RawObject, notation: Notation): void {
+    for (let i = 0; i < keys.length; i++) this.observeValue(this.slotFor(members, keys[i], i), values[i], notation);
   }
 
-  private observeValue(slot: Slot, raw: Raw, spelling: Notation): void {
+  private observeValue(slot: Slot, raw: Raw, notation: Notation): void {
     if (raw === null || slot.leaf?.kind === 'string' || (slot.leaf && slot.typeSource === 'declared')) return;
     if (raw instanceof RawObject) {
       // Parquet has no struct without fields.
       if (raw.keys.length === 0 && slot.untyped) return;
-      if (this.open(slot, 'members')) this.observeObject(slot.members as Members, raw, spelling);
+      if (this.open(slot, 'members')) this.observeObject(slot.members as Members, raw, notation);
     } else if (Array.isArray(raw)) {
-      if (this.open(slot, 'element')) for (const each of raw) this.observeValue(slot.element as Slot, each, spelling);
+      if (this.open(slot, 'element')) for (const each of raw) this.observeValue(slot.element as Slot, each, notation);
     } else if (this.settings.inferSchema === false) {
       this.widen(slot, t.STRING);
     } else if (typeof raw === 'string') {
-      this.widen(slot, this.needOfText(raw, spelling, slot));
+      this.widen(slot, this.needOfText(raw, notation, slot));
     } else {
       this.widen(slot, raw instanceof RawNumber ? needOfNumber(raw.text) : t.BOOLEAN);
     }
@@ -118,19 +118,19 @@ export class Inference {
     return slot[container] !== undefined;
   }
 
-  private needOfText(text: string, spelling: Notation, slot: Slot): Need {
-    const takesNumbers = spelling.textual || (slot.typeSource === 'stored' && slot.leaf && t.isNumeric(slot.leaf));
+  private needOfText(text: string, notation: Notation, slot: Slot): Need {
+    const takesNumbers = notation.textual || (slot.typeSource === 'stored' && slot.leaf && t.isNumeric(slot.leaf));
     const { times } = this.settings;
-    if (takesNumbers && !(times.hasPatterns && times.parse(text, spelling, true))) {
+    if (takesNumbers && !(times.hasPatterns && times.parse(text, notation, true))) {
       if (isCode(text)) return 'code';
-      const plain = unlessAmbiguous(() => plainNumber(text, spelling, true), '0.0');
+      const plain = unlessAmbiguous(() => plainNumber(text, notation, true), '0.0');
       if (plain !== undefined) return needOfNumber(plain);
     }
-    if (spelling.textual && booleanOf(text) !== undefined) return t.BOOLEAN;
+    if (notation.textual && booleanOf(text) !== undefined) return t.BOOLEAN;
     // An ambiguous date is still a date: its reject names the option that settles it.
     return unlessAmbiguous(
       () => {
-        const moment = times.parse(text, spelling, true);
+        const moment = times.parse(text, notation, true);
         return !moment || moment.truncated ? t.STRING : moment.seconds === undefined ? t.DATE : t.TIMESTAMP;
       },
       text.includes(':') ? t.TIMESTAMP : t.DATE,

@@ -27,11 +27,11 @@ export class Slot {
 
   constructor(public typeSource: TypeSource) {}
 
-  static of(type: DataType, origin: TypeSource, nullable = true, metadata: Field['metadata'] = {}): Slot {
-    const slot = new Slot(metadata[FIXED] ? 'declared' : origin);
+  static of(type: DataType, typeSource: TypeSource, nullable = true, metadata: Field['metadata'] = {}): Slot {
+    const slot = new Slot(metadata[FIXED] ? 'declared' : typeSource);
     slot.nullable = nullable;
-    if (type.kind === 'struct') slot.members = Members.of(type.fields, origin);
-    else if (type.kind === 'array') slot.element = Slot.of(type.element, origin, type.containsNull, metadata);
+    if (type.kind === 'struct') slot.members = Members.of(type.fields, typeSource);
+    else if (type.kind === 'array') slot.element = Slot.of(type.element, typeSource, type.containsNull, metadata);
     else if (metadata[UNTYPED] && type.kind === 'string') slot.typeSource = 'fresh';
     else [slot.leaf, slot.wide] = [type, metadata[WIDE] === true];
     return slot;
@@ -70,9 +70,9 @@ export class Members {
   private readonly byMatchName = new Map<string, number>();
   private readonly byName = new Map<string, number>();
 
-  static of(schema: Schema, origin: TypeSource): Members {
+  static of(schema: Schema, typeSource: TypeSource): Members {
     const members = new Members();
-    for (const each of schema) members.add(memberOf(each, origin));
+    for (const each of schema) members.add(memberOf(each, typeSource));
     return members;
   }
 
@@ -129,7 +129,7 @@ export class Members {
     for (const name of [...parents, field.name]) {
       const isElement = name === 'element' && !slot.members;
       if (isElement ? !slot.element : !slot.members) {
-        Object.assign(slot, { leaf: undefined, element: undefined, origin: 'declared' });
+        Object.assign(slot, { leaf: undefined, element: undefined, typeSource: 'declared' });
         if (isElement) slot.element = new Slot('fresh');
         else slot.members = new Members();
       }
@@ -138,7 +138,7 @@ export class Members {
     }
     const earlier = slot.members?.schema ?? [];
     const { leaf, members, element, nullable } = Slot.of(field.type, 'declared', field.nullable);
-    Object.assign(slot, { leaf, members, element, nullable, origin: 'declared', wide: false });
+    Object.assign(slot, { leaf, members, element, nullable, typeSource: 'declared', wide: false });
     members?.inherit(earlier);
   }
 }
@@ -152,7 +152,7 @@ function cachedMatchName(key: string): string {
   return name;
 }
 
-function memberOf({ name, type, nullable, metadata }: Field, origin: TypeSource): Member {
+function memberOf({ name, type, nullable, metadata }: Field, typeSource: TypeSource): Member {
   const { [UNTYPED]: _untyped, [WIDE]: _wide, ...own } = metadata ?? {};
-  return { name, slot: Slot.of(type, origin, nullable, metadata), metadata: own };
+  return { name, slot: Slot.of(type, typeSource, nullable, metadata), metadata: own };
 }

@@ -37,8 +37,8 @@ export const HEAD_BYTES = 2 ** 16;
 const OTHER_FILES: [RegExp, string][] = [
   [/^PK\cC\cD/, 'a ZIP archive or an Excel workbook'],
   [/^\xd0\xcf\cQ\xe0/, 'an old Excel workbook'],
-  [/^BZh\d1AY/, 'packed with bzip2'],
-  [/^\xfd7zXZ/, 'packed with xz'],
+  [/^BZh\d1AY/, 'compressed with bzip2'],
+  [/^\xfd7zXZ/, 'compressed with xz'],
   [/^Obj\cA/, 'Avro'],
   [/^%PDF-/, 'a PDF document'],
   [/^[^]{257}ustar[\0 ]/, 'a tar archive'],

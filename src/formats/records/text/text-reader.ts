@@ -36,7 +36,7 @@ export interface FastPath {
 /** The exact path for text: walks a file record by record, and keeps a place from which it can go on. */
 export class TextReader {
   readonly charset: Charset;
-  readonly spelling: Notation;
+  readonly notation: Notation;
   /** For the file's receipt. */
   remark?: string;
   private readonly framer: Framer;
@@ -48,12 +48,12 @@ export class TextReader {
     readonly ending: Ending,
     readonly position: ReadPosition,
     private readonly settings: Settings,
-    private readonly account: RecordHandler,
+    private readonly handler: RecordHandler,
   ) {
     const { state } = position;
     this.firstOffset = position.offset;
     this.charset = new Charset(state.encoding, state.fellBack);
-    this.spelling = {
+    this.notation = {
       textual: state.csv !== undefined,
       decimalMark: settings.decimalSeparator ?? state.decimalMark,
       markIsGiven: settings.decimalSeparator !== undefined,
@@ -69,33 +69,33 @@ export class TextReader {
   /** Both paths must know it before the first record. */
   async seekDecimalMark(): Promise<void> {
     const { offset, state } = this.position;
-    if (!state.csv || this.spelling.decimalMark) return;
+    if (!state.csv || this.notation.decimalMark) return;
     const head = await this.content.read(offset, Math.min(offset + HEAD_BYTES, this.content.end));
     // Half a number would mislead.
     const lines = this.charset
       .view(head)
       .replace(/[^\r\n]{1,40}$/, this.ending === 'open' || head.length === HEAD_BYTES ? '' : '$&');
-    this.spelling.decimalMark = state.decimalMark = detectDecimalMark(lines, state.csv.sep);
+    this.notation.decimalMark = state.decimalMark = detectDecimalMark(lines, state.csv.sep);
   }
 
   /** Reads up to the end, or to the first boundary from `stopOffset` on, or gives the reason why it cannot. */
-  async read(stopOffset: number, shortcut?: FastPath): Promise<Halt | undefined> {
-    const { content, position: place, charset } = this;
+  async read(stopOffset: number, fastPath?: FastPath): Promise<Halt | undefined> {
+    const { content, position, charset } = this;
     let halt: Halt | undefined;
-    for (let length = WINDOW_BYTES; !halt && place.offset < Math.min(content.end, stopOffset);) {
-      const start = place.offset;
+    for (let length = WINDOW_BYTES; !halt && position.offset < Math.min(content.end, stopOffset);) {
+      const start = position.offset;
       const end = Math.min(start + length, content.end);
       const bytes = await content.read(start, end);
       if (bytes.length < end - start) return new Halt('unsettled', 'The file became shorter while it was read');
       const window = new TextWindow(charset.view(bytes), end < content.end ? 'more' : this.ending);
-      const short = await this.readWindow(window, bytes, (stopOffset - start) / charset.unitBytes, shortcut);
-      Object.assign(place.state, charset.state);
-      if (place.offset > start) length = WINDOW_BYTES;
+      const short = await this.readWindow(window, bytes, (stopOffset - start) / charset.unitBytes, fastPath);
+      Object.assign(position.state, charset.state);
+      if (position.offset > start) length = WINDOW_BYTES;
       else if (bytes.length > MAX_RECORD_BYTES) halt = this.refuseOverlong(window);
       else if (window.ending === 'more') length = Math.min(length * 4, MAX_RECORD_BYTES + 2);
-      else if (short) halt = new Halt(short.outcome, `Line ${place.line + 1} ${short.reason}`);
+      else if (short) halt = new Halt(short.outcome, `Line ${position.line + 1} ${short.reason}`);
       else halt = new Halt('waiting', 'The file ends in the middle of a character');
-      if (end < content.end) await this.account.flushAndYield();
+      if (end < content.end) await this.handler.flushAndYield();
     }
     return halt;
   }
@@ -105,12 +105,12 @@ export class TextReader {
     window: TextWindow,
     bytes: Buffer,
     stopAt: number,
-    shortcut?: FastPath,
+    fastPath?: FastPath,
   ): Promise<(Frame & { kind: 'short' }) | undefined> {
-    const { position: place, account, framer } = this;
-    const { state, offset } = place;
+    const { position, handler, framer } = this;
+    const { state, offset } = position;
     const { text } = window;
-    let dayOrderChecked = this.dayOrderSought || this.spelling.dayFirst !== undefined;
+    let dayOrderChecked = this.dayOrderSought || this.notation.dayFirst !== undefined;
     let at = 0;
     try {
       while (at < text.length) {
@@ -122,7 +122,7 @@ export class TextReader {
           continue;
         }
         if (atLineEnd && (state.after || !framer.keepsEmptyLines)) {
-          if (!state.after) place.line++;
+          if (!state.after) position.line++;
           at = window.nextLine(at);
           state.after = mark === '\r' && text[at - 1] === '\r' && at === text.length ? 'cr' : undefined;
           continue;
@@ -133,21 +133,21 @@ export class TextReader {
           continue;
         }
         if (
-          shortcut &&
+          fastPath &&
           !state.after &&
           !state.inArray &&
-          place.line >= (state.csv?.unitsLine ?? state.csv?.headerLines ?? 0)
+          position.line >= (state.csv?.unitsLine ?? state.csv?.headerLines ?? 0)
         ) {
-          const { end, lines } = shortcut.take(window, bytes, at, stopAt, place.line + 1);
+          const { end, lines } = fastPath.take(window, bytes, at, stopAt, position.line + 1);
           if (lines > 0) {
-            place.line += lines;
+            position.line += lines;
             at = end;
             if (text[end - 1] !== '\n') state.after = framer.endsWithLine ? 'cut' : 'record';
             continue;
           }
         }
 
-        const frame = state.after === 'cut' ? this.continued(window, at) : framer.frame(window, at, place.line + 1);
+        const frame = state.after === 'cut' ? this.continued(window, at) : framer.frame(window, at, position.line + 1);
         if (frame.kind === 'short') return frame;
         const unended = frame.end === text.length && (framer.endsWithLine || frame.kind === 'bad');
         if (frame.kind === 'filler') {
@@ -157,33 +157,33 @@ export class TextReader {
             dayOrderChecked = true;
             if (hasDayAndMonth(text)) await this.seekDayOrder();
           }
-          const line = state.after === 'cut' ? place.line : place.line + 1;
+          const line = state.after === 'cut' ? position.line : position.line + 1;
           const shown = (): string => this.charset.show(text.slice(frame.start, frame.end));
           const isRow =
             frame.kind === 'bad'
-              ? account.malformed(line, shown(), frame.reason)
-              : account.record(line, frame.record, this.spelling, shown, frame.end - frame.start);
-          if (isRow) shortcut?.sawRow(offset + at);
+              ? handler.malformed(line, shown(), frame.reason)
+              : handler.record(line, frame.record, this.notation, shown, frame.end - frame.start);
+          if (isRow) fastPath?.sawRow(offset + at);
           if (state.after !== 'cut') this.count(window, frame.start, frame.end, unended);
         }
         at = frame.end;
-        if (account.shouldYield()) await account.flushAndYield();
+        if (handler.shouldYield()) await handler.flushAndYield();
       }
       return undefined;
     } finally {
-      place.offset = offset + at * this.charset.unitBytes;
+      position.offset = offset + at * this.charset.unitBytes;
     }
   }
 
   /** Records that share a line count as a line each, so that a number stands for one record. */
   private count(window: TextWindow, start: number, end: number, unended: boolean): void {
-    const { position: place } = this;
+    const { position } = this;
     let breaks = 0;
     for (let at = window.lineEnd(start); at < end; at = window.lineEnd(window.nextLine(at))) breaks++;
     // The next JSON record may start on the line on which this one ends, and then gets its number.
     const leavesLastLine = breaks > 0 && !this.framer.endsWithLine && !unended;
-    place.line += leavesLastLine ? breaks : breaks + 1;
-    place.state.after = unended && !place.state.inArray ? 'cut' : leavesLastLine ? undefined : 'record';
+    position.line += leavesLastLine ? breaks : breaks + 1;
+    position.state.after = unended && !position.state.inArray ? 'cut' : leavesLastLine ? undefined : 'record';
   }
 
   private continued(window: TextWindow, start: number): Frame {
@@ -196,20 +196,20 @@ export class TextReader {
   }
 
   private refuseOverlong(window: TextWindow): Halt | undefined {
-    const { position: place, charset } = this;
+    const { position, charset } = this;
     const lineEnd = window.lineEnd(0);
     const oneLine = lineEnd === window.text.length;
     // What follows could only be told from the inside of this record by parsing all of it.
-    if (place.state.format === 'json' && (place.state.inArray || !oneLine)) {
-      return new Halt('failed', `The record on line ${place.line + 1} is longer than ${LIMIT}`);
+    if (position.state.format === 'json' && (position.state.inArray || !oneLine)) {
+      return new Halt('failed', `The record on line ${position.line + 1} is longer than ${LIMIT}`);
     }
     const reason = oneLine
       ? `The line is longer than ${LIMIT}`
       : `Malformed CSV: a quote is not closed within ${LIMIT}`;
     const shown = charset.show(window.text.slice(0, oneLine ? SHOWN_OF_OVERLONG : lineEnd));
-    this.account.reject(++place.line, shown, reason);
-    place.offset += lineEnd * charset.unitBytes;
-    place.state.after = 'overlong';
+    this.handler.reject(++position.line, shown, reason);
+    position.offset += lineEnd * charset.unitBytes;
+    position.state.after = 'overlong';
     return undefined;
   }
 
@@ -217,6 +217,6 @@ export class TextReader {
     this.dayOrderSought = true;
     if (this.settings.times.hasPatterns) return;
     const dayFirst = await detectDayFirst(this.content, this.firstOffset, this.charset);
-    this.spelling.dayFirst = this.position.state.dayFirst = dayFirst;
+    this.notation.dayFirst = this.position.state.dayFirst = dayFirst;
   }
 }

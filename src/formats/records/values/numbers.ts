@@ -15,28 +15,28 @@ export const SHORT_INTEGER = /^-?\d{1,15}$/;
  * A number as people write it, in the form that `Number` reads; undefined if it is none. When `guessing` at a column's
  * type, forms that are often something else, such as 192.168.100.200, are none.
  */
-export function plainNumber(text: string, spelling: Notation, guessing = false): string | undefined {
-  const { decimalMark } = spelling;
+export function plainNumber(text: string, notation: Notation, guessing = false): string | undefined {
+  const { decimalMark } = notation;
   if (IS_PLAIN.test(text)) {
     if (decimalMark !== ',' || !EITHER_WAY.test(text)) return text;
-    if (spelling.markIsGiven) return text.replace('.', '');
+    if (notation.markIsGiven) return text.replace('.', '');
     throw new BadRecord(`${text} may hold a decimal point or a thousands point; set decimalSeparator`);
   }
   if (text.length > 100 || text.includes(':')) return undefined;
   const special = NOT_FINITE.exec(text);
   if (special) return special[2] ? 'NaN' : `${special[1] === '-' ? '-' : ''}Infinity`;
   if (!/[\d０-９]/.test(text)) return undefined;
-  const tidied = text
+  const normalised = text
     .trim()
     .replace(/[０-９．－]/g, (wide) => wide.normalize('NFKC'))
     .replace(/^−/, '-')
     .replace(/^\((\d+[.,]\d+)\)$|^(\d+[.,]\d+)-$/, '-$1$2');
-  if (tidied !== text) return plainNumber(tidied, spelling, guessing);
+  if (normalised !== text) return plainNumber(normalised, notation, guessing);
 
-  const doubtful = guessing && decimalMark !== ',' && (spelling.commaLists || !spelling.textual);
+  const doubtful = guessing && decimalMark !== ',' && (notation.commaLists || !notation.textual);
   if (EITHER_WAY.test(text)) {
     if (decimalMark) return text.replace(',', decimalMark === ',' ? '.' : '');
-    if (guessing && !spelling.textual) return undefined;
+    if (guessing && !notation.textual) return undefined;
     throw new BadRecord(`${text} may hold a decimal comma or a thousands comma; set decimalSeparator`);
   }
   if (DECIMAL_COMMA.test(text)) return doubtful || decimalMark === '.' ? undefined : text.replace(',', '.');

@@ -1,7 +1,8 @@
 /** Dates and times by one of Spark's patterns. */
 import { DAY_NAMES, MONTH_NAMES, parseDatePattern, type PatternToken } from '../../../core/time/date-pattern.js';
+import { daysOf, type Moment } from '../../../core/time/moment.js';
 import { Zone } from '../../../core/time/zone.js';
-import { daysOf, momentOf, monthNamed, type Moment } from './moment.js';
+import { inputMoment, monthNamed } from './spelled-dates.js';
 
 const OFFSET = String.raw`Z|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d){0,2}|UTC|GMT`;
 
@@ -37,7 +38,7 @@ export function compileDatePattern(pattern: string): (text: string) => Moment | 
         found[letter] = letter === 'y' && count === 2 ? `20${match[i + 1]}` : match[i + 1];
     });
     const month = found.M ?? found.L ?? '1';
-    const moment = momentOf(Number(found.y), Number(month) || monthNamed(month), Number(found.d ?? 1), {
+    const moment = inputMoment(Number(found.y), Number(month) || monthNamed(month), Number(found.d ?? 1), {
       hour: found.H ?? found.h ?? found.K ?? (found.k === '24' ? '0' : found.k),
       minute: found.m,
       second: found.s,

@@ -1,4 +1,5 @@
 /** The meaning of input for each type that holds one value. Nothing is rounded, cut or wrapped to make it fit. */
+import { microsOf } from '../../../core/time/moment.js';
 import type { DataType } from '../../../core/types.js';
 import type { Value } from '../../../core/values.js';
 import { BadRecord } from '../../bytes/problems.js';
@@ -7,7 +8,7 @@ import { RawNumber, rawToJson, type Present, type Notation } from './raw.js';
 import type { TimeParser } from './times.js';
 
 /** Undefined if the value is not of the type. A Misfit is thrown where there is more to say than that. */
-export type ReadScalar = (raw: Present, spelling: Notation) => Value | undefined;
+export type ReadScalar = (raw: Present, notation: Notation) => Value | undefined;
 
 const INTEGER_BITS = { byte: 8, short: 16, integer: 32 };
 const BASE64 = /^[A-Za-z0-9+/_-]*={0,2}$/;
@@ -19,9 +20,9 @@ const BASE64 = /^[A-Za-z0-9+/_-]*={0,2}$/;
 export function scalarReader(type: DataType, declared: boolean, times: TimeParser): ReadScalar {
   const numeric =
     (read: (plain: string) => Value | undefined): ReadScalar =>
-    (raw, spelling) => {
+    (raw, notation) => {
       if (raw instanceof RawNumber) return read(raw.text);
-      const plain = typeof raw === 'string' && (declared || !isCode(raw)) && plainNumber(raw, spelling, !declared);
+      const plain = typeof raw === 'string' && (declared || !isCode(raw)) && plainNumber(raw, notation, !declared);
       return plain ? read(plain) : undefined;
     };
   switch (type.kind) {
@@ -62,11 +63,11 @@ export function scalarReader(type: DataType, declared: boolean, times: TimeParse
           ? new Uint8Array(Buffer.from(raw, 'base64'))
           : undefined;
     case 'date':
-      return (raw, spelling) => {
+      return (raw, notation) => {
         const text = textOf(raw);
         const moment =
-          times.parse(text, spelling) ??
-          (declared ? times.parse(text.replace(/^((?:19|20)\d\d)(\d\d)(\d\d)$/, '$1-$2-$3'), spelling) : undefined);
+          times.parse(text, notation) ??
+          (declared ? times.parse(text.replace(/^((?:19|20)\d\d)(\d\d)(\d\d)$/, '$1-$2-$3'), notation) : undefined);
         return moment && !moment.seconds && !moment.micros ? moment.days : undefined;
       };
     case 'timestamp':
@@ -83,16 +84,16 @@ export function booleanOf(text: string): boolean | undefined {
 }
 
 function timestampReader(zoned: boolean, declared: boolean, times: TimeParser): ReadScalar {
-  return (raw, spelling) => {
+  return (raw, notation) => {
     const text = textOf(raw);
-    const moment = raw instanceof RawNumber && !times.hasPatterns ? undefined : times.parse(text, spelling);
+    const moment = raw instanceof RawNumber && !times.hasPatterns ? undefined : times.parse(text, notation);
     if (!moment) return /^-?\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i.test(text) ? times.epoch(text) : undefined;
     if (moment.truncated && !declared) {
       throw new BadRecord(`${text} is finer than a microsecond; make it TIMESTAMP in schemaHints to cut it, or STRING`);
     }
     if (zoned) return times.instant(moment);
     if (moment.offset !== undefined) throw new BadRecord(`${text} has a zone, which TIMESTAMP_NTZ would lose`);
-    return times.local(moment);
+    return microsOf(moment);
   };
 }
 

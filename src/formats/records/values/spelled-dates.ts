@@ -1,9 +1,9 @@
 /** Dates and times in the spellings that are understood without a pattern. */
+import { MONTH_NAMES } from '../../../core/time/date-pattern.js';
+import { momentOf, type Moment, type TimeText } from '../../../core/time/moment.js';
+import { fixedOffset } from '../../../core/time/zone.js';
 import { BadRecord } from '../../bytes/problems.js';
-import { momentOf, monthNamed, type Clock, type Moment } from './moment.js';
 import type { Notation } from './raw.js';
-
-const ISO = /^(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d):(\d\d)(?:\.(\d{1,12}))?(Z|[+-]\d\d:\d\d)?)?$/;
 
 const ZONE = String.raw`(?<zone>Z|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|UTC|GMT)`;
 const TIME = String.raw`(?:(?:T|,? +)(?<hour>\d\d?):(?<minute>\d\d)(?::(?<second>\d\d)(?:[.,](?<fraction>\d{1,12}))?)?(?:\s?(?<half>[AP]M))? ?${ZONE}?)?`;
@@ -21,20 +21,24 @@ const SPELLINGS = [
 /** Version numbers such as 2024.1.2 and 1.2.2024, which a guess must not take for dates. */
 const VERSION = /^(?:\d{4}\.\d+\.\d+|\d\.\d+\.\d{4}|\d+\.\d\.\d{4})$/;
 
-export function parseIso(text: string): Moment | undefined {
-  const match = ISO.exec(text);
-  if (!match) return undefined;
-  const clock = { hour: match[4], minute: match[5], second: match[6], fraction: match[7], zone: match[8] };
-  return momentOf(+match[1], +match[2], +match[3], clock);
+/** Like `momentOf`, except that a year before 1 is refused and a zone may be written in either case. */
+export function inputMoment(year: number, month: number, day: number, time: TimeText): Moment | undefined {
+  return year >= 1 ? momentOf(year, month, day, time, (zone) => fixedOffset(zone.toUpperCase())) : undefined;
+}
+
+/** Returns the number of the month with this English name or abbreviation, or 0 if there is none. */
+export function monthNamed(name: string): number {
+  const lower = name.toLowerCase();
+  return MONTH_NAMES.findIndex((month) => month.toLowerCase().startsWith(lower)) + 1;
 }
 
 export function parseSpelled(text: string, { dayFirst }: Notation, guessing: boolean): Moment | undefined {
   if (text.length < 8 || text.length > 64 || !/\d{4}/.test(text) || (guessing && VERSION.test(text))) return undefined;
   for (const spelling of SPELLINGS) {
-    const parts: (Clock & Partial<Record<string, string>>) | undefined = spelling.exec(text)?.groups;
+    const parts: (TimeText & Partial<Record<string, string>>) | undefined = spelling.exec(text)?.groups;
     if (!parts) continue;
     const on = (month: unknown, day: unknown): Moment | undefined =>
-      momentOf(Number(parts.year), Number(month), Number(day), parts);
+      inputMoment(Number(parts.year), Number(month), Number(day), parts);
     if (parts.first === undefined) return on(parts.name ? monthNamed(parts.name) : parts.month, parts.day);
     const [european, american] = [on(parts.other, parts.first), on(parts.first, parts.other)];
     if (!european || !american || european.days === american.days) return european ?? american;

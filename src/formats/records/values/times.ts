@@ -1,13 +1,15 @@
+import { microsOf, parseIso, type Moment } from '../../../core/time/moment.js';
 import type { Zone } from '../../../core/time/zone.js';
 import { BadRecord } from '../../bytes/problems.js';
-import type { Moment } from './moment.js';
 import { scaled } from './numbers.js';
 import { compileDatePattern } from './patterned-dates.js';
 import type { Notation } from './raw.js';
-import { parseIso, parseSpelled } from './spelled-dates.js';
+import { parseSpelled } from './spelled-dates.js';
 
 /** A pattern's reader, or the decimal places that an epoch's unit has of a second. */
 type Format = ((text: string) => Moment | undefined) | number;
+
+const ISO = /^(?!0000)(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d):(\d\d)(?:\.(\d{1,12}))?(Z|[+-]\d\d:\d\d)?)?$/;
 
 const EPOCH_UNITS = new Map(Object.entries({ epochSeconds: 0, epochMillis: 3, epochMicros: 6, epochNanos: 9 }));
 
@@ -41,25 +43,18 @@ export class TimeParser {
   }
 
   /** With a pattern set, only ISO 8601 is understood beside it, so that no date is read against the pattern's order. */
-  parse(text: string, spelling: Notation, guessing = false): Moment | undefined {
+  parse(text: string, notation: Notation, guessing = false): Moment | undefined {
     for (const pattern of this.patterns) {
       const moment = pattern(text);
       if (moment) return moment;
     }
-    const iso = parseIso(text);
+    const iso = parseIso(text, ISO);
     if (iso || (this.hasPatterns && !/^\d{4}-\d\d-\d\d[T ]/.test(text))) return iso;
-    return parseSpelled(text.trim(), spelling, guessing);
-  }
-
-  /** Microseconds since 1970 on the clock that the moment was written in. */
-  local({ days, seconds = 0, micros }: Moment, offset = 0): bigint {
-    const whole = days * 86_400 + seconds - offset;
-    const total = whole * 1e6 + micros;
-    return Math.abs(whole) < 9e9 ? BigInt(total) : BigInt(whole) * 1_000_000n + BigInt(micros);
+    return parseSpelled(text.trim(), notation, guessing);
   }
 
   instant(moment: Moment): bigint {
-    return this.local(moment, moment.offset ?? this.zone.offsetOf(moment.days * 86_400 + (moment.seconds ?? 0)));
+    return microsOf(moment, moment.offset ?? this.zone.offsetOf(moment.days * 86_400 + (moment.seconds ?? 0)));
   }
 
   /** Microseconds since 1970 of a plain number of seconds, milliseconds, microseconds or nanoseconds. */
