@@ -3,6 +3,7 @@ import Fastify, { type FastifyBaseLogger, type FastifyReply, type FastifyRequest
 import { stringify } from 'lossless-json';
 import { SiltError } from '../core/errors.js';
 import type { Daemon } from '../daemon/daemon.js';
+import { addAdminLog } from './admin-log.js';
 import { addBodyParsing } from './body.js';
 import { reportError } from './errors.js';
 import { addGuards } from './guards.js';
@@ -48,6 +49,7 @@ export function buildApp(daemon: Daemon, logger: FastifyBaseLogger): App {
   });
   addGuards(app);
   addBodyParsing(app);
+  addAdminLog(app);
   app.addHook('onResponse', async ({ method, routeOptions, log }, { statusCode, elapsedTime }) => {
     daemon.metrics.countRequest(method, routeOptions.url ?? 'other', statusCode);
     // The log gets the route's pattern instead of the URL, which can hold the values of a query.

@@ -24,6 +24,8 @@ declare module 'fastify' {
   interface FastifyContextConfig {
     /** Who may call the route. The default is `admin`. */
     access?: Access;
+    /** Set to false on a PUT, POST or DELETE route whose requests the admin log should leave out. */
+    adminAction?: false;
     /** The handler reads the body's bytes itself, whatever their content type. */
     rawBody?: boolean;
     /** The handler validates the body itself, so the body's schema serves only OpenAPI. */

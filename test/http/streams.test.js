@@ -18,7 +18,10 @@ const define = (name, source = {}, sink = {}) => ({
 });
 const ids = async (name) =>
   (await silt.drain(name), await silt.rows(`/out/${name}`, { orderBy: 'id' })).map(({ id }) => id);
-const fits = (t, schema, value) => t.strictSame([...Value.Errors(schema, value)], [], 'the reply is as described');
+function fits(t, schema, value) {
+  t.strictSame([...Value.Errors(schema, value)], [], 'the reply is as described');
+  t.strictSame(Value.Clean(schema, structuredClone(value)), value, 'the schema describes every field');
+}
 
 t.test('create, update, stop, start and delete', async (t) => {
   const url = '/v1/streams/life';

@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import Type, { type Static } from 'typebox';
 import { ResultViewSchema } from '../../daemon/views.js';
+import { logSqlWrite } from '../admin-log.js';
 import { reportError } from '../errors.js';
 import { clientSignal, JSON_TYPE, sendResult } from '../replies.js';
 import { DEFAULT_ROW_LIMIT, JsonResults } from '../results/json.js';
@@ -30,7 +31,8 @@ export async function sqlRoutes(app: App): Promise<void> {
   app.post(
     '',
     {
-      config: { access: 'read' },
+      // The admin log gets a line for each statement that writes, instead of one for the request.
+      config: { access: 'read', adminAction: false },
       schema: {
         tags: ['SQL'],
         operationId: 'runSql',
@@ -87,6 +89,7 @@ async function runStatements(
     const service = await daemon.sql();
     await daemon.queries.run(signal, () =>
       service.execute(statements, async (result) => {
+        if (result.write) logSqlWrite(request, result.write);
         if (format === 'json') await results.add(result);
         else if (result.last) await sendResult(reply, result, { format, limit, name: 'result' });
       }),

@@ -94,7 +94,7 @@ export async function streamDataRoutes(app: App): Promise<void> {
   app.post(
     '/streams/:name/records',
     {
-      config: { access: 'ingest', rawBody: true },
+      config: { access: 'ingest', rawBody: true, adminAction: false },
       schema: {
         tags,
         operationId: 'pushRecords',
@@ -116,7 +116,7 @@ export async function streamDataRoutes(app: App): Promise<void> {
   app.post(
     '/preview',
     {
-      config: { access: 'read', ownValidation: true },
+      config: { access: 'read', ownValidation: true, adminAction: false },
       schema: {
         tags,
         operationId: 'preview',

@@ -128,6 +128,7 @@ export async function streamRoutes(app: App): Promise<void> {
   app.post(
     '/:name/drain',
     {
+      config: { adminAction: false },
       schema: {
         ...streamRoute('drainStream', 'Wait until all that is in the source is committed or has a reason to wait'),
         querystring: Type.Object({ timeout: text(`Seconds, or a duration. Default: ${DEFAULT_DRAIN_TIMEOUT}`) }),
