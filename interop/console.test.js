@@ -28,7 +28,7 @@ function driver(page) {
       await role('textbox')('SQL').fill(sql);
       await page.keyboard.press('Control+Enter');
     },
-    /** How many of the chart's columns of pixels have the first series' colour, as a share of all. */
+    /** Returns the share of the chart's pixel columns in which the first series' colour appears. */
     drawnShare: () =>
       page.locator('.chart canvas').evaluate((canvas) => {
         const { data } = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
@@ -39,79 +39,83 @@ function driver(page) {
   };
 }
 
-t.test('from an upload to a chart and an earlier version', needsShared, async (t) => {
-  const token = 'console-test-token';
-  const silt = await spawnDaemon(t, { token }, { token });
-  const { page, faults } = await openPage(browser, silt.url);
-  const { link, button, field, see, row, query, drawnShare } = driver(page);
+t.test(
+  'a user uploads a file, makes a stream, charts its table and opens an earlier version',
+  needsShared,
+  async (t) => {
+    const token = 'console-test-token';
+    const silt = await spawnDaemon(t, { token }, { token });
+    const { page, faults } = await openPage(browser, silt.url);
+    const { link, button, field, see, row, query, drawnShare } = driver(page);
 
-  await field('Token').fill('wrong');
-  await page.keyboard.press('Enter');
-  await see('The token is not valid');
-  await field('Token').fill(token);
-  await page.keyboard.press('Enter');
-  await see('No streams yet');
+    await field('Token').fill('wrong');
+    await page.keyboard.press('Enter');
+    await see('The token is not valid');
+    await field('Token').fill(token);
+    await page.keyboard.press('Enter');
+    await see('No streams yet');
 
-  await link('Files').click();
-  await button('New folder').click();
-  await field('Name').fill('helium');
-  await page.keyboard.press('Enter');
-  await link('helium').waitFor();
-  await page.locator('input[type=file]').setInputFiles(join(shared, 'data', 'helium-uplinks.ndjson.gz'));
-  await row('helium-uplinks.ndjson.gz', '517 KiB');
+    await link('Files').click();
+    await button('New folder').click();
+    await field('Name').fill('helium');
+    await page.keyboard.press('Enter');
+    await link('helium').waitFor();
+    await page.locator('input[type=file]').setInputFiles(join(shared, 'data', 'helium-uplinks.ndjson.gz'));
+    await row('helium-uplinks.ndjson.gz', '517 KiB');
 
-  await link('Make a stream').click();
-  await row('ELSYS_EMS_B1C1_PERRET_SOO');
-  await see('_date timestamp');
-  await button('Create and start').click();
-  await row('helium-uplinks.ndjson.gz', 'ingested', '8,110');
-  await see('8,110 rows since start-up');
+    await link('Make a stream').click();
+    await row('ELSYS_EMS_B1C1_PERRET_SOO');
+    await see('_date timestamp');
+    await button('Create and start').click();
+    await row('helium-uplinks.ndjson.gz', 'ingested', '8,110');
+    await see('8,110 rows since start-up');
 
-  await link('/helium').click();
-  await link('Watched by helium').waitFor();
-  const dataTransfer = await page.evaluateHandle((content) => {
-    const transfer = new globalThis.DataTransfer();
-    transfer.items.add(new File([content], 'second.json'));
-    return transfer;
-  }, '{"name":"late","fcnt":1}\n{"name":"torn","fcnt":oops}\n');
-  await page.getByRole('heading', { name: 'Files' }).dispatchEvent('drop', { dataTransfer });
-  await see('Uploaded 1 file');
-  await link('Watched by helium').click();
-  await see('8,111 rows since start-up');
-  await field('Find a file').fill('second');
-  await page.getByText('helium-uplinks').waitFor({ state: 'detached' });
-  await link('Rejects').click();
-  await row('/helium/second.json', '{"name":"torn","fcnt":oops}');
-  t.equal(await page.locator('td.number').textContent(), '2', 'the reject has its line');
+    await link('/helium').click();
+    await link('Watched by helium').waitFor();
+    const dataTransfer = await page.evaluateHandle((content) => {
+      const transfer = new globalThis.DataTransfer();
+      transfer.items.add(new File([content], 'second.json'));
+      return transfer;
+    }, '{"name":"late","fcnt":1}\n{"name":"torn","fcnt":oops}\n');
+    await page.getByRole('heading', { name: 'Files' }).dispatchEvent('drop', { dataTransfer });
+    await see('Uploaded 1 file');
+    await link('Watched by helium').click();
+    await see('8,111 rows since start-up');
+    await field('Find a file').fill('second');
+    await page.getByText('helium-uplinks').waitFor({ state: 'detached' });
+    await link('Rejects').click();
+    await row('/helium/second.json', '{"name":"torn","fcnt":oops}');
+    t.equal(await page.locator('td.number').textContent(), '2', 'the reject has its line');
 
-  await query('SELECT _date, decoded.payload.temperature FROM helium ORDER BY _date');
-  await see('8,111 rows');
-  await button('Line chart').click();
-  await page.getByRole('img', { name: 'A line chart of temperature along _date' }).waitFor();
-  t.ok((await drawnShare()) > 0.5, 'the line is drawn');
-  const [download] = await Promise.all([page.waitForEvent('download'), button('Download as CSV').click()]);
-  t.equal(
-    readFileSync(await download.path(), 'utf8')
-      .trim()
-      .split('\n').length,
-    8112,
-  );
+    await query('SELECT _date, decoded.payload.temperature FROM helium ORDER BY _date');
+    await see('8,111 rows');
+    await button('Line chart').click();
+    await page.getByRole('img', { name: 'A line chart of temperature along _date' }).waitFor();
+    t.ok((await drawnShare()) > 0.5, 'the line is drawn');
+    const [download] = await Promise.all([page.waitForEvent('download'), button('Download as CSV').click()]);
+    t.equal(
+      readFileSync(await download.path(), 'utf8')
+        .trim()
+        .split('\n').length,
+      8112,
+    );
 
-  await link('Tables').click();
-  await link('default.helium').click();
-  await see('8,111');
-  await link('History').click();
-  const { version } = (await silt.ok('GET', '/v1/streams/helium/files?path=uplinks')).files[0];
-  await link(`Version ${version}`).click();
-  await see(`Rows 1 to 100 of version ${version}`);
-  await see('8,110');
-  await button('Next').click();
-  await see(`Rows 101 to 200 of version ${version}`);
+    await link('Tables').click();
+    await link('default.helium').click();
+    await see('8,111');
+    await link('History').click();
+    const { version } = (await silt.ok('GET', '/v1/streams/helium/files?path=uplinks')).files[0];
+    await link(`Version ${version}`).click();
+    await see(`Rows 1 to 100 of version ${version}`);
+    await see('8,110');
+    await button('Next').click();
+    await see(`Rows 101 to 200 of version ${version}`);
 
-  await button('Sign out').click();
-  await field('Token').waitFor();
-  t.strictSame(faults, []);
-});
+    await button('Sign out').click();
+    await field('Token').waitFor();
+    t.strictSame(faults, []);
+  },
+);
 
 t.test('data stays text on every page, and no page is wider than a phone', async (t) => {
   const markup = '<img src=x onerror=alert(1)>';
@@ -145,7 +149,7 @@ t.test('data stays text on every page, and no page is wider than a phone', async
   t.strictSame(faults, []);
 });
 
-t.test('by keyboard alone: stop, start, mend a definition, replay and delete', async (t) => {
+t.test('a stream can be stopped, started, edited, replayed and deleted by keyboard alone', async (t) => {
   const silt = await spawnDaemon(t);
   const definition = (schema) => ({ source: { path: '/in', schema }, sink: { path: '/out' } });
   await silt.upload('/in/a.json', jsonLines([{ at: '2026-01-02' }, { at: '03_01_2026' }]));

@@ -1,4 +1,5 @@
-// npm runs this on `npm install`, `npm pack` and an install from git. A production install has no compiler to run.
+// npm runs this on `npm install`, `npm pack` and an install from git. A production install has no esbuild, so it
+// must come with dist/ already built.
 import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';

@@ -15,12 +15,12 @@ export class Client {
     if (!/^https?:\/\//.test(this.url) || !URL.canParse(this.url)) {
       throw new UsageError('--url needs an address such as http://127.0.0.1:8080');
     }
-    // The daemon's own variable serves too, even when it lists names.
+    // SILT_TOKEN may have the daemon's form, a list of `name:secret`. The client then uses the first secret.
     const given = env.SILT_TOKEN || env.SILT_READ_TOKEN || undefined;
     this.token = parseCredentials(given, 'admin', 'SILT_TOKEN')[0]?.secret;
   }
 
-  /** The reply, whatever its status. */
+  /** Sends a request and returns the reply, even if its status is an error. */
   send(method: string, path: string, body?: unknown, signal?: AbortSignal): Promise<IncomingMessage> {
     const headers = {
       'content-type': 'application/json',
@@ -44,13 +44,13 @@ export class Client {
   async call<T>(method: string, path: string, body?: unknown): Promise<T> {
     const reply = await this.send(method, path, body);
     const content = await text(reply);
-    if (reply.statusCode! >= 300) throw failureIn(reply, content);
+    if (reply.statusCode! >= 300) throw errorFromReply(reply, content);
     return (content === '' ? undefined : JSON.parse(content)) as T;
   }
 }
 
-/** The daemon's error, or a proxy's status. */
-export function failureIn({ statusCode, statusMessage }: IncomingMessage, content: string): SiltError {
+/** Turns a failed reply into an error. A reply without Silt's JSON error, such as a proxy's, is known by its status. */
+export function errorFromReply({ statusCode, statusMessage }: IncomingMessage, content: string): SiltError {
   try {
     const { code, message, ...details } = JSON.parse(content).error;
     return new SiltError('invalid', code, statusCode === 401 ? `${message}. Set SILT_TOKEN` : message, { details });

@@ -1,7 +1,7 @@
 import { codeOf, messageOf, SiltError } from '../core/errors.js';
 import { printable } from './terminal.js';
 
-/** The command line itself is wrong. */
+/** The arguments of the command are wrong. The process exits with code 2. */
 export class UsageError extends Error {}
 
 export function reportFailure(error: unknown): void {

@@ -3,11 +3,11 @@ import { counted, print, printable } from './terminal.js';
 
 const REDRAW_MS = 100;
 const BAR_WIDTH = 24;
-/** How many rejects, and how many files in each state, are spelt out. */
+/** The summary lists at most this many rejects, and this many files in each state. */
 const MAX_LISTED = 10;
 const PAGE_SIZE = 1000;
 
-/** What `silt ingest` shows: a bar on a terminal while it runs, and an account at the end. */
+/** Prints the output of `silt ingest`: a progress bar on a terminal while it runs, and a summary at the end. */
 export class IngestReport {
   private readonly startedAt = performance.now();
   private readonly redraw?: NodeJS.Timeout;
@@ -35,7 +35,7 @@ export class IngestReport {
     });
   }
 
-  /** Prints the account, and gives the number of files that could not be read. */
+  /** Prints the summary, and returns the number of files that could not be read. */
   async finish(table: string): Promise<number> {
     clearInterval(this.redraw);
     this.erase();

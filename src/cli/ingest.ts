@@ -13,7 +13,7 @@ import { UsageError } from './failures.js';
 import { IngestReport } from './ingest-report.js';
 import { stopSignal } from './terminal.js';
 
-/** Without --follow, a fault that has not passed after this long ends the command. */
+/** Without --follow, the command fails once the stream has retried for this long without committing a batch. */
 const MAX_RETRYING_MS = 60_000;
 
 interface Options {
@@ -28,12 +28,12 @@ interface Options {
 export async function ingest(sourceArgument: string, tableArgument: string, options: Options): Promise<void> {
   const stop = stopSignal();
   const [source, table] = [sourceArgument, tableArgument].map(hostPath);
-  const definition = define(source, table, options);
+  const definition = definitionOf(source, table, options);
   if (!options.follow && !existsSync(source)) {
     throw new SiltError('not-found', 'FILE_NOT_FOUND', `${sourceArgument} does not exist`);
   }
-  // All that lasts lies with the table, so the lake's own folder is a throw-away. Each path is mounted under its own
-  // name, and so receipts and messages show host paths.
+  // The offsets are stored inside the table's folder, so the data folder can be a temporary one. The source and the
+  // table are mounted under their own paths, so that receipts and messages show the paths that the user knows.
   const dataDir = makeScratchFolder('ingest');
   process.once('exit', () => rmSync(dataDir, { recursive: true, force: true }));
   const context = await openContext({ dataDir, mounts: { [source]: source, [table]: table } }, silentLogger);
@@ -52,13 +52,13 @@ export async function ingest(sourceArgument: string, tableArgument: string, opti
   }
 }
 
-/** The one spelling of a path, since the source's name decides which offsets are its own. */
+/** Resolves a path to its canonical form. The source's path selects the offsets, so two spellings must not differ. */
 function hostPath(argument: string): string {
   if (/^\w+:\/\//.test(argument)) throw new UsageError('silt ingest takes host paths. For a store, use silt serve');
   return followLinks(resolve(argument)) ?? resolve(argument);
 }
 
-function define(source: string, table: string, options: Options): StreamDefinition {
+function definitionOf(source: string, table: string, options: Options): StreamDefinition {
   const { format, schema, maxFilesPerTrigger, partitionBy, option = [], follow } = options;
   const others = option.map((pair) => {
     const match = /^([^=]+)=(.*)$/s.exec(pair);
@@ -85,18 +85,18 @@ function define(source: string, table: string, options: Options): StreamDefiniti
   }
 }
 
-/** Gives the cause if the stream fails, and nothing if it finishes or is interrupted. */
+/** Runs the stream until it finishes, fails or is interrupted. Returns the reason if it failed. */
 function runToEnd(stream: Stream, stop: AbortSignal, maxRetryingMs: number): Promise<string | undefined> {
   return new Promise((end) => {
-    let patience: NodeJS.Timeout | undefined;
+    let giveUpTimer: NodeJS.Timeout | undefined;
     const cause = (): string => stream.view().exception ?? stream.view().status.message;
     stream.events.subscribe(({ type }) => {
       const { state } = stream.view();
       if (type === 'progress') {
-        clearTimeout(patience);
-        patience = undefined;
+        clearTimeout(giveUpTimer);
+        giveUpTimer = undefined;
       } else if (state === 'retrying' && Number.isFinite(maxRetryingMs)) {
-        patience ??= setTimeout(() => end(cause()), maxRetryingMs).unref();
+        giveUpTimer ??= setTimeout(() => end(cause()), maxRetryingMs).unref();
       } else if (state === 'finished' || state === 'failed') {
         end(state === 'failed' ? cause() : undefined);
       }

@@ -145,13 +145,13 @@ program
   .addHelpText('after', examples('silt simulate data/inbox', 'silt simulate data/inbox --follow'))
   .action(async (dir, options) => (await import('./simulate.js')).simulate(dir, options));
 
-// A reader such as `head` that has seen enough is no failure.
+// A reader such as `head` closes the pipe once it has seen enough, which is not a failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') throw error;
 });
 
 try {
-  // SQL that opens with a comment would be taken for an option.
+  // Commander would take SQL that starts with a `--` comment for an option. A leading space prevents that.
   await program.parseAsync(process.argv.map((argument) => (/^--[^=]*\n/.test(argument) ? ` ${argument}` : argument)));
 } catch (error) {
   if (error instanceof CommanderError) {

@@ -22,7 +22,7 @@ interface Options {
 type Reading = Record<'device' | 'site' | 'time' | 'status', string> &
   Record<'temperature' | 'humidity' | 'battery', number>;
 
-/** Temperature follows the day and drifts, humidity moves against it, and the battery runs down. */
+/** A simulated sensor. Temperature follows the day and drifts, humidity moves against it, and the battery runs down. */
 class Sensor {
   readonly name: string;
   private drift = 0;
@@ -56,7 +56,7 @@ class Sensor {
 
 export async function simulate(folder: string, options: Options): Promise<void> {
   const { devices, files, rows, format } = options;
-  const random = generator(options.seed);
+  const random = seededRandom(options.seed);
   const sensors = Array.from({ length: devices }, (_, index) => new Sensor(index, random));
   const stop = stopSignal();
   const total = { files: 0, rows: 0, bad: 0 };
@@ -72,7 +72,7 @@ export async function simulate(folder: string, options: Options): Promise<void> 
     });
     const header = format === 'csv' ? [Object.keys(readings[0]).join(',')] : [];
     const name = `${sensor.name}-${new Date(endMs).toISOString().replace(/[-:.]/g, '')}.${format}`;
-    // Streams skip a hidden name, so the file appears whole.
+    // Streams skip hidden files, so writing under a hidden name and renaming makes the file appear whole.
     await writeFile(join(folder, `.${name}`), `${[...header, ...lines].join('\n')}\n`);
     await rename(join(folder, `.${name}`), join(folder, name));
     total.files++;
@@ -94,8 +94,8 @@ export async function simulate(folder: string, options: Options): Promise<void> 
   print(`Wrote ${counted(total.rows, 'reading')}${spoiled} in ${counted(total.files, 'file')} to ${folder}`);
 }
 
-/** Park and Miller's generator: enough for made-up weather. */
-function generator(seed: number): () => number {
+/** Returns a seeded generator of numbers between 0 and 1 (Park and Miller's), since Math.random takes no seed. */
+function seededRandom(seed: number): () => number {
   const modulus = 2 ** 31 - 1;
   let state = ((seed * 7919 + 104_729) % (modulus - 1)) + 1;
   return () => (state = (state * 48_271) % modulus) / modulus;

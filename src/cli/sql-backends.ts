@@ -3,22 +3,22 @@ import { buffer, text } from 'node:stream/consumers';
 import { SiltError } from '../core/errors.js';
 import { silentLogger } from '../core/logger.js';
 import type { Flags } from '../daemon/config.js';
-import { Client, failureIn } from './client.js';
+import { Client, errorFromReply } from './client.js';
 
 export interface Statements {
   sql: string;
   signal: AbortSignal;
 }
 
-/** Runs statements in one session, here or in a daemon, with the API's replies either way. */
+/** Runs statements in one session, either in this process or in a daemon. Both reply in the HTTP API's formats. */
 export interface SqlBackend {
-  /** The JSON reply. After a failure it holds the results that came before. */
+  /** Returns the JSON reply. If a statement fails, the reply still holds the results of those before it. */
   json(statements: Statements, limit: number): Promise<{ reply: Buffer; failure?: unknown }>;
-  /** The last statement's result, in pieces. */
+  /** Passes the last statement's result to `write`, in chunks. */
   streamed(
     statements: Statements,
     options: { format: 'csv' | 'ndjson'; limit?: number },
-    write: (pieces: AsyncIterable<string | Buffer>) => Promise<void>,
+    write: (chunks: AsyncIterable<string | Buffer>) => Promise<void>,
   ): Promise<void>;
   close(): Promise<void>;
 }
@@ -31,20 +31,23 @@ export function remoteBackend(url: string | undefined): SqlBackend {
       const response = await client.send('POST', '/v1/sql', { sql, session, limit }, signal);
       const reply = await buffer(response);
       if (response.statusCode === 200) return { reply };
-      const failure = failureIn(response, reply.toString());
+      const failure = errorFromReply(response, reply.toString());
       if (!reply.includes('"results":')) throw failure;
       return { reply, failure };
     },
     async streamed({ sql, signal }, options, write) {
       const response = await client.send('POST', '/v1/sql', { sql, session, ...options }, signal);
-      if (response.statusCode !== 200) throw failureIn(response, await text(response));
+      if (response.statusCode !== 200) throw errorFromReply(response, await text(response));
       await write(response);
     },
     close: async () => undefined,
   };
 }
 
-/** Opens the data folder as a daemon does, but starts no stream. Commits settle races, so a daemon may be running. */
+/**
+ * Opens the data folder as a daemon does, but starts no stream. A daemon may be running on the same folder, because
+ * Delta's commits detect concurrent writers.
+ */
 export async function localBackend(flags: Flags): Promise<SqlBackend> {
   const { loadConfig } = await import('../daemon/config.js');
   const { contextOptions, openContext } = await import('../daemon/context.js');

@@ -33,7 +33,7 @@ export async function sql(argument: string | undefined, options: Options): Promi
   }
 }
 
-/** Undefined when there is someone at a terminal to ask. */
+/** Returns the SQL from the argument, the file or standard input. Undefined means that a prompt should ask for it. */
 async function scriptOf(argument: string | undefined, file: string | undefined): Promise<string | undefined> {
   if (argument !== undefined && file !== undefined) throw new UsageError('Give statements or --file, not both');
   if (argument === undefined && file === undefined && process.stdin.isTTY) return undefined;
@@ -51,8 +51,8 @@ function cancelledBy(signal: AbortSignal): AbortSignal {
 
 async function run(backend: SqlBackend, statements: Statements, { format, limit }: Options): Promise<void> {
   if (format === 'csv' || format === 'ndjson') {
-    return backend.streamed(statements, { format, limit }, (pieces) =>
-      pipeline(pieces, process.stdout, { end: false }).catch((error: unknown) => {
+    return backend.streamed(statements, { format, limit }, (chunks) =>
+      pipeline(chunks, process.stdout, { end: false }).catch((error: unknown) => {
         if (codeOf(error) !== 'EPIPE') throw error;
       }),
     );
@@ -108,7 +108,7 @@ async function prompt(backend: SqlBackend, options: Options): Promise<void> {
   lines.close();
 }
 
-/** Whether the text ends in a semicolon that is outside quotes and comments. */
+/** Tells whether the text ends in a semicolon that is outside quotes and comments. */
 function endsStatement(typed: string): boolean {
   const closed = /'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`|--.*?\n|\/\*.*?\*\//gs;
   const bare = typed.replace(closed, ' ');

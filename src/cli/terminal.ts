@@ -3,12 +3,12 @@ const MAX_CELL_WIDTH = 200;
 const ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 const WIDE = /[\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}\p{Script=Hangul}\p{Emoji_Presentation}！-｠]/gu;
 
-/** Data must not be able to move the cursor or recolour the terminal. */
+/** Escapes control characters, so that data cannot move the cursor or recolour the terminal. */
 export function printable(text: string): string {
   return text.replace(/\p{Cc}/gu, (sign) => ESCAPES[sign] ?? `\\x${sign.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }
 
-/** Columns in line. Those in `numeric` are set flush right. */
+/** Lays out a table as text. The columns that `numeric` marks are aligned to the right. */
 export function alignedTable(header: string[], rows: string[][], numeric: boolean[] = []): string {
   const cells = [header, ...rows].map((row) => row.map(printable));
   const widths = header.map((_, i) => cells.reduce((most, row) => Math.max(most, widthOf(row[i])), 0));
@@ -36,9 +36,9 @@ export function print(text: string): void {
   process.stdout.write(`${text}\n`);
 }
 
-/** Aborts at the first SIGINT or SIGTERM. One that comes later ends the process, which loses nothing either. */
+/** Returns a signal that aborts at the first SIGINT or SIGTERM. A second one exits at once, which loses no data. */
 export function stopSignal(): AbortSignal {
-  // npm passes on to its script the Ctrl-C that the terminal has just sent to both.
+  // Under npm, one Ctrl-C arrives twice: from the terminal and from npm. A repeat within this time is ignored.
   const REPEAT_MS = 500;
   const controller = new AbortController();
   let firstAt = Infinity;

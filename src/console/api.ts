@@ -8,7 +8,7 @@ const TOKEN_KEY = 'silt.token';
 
 export type Parameters = Record<string, string | number | undefined>;
 
-/** Kept for this tab only, and never put in an address. */
+/** The token is stored for this tab only, and never appears in a URL. */
 export const token = new Shared(sessionStorage.getItem(TOKEN_KEY));
 export const needsToken = new Shared(false);
 
@@ -21,7 +21,7 @@ export function setToken(value: string | null): void {
 
 export class ApiError extends Error {
   readonly code: string;
-  /** Where in the SQL, and what the statements before it gave. */
+  /** For a failed SQL statement, these give its position and the results of the statements before it. */
   readonly line?: number;
   readonly column?: number;
   readonly results: ResultView[];
@@ -44,12 +44,12 @@ function parseFailure(body: string): { error?: Partial<ApiError>; results?: Resu
   try {
     return parseExact(body) ?? {};
   } catch {
-    // A proxy's own page.
+    // The body is not JSON when it is a proxy's error page.
     return {};
   }
 }
 
-/** Integers beyond 2^53 keep every digit. */
+/** Parses JSON. Integers beyond 2^53 become bigints, so that they keep every digit. */
 function parseExact<T>(text: string): T {
   if (!/\d{16}/.test(text)) return JSON.parse(text) as T;
   const exact = (digits: string): number | bigint =>
@@ -68,7 +68,7 @@ export const tableUrl = (name: string): string => `v1/tables/${encodeURIComponen
 export const fileUrl = (path: string): string =>
   `v1/files/${path.split('/').filter(Boolean).map(encodeURIComponent).join('/')}`;
 
-/** `x-requested-with` keeps the browser's own password prompt away. */
+/** With `x-requested-with`, the server does not offer Basic authentication, so the browser shows no password prompt. */
 function headers(secret = token.value): Record<string, string> {
   return { 'x-requested-with': 'console', ...(secret !== null && { authorization: `Bearer ${secret}` }) };
 }
@@ -76,7 +76,7 @@ function headers(secret = token.value): Record<string, string> {
 interface Options {
   body?: unknown;
   signal?: AbortSignal;
-  /** In place of the stored token. */
+  /** A token to send instead of the stored one. */
   secret?: string;
 }
 
@@ -100,7 +100,7 @@ export async function download(name: string, url: string, body?: unknown): Promi
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-/** `fetch` cannot report an upload's progress. */
+/** Uploads a file with XMLHttpRequest, because `fetch` cannot report an upload's progress. */
 export function upload(path: string, file: Blob, onProgress: (share: number) => void): Promise<void> {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();

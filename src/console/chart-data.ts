@@ -1,7 +1,7 @@
 import { cellText, isTemporal } from './format.js';
 import type { Column, ResultView } from './types.js';
 
-/** One for each colour of the theme. `chartData` gives one more where there are more. */
+/** The theme has this many series colours. `chartData` returns one extra series to show that some are left out. */
 export const MAX_SERIES = 8;
 
 export interface ChartChoice {
@@ -10,25 +10,25 @@ export interface ChartChoice {
   y: Column[];
   /** Each of this column's values gets a series of its own. */
   split?: Column;
-  /** Whether the x values are names, set side by side in the order of the rows. */
+  /** If true, the x values are treated as names and drawn side by side in the order of the rows. */
   isCategorical: boolean;
 }
 
 export interface ChartData {
   x: number[];
-  /** The names at the positions in `x`, where those are categories. */
+  /** In a categorical chart, the name of each position in `x`. Otherwise the list is empty. */
   categories: string[];
   series: { label: string; values: (number | null)[] }[];
 }
 
 function toNumber({ type }: Column, value: unknown): number | null {
   if (value === null) return null;
-  // A time without a zone is drawn as it reads, like the others, in UTC.
+  // Charts are drawn in UTC, so reading a time without a zone as UTC shows it unchanged.
   const number = isTemporal(type) ? Date.parse(`${value}${type === 'timestamp_ntz' ? 'Z' : ''}`) / 1000 : Number(value);
   return Number.isFinite(number) ? number : null;
 }
 
-/** Lines rows up along x. Rows that share an x and a series stand side by side, so that none hides another. */
+/** Turns rows into series along x. Rows with the same x and series get a point each, so that none hides another. */
 export function chartData(rows: ResultView['rows'], { x, y, split, isCategorical }: ChartChoice): ChartData {
   const slots = new Map<string, { at: number | string; values: Map<string, number | null> }>();
   const repeats = new Map<string, number>();

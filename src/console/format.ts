@@ -25,7 +25,7 @@ export function ago(timeMs: number): string {
   return elapsedMs < 5000 ? 'just now' : `${duration(Math.round(elapsedMs / 1000) * 1000)} ago`;
 }
 
-/** To the second, and in UTC like the tables' own timestamps. */
+/** Shortens an ISO time to whole seconds. The time stays in UTC, like the timestamps in tables. */
 export function moment(iso: string): string {
   return `${iso.slice(0, 10)} ${iso.slice(11, 19)}`;
 }
@@ -41,7 +41,7 @@ export function quoteName(name: string): string {
   return /^[a-z_]\w*$/i.test(name) ? name : `\`${name.replaceAll('`', '``')}\``;
 }
 
-/** How SQL names a table that the API knows by a catalog name or a path. */
+/** Turns a table's name in the API, which is a catalog name or a path, into its name in SQL. */
 export function sqlName(table: string): string {
   if (table.includes('/')) return `delta.${quoteName(table)}`;
   return table

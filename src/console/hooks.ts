@@ -2,24 +2,24 @@ import { useEffect, useRef, useState } from 'preact/hooks';
 import { call } from './api.js';
 
 export interface Loaded<T> {
-  /** The last good reply. It stays while the next is on its way, so that a page does not flicker. */
+  /** The last successful reply. It is kept while the next one loads, so that the page does not flicker. */
   data?: T;
   error?: Error;
-  /** Whether `data` and `error` are about an earlier request. */
+  /** True while `data` and `error` still belong to a previous URL or body. */
   stale: boolean;
   reload(): void;
 }
 
 interface LoadOptions {
-  /** Makes the request a POST. */
+  /** With a body, the request is a POST instead of a GET. */
   body?: unknown;
-  /** Asks again this long after each reply, while the tab is in view. */
+  /** The request is repeated this long after each reply, while the tab is visible. */
   everyMs?: number;
-  /** Asks again when this changes, once the request that is under way has been answered. */
+  /** The request is repeated whenever this value changes, after any request in flight has been answered. */
   refresh?: unknown;
 }
 
-/** Keeps a reply of the API. A null `url` asks nothing. */
+/** Loads a reply from the API into a component. If `url` is null, no request is sent. */
 export function useLoad<T>(url: string | null, { body, everyMs, refresh }: LoadOptions = {}): Loaded<T> {
   const key = JSON.stringify([url, body]);
   const [state, setState] = useState<{ key?: string; data?: T; error?: Error }>({});
@@ -73,7 +73,7 @@ export interface Action {
   run(work: () => Promise<unknown>): void;
 }
 
-/** The state of something that a button sets off. A second press is ignored while the first runs. */
+/** Tracks the work that a button starts. A second press is ignored while the first one's work runs. */
 export function useAction(): Action {
   const [state, setState] = useState<{ busy: boolean; error?: Error }>({ busy: false });
   return {
@@ -89,31 +89,31 @@ export function useAction(): Action {
   };
 }
 
-/** The value, once it has stopped changing. */
-export function useSettled<T>(value: T, delayMs: number): T {
-  const [settled, setSettled] = useState(value);
+/** Returns the latest value that has stayed the same for `delayMs`. */
+export function useDebounced<T>(value: T, delayMs: number): T {
+  const [debounced, setDebounced] = useState(value);
   useEffect(() => {
     const timer = setTimeout(() => setSettled(value), delayMs);
     return () => clearTimeout(timer);
   }, [JSON.stringify(value)]);
-  return settled;
+  return debounced;
 }
 
 export interface Paging {
-  /** Where this page starts; undefined on the first. */
+  /** The cursor at which the current page starts. It is undefined on the first page. */
   after?: string;
   back?: () => void;
-  /** Gives what moves to the page that starts at `next`. */
+  /** Returns a callback that moves to the page that starts at `next`, or undefined on the last page. */
   forward(next: string | null | undefined): (() => void) | undefined;
 }
 
-/** Pages through a listing by its `next`. It returns to the first page when `listing` changes. */
+/** Pages through a listing by the API's `next` cursors. Paging restarts from the first page when `listing` changes. */
 export function usePaging(listing: string): Paging {
-  const [state, setState] = useState({ listing, trail: [] as string[] });
-  const trail = state.listing === listing ? state.trail : [];
+  const [state, setState] = useState({ listing, cursors: [] as string[] });
+  const cursors = state.listing === listing ? state.cursors : [];
   return {
-    after: trail.at(-1),
-    back: trail.length > 0 ? () => setState({ listing, trail: trail.slice(0, -1) }) : undefined,
-    forward: (next) => (next ? () => setState({ listing, trail: [...trail, next] }) : undefined),
+    after: cursors.at(-1),
+    back: cursors.length > 0 ? () => setState({ listing, cursors: cursors.slice(0, -1) }) : undefined,
+    forward: (next) => (next ? () => setState({ listing, cursors: [...cursors, next] }) : undefined),
   };
 }

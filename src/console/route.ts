@@ -1,10 +1,10 @@
 import { type Parameters, withParameters } from './api.js';
 import { Shared } from './shared-state.js';
 
-/** What follows `#/` in the address: `tables/iot?version=3`. */
+/** The parsed part of the address after `#/`, such as `tables/iot?version=3`. */
 export interface Route {
   section: string;
-  /** The stream, table or folder. */
+  /** The name of the stream, table or folder that the page shows. */
   name?: string;
   query: Partial<Record<string, string>>;
 }

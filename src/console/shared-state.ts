@@ -17,7 +17,7 @@ export class Shared<T> {
     useEffect(() => {
       const listener = (): void => redraw();
       this.listeners.add(listener);
-      // It may have changed between drawing and this effect.
+      // The value may have changed after the render and before this effect subscribed.
       if (this.value !== seen) redraw();
       return () => void this.listeners.delete(listener);
     }, []);

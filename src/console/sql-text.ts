@@ -14,7 +14,7 @@ const KEYWORDS = new Set(
   values version view when where with zorder`.split(/\s+/),
 );
 
-/** Enough of Spark's syntax to colour a text and to cut it into statements. The tokens join up to the text again. */
+/** Splits SQL just finely enough to colour it and to find its statements. Joining the tokens gives the text back. */
 export function tokenize(text: string): Token[] {
   return [...text.matchAll(TOKEN)].map(({ 0: match, groups }) => {
     const kind = (['comment', 'string', 'number'] as const).find((each) => groups![each] !== undefined);
@@ -24,7 +24,7 @@ export function tokenize(text: string): Token[] {
 
 export interface Statement {
   text: string;
-  /** Whether running it again, for a download, changes nothing. */
+  /** True if the statement changes nothing, so that a download may safely run it again. */
   onlyReads: boolean;
 }
 

@@ -12,7 +12,7 @@ function apply(): void {
   theme.set(chosen);
 }
 
-/** Switching back to the system's theme follows the system again. */
+/** Switches between light and dark. A choice that equals the system's is not stored, so it follows the system again. */
 export function toggleTheme(): void {
   const other = theme.value === 'dark' ? 'light' : 'dark';
   if (other === systemTheme()) localStorage.removeItem(THEME_KEY);

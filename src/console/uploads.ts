@@ -18,7 +18,7 @@ export const uploads = new Shared<UploadState>({ waiting: 0, done: 0, failures: 
 
 let queue = Promise.resolve();
 
-/** One at a time, so that files arrive in the order given. */
+/** Queues files for upload. They are sent one at a time, so that they arrive in the order given. */
 export function enqueue(files: Upload[]): void {
   const change = (part: Partial<UploadState>): void => uploads.set({ ...uploads.value, ...part });
   const before = uploads.value.waiting;
@@ -38,9 +38,9 @@ export function enqueue(files: Upload[]): void {
 
 addEventListener('beforeunload', (event) => uploads.value.waiting > 0 && event.preventDefault());
 
-/** The files of a drop, with those inside its folders, under their relative paths. */
+/** Lists the files that were dropped on the page, including those inside dropped folders, with their relative paths. */
 export async function droppedFiles({ items }: DataTransfer): Promise<Upload[]> {
-  // The items can be read only while the event lasts.
+  // The browser allows reading the items only during the drop event, so this must come before any await.
   const dropped = [...items].map((item) => item.webkitGetAsEntry() ?? item.getAsFile());
   const found = dropped.map((each) =>
     each instanceof File ? [{ path: each.name, file: each }] : each ? walk(each) : [],

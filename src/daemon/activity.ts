@@ -3,38 +3,40 @@ import type { Registry } from './registry.js';
 import type { Sample } from './views.js';
 
 const SAMPLE_MS = 2000;
-/** Five minutes. Prometheus is for anything longer. */
+/** The samples cover five minutes. A longer history is a job for Prometheus. */
 const MAX_SAMPLES = 150;
 
-interface Track {
+interface History {
   samples: Sample[];
+  /** The stream's total of rows at the last sample. */
   rows: number;
+  /** The number of batches since the last sample. `batchMs` is their total duration. */
   batches: number;
   batchMs: number;
 }
 
-/** What each stream has done lately, so that the console's charts are full as soon as it opens. */
+/** Keeps recent samples of each stream's throughput, so that the console's charts are full as soon as it opens. */
 export class Activity {
-  private readonly tracks = new Map<string, Track>();
+  private readonly histories = new Map<string, History>();
   private sampledAt = performance.now();
 
   constructor(private readonly streams: Registry) {
     const timer = setInterval(() => this.sample(), SAMPLE_MS).unref();
     streams.events.subscribe({
       next: (event) => {
-        if (event.type === 'deleted') this.tracks.delete(event.name);
+        if (event.type === 'deleted') this.histories.delete(event.name);
         if (event.type !== 'progress') return;
-        const track = this.track(event.name);
-        track.batches++;
-        track.batchMs += event.progress.durationMs.triggerExecution;
+        const history = this.history(event.name);
+        history.batches++;
+        history.batchMs += event.progress.durationMs.triggerExecution;
       },
       complete: () => clearInterval(timer),
     });
   }
 
-  /** Oldest first. */
+  /** Returns a stream's samples, oldest first. */
   of(name: string): Sample[] {
-    return this.streams.loaded(name) ? this.track(name).samples : [];
+    return this.streams.loaded(name) ? this.history(name).samples : [];
   }
 
   private sample(): void {
@@ -42,22 +44,22 @@ export class Activity {
     this.sampledAt = performance.now();
     for (const name of this.streams.names()) {
       const now = this.streams.loaded(name)?.metrics();
-      if (now) this.tracks.set(name, extended(this.track(name), now, seconds));
+      if (now) this.histories.set(name, withNewSample(this.history(name), now, seconds));
     }
   }
 
-  private track(name: string): Track {
-    if (!this.tracks.has(name)) this.tracks.set(name, { samples: [], rows: 0, batches: 0, batchMs: 0 });
-    return this.tracks.get(name)!;
+  private history(name: string): History {
+    if (!this.histories.has(name)) this.histories.set(name, { samples: [], rows: 0, batches: 0, batchMs: 0 });
+    return this.histories.get(name)!;
   }
 }
 
-function extended(track: Track, { rows, backlogFiles }: StreamMetrics, seconds: number): Track {
+function withNewSample(history: History, { rows, backlogFiles }: StreamMetrics, seconds: number): History {
   const sample = {
     timeMs: Date.now(),
-    rowsPerSecond: Math.round((10 * Math.max(0, rows - track.rows)) / seconds) / 10,
-    batchMs: track.batches === 0 ? null : Math.round(track.batchMs / track.batches),
+    rowsPerSecond: Math.round((10 * Math.max(0, rows - history.rows)) / seconds) / 10,
+    batchMs: history.batches === 0 ? null : Math.round(history.batchMs / history.batches),
     backlogFiles,
   };
-  return { samples: [...track.samples.slice(1 - MAX_SAMPLES), sample], rows, batches: 0, batchMs: 0 };
+  return { samples: [...history.samples.slice(1 - MAX_SAMPLES), sample], rows, batches: 0, batchMs: 0 };
 }

@@ -8,7 +8,10 @@ import type { Registry } from './registry.js';
 
 const BATCH_SECONDS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300];
 
-/** The client library costs as much to load as the first batch does to run, so observations wait for it, up to this many. */
+/**
+ * Loading prom-client takes as long as running the first batch, so it is not loaded at start-up. Observations queue
+ * until the first scrape, or until there are this many.
+ */
 const MAX_PENDING = 100;
 
 interface Client {
@@ -22,6 +25,7 @@ type Sample = [labels: Record<string, string | number>, value: number | undefine
 
 const seconds = (ms: number | undefined): number | undefined => (ms === undefined ? undefined : ms / 1000);
 
+/** Each entry is exported as `silt_stream_<name>`, with the label `stream`. */
 const PER_STREAM: [Kind, name: string, help: string, read: (now: StreamMetrics) => number | undefined][] = [
   ['Counter', 'rows_total', 'Rows committed to the sink', (now) => now.rows],
   ['Counter', 'rejected_rows_total', 'Records sent to the rejects', (now) => now.rejectedRows],
@@ -39,7 +43,7 @@ const PER_STREAM: [Kind, name: string, help: string, read: (now: StreamMetrics) 
   ['Gauge', 'last_commit_timestamp_seconds', 'Time of the last commit', (now) => seconds(now.lastCommitMs)],
 ];
 
-/** Most values are read from their owners at each scrape, so a deleted stream leaves no series behind. */
+/** The Prometheus metrics. Most are read afresh at each scrape, so a deleted stream leaves no series behind. */
 export class Metrics {
   private readonly client = lazy(() => this.load());
   private readonly pending: ((client: Client) => void)[] = [];

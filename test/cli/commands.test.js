@@ -9,7 +9,7 @@ import { cleanEnv, silt, siltMain, startDaemon, unhooked } from '../support/daem
 import { tempFolder } from '../support/folders.js';
 import { waitFor } from '../support/wait.js';
 
-t.test('help, and the exit codes', async (t) => {
+t.test('the command prints help, and its exit code tells failure from wrong usage', async (t) => {
   t.match(await silt(['--help']), { code: 0, stdout: /serve[^]*ingest[^]*sql[^]*streams[^]*simulate/ });
   const failures = [
     [['serv'], 2, /Did you mean serve/],
@@ -23,7 +23,7 @@ t.test('help, and the exit codes', async (t) => {
   for (const [args, code, stderr] of failures) t.match(await silt(args), { code, stderr }, args.join(' '));
 });
 
-t.test('simulate, ingest and sql, with no daemon', async (t) => {
+t.test('simulate, ingest and sql work without a daemon', async (t) => {
   const cwd = tempFolder();
   const run = (...args) => silt(args, { cwd });
   t.match(await run('simulate', 'in', '--files', '4', '--rows', '10', '--bad', '2'), {
@@ -75,7 +75,7 @@ t.test('ingest --follow goes on until it is interrupted', async (t) => {
   t.match(output, /2 rows added to out/);
 });
 
-t.test('streams and sql against a daemon', async (t) => {
+t.test('streams and sql work against a running daemon', async (t) => {
   const daemon = await startDaemon(t, { token: 'ada:cli-secret' }, { token: 'cli-secret' });
   const env = { SILT_URL: daemon.url, SILT_TOKEN: 'ada:cli-secret' };
   const run = async (args, input) => (await silt(args, { env, input })).stdout;
@@ -111,7 +111,7 @@ t.test('streams and sql against a daemon', async (t) => {
   t.match(await silt(['streams', 'list'], { env }), { code: 1, stderr: /Is `silt serve` running/ });
 });
 
-t.test('a table stays aligned, and its cells cannot steer the terminal', async (t) => {
+t.test('a table stays aligned, and control characters in its cells are escaped', async (t) => {
   t.equal(
     alignedTable(
       ['name', 'n'],

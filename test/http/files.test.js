@@ -11,7 +11,7 @@ const [dataDir, mounted] = [join(parent, 'data'), tempFolder()];
 const silt = await startDaemon(t, { dataDir, mounts: { '/site/plant': mounted } });
 const names = async (path) => (await silt.ok('GET', `/v1/files/${path}`)).entries.map(({ name }) => name);
 
-t.test('upload, download, list and delete', async (t) => {
+t.test('files can be uploaded, downloaded, listed and deleted', async (t) => {
   const bytes = Buffer.from(Array.from({ length: 5 << 20 }, (_, i) => i % 251));
   t.match(await silt.put('/v1/files/a/b/big.bin', bytes), {
     status: 201,

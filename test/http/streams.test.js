@@ -23,7 +23,7 @@ function fits(t, schema, value) {
   t.strictSame(Value.Clean(schema, structuredClone(value)), value, 'the schema describes every field');
 }
 
-t.test('create, update, stop, start and delete', async (t) => {
+t.test('a stream can be created, updated, stopped, started and deleted', async (t) => {
   const url = '/v1/streams/life';
   const created = await silt.put(`${url}?start=false`, define('life'));
   t.match(created, { status: 201, body: { state: 'stopped', lastProgress: null, exception: null } });
@@ -87,7 +87,7 @@ t.test('a wrong request says what is wrong, and leaves no stream', async (t) => 
   t.equal((await silt.put('/v1/streams/yaml', yaml, { 'content-type': 'application/yaml' })).status, 201);
 });
 
-t.test('receipts and rejects, by filter and by page', async (t) => {
+t.test('receipts and rejects can be filtered and paged', async (t) => {
   await silt.upload('/in/seen/a.json', '{"id":1}\n{"id":1.5}\n{"id":true}\n');
   await silt.upload('/in/seen/b.json', '{"id":2}\n');
   await silt.upload('/in/seen/c.json', '{"id":');
@@ -142,7 +142,7 @@ t.test('pushed records count once for each idempotency key', async (t) => {
   t.strictSame(await ids('push'), [1, 2, 2, 3]);
 });
 
-t.test('replay and reset', async (t) => {
+t.test('a stream can be replayed and reset', async (t) => {
   const url = '/v1/streams/again';
   await silt.upload(
     '/in/again/a.json',

@@ -7,12 +7,12 @@ import { waitFor } from './wait.js';
 
 export const siltMain = join(projectRoot, 'bin', 'silt.cjs');
 
-/** The environment without any SILT_ variable of the developer's. */
+/** This process's environment, without any SILT_ variables that the developer has set. */
 export const cleanEnv = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('SILT_')));
 
 /**
- * The first two arguments of `spawn` for a command. tap puts its module loader into every child's NODE_OPTIONS, which
- * users do not have and which triples the time to start.
+ * Returns the first two arguments of `spawn` that run a command without NODE_OPTIONS. tap puts its module loader there
+ * for every child process, which users do not have and which triples the time to start.
  */
 export const unhooked = (command) => ['env', ['-u', 'NODE_OPTIONS', ...command]];
 
@@ -56,7 +56,7 @@ export function clientOf(url, token) {
     drain: (name) => ok('POST', `/v1/streams/${name}/drain`),
     upload: (path, bytes) =>
       ok('PUT', `/v1/files/${path.replace(/^\//, '').split('/').map(encodeURIComponent).join('/')}`, bytes),
-    /** The rows of the last statement. */
+    /** Runs SQL and returns the rows of the last statement. */
     sql: async (sql, more) => (await ok('POST', '/v1/sql', { sql, ...more })).results.at(-1).rows,
     rows: async (table, query = {}) =>
       (await ok('GET', `/v1/tables/${encodeURIComponent(table)}/rows?${new URLSearchParams(query)}`)).rows,
@@ -64,7 +64,7 @@ export function clientOf(url, token) {
 }
 
 /**
- * A real daemon in this process, on a free loopback port. `config` is what the file would hold, and `wrap` sees every
+ * Starts a daemon in this process, on a free loopback port. `config` is what the file would hold, and `wrap` sees every
  * call to the store. Returns a client with `dataDir`, `daemon`, `logs` and `close()`; the test closes it at its end.
  */
 export async function startDaemon(t, config = {}, { wrap, token } = {}) {
@@ -82,7 +82,7 @@ export async function startDaemon(t, config = {}, { wrap, token } = {}) {
 }
 
 /**
- * `silt serve` as a child process. Returns a client with `dataDir`, `child`, `output()` and `kill(signal)`, which
+ * Starts `silt serve` as a child process. Returns a client with `dataDir`, `child`, `output()` and `kill(signal)`, which
  * gives the exit code. `command` replaces `node bin/silt.cjs`.
  */
 export async function spawnDaemon(t, config = {}, { env, token, command = [process.execPath, siltMain] } = {}) {

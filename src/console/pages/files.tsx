@@ -22,7 +22,7 @@ export function FilesPage({ folder }: { folder: string }): VNode {
   const streams = useLoad<{ streams: RegisteredView[] }>('v1/streams').data?.streams ?? [];
   const [isOver, setOver] = useState(false);
   const [newFolder, setNewFolder] = useState<string>();
-  const [doomed, setDoomed] = useState<string>();
+  const [deleting, setDeleting] = useState<string>();
   const [replacing, setReplacing] = useState<{ files: Upload[]; taken: string[] }>();
   const picker = useRef<HTMLInputElement>(null);
   const action = useAction();
@@ -73,7 +73,7 @@ export function FilesPage({ folder }: { folder: string }): VNode {
         <UploadStatus />
         <div class="card">
           <header class="card-head">
-            <Trail folder={folder} />
+            <Breadcrumbs folder={folder} />
             <div class="line">
               {watchers.map(({ name }) => (
                 <a href={link('streams', name)}>Watched by {name}</a>
@@ -115,7 +115,7 @@ export function FilesPage({ folder }: { folder: string }): VNode {
                         <Button tone="quiet" icon="download" label={`Download ${name}`} onClick={save} />
                       )}
                       {!isTable && (
-                        <Button tone="quiet" icon="trash" label={`Delete ${name}`} onClick={() => setDoomed(path)} />
+                        <Button tone="quiet" icon="trash" label={`Delete ${name}`} onClick={() => setDeleting(path)} />
                       )}
                     </td>
                   </tr>
@@ -142,13 +142,13 @@ export function FilesPage({ folder }: { folder: string }): VNode {
           />
         </Dialog>
       )}
-      {doomed && (
+      {deleting && (
         <Dialog
-          title={`Delete ${doomed}?`}
+          title={`Delete ${deleting}?`}
           verb="Delete"
           danger
-          onConfirm={() => call('DELETE', fileUrl(doomed)).then(reload)}
-          onClose={() => setDoomed(undefined)}
+          onConfirm={() => call('DELETE', fileUrl(deleting)).then(reload)}
+          onClose={() => setDeleting(undefined)}
         >
           <p>This cannot be undone. Rows that came from it stay in their table.</p>
         </Dialog>
@@ -168,20 +168,20 @@ export function FilesPage({ folder }: { folder: string }): VNode {
   );
 }
 
-/** The listing on show is only one page of one folder, so each path is asked for. */
+/** Finds which of the paths exist. It asks the server about each, since the listing is only one page of one folder. */
 async function existing(paths: string[]): Promise<string[]> {
   const found: string[] = [];
   for (const path of paths) {
     await call('HEAD', fileUrl(path)).then(
       () => found.push(path),
-      // The upload itself reports any other trouble.
+      // Any error counts as a missing file. If it was something else, the upload will report it.
       () => undefined,
     );
   }
   return found;
 }
 
-function Trail({ folder }: { folder: string }): VNode {
+function Breadcrumbs({ folder }: { folder: string }): VNode {
   const names = folder.split('/').filter(Boolean);
   return (
     <nav class="trail" aria-label="Folder">

@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { ApiError, call, fileUrl, streamUrl } from '../api.js';
 import { counted, lakePath, quoteName } from '../format.js';
-import { type Loaded, useAction, useLoad, useSettled } from '../hooks.js';
+import { type Loaded, useAction, useLoad, useDebounced } from '../hooks.js';
 import { Button, Field, Form } from '../parts/controls.js';
 import { Grid } from '../parts/grid.js';
 import { Empty, Failure, Page } from '../parts/layout.js';
@@ -32,14 +32,14 @@ export function NewStreamPage({ source = '' }: { source?: string }): VNode {
     },
     query: given(form.query),
   };
-  const settled = useSettled(reading, TYPING_PAUSE_MS);
-  const preview = useLoad<PreviewView>(settled.source.path ? 'v1/preview' : null, { body: settled });
+  const debounced = useDebounced(reading, TYPING_PAUSE_MS);
+  const preview = useLoad<PreviewView>(debounced.source.path ? 'v1/preview' : null, { body: debounced });
   const parent = lakePath(form.path.replace(/[^/]*$/, ''));
   const nearby = useLoad<{ entries: FolderEntry[] }>(fileUrl(parent)).data?.entries ?? [];
   const action = useAction();
 
   async function create(): Promise<void> {
-    // PUT would change a stream of that name without a word.
+    // PUT would silently update an existing stream of the same name.
     const { streams } = await call<{ streams: RegisteredView[] }>('GET', 'v1/streams');
     if (streams.some((stream) => stream.name === name)) throw new Error(`There is a stream named ${name} already.`);
     const partitionBy = given(form.partitionBy)?.split(/\s*,\s*/);

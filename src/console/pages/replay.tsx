@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { call, streamUrl } from '../api.js';
 import { counted } from '../format.js';
-import { useLoad, useSettled } from '../hooks.js';
+import { useLoad, useDebounced } from '../hooks.js';
 import { Check, Dialog, Field } from '../parts/controls.js';
 import { Notice } from '../parts/layout.js';
 import type { ReplayOutcome } from '../types.js';
@@ -11,7 +11,7 @@ const TYPING_PAUSE_MS = 300;
 
 export interface Replay {
   what: string;
-  /** One on each line. */
+  /** The paths to replay, one on each line. */
   paths?: string;
   fromBatch?: string;
   force?: boolean;
@@ -21,7 +21,7 @@ interface Reply {
   replay: ReplayOutcome;
 }
 
-/** Undefined until the form says enough. */
+/** Builds the body of the replay request, or returns undefined while the form is incomplete. */
 function requestFor({ what, paths = '', fromBatch = '', force }: Replay): object | undefined {
   if (what === 'rejects') return { rejects: true, force };
   if (what === 'paths') return paths.trim() ? { paths: paths.split('\n').filter(Boolean), force } : undefined;
@@ -40,8 +40,8 @@ export function ReplayDialog({ name, initial, onDone, onClose }: Props): VNode {
   const [form, setForm] = useState(initial);
   const change = (part: Partial<Replay>): void => setForm({ ...form, ...part });
   const url = `${streamUrl(name)}/replay`;
-  const request = useSettled(requestFor(form), TYPING_PAUSE_MS);
-  const trial = useLoad<Reply>(request ? url : null, { body: { ...request, dryRun: true } });
+  const request = useDebounced(requestFor(form), TYPING_PAUSE_MS);
+  const dryRun = useLoad<Reply>(request ? url : null, { body: { ...request, dryRun: true } });
   async function confirm(): Promise<void> {
     const { replay } = await call<Reply>('POST', url, { body: requestFor(form) });
     onDone(`Replaying from ${counted(replay.files, 'file')}.`);
@@ -83,8 +83,8 @@ export function ReplayDialog({ name, initial, onDone, onClose }: Props): VNode {
           onChange={(force) => change({ force })}
         />
       )}
-      {trial.error && <Notice tone="warn">{trial.error.message}</Notice>}
-      {trial.data && <Notice tone="good">This would read from {counted(trial.data.replay.files, 'file')}.</Notice>}
+      {dryRun.error && <Notice tone="warn">{dryRun.error.message}</Notice>}
+      {dryRun.data && <Notice tone="good">This would read from {counted(dryRun.data.replay.files, 'file')}.</Notice>}
     </Dialog>
   );
 }

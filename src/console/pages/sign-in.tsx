@@ -13,7 +13,7 @@ export function SignInPage(): VNode {
     document.querySelector('input')?.focus();
   }, []);
   async function signIn(): Promise<void> {
-    // The variable may be pasted whole, as `name:secret`.
+    // The user may paste the whole value of SILT_TOKEN, which can be `name:secret`.
     const secret = typed.slice(typed.indexOf(':') + 1).trim();
     await call('GET', 'v1/streams', { secret });
     setToken(secret);

@@ -16,7 +16,7 @@ const DRAFT_KEY = 'silt.sql';
 const PAGE_SIZE = 100;
 const LIMITS = [1000, 10_000, 100_000];
 
-/** Keeps USE, SET and temporary views from one run to the next. `randomUUID` is missing on plain HTTP. */
+/** The session keeps USE, SET and temporary views between runs. Its id is no UUID, as `randomUUID` needs HTTPS. */
 const session = crypto.getRandomValues(new Uint32Array(4)).join('-');
 
 interface Run {
@@ -26,7 +26,7 @@ interface Run {
   error?: Error;
 }
 
-/** `given` comes from the address, which anyone can write, so it never runs by itself. */
+/** `given` is SQL from the page's address. Anyone can craft such a link, so the SQL is shown but never run unasked. */
 export function SqlPage({ given }: { given?: string }): VNode {
   const [text, setText] = useState(given ?? sessionStorage.getItem(DRAFT_KEY) ?? '');
   const [limit, setLimit] = useState(String(LIMITS[1]));
@@ -101,7 +101,7 @@ export function SqlPage({ given }: { given?: string }): VNode {
         <ResultCard
           key={i}
           result={result}
-          // A download runs its statement again, so there must be no doubt which one it is.
+          // A download runs the statement again, so it is offered only if results and statements match one to one.
           statement={last.error || last.statements.length === last.results.length ? last.statements[i] : undefined}
         />
       ))}

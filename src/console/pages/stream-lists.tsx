@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { streamUrl, withParameters } from '../api.js';
 import { bytes, duration, moment, whole } from '../format.js';
-import { useLoad, usePaging, useSettled } from '../hooks.js';
+import { useLoad, usePaging, useDebounced } from '../hooks.js';
 import { Button, Field, Pager } from '../parts/controls.js';
 import { Badge, Empty, Failure, Listing } from '../parts/layout.js';
 import { RejectList, sinkOf } from '../parts/stream-parts.js';
@@ -12,15 +12,15 @@ import type { FileView, Progress, RegisteredView, RejectView } from '../types.js
 const PAGE_SIZE = 50;
 const TYPING_PAUSE_MS = 250;
 
-/** One page of a stream's listing, read again whenever the stream has moved. */
+/** Loads one page of a stream's files or rejects, and reloads it when the stream's state, batch or backlog changes. */
 function usePage<T>(
   { name, state, lastProgress, metrics }: RegisteredView,
   listing: string,
   filter: Record<string, string>,
 ) {
-  const settled = useSettled(filter, TYPING_PAUSE_MS);
-  const paging = usePaging(JSON.stringify(settled));
-  const url = withParameters(`${streamUrl(name)}/${listing}`, { ...settled, limit: PAGE_SIZE, after: paging.after });
+  const debounced = useDebounced(filter, TYPING_PAUSE_MS);
+  const paging = usePaging(JSON.stringify(debounced));
+  const url = withParameters(`${streamUrl(name)}/${listing}`, { ...debounced, limit: PAGE_SIZE, after: paging.after });
   const refresh = [state, lastProgress?.batchId, metrics?.backlogFiles].join();
   const { data, error } = useLoad<T & { next: string | null }>(url, { refresh });
   return { data, error, pager: <Pager back={paging.back} forward={paging.forward(data?.next)} /> };

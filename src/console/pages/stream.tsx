@@ -5,7 +5,7 @@ import { useAction, useLoad } from '../hooks.js';
 import { Activity, ACTIVITY_POLL_MS } from '../parts/activity.js';
 import { Button } from '../parts/controls.js';
 import { Badge, Failure, Notice, Page, Tabs } from '../parts/layout.js';
-import { Flow, STREAM_POLL_MS, Switch, Trouble } from '../parts/stream-parts.js';
+import { SourceToSink, StartStopButton, STREAM_POLL_MS, StreamNotices } from '../parts/stream-parts.js';
 import { link, type Route } from '../route.js';
 import type { RegisteredView, Sample } from '../types.js';
 import { type Replay, ReplayDialog } from './replay.js';
@@ -30,7 +30,7 @@ export function StreamPage({ name, query }: { name: string; query: Route['query'
       subtitle={
         stream && (
           <>
-            <Flow {...stream} />
+            <SourceToSink {...stream} />
             {stream.state === 'active' && <span>{stream.status.message}</span>}
           </>
         )
@@ -41,7 +41,7 @@ export function StreamPage({ name, query }: { name: string; query: Route['query'
             <Button icon="replay" onClick={() => setReplay({ what: 'rejects' })}>
               Replay…
             </Button>
-            <Switch stream={stream} action={action} onDone={reload} />
+            <StartStopButton stream={stream} action={action} onDone={reload} />
           </>
         )
       }
@@ -50,7 +50,7 @@ export function StreamPage({ name, query }: { name: string; query: Route['query'
       {outcome && <Notice tone="good">{outcome}</Notice>}
       {stream && (
         <>
-          <Trouble {...stream} />
+          <StreamNotices {...stream} />
           {stream.metrics && (
             <div class="card padded">
               <Activity stream={stream} samples={Object.values(activity.data?.activity ?? {})[0]} />

@@ -4,7 +4,7 @@ import { useAction, useLoad } from '../hooks.js';
 import { Activity, ACTIVITY_POLL_MS } from '../parts/activity.js';
 import { Icon } from '../parts/icon.js';
 import { Badge, Empty, Failure, Page } from '../parts/layout.js';
-import { Flow, STREAM_POLL_MS, Switch, Trouble } from '../parts/stream-parts.js';
+import { SourceToSink, StartStopButton, STREAM_POLL_MS, StreamNotices } from '../parts/stream-parts.js';
 import { link } from '../route.js';
 import type { RegisteredView, Sample } from '../types.js';
 
@@ -57,7 +57,7 @@ function StreamCard({
             <a href={link('streams', name)}>{name}</a>
           </h2>
           <Badge state={state} />
-          <Flow {...stream} />
+          <SourceToSink {...stream} />
         </div>
         <div class="line">
           {Boolean(metrics?.rejectedRows) && (
@@ -65,11 +65,11 @@ function StreamCard({
               {counted(metrics!.rejectedRows, 'reject')}
             </a>
           )}
-          <Switch stream={stream} action={action} onDone={onChange} />
+          <StartStopButton stream={stream} action={action} onDone={onChange} />
         </div>
       </header>
       <Failure error={action.error} />
-      <Trouble {...stream} />
+      <StreamNotices {...stream} />
       <Activity stream={stream} samples={samples} />
     </section>
   );

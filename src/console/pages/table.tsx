@@ -82,7 +82,7 @@ function Rows({ name, version, newest }: { name: string; version?: string; newes
   const [applied, setApplied] = useState(typed);
   const saving = useAction();
   const paging = usePaging(JSON.stringify([applied, version]));
-  // Later pages are of the version that the first one showed, or rows would slide between them.
+  // Later pages read the table version that the first page showed. Otherwise a commit could shift rows between pages.
   const [offset = 0, pinned = version] = paging.after?.split('@') ?? [];
   const url = `${tableUrl(name)}/rows`;
   const { data, error, stale } = useLoad<ResultView & { version: number }>(
@@ -158,7 +158,7 @@ function Schema(table: TableView): VNode {
   );
 }
 
-/** The counts that say most about a commit, under each of the names that Delta has for them. */
+/** The counts that the history shows for a commit. Each has a label, and then the names that Delta may give it. */
 const CHANGES = [
   ['rows written', 'numOutputRows'],
   ['updated', 'numUpdatedRows', 'numTargetRowsUpdated'],

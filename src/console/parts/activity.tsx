@@ -5,9 +5,9 @@ import type { RegisteredView, Sample } from '../types.js';
 import { axis, colour, Plot } from './plot.js';
 
 export const ACTIVITY_POLL_MS = 2000;
-/** A young daemon's few samples are not stretched over the whole width. */
+/** A chart spans at least this long, so that the first few samples are not stretched over its whole width. */
 const MIN_SPAN_SECONDS = 60;
-/** The rate that stands above its chart is the mean of this many samples. */
+/** The figure for rows per second is the mean of this many samples. */
 const RATE_SAMPLES = 5;
 
 interface MeasureProps {
@@ -57,7 +57,7 @@ function Measure({ label, now, note, samples, read, format, tint }: MeasureProps
             {
               stroke: colour(tint),
               width: 1.5,
-              // Batches are single events, and a line alone would not show a lone one.
+              // Batch times are drawn with points, because a line would not show an isolated batch.
               fill: read === 'batchMs' ? undefined : `${colour(tint)}26`,
               points: { show: read === 'batchMs', size: 4, fill: colour(tint) },
             },
@@ -68,7 +68,7 @@ function Measure({ label, now, note, samples, read, format, tint }: MeasureProps
   );
 }
 
-/** Whether a stream keeps up, in three charts. */
+/** Shows whether a stream keeps up with its input, in charts of its rate, batch time and backlog. */
 export function Activity({ stream, samples = [] }: { stream: RegisteredView; samples?: Sample[] }): VNode | null {
   const { metrics, lastProgress } = stream;
   if (!metrics) return null;

@@ -68,7 +68,7 @@ export function Chart({ result: { columns, rows }, kind }: { result: ResultView;
   );
 }
 
-/** As the tables show times, to the precision of the step between ticks. The date stands wherever it changes. */
+/** Labels a time axis in UTC, as precisely as the step between ticks needs. The date is shown only where it changes. */
 function timeTicks(_: uPlot, ticks: number[], __: number, ___: number, stepSeconds: number): string[] {
   const times = ticks.map((seconds) => new Date(seconds * 1000).toISOString());
   const end = stepSeconds < 1 ? 23 : stepSeconds < 60 ? 19 : 16;

@@ -7,10 +7,10 @@ import { Failure } from './layout.js';
 interface ButtonProps {
   icon?: IconName;
   tone?: 'primary' | 'danger' | 'quiet';
-  /** For a button that shows no words, or too few to tell it from its neighbours. */
+  /** The accessible name, for a button whose text is missing or does not tell it from its neighbours. */
   label?: string;
   submit?: boolean;
-  /** It keeps the focus, which a disabled button would lose. */
+  /** A busy button ignores clicks but keeps the focus, which a disabled button would lose. */
   busy?: boolean;
   onClick?: () => void;
   children?: ComponentChildren;
@@ -41,10 +41,10 @@ interface FieldProps {
   placeholder?: string;
   required?: boolean;
   type?: 'search' | 'password';
-  /** Makes it a choice between these values, each with the words that it shows. */
+  /** With options, the field is a drop-down list. An option is a value, or a value and the text to show for it. */
   options?: (string | [value: string, words: string])[];
   suggestions?: string[];
-  /** Makes it a box of this many lines. */
+  /** With a number of lines, the field is a text area of that height. */
   lines?: number;
 }
 
@@ -127,7 +127,7 @@ export function Pager(props: { back?: () => void; forward?: () => void; children
 
 interface DialogProps {
   title: string;
-  /** The words on the button that does it. Without them the dialog only shows something. */
+  /** The text of the confirm button. Without it, the dialog has only a Close button. */
   verb?: string;
   danger?: boolean;
   /** The dialog closes when this succeeds, and shows the reason when it fails. */

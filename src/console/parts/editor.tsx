@@ -8,7 +8,7 @@ interface EditorProps {
   onRun(): void;
 }
 
-/** A plain text box with its coloured copy behind it, so that undo, selection and Tab work as they do everywhere. */
+/** The SQL editor is a plain text area over a coloured copy of its text, so undo, selection and Tab work as usual. */
 export function Editor({ box, value, onChange, onRun }: EditorProps): VNode {
   const onKeyDown = (event: KeyboardEvent): void => {
     if (event.key !== 'Enter' || !(event.ctrlKey || event.metaKey)) return;

@@ -5,7 +5,7 @@ import { cellText, isNumeric } from '../format.js';
 import type { ResultView } from '../types.js';
 import { Dialog } from './controls.js';
 
-/** A longer value is cut, and opens whole at a click. */
+/** A cell shows at most this many characters. A click on a longer value opens all of it. */
 const MAX_CELL_LENGTH = 48;
 
 export function Grid({ columns, rows, label }: Pick<ResultView, 'columns' | 'rows'> & { label: string }): VNode {

@@ -17,7 +17,7 @@ export function Page({ title, badge, subtitle, actions, children }: PageProps): 
   const heading = useRef<HTMLHeadingElement>(null);
   useEffect(() => {
     document.title = `${title} · Silt`;
-    // As after a real page load, the next Tab goes into the new page and a screen reader says where it is.
+    // Focusing the heading imitates a page load: a screen reader announces the page, and the next Tab goes into it.
     if (!document.activeElement?.closest('main')) heading.current?.focus();
   }, [title]);
   return (
@@ -93,7 +93,7 @@ interface TabsProps {
   href(tab: string): string;
 }
 
-/** Links, so that every view has an address and Back works. */
+/** The tabs are links, so that every view has an address and the Back button works. */
 export function Tabs({ tabs, current, href }: TabsProps): VNode {
   return (
     <nav class="tabs" aria-label="Views">

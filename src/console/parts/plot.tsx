@@ -3,7 +3,7 @@ import { useLayoutEffect, useRef } from 'preact/hooks';
 import uPlot from 'uplot';
 import { theme } from '../theme.js';
 
-/** A canvas cannot read the style sheet's variables by itself. */
+/** Looks up a colour of the theme, because a canvas cannot use CSS variables. */
 export function colour(name: string): string {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 }
@@ -18,11 +18,11 @@ interface PlotProps {
   height: number;
   data: uPlot.AlignedData;
   options(): Omit<uPlot.Options, 'width' | 'height'>;
-  /** The plot is made anew when this changes; new data alone is only drawn. */
+  /** The plot is rebuilt from `options` when this value changes. A change of `data` alone only redraws it. */
   shape?: unknown;
 }
 
-/** uPlot at the width of its place on the page, in the colours of the theme. */
+/** Draws a uPlot chart that follows the width of its container and the colours of the theme. */
 export function Plot({ label, height, data, options, shape }: PlotProps): VNode {
   const place = useRef<HTMLDivElement>(null);
   const plot = useRef<uPlot>(null);

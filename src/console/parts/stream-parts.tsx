@@ -9,14 +9,14 @@ import { Listing, Notice } from './layout.js';
 
 export const STREAM_POLL_MS = 1000;
 
-/** The sink as `:table` takes it: a path is known by its slash. */
+/** Returns the sink's name for the table routes, which tell a path from a catalog name by a slash in it. */
 export function sinkOf({ sink }: StreamDefinition): string {
   return sink.table ?? (sink.path!.includes('/') ? sink.path! : `/${sink.path}`);
 }
 
-export function Flow({ definition }: RegisteredView): VNode | null {
+export function SourceToSink({ definition }: RegisteredView): VNode | null {
   if (!definition?.source || !definition.sink) return null;
-  const { path, format } = definition.source;
+  const { path = '', format } = definition.source;
   return (
     <span class="flow">
       {path.includes('://') ? path : <a href={link(format === 'delta' ? 'tables' : 'files', path)}>{path}</a>}
@@ -26,7 +26,15 @@ export function Flow({ definition }: RegisteredView): VNode | null {
   );
 }
 
-export function Switch({ stream, action, onDone }: { stream: RegisteredView; action: Action; onDone(): void }): VNode {
+export function StartStopButton({
+  stream,
+  action,
+  onDone,
+}: {
+  stream: RegisteredView;
+  action: Action;
+  onDone(): void;
+}): VNode {
   const isRunning = stream.state === 'active' || stream.state === 'retrying';
   const words = isRunning ? 'Stop' : 'Start';
   const flip = (): Promise<void> => call('POST', `${streamUrl(stream.name)}/${words.toLowerCase()}`).then(onDone);
@@ -42,7 +50,7 @@ export function Switch({ stream, action, onDone }: { stream: RegisteredView; act
   );
 }
 
-export function Trouble({ state, status, exception }: RegisteredView): VNode {
+export function StreamNotices({ state, status, exception }: RegisteredView): VNode {
   return (
     <>
       {state === 'failed' && <Notice tone="bad">{exception ?? status.message}</Notice>}

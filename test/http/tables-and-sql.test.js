@@ -18,7 +18,7 @@ await silt.sql(`
 const rows = (query, table = 'readings') => silt.get(`/v1/tables/${table}/rows?${new URLSearchParams(query)}`);
 const ask = (sql, more) => silt.get(`/v1/sql?${new URLSearchParams({ sql, ...more })}`);
 
-t.test('list, detail and history', async (t) => {
+t.test('tables are listed and described, with their history', async (t) => {
   await silt.define('idle', { source: { path: '/in' }, sink: { path: '/delta/idle' } });
   t.match((await silt.ok('GET', '/v1/tables')).tables, [
     { name: 'default.readings', path: '/delta/readings', managed: false, version: 2, numFiles: 2 },
@@ -52,7 +52,7 @@ t.test('list, detail and history', async (t) => {
   t.ok(Value.Check(CommitViewSchema, history[0]));
 });
 
-t.test('rows take every parameter', async (t) => {
+t.test('the rows route applies each of its query parameters', async (t) => {
   const ids = async (query) => (await silt.rows('readings', { orderBy: 'id', ...query })).map(({ id }) => id);
   t.strictSame(await ids({ where: "site = 'roof' AND `a,b` IS NULL" }), [2]);
   t.strictSame(await ids({ orderBy: 'site, id DESC', offset: 1, where: '', _: 'cache-buster' }), [2, 1]);
@@ -155,7 +155,7 @@ t.test('values keep every digit, and text stays text in a spreadsheet', async (t
   t.strictSame(csv.text.split('\n'), expected);
 });
 
-t.test('statements, parameters and sessions', async (t) => {
+t.test('the SQL route runs statements in order, with parameters and sessions', async (t) => {
   const failed = await silt.post('/v1/sql', {
     sql: 'INSERT INTO secrets VALUES (2);\nSELECT nope FROM secrets;\nDROP TABLE secrets',
   });

@@ -8,7 +8,7 @@ import { waitFor } from '../support/wait.js';
 const SECRETS = { admin: 'admin-secret', other: 'other-secret', read: 'reader-secret', ingest: 'device-secret' };
 const tokens = { token: `ada:${SECRETS.admin},${SECRETS.other}`, readToken: SECRETS.read, ingestToken: SECRETS.ingest };
 
-t.test('tokens', async (t) => {
+t.test('each token has the rights of its role', async (t) => {
   const admin = await startDaemon(t, { ...tokens, logLevel: 'debug' }, { token: SECRETS.admin });
   const [nobody, reader, device] = [undefined, SECRETS.read, SECRETS.ingest].map((secret) => admin.as(secret));
   await admin.define('s', { source: { path: '/in' }, sink: { table: 's' } });
@@ -73,14 +73,17 @@ t.test('tokens', async (t) => {
     }
   });
 
-  await t.test('history has the name, a session is private, and no secret is kept', async (t) => {
-    const history = await admin.get('/v1/tables/kept/history');
-    t.equal(history.body.history[0].userName, 'ada');
-    await admin.sql('CREATE TEMP VIEW mine AS SELECT 1', { session: 's' });
-    t.equal((await admin.as(SECRETS.other).post('/v1/sql', { sql: 'SELECT * FROM mine', session: 's' })).status, 404);
-    const echoed = await admin.get(`/v1/streams/${SECRETS.read}`);
-    t.notMatch(history.text + echoed.text + JSON.stringify(admin.logs), /-secret/);
-  });
+  await t.test(
+    'history names the user, a session is private to its token, and no reply or log line holds a secret',
+    async (t) => {
+      const history = await admin.get('/v1/tables/kept/history');
+      t.equal(history.body.history[0].userName, 'ada');
+      await admin.sql('CREATE TEMP VIEW mine AS SELECT 1', { session: 's' });
+      t.equal((await admin.as(SECRETS.other).post('/v1/sql', { sql: 'SELECT * FROM mine', session: 's' })).status, 404);
+      const echoed = await admin.get(`/v1/streams/${SECRETS.read}`);
+      t.notMatch(history.text + echoed.text + JSON.stringify(admin.logs), /-secret/);
+    },
+  );
 
   const asked = await rawRequest(admin.url, 'GET', '/v1/streams', {
     host: 'silt.example',
@@ -89,7 +92,7 @@ t.test('tokens', async (t) => {
   t.equal(asked.status, 200, 'with a token, any Host will do');
 });
 
-t.test('without a token, only this machine and no foreign page', async (t) => {
+t.test('without a token, Silt answers only on loopback and refuses pages of other origins', async (t) => {
   await t.rejects(startDaemon(t, { host: '0.0.0.0' }), { code: 'TOKEN_REQUIRED' });
   const friend = 'https://grafana.example';
   const silt = await startDaemon(t, { allowedOrigins: [friend] });
