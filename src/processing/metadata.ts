@@ -5,7 +5,7 @@ import { as, NULL } from '../dialect/semantics/emit.js';
 import type { Source } from '../dialect/translate.js';
 import { ident, type Relation, sql } from '../relation/relation.js';
 import { columnsOf, project } from '../relation/select.js';
-import type { Origin } from '../stream/stages.js';
+import type { Origin } from '../stream/contracts/stages.js';
 import { lookUp } from '../table/scan.js';
 import { TRACE, traceOf } from './trace.js';
 

@@ -7,7 +7,7 @@ import { child } from '../storage/location.js';
 import type { StreamSetup } from '../stream/context.js';
 import { mayRefuseRows, planSink, type SinkSetup } from '../stream/sink/layout.js';
 import { refusals } from '../stream/sink/refusals.js';
-import type { Attempt, Processed, SourceBatch } from '../stream/stages.js';
+import type { Attempt, Processed, SourceBatch } from '../stream/contracts/stages.js';
 import type { Aggregation } from './aggregation.js';
 import { Evaluator, type Screen } from './evaluate.js';
 import type { Pipeline, Plan } from './pipeline.js';

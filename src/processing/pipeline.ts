@@ -7,7 +7,7 @@ import { unionAll } from '../relation/union.js';
 import type { StreamSetup } from '../stream/context.js';
 import { invalidDefinition, type StreamDefinition } from '../stream/definition.js';
 import { looseSchema } from '../stream/loose-schema.js';
-import type { Origin } from '../stream/stages.js';
+import type { Origin } from '../stream/contracts/stages.js';
 import { Aggregation } from './aggregation.js';
 import { Deduplication } from './deduplication.js';
 import { withMetadata } from './metadata.js';

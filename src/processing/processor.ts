@@ -4,7 +4,7 @@ import type { Job } from '../engine/job.js';
 import type { BatchRecord } from '../stream/checkpoint/record.js';
 import type { StreamSetup } from '../stream/context.js';
 import type { SinkSetup } from '../stream/sink/layout.js';
-import type { Attempt, Processed, Processor, SourceBatch } from '../stream/stages.js';
+import type { Attempt, Processed, Processor, SourceBatch } from '../stream/contracts/stages.js';
 import { Pass } from './pass.js';
 import { type Pipeline, pipelineOf, type Plan, planOf, translatorFor } from './pipeline.js';
 import { conversion, restoreLayout } from './state/layout.js';

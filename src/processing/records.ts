@@ -4,7 +4,7 @@ import { isRelation, type Job, type RowBlock, type RowSet } from '../engine/job.
 import { PROVENANCE } from '../formats/decoder.js';
 import { aliased, column, type DuckSql, type Relation, sql } from '../relation/relation.js';
 import { columnsOf, project, where } from '../relation/select.js';
-import type { Attempt, SourceBatch } from '../stream/stages.js';
+import type { Attempt, SourceBatch } from '../stream/contracts/stages.js';
 import { TRACE, traceOf } from './trace.js';
 
 /** Records to reject, by their numbers. One may be named more than once. */

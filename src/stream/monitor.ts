@@ -5,11 +5,11 @@ import { readIdentity } from './checkpoint/identity.js';
 import type { StreamContext, StreamSetup } from './context.js';
 import type { StreamDefinition } from './definition.js';
 import type { PipelineEvent, Running } from './events.js';
-import type { Sighting } from './ledger/listings.js';
+import type { Sighting } from '../sources/files/receipts/listing.js';
 import { undoneWhileStopped } from './maintenance/undone.js';
 import { openStanding } from './open.js';
 import { ProgressLog } from './progress.js';
-import type { SourceStatus } from './stages.js';
+import type { SourceStatus } from './contracts/stages.js';
 import { statusOf } from './status.js';
 import type { StreamEvent, StreamMetrics, StreamState, StreamView } from './views.js';
 

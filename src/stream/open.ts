@@ -13,7 +13,7 @@ import type { StreamDefinition } from './definition.js';
 import { Ledger } from './ledger/ledger.js';
 import { createParts, createSource, type Parts } from './parts.js';
 import { resolvePlaces } from './places.js';
-import type { Source } from './stages.js';
+import type { Source } from './contracts/stages.js';
 
 export async function setUp(name: string, definition: StreamDefinition, context: StreamContext): Promise<StreamSetup> {
   const places = await resolvePlaces(name, definition, context);

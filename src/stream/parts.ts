@@ -5,10 +5,10 @@ import { filePosition, FileSource } from '../sources/files/file-source.js';
 import type { Standing } from './batch/run.js';
 import type { StreamSetup } from './context.js';
 import type { SourceDefinition } from './definition.js';
-import { unfinishedPlan } from './replay/plans.js';
+import { unfinishedPlan } from '../sources/files/replay/plans.js';
 import { AppendSink } from './sink/append.js';
 import type { SinkSetup } from './sink/layout.js';
-import type { Processor, Sink, Source } from './stages.js';
+import type { Processor, Sink, Source } from './contracts/stages.js';
 
 export interface Parts {
   processor: Processor;

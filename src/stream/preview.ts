@@ -2,13 +2,13 @@ import type { Schema } from '../core/types.js';
 import type { Row } from '../core/values.js';
 import { isRelation, type Job, type RowSet } from '../engine/job.js';
 import { aliased, sql } from '../relation/relation.js';
-import { sampleFiles } from '../sources/files/sample.js';
+import { sampleFiles } from '../sources/files/read/sample.js';
 import { unstarted } from './batch/run.js';
 import type { StreamContext, StreamSetup } from './context.js';
 import type { StreamDefinition } from './definition.js';
-import type { RejectView } from './ledger/listings.js';
+import type { RejectView } from '../sources/files/receipts/listing.js';
 import { createParts, createSource } from './parts.js';
-import type { Attempt, Tally } from './stages.js';
+import type { Attempt, Tally } from './contracts/stages.js';
 
 const MAX_ROWS = 100;
 const MAX_REJECTS = 100;

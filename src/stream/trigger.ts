@@ -2,7 +2,7 @@ import { defer, type Observable, of, switchMap, timer } from 'rxjs';
 import type { Run } from './batch/run.js';
 import { hasWork, wantsEmptyBatch } from './batch/step.js';
 import { limitsOf } from './definition.js';
-import type { Mark } from './stages.js';
+import type { Mark } from './contracts/stages.js';
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 

@@ -3,7 +3,7 @@ import t from 'tap';
 import { parseSchema } from '#silt/core/ddl.js';
 import { parseDefinition } from '#silt/stream/definition.js';
 import { preview } from '#silt/stream/preview.js';
-import { requestReplay } from '#silt/stream/replay/request.js';
+import { requestReplay } from '#silt/sources/files/replay/request.js';
 import { findFailing } from '#silt/processing/failures.js';
 import { TRACE } from '#silt/processing/trace.js';
 import { project } from '#silt/relation/select.js';

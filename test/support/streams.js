@@ -8,7 +8,7 @@ import { Catalog } from '#silt/sql/catalog.js';
 import { openLake } from '#silt/storage/open-lake.js';
 import { hasWork, runBatch } from '#silt/stream/batch/step.js';
 import { parseDefinition } from '#silt/stream/definition.js';
-import { pageOfFiles, pageOfRejects } from '#silt/stream/ledger/listings.js';
+import { pageOfFiles, pageOfRejects } from '#silt/sources/files/receipts/listing.js';
 import { openRun, setUp } from '#silt/stream/open.js';
 import { Maintenance } from '#silt/stream/maintenance/maintenance.js';
 import { scan } from '#silt/table/scan.js';

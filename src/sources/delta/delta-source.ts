@@ -8,7 +8,7 @@ import type { Identity } from '../../stream/checkpoint/identity.js';
 import type { BatchRecord } from '../../stream/checkpoint/record.js';
 import type { StreamSetup } from '../../stream/context.js';
 import { invalidDefinition, type Limits, limitsOf } from '../../stream/definition.js';
-import type { Attempt, Mark, Source, SourceBatch, SourceStatus } from '../../stream/stages.js';
+import type { Attempt, Mark, Source, SourceBatch, SourceStatus } from '../../stream/contracts/stages.js';
 import { assertFeed } from '../../table/change-feed.js';
 import type { Table } from '../../table/table.js';
 import { type DeltaPosition, deltaPosition, isBefore, type Offset, shownOffset, versionBefore } from './offsets.js';

@@ -13,7 +13,7 @@ import { STORE_CONCURRENCY } from '../../parquet/files.js';
 import { column, type Relation, sql } from '../../relation/relation.js';
 import { columnsOf, project } from '../../relation/select.js';
 import { looseSchema } from '../../stream/loose-schema.js';
-import type { Origin } from '../../stream/stages.js';
+import type { Origin } from '../../stream/contracts/stages.js';
 import { CHANGE_COLUMNS, changesOf } from '../../table/change-feed.js';
 import { lookUp, scanFiles } from '../../table/scan.js';
 import type { Table } from '../../table/table.js';

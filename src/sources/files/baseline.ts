@@ -4,14 +4,14 @@ import type { Row } from '../../core/values.js';
 import { child } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
 import type { StreamSetup } from '../../stream/context.js';
-import { nextSequence, publish } from '../../stream/ledger/fold.js';
+import { nextSequence, publish } from '../../stream/ledger/compaction.js';
 import type { Ledger } from '../../stream/ledger/ledger.js';
-import { NO_COUNTS, type Receipt } from '../../stream/ledger/receipt.js';
-import { RECEIPT_ROWS, receiptRow } from '../../stream/ledger/rows.js';
+import { NO_COUNTS, type Receipt } from './receipts/receipt.js';
+import { RECEIPT_ROWS, receiptRow } from './receipts/rows.js';
 import { Content, hasMoved } from './content.js';
 import { skipReason } from './names.js';
 import { SourcePaths } from './paths.js';
-import { walk } from './tree.js';
+import { walk } from './discover/tree.js';
 
 const PAGE_FILES = 1000;
 

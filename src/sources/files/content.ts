@@ -3,8 +3,8 @@ import { codeOf, SiltError } from '../../core/errors.js';
 import type { Input } from '../../formats/decoder.js';
 import { isUrl } from '../../storage/location.js';
 import type { Entry, Location, Store } from '../../storage/store.js';
-import { hash53, sameSighting } from '../../stream/ledger/keys.js';
-import type { Fingerprint } from '../../stream/ledger/receipt.js';
+import { hash53, sameSighting } from './receipts/keys.js';
+import type { Fingerprint } from './receipts/receipt.js';
 
 export const EDGE_BYTES = 4096;
 const LEAD_BYTES = 64;

@@ -16,7 +16,7 @@ import {
   type Processor,
   Replan,
   type SourceBatch,
-} from '../../stream/stages.js';
+} from '../../stream/contracts/stages.js';
 import { discardFiles, rowsIn } from '../../table/stage.js';
 import { FILE, quoteName, quoteText, select, type SparkRelation, spellType, unionAll } from '../connect/plans.js';
 import type { Cluster } from './cluster.js';

@@ -4,9 +4,9 @@ import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job } from '../../engine/job.js';
 import type { BatchRecord, Effect } from '../checkpoint/record.js';
 import { filePrefix } from '../file-names.js';
-import { type Attempt, type Processed, Replan, type SourceBatch } from '../stages.js';
+import { type Attempt, type Processed, Replan, type SourceBatch } from '../contracts/stages.js';
 import { type Run, versionOf } from './run.js';
-import { BatchTally } from './tally.js';
+import { BatchTally } from '../rejects/collector.js';
 import { widenSink } from './widen.js';
 
 export interface OwnAttempt extends Attempt {

@@ -4,7 +4,7 @@ import type { PreparedCommit } from '../../delta/log.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job } from '../../engine/job.js';
 import type { BatchRecord, Effect } from '../checkpoint/record.js';
-import { type CommitRequest, Replan } from '../stages.js';
+import { type CommitRequest, Replan } from '../contracts/stages.js';
 import { beginAttempt, discard, type OwnAttempt, recordOf, stageBatch } from './attempt.js';
 import { assertCurrent } from './evidence.js';
 import { rival } from './mismatches.js';

@@ -6,7 +6,7 @@ import { Offsets } from '../checkpoint/offsets.js';
 import type { BatchRecord } from '../checkpoint/record.js';
 import type { StreamSetup } from '../context.js';
 import { Ledger } from '../ledger/ledger.js';
-import type { Sink } from '../stages.js';
+import type { Sink } from '../contracts/stages.js';
 import { endsWith, findCommit, txnsExpire } from './evidence.js';
 import { checkpointLost, outOfDate, tableBehind, tableReplaced } from './mismatches.js';
 import { advance, type Standing, unstarted, versionOf } from './run.js';

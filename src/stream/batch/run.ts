@@ -5,7 +5,7 @@ import { Offsets } from '../checkpoint/offsets.js';
 import type { BatchRecord, Landing, Restore } from '../checkpoint/record.js';
 import type { StreamSetup } from '../context.js';
 import { Ledger } from '../ledger/ledger.js';
-import type { Processor, Sink, Source } from '../stages.js';
+import type { Processor, Sink, Source } from '../contracts/stages.js';
 
 /** How far a stream has come, as storage tells it. */
 export interface Standing {

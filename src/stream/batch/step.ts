@@ -1,7 +1,7 @@
 /** One batch: plan, stage, record, commit. */
 import type { Job } from '../../engine/job.js';
 import type { BatchRecord } from '../checkpoint/record.js';
-import { type Mark, Replan } from '../stages.js';
+import { type Mark, Replan } from '../contracts/stages.js';
 import { beginAttempt, stageBatch } from './attempt.js';
 import { assertCurrent } from './evidence.js';
 import { land, recordAndLand } from './landing.js';

@@ -3,7 +3,7 @@ import { codeOf, type SiltError } from '../../core/errors.js';
 import { type DataType, findField, sameSchema, type Schema, structOf } from '../../core/types.js';
 import { isWidening } from '../../table/evolution.js';
 import { retype } from '../../table/retype.js';
-import { type Attempt, Replan } from '../stages.js';
+import { type Attempt, Replan } from '../contracts/stages.js';
 import type { Run } from './run.js';
 
 /** An inferred column may become anything that its values fit; a declared one only a type that holds all of the old. */

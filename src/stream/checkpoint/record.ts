@@ -1,4 +1,4 @@
-import type { Receipt, StoredReject } from '../ledger/receipt.js';
+import type { Receipt, StoredReject } from '../../sources/files/receipts/receipt.js';
 
 /** What a batch does to its table. Each sink adds its own fields. Plain JSON, and a stored format. */
 export interface Effect {

@@ -8,9 +8,9 @@ import { child } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
 import { NumberedFiles } from '../checkpoint/numbered.js';
 import type { BatchRecord } from '../checkpoint/record.js';
-import { hash53, identityKeys, signature } from './keys.js';
-import type { Receipt } from './receipt.js';
-import { RecentBatches, withReceipt, type LandedBatch } from './recent.js';
+import { hash53, identityKeys, signature } from '../../sources/files/receipts/keys.js';
+import type { Receipt } from '../../sources/files/receipts/receipt.js';
+import { RecentBatches, withReceipt, type LandedBatch } from '../../sources/files/receipts/recent.js';
 import {
   filtered,
   NEWEST_OF_GENERATION,
@@ -20,7 +20,7 @@ import {
   receiptRow,
   REJECT_ROWS,
   rejectRow,
-} from './rows.js';
+} from '../../sources/files/receipts/rows.js';
 import { SegmentFiles, type Segment, type SegmentInfo } from './segments.js';
 
 const FORMAT_VERSION = 1;

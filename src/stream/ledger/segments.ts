@@ -7,7 +7,7 @@ import { sql, text, type DuckSql, type Relation } from '../../relation/relation.
 import type { Lake } from '../../storage/lake.js';
 import { child } from '../../storage/location.js';
 import type { Location } from '../../storage/store.js';
-import { named, RECEIPT_ROWS, REJECT_ROWS } from './rows.js';
+import { named, RECEIPT_ROWS, REJECT_ROWS } from '../../sources/files/receipts/rows.js';
 import { SegmentIndex } from './segment-index.js';
 
 /** Small enough that looking up one path, or one page of rejects, reads little. */

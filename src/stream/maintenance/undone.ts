@@ -3,7 +3,7 @@ import type { Snapshot } from '../../delta/snapshot.js';
 import { filePosition } from '../../sources/files/file-source.js';
 import { noticeRestores } from '../batch/restores.js';
 import type { Run, Standing } from '../batch/run.js';
-import { firstUndoneBatch } from '../replay/reads.js';
+import { firstUndoneBatch } from '../../sources/files/replay/reads.js';
 
 export async function undoneWhileStopped(standing: Standing, snapshot: Snapshot): Promise<number | undefined> {
   await noticeRestores(standing, snapshot);

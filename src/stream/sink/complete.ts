@@ -3,7 +3,7 @@ import { removalOf } from '../../delta/actions.js';
 import { assertRemovable, type CommitRequest as TableCommit } from '../../delta/commit.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { BatchRecord } from '../checkpoint/record.js';
-import type { CommitRequest } from '../stages.js';
+import type { CommitRequest } from '../contracts/stages.js';
 import { type AppendEffect, AppendSink } from './append.js';
 import { planSink } from './layout.js';
 

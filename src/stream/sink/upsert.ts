@@ -16,7 +16,7 @@ import { asStored } from '../../table/staging/rules.js';
 import type { Target } from '../../table/target.js';
 import type { BatchRecord, Effect } from '../checkpoint/record.js';
 import { invalidDefinition } from '../definition.js';
-import type { Attempt, CommitRequest, Rows } from '../stages.js';
+import type { Attempt, CommitRequest, Rows } from '../contracts/stages.js';
 import { AppendSink } from './append.js';
 import { planSink } from './layout.js';
 import { refusals } from './refusals.js';

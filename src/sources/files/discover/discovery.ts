@@ -1,0 +1,207 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { BehaviorSubject, filter, firstValueFrom, merge, type Observable, Subject } from 'rxjs';
+import { SiltError } from '../../../core/errors.js';
+import { child } from '../../../storage/location.js';
+import type { Entry, Location } from '../../../storage/store.js';
+import type { StreamSetup } from '../../../stream/context.js';
+import { limitsOf } from '../../../stream/definition.js';
+import type { Ledger } from '../../../stream/ledger/ledger.js';
+import type { Sighting } from '../receipts/listing.js';
+import type { Mark } from '../../../stream/contracts/stages.js';
+import { type Backlog, MAX_QUEUED } from './backlog.js';
+import { ChangedFiles } from './changed-files.js';
+import type { Cleaner } from '../clean/cleaner.js';
+import { type Listener, Lister } from './lister.js';
+import { namesBeforeRotation, skipReason } from '../names.js';
+import type { SourcePaths } from '../paths.js';
+
+/** How many skipped names are remembered, to answer "where is my file?". */
+const MAX_SKIPPED = 1000;
+/** A batch waits this long for a listing to end, so that it can take the oldest files first. */
+const MAX_LISTING_MS = 1000;
+
+/** A sweep that nobody waits for pauses this long after a file has arrived, so that the file's batch runs undisturbed. */
+const GIVE_WAY_MS = 15;
+
+export interface FileMark extends Mark {
+  /** The last sighting that it covers; infinite while its listing goes on. */
+  upTo: number;
+}
+
+/** Sorts what the lister finds: into the backlog, to the cleaner, or aside. */
+export class Discovery {
+  readonly lister: Lister;
+  readonly changed = new ChangedFiles();
+  /** Emits when listing may have queued something. */
+  readonly found: Observable<void>;
+  /** What is wrong with the source's root, if anything. */
+  notice: string | undefined;
+  private readonly news = new Subject<void>();
+  private readonly pressure = new BehaviorSubject<'room' | 'full' | 'closed'>('room');
+  private readonly skipped = new Map<string, Sighting>();
+  private denied = new Map<string, Sighting>();
+  private quietSince: number | undefined;
+  private newsAt = -Infinity;
+  /** How many marks are waiting for their listing. */
+  private marking = 0;
+
+  constructor(
+    private readonly setup: StreamSetup,
+    private readonly paths: SourcePaths,
+    private readonly ledger: Ledger,
+    private readonly backlog: Backlog,
+    private readonly cleaner: Cleaner | undefined,
+  ) {
+    this.lister = new Lister(setup, this.listener());
+    this.found = merge(this.news, this.lister.run());
+    for (const { path, read } of ledger.recent.batches.slice(-32).flatMap(({ receipts }) => receipts.slice(-32))) {
+      this.lister.noteActive(paths.locate(path), { hasGrown: read?.from !== undefined });
+    }
+  }
+
+  /** Resolves when all of the source has been listed, or as much as the backlog holds. */
+  async mark(alsoOwes: (upTo: number) => boolean): Promise<FileMark> {
+    const { backlog } = this;
+    const mark: FileMark = {
+      upTo: Infinity,
+      reached: () => mark.upTo < Infinity && !backlog.owes(mark.upTo) && !alsoOwes(mark.upTo),
+    };
+    // What could not be read may be readable now.
+    backlog.wake((_, { state, untilMs }) => state === 'failed' && untilMs !== undefined);
+    this.marking++;
+    const sweep = this.lister
+      .sweep()
+      .finally(() => this.marking--)
+      .then(() => {
+        mark.upTo = backlog.mark();
+        this.news.next();
+      });
+    const held = this.pressure.pipe(filter((state) => state !== 'room'));
+    let release = (): void => undefined;
+    await Promise.race([sweep, new Promise((resolve) => (release = subscribed(held, resolve)))]).finally(() =>
+      release(),
+    );
+    // A failure of the rest of the sweep must still end the run.
+    sweep.catch((error: unknown) => this.news.error(error));
+    return mark;
+  }
+
+  /** To be called when files have left the queue. */
+  relieve(): void {
+    if (this.pressure.value === 'full' && this.backlog.queued < MAX_QUEUED / 2) this.pressure.next('room');
+  }
+
+  close(): void {
+    this.pressure.next('closed');
+  }
+
+  sightings({ skipped }: { skipped: boolean }): Sighting[] {
+    return [...this.denied.values(), ...(skipped ? this.skipped.values() : [])];
+  }
+
+  private listener(): Listener {
+    const { backlog, paths } = this;
+    const { definition } = this.setup;
+    return {
+      entries: async (folder, page) => {
+        const folderPath = paths.show(folder);
+        const news = page.filter((entry) => this.sort(folder, folderPath, entry));
+        if (news.length > 0) this.newsAt = performance.now();
+        else if (page.length > 1 && this.marking === 0 && performance.now() - this.newsAt < GIVE_WAY_MS)
+          await delay(GIVE_WAY_MS);
+        await this.keepPace();
+      },
+      denied: (folder, reason) => {
+        const path = paths.show(folder);
+        this.denied.set(path, { path, size: 0, state: 'failed', reason: this.setup.lake.scrub(reason) });
+      },
+      gone: (location) => {
+        const path = paths.show(location);
+        this.skipped.delete(path);
+        const item = backlog.get(path);
+        if (typeof item?.where === 'object') backlog.requeue(item);
+      },
+      hasEnough: () => !definition.source.latestFirst && backlog.queued >= limitsOf(definition).maxFiles,
+      listed: () => this.announce(),
+      sweeping: () => {
+        const [since, denied, skipped] = [backlog.sequence, new Map(this.denied), new Map(this.skipped)];
+        return (root) => {
+          this.notice = this.noticeFor(root);
+          // What this sweep did not meet again is gone. On a share that is not mounted, it is only out of sight.
+          if (root !== 'missing') backlog.wake((item) => item.seen <= since);
+          for (const [path, was] of denied) if (this.denied.get(path) === was) this.denied.delete(path);
+          for (const [path, was] of skipped) if (this.skipped.get(path) === was) this.skipped.delete(path);
+        };
+      },
+    };
+  }
+
+  /** Says whether the entry was news to the backlog. */
+  private sort(folder: Location, folderPath: string, entry: Entry): boolean {
+    const { ledger, backlog, paths } = this;
+    const { name, kind } = entry;
+    const location = child(folder, name);
+    const isRoot = location === this.setup.places.source;
+    const path = isRoot ? paths.root : child(folderPath, name);
+    const unread = isRoot ? undefined : (skipReason(name) ?? NOT_READ[kind]);
+    if (unread) {
+      if (!this.cleaner?.adopt(folder, entry)) this.skip(path, entry, unread);
+      return false;
+    }
+    const standing = backlog.get(path) ? 'changed' : ledger.standing(path, entry);
+    if (standing === 'unchanged') {
+      this.cleaner?.consider(path, location, entry);
+      return false;
+    }
+    // Rotation may have given a file with unread lines a name that the filter does not match.
+    const mayBeRotated = (): boolean =>
+      ledger.mayKnowIdentity(entry) ||
+      namesBeforeRotation(name).some((each) => ledger.mayKnow(child(folderPath, each)));
+    if (standing === 'unknown' && !paths.matches(name) && !mayBeRotated()) {
+      this.skip(path, entry, 'Its name does not match pathGlobFilter');
+      return false;
+    }
+    if (!backlog.offer(path, location, entry)) return false;
+    this.quietSince ??= performance.now();
+    if (standing === 'changed' && ledger.mayKnow(path)) this.changed.note(path);
+    return true;
+  }
+
+  private skip(path: string, { size }: Entry, reason: string): void {
+    const isSilts = /\/\.[0-9a-f-]{36}\.tmp$/.test(path);
+    if (isSilts || (this.skipped.size >= MAX_SKIPPED && !this.skipped.has(path))) return;
+    this.skipped.set(path, { path, size, state: 'ignored', reason });
+  }
+
+  private async keepPace(): Promise<void> {
+    if (this.pressure.value === 'room' && this.backlog.queued >= MAX_QUEUED) this.pressure.next('full');
+    const isFull = this.pressure.value === 'full';
+    if (isFull || performance.now() - (this.quietSince ?? Infinity) > MAX_LISTING_MS) this.announce();
+    if (isFull) await firstValueFrom(this.pressure.pipe(filter((state) => state !== 'full')));
+    if (this.pressure.value === 'closed') throw new SiltError('cancelled', 'STREAM_STOPPED', 'The stream has stopped');
+  }
+
+  private announce(): void {
+    this.quietSince = undefined;
+    this.news.next();
+  }
+
+  private noticeFor(root: 'present' | 'empty' | 'missing'): string | undefined {
+    const { segments, recent } = this.ledger;
+    const hadFiles = !this.cleaner && (segments.length > 0 || recent.receiptCount > 0);
+    if (root === 'present' || (root === 'empty' && !hadFiles)) return undefined;
+    const what = root === 'missing' ? 'is missing' : 'is empty, though it has held files';
+    return `The source ${this.paths.root} ${what}. If a share is not mounted, nothing is read twice when it returns`;
+  }
+}
+
+const NOT_READ: Record<Entry['kind'], string | undefined> = {
+  file: undefined,
+  folder: 'It is a folder, and recursiveFileLookup is false',
+  other: 'It is a link or a special file',
+};
+
+function subscribed<T>(source: Observable<T>, next: (value: T) => void): () => void {
+  const subscription = source.subscribe(next);
+  return () => subscription.unsubscribe();
+}

@@ -1,0 +1,233 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { defer, expand, ignoreElements, merge, Observable, switchMap, timer } from 'rxjs';
+import { isKind } from '../../../core/errors.js';
+import { child, isUrl, isWithin, parentOf } from '../../../storage/location.js';
+import type { Entry, Location, Store } from '../../../storage/store.js';
+import type { StreamSetup } from '../../../stream/context.js';
+import { limitsOf } from '../../../stream/definition.js';
+import { skipReason } from '../names.js';
+import { type Visitor, walk, type Walked } from './tree.js';
+import type { Watcher } from '../watcher.js';
+
+/** Listing pauses for this many times its cost, which keeps an idle stream to a few percent of a core. */
+const PAUSE_PER_COST = 40;
+/** How many folders and files count as lately active, and for how long. */
+const MAX_ACTIVE = { folders: 32, files: 128 };
+const ACTIVE_MS = 15 * 60_000;
+/** A store charges for each listing, so behind a backlog it is listed only this often, to keep the status true. */
+const BEHIND_BACKLOG_MS = 10_000;
+
+export interface Listener {
+  /** May wait, to hold the listing back. */
+  entries(folder: Location, page: Entry[]): void | Promise<void>;
+  denied(folder: Location, reason: string): void;
+  /** An event named something that is not there. */
+  gone(location: Location): void;
+  /** Whether the next batch is full, whatever a listing finds. */
+  hasEnough(): boolean;
+  /** Some listing has ended. */
+  listed(): void;
+  /** Is told before all of the tree is listed, and gives what to call afterwards. */
+  sweeping(): (root: 'present' | 'empty' | 'missing') => void;
+}
+
+/** Finds a source's files: by sweeps of the whole tree, by polling what was active lately, and by file events. */
+export class Lister {
+  private readonly store: Store;
+  private readonly root: Location;
+  private readonly recursive: boolean;
+  private readonly pollMs: number;
+  private watcher: Watcher | undefined;
+  /** Least lately active first. */
+  private readonly active = { folders: new Map<Location, number>(), files: new Map<Location, number>() };
+  /** Each folder's tag when it was last listed. */
+  private tags = new Map<Location, string>();
+  private sweepPauseMs = 0;
+  private sweptAtMs = -Infinity;
+  private routine: AbortController | undefined;
+  private asked: Promise<void> | undefined;
+  private readonly hints = new Map<Location, Set<string | undefined>>();
+
+  constructor(
+    private readonly setup: StreamSetup,
+    private readonly listener: Listener,
+  ) {
+    this.store = setup.lake.store;
+    this.root = setup.places.source;
+    this.recursive = setup.definition.source.recursiveFileLookup !== false;
+    this.pollMs = limitsOf(setup.definition).pollMs;
+  }
+
+  /** Lists and watches for as long as it is subscribed to. It emits nothing, and fails when listing does. */
+  run(): Observable<never> {
+    const repeatedly = (task: () => Promise<number>): Observable<number> =>
+      defer(task).pipe(expand((pauseMs) => timer(Math.max(this.pollMs, pauseMs)).pipe(switchMap(task))));
+    const sweeps = repeatedly(() => this.sweepByRoutine());
+    const listing = merge(
+      sweeps,
+      repeatedly(() => this.poll()),
+    );
+    const watches = this.setup.definition.source.watch !== false && !isUrl(this.root);
+    const started = watches ? this.watch() : defer(async () => undefined);
+    return started.pipe(
+      switchMap(() => listing),
+      ignoreElements(),
+    );
+  }
+
+  /** Notes that a file has just changed, so that its like are looked for often. */
+  noteActive(file: Location, { hasGrown }: { hasGrown: boolean }): void {
+    const now = this.setup.clock.now();
+    const note = (kind: 'folders' | 'files', location: Location): void => {
+      const known = this.active[kind];
+      known.delete(location);
+      if (known.set(location, now).size > MAX_ACTIVE[kind]) known.delete(known.keys().next().value as Location);
+    };
+    if (hasGrown) note('files', file);
+    for (let folder = parentOf(file); folder !== this.root && isWithin(this.root, folder); folder = parentOf(folder)) {
+      note('folders', folder);
+    }
+  }
+
+  /** Lists all of the tree. It stands in for a routine sweep that is under way. */
+  async sweep(): Promise<void> {
+    this.routine?.abort();
+    const sweep = (this.asked = this.sweepOnce());
+    await sweep.finally(() => this.asked === sweep && (this.asked = undefined));
+  }
+
+  /** Gives the pause that its cost asks for. */
+  private async sweepByRoutine(): Promise<number> {
+    const { signal } = (this.routine = new AbortController());
+    try {
+      if (!this.asked && !this.canWait()) await this.sweepOnce(signal);
+    } catch (error) {
+      if (error !== signal.reason) throw error;
+    }
+    await this.asked;
+    return this.sweepPauseMs;
+  }
+
+  private canWait(): boolean {
+    const isRecent = this.setup.clock.now() - this.sweptAtMs < BEHIND_BACKLOG_MS;
+    return isUrl(this.root) && isRecent && this.listener.hasEnough();
+  }
+
+  private async sweepOnce(signal?: AbortSignal): Promise<void> {
+    const swept = this.listener.sweeping();
+    const local = isUrl(this.root) ? undefined : await this.store.stat(this.root);
+    const tags = new Map<Location, string>();
+    const enter = (folder: Location, entry: Entry): Promise<boolean> => {
+      tags.set(folder, entry.tag);
+      return this.enter(folder, entry);
+    };
+    if (local?.kind === 'folder') await enter(this.root, local);
+    const { entries, costMs } = await this.walk(this.root, enter, signal);
+    for (const folder of this.tags.keys()) if (!tags.has(folder)) this.watcher?.drop(folder);
+    this.tags = tags;
+    this.sweepPauseMs = costMs * PAUSE_PER_COST;
+    this.sweptAtMs = this.setup.clock.now();
+    // The source may be one file.
+    const root = entries === 0 && isUrl(this.root) ? await this.store.stat(this.root, { filesOnly: true }) : local;
+    if (root?.kind === 'file') await this.listener.entries(parentOf(this.root), [root]);
+    swept(entries > 0 || root?.kind === 'file' ? 'present' : root || isUrl(this.root) ? 'empty' : 'missing');
+    this.listener.listed();
+  }
+
+  /** Between the sweeps of a tree too large to sweep at every poll. Gives the pause that its cost asks for. */
+  private async poll(): Promise<number> {
+    if (this.sweepPauseMs <= this.pollMs || this.canWait()) return 0;
+    const since = this.setup.clock.now() - ACTIVE_MS;
+    const lately = (known: Map<Location, number>): Location[] =>
+      [...known].flatMap(([location, ms]) => (ms > since ? [location] : []));
+    let costMs = 0;
+    for (const folder of [this.root, ...lately(this.active.folders)]) {
+      const entry = isUrl(folder) ? undefined : await this.store.stat(folder);
+      if (entry && entry.tag === this.tags.get(folder)) continue;
+      if (entry) await this.enter(folder, entry);
+      costMs += (await this.walkNew(folder)).costMs;
+    }
+    for (const file of isUrl(this.root) ? [] : lately(this.active.files)) await this.lookAt(file);
+    this.listener.listed();
+    return costMs * PAUSE_PER_COST;
+  }
+
+  /** Emits once the folders that were active are watched. */
+  private watch(): Observable<void> {
+    return new Observable((subscriber) => {
+      let isFollowing = false;
+      const onEvent = (folder: Location, name: string | undefined): void => {
+        this.hints.set(folder, (this.hints.get(folder) ?? new Set()).add(name));
+        if (isFollowing) return;
+        isFollowing = true;
+        this.followHints(() => (isFollowing = false)).catch((error: unknown) => subscriber.error(error));
+      };
+      const begin = async (): Promise<void> => {
+        const { Watcher } = await import('../watcher.js');
+        if (subscriber.closed) return;
+        this.watcher = new Watcher(onEvent, this.setup.logger);
+        for (const folder of this.active.folders.keys()) {
+          const entry = await this.store.stat(folder).catch(() => undefined);
+          if (entry?.kind === 'folder') await this.watcher?.watch(folder, entry);
+        }
+        subscriber.next();
+      };
+      begin().catch((error: unknown) => subscriber.error(error));
+      return () => {
+        this.watcher?.close();
+        this.watcher = undefined;
+      };
+    });
+  }
+
+  private async followHints(done: () => void): Promise<void> {
+    do {
+      // The events of one burst are taken together.
+      await nextTurn();
+      const hints = [...this.hints];
+      this.hints.clear();
+      for (const [folder, names] of hints) {
+        for (const name of names) await (name === undefined ? this.walkNew(folder) : this.lookAt(child(folder, name)));
+      }
+      this.listener.listed();
+    } while (this.hints.size > 0);
+    done();
+  }
+
+  private async lookAt(location: Location): Promise<void> {
+    const entry = await this.store.stat(location).catch(unlessDenied);
+    if (!entry) return this.listener.gone(location);
+    if (entry.kind !== 'folder') return this.listener.entries(parentOf(location), [entry]);
+    if (!this.recursive || skipReason(entry.name) || entry.tag === this.tags.get(location)) return;
+    await this.enter(location, entry);
+    await this.walkNew(location);
+  }
+
+  /** A folder, and those below it that are new or have changed. */
+  private walkNew(folder: Location): Promise<Walked> {
+    const enter = (below: Location, entry: Entry): Promise<boolean> | false =>
+      this.tags.get(below) !== entry.tag && this.enter(below, entry);
+    return this.walk(folder, enter).catch((error: unknown) => unlessDenied(error) ?? { entries: 0, costMs: 0 });
+  }
+
+  private walk(folder: Location, enter: Visitor['enter'], signal?: AbortSignal): Promise<Walked> {
+    const { denied } = this.listener;
+    const entries: Visitor['entries'] = (parent, page) => {
+      signal?.throwIfAborted();
+      return this.listener.entries(parent, page);
+    };
+    return walk(this.store, folder, this.recursive, { entries, denied, enter });
+  }
+
+  private async enter(folder: Location, entry: Entry): Promise<boolean> {
+    this.tags.set(folder, entry.tag);
+    await this.watcher?.watch(folder, entry);
+    return true;
+  }
+}
+
+/** The next sweep reports what may not be read. */
+function unlessDenied(error: unknown): undefined {
+  if (isKind(error, 'forbidden') || isKind(error, 'invalid')) return undefined;
+  throw error;
+}

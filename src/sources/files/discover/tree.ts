@@ -1,0 +1,53 @@
+import { isKind, messageOf } from '../../../core/errors.js';
+import { child, isUrl } from '../../../storage/location.js';
+import type { Entry, Location, Store } from '../../../storage/store.js';
+import { skipReason } from '../names.js';
+
+/** What listing takes, roughly. Counted and not timed, so that a busy process does not put its listing off. */
+const COST_MS = { entry: 0.01, localFolder: 0.05, remoteFolder: 10 };
+
+export interface Visitor {
+  /** A page of the entries of one folder, other than the folders that are entered. */
+  entries(folder: Location, page: Entry[]): void | Promise<void>;
+  /** Before a folder is listed. False leaves it out. */
+  enter?(folder: Location, entry: Entry): boolean | Promise<boolean>;
+  /** Without this, a folder that may not be listed ends the walk. */
+  denied?(folder: Location, reason: string): void;
+}
+
+export interface Walked {
+  entries: number;
+  costMs: number;
+}
+
+/** Visits a folder and, if `recursive`, those below it, the most lately changed first. */
+export async function walk(store: Store, root: Location, recursive: boolean, visitor: Visitor): Promise<Walked> {
+  const walked = { entries: 0, costMs: 0 };
+  const stack = [root];
+  for (let folder = stack.pop(); folder !== undefined; folder = stack.pop()) {
+    const below: Entry[] = [];
+    const isEntered = ({ kind, name }: Entry): boolean => recursive && kind === 'folder' && !skipReason(name);
+    walked.costMs += isUrl(folder) ? COST_MS.remoteFolder : COST_MS.localFolder;
+    try {
+      for await (const page of store.list(folder)) {
+        walked.entries += page.length;
+        walked.costMs += page.length * COST_MS.entry;
+        below.push(...page.filter(isEntered));
+        await visitor.entries(
+          folder,
+          page.filter((entry) => !isEntered(entry)),
+        );
+      }
+    } catch (error) {
+      if (folder === root || !visitor.denied || !isKind(error, 'forbidden')) throw error;
+      visitor.denied(folder, messageOf(error));
+    }
+    const entered: Location[] = [];
+    for (const entry of below.sort((a, b) => b.modifiedMs - a.modifiedMs || (a.name < b.name ? 1 : -1))) {
+      const location = child(folder, entry.name);
+      if ((await visitor.enter?.(location, entry)) !== false) entered.push(location);
+    }
+    for (const location of entered.reverse()) stack.push(location);
+  }
+  return walked;
+}

@@ -1,0 +1,230 @@
+/** Decides what each queued file is: nothing new, grown, another generation, rotated, or not ready. */
+import { mapLimit } from '../../../core/async.js';
+import { codeOf, messageOf, SiltError } from '../../../core/errors.js';
+import type { Clock } from '../../../core/time/clock.js';
+import type { Job } from '../../../engine/job.js';
+import { isUrl, nameOf } from '../../../storage/location.js';
+import type { Limits } from '../../../stream/definition.js';
+import { keyOf, type Receipt } from '../receipts/receipt.js';
+import { type Item, quietUntil, unread } from '../discover/backlog.js';
+import type { Cleaner } from '../clean/cleaner.js';
+import { Content, hasMoved } from '../content.js';
+import { isPushed } from '../names.js';
+import type { Notes } from '../receipts/notes.js';
+import type { ReadAhead } from './read-ahead.js';
+import { findKin, type Kinship, type OpenedFile, type RotationContext } from './rotation.js';
+
+const CONCURRENCY = 16;
+/** How long a file that could not be read waits for another try, unless it changes. */
+const RETRY_UNREADABLE_MS = 60_000;
+const RETRY_BEHIND_CLEANING_MS = 1000;
+
+export interface PlannerContext extends RotationContext {
+  clock: Clock;
+  limits: Limits;
+  notes: Notes;
+  readAhead: ReadAhead;
+  cleaner: Cleaner | undefined;
+  allowOverwrites: boolean;
+  scrub(message: string): string;
+}
+
+export interface PlannedFile {
+  item: Item;
+  content: Content;
+  /** The generation before this read, with the cursor to start at. */
+  base: Receipt;
+  settled: boolean;
+  /** The lines up to this one were read before the file was packed. */
+  afterLine?: number;
+  /** Receipts of the generations that this one replaces or goes on from. They must be recorded even if nothing is read. */
+  related: Receipt[];
+}
+
+interface Opened extends OpenedFile {
+  newest: Receipt | undefined;
+}
+
+/** Takes the next files from the backlog. Those that it does not return, it has removed or parked. */
+export async function planFiles(job: Job, context: PlannerContext, upTo: number | undefined): Promise<PlannedFile[]> {
+  const { backlog, ledger, limits } = context;
+  const openNew = context.readAhead.finish(job);
+  const taken = backlog.take(limits.maxFiles, upTo);
+  const known = await ledger.lookup(
+    job,
+    taken.map(({ path }) => path).filter((path) => ledger.mayKnow(path)),
+  );
+  let bytes = 0;
+  const over = taken.findIndex((item, i) => {
+    const { cursor, ended } = known.get(item.path)?.at(-1) ?? {};
+    backlog.setOffset(item, cursor && !ended && cursor.offset <= item.entry.size ? cursor.offset : 0);
+    return (bytes += unread(item)) > limits.maxBytes && i > 0;
+  });
+  for (const item of over < 0 ? [] : taken.splice(over).reverse()) backlog.requeue(item);
+
+  const opened = await mapLimit(taken, CONCURRENCY, (item) =>
+    open(context, item, known.get(item.path)?.at(-1), openNew).catch((error: unknown) =>
+      setAside(context, item, error),
+    ),
+  );
+  const files = opened.filter((file) => file !== undefined);
+  const { kin, stale } = await findKin(job, context, files).catch((error: unknown) => {
+    if (codeOf(error) !== 'FILE_CHANGED') throw error;
+    return { kin: new Map<Item, Kinship>(), stale: new Set(files.map(({ item }) => item)) };
+  });
+  for (const item of stale) backlog.requeue(item);
+  const rotated = new Set([...kin.values()].flatMap((each) => (each.kind === 'rotated' ? [keyOf(each.from)] : [])));
+  return files.flatMap((file) => {
+    if (stale.has(file.item)) return [];
+    const hasLeft = file.newest !== undefined && rotated.has(keyOf(file.newest));
+    const planned =
+      file.goesOn && !hasLeft ? planOn(context, file) : planNew(context, file, kin.get(file.item), hasLeft);
+    return planned ? [planned] : [];
+  });
+}
+
+/** Whether a file has held still since it was first seen, so that it may be opened as it was listed. */
+export function isUndisturbed({ volatile, hasChanged }: Item): boolean {
+  return !volatile && !hasChanged;
+}
+
+async function open(
+  context: PlannerContext,
+  item: Item,
+  newest: Receipt | undefined,
+  openNew: (item: Item) => Promise<Content | undefined>,
+): Promise<Opened | undefined> {
+  const { backlog, store, notes, cleaner, clock } = context;
+  if (newest && !newest.ended && (await cleaner?.isCleaning(newest, item.location))) {
+    const reason = 'The file before it under this name is being cleaned';
+    backlog.park(item, { state: 'waiting', reason, untilMs: clock.now() + RETRY_BEHIND_CLEANING_MS, holdsDrain: true });
+    return undefined;
+  }
+  const listed = item.entry;
+  const isPlainlyNew = !newest && isUndisturbed(item) && !context.ledger.mayKnowIdentity(listed);
+  const content = await (isPlainlyNew ? openNew(item) : Content.open(store, item.location));
+  if (!content) {
+    if (backlog.remove(item) && unread(item) > 0 && !newest?.ended && context.paths.matches(nameOf(item.path))) {
+      notes.failed(item.path, item.entry, `It vanished with ${unread(item)} bytes unread`);
+    }
+    return undefined;
+  }
+  notes.forget(item.path);
+  backlog.opened(item, content.entry);
+  const isOpen = !newest?.ended || (newest.ended === 'cleaned' && isPushed(nameOf(item.path)));
+  const goesOn = isOpen && newest?.fingerprint !== undefined && (await content.startsWith(newest.fingerprint));
+  const file = { item, content, newest, goesOn, hasNewInode: isPlainlyNew && content.entry === listed };
+  return goesOn || !newest || !(await mayBeRewritten(context, file)) ? file : undefined;
+}
+
+/** A file that is shorter than what was read of it may be on its way to the same bytes again. */
+async function mayBeRewritten(context: PlannerContext, { item, content, newest }: Opened): Promise<boolean> {
+  const known = newest?.ended ? undefined : newest?.fingerprint;
+  if (!known || content.size >= known.length || quietUntil(context, item) <= context.clock.now()) return false;
+  const hasFirstLine = (await content.read(0, 256)).includes(10);
+  if (hasFirstLine && (await content.fingerprint(content.size)).lead !== known.lead) return false;
+  const reason = 'It is shorter than it was; waiting for it to settle';
+  context.backlog.park(item, { state: 'waiting', reason, untilMs: quietUntil(context, item), holdsDrain: true });
+  return true;
+}
+
+/** One file must not hold up the rest. When a remote store fails, though, it is not the file's fault. */
+function setAside({ backlog, notes, clock, scrub }: PlannerContext, item: Item, error: unknown): undefined {
+  if (hasMoved(error)) return void backlog.requeue(item);
+  if (!(error instanceof SiltError) || (error.kind === 'transient' && isUrl(item.location))) throw error;
+  const reason = scrub(messageOf(error));
+  backlog.park(item, { state: 'failed', reason, untilMs: clock.now() + RETRY_UNREADABLE_MS });
+  notes.failed(item.path, item.entry, reason);
+  return undefined;
+}
+
+function planOn(context: PlannerContext, { item, content, newest }: Opened): PlannedFile | undefined {
+  const known = newest as Receipt;
+  const planned = { item, content, settled: isSettled(context, item), related: [] };
+  // A request that repeats its idempotency key after the first has been cleaned away.
+  if (known.ended) return { ...planned, base: { ...blank(item, known.generation + 1), ...progressOf(known) } };
+  const isFinished = known.state === 'ingested' || known.state === 'ignored';
+  if (!isFinished || content.size > (known.fingerprint?.length ?? 0)) return { ...planned, base: known };
+  context.ledger.confirm(item.path, content.entry);
+  context.notes.touched(item.path, content.entry, known);
+  finish(context, item);
+  return undefined;
+}
+
+function planNew(
+  context: PlannerContext,
+  { item, content, newest }: Opened,
+  kinship: Kinship | undefined,
+  hasLeft: boolean,
+): PlannedFile | undefined {
+  const { backlog, clock, paths } = context;
+  const park = (state: 'waiting' | 'ignored', reason: string): undefined => void backlog.park(item, { state, reason });
+  const rotation = kinship?.kind === 'rotated' ? kinship : undefined;
+  const replaces = newest && !newest.ended && newest.fingerprint && !hasLeft ? newest : undefined;
+  if (!rotation && !paths.matches(nameOf(item.path)) && !kinship) {
+    return park('ignored', 'Its name does not match pathGlobFilter');
+  }
+  if (!rotation && replaces && !context.allowOverwrites) {
+    return park('ignored', 'It has other content than was read, and allowOverwrites is false');
+  }
+  if (kinship?.kind === 'copy') {
+    item.copyOf = kinship.of;
+    const untilMs = quietUntil(context, item);
+    if (untilMs > clock.now()) {
+      const reason = `It is a copy of ${kinship.of.path}, which may be in the middle of a rotation`;
+      return void backlog.park(item, { state: 'waiting', reason, untilMs, holdsDrain: true });
+    }
+    if (!paths.matches(nameOf(item.path))) return park('ignored', 'Its name does not match pathGlobFilter');
+  }
+  if (content.size === 0 && !replaces) return park('waiting', 'It is empty');
+
+  const isUnused = newest !== undefined && !newest.ended && !newest.fingerprint;
+  const base = blank(item, isUnused ? newest.generation : (newest?.generation ?? -1) + 1);
+  const related = replaces ? [replaces] : [];
+  const unfinished = replaces?.state === 'waiting' ? replaces.size - (replaces.cursor?.offset ?? 0) : 0;
+  if (unfinished > 0) base.reason = `It replaced content whose last ${unfinished} bytes had not been read`;
+  if (rotation) {
+    const { from, form } = rotation;
+    const inherited = form === 'packed' ? {} : progressOf(from);
+    if (form === 'shorter') inherited.cursor = { line: 0, ...inherited.cursor, offset: content.size };
+    Object.assign(base, inherited, { reason: `Rotated from ${from.path}` });
+    const state = from.state === 'ignored' ? from.state : 'ingested';
+    const moved = { movedTo: item.path, movedAs: base.generation, reason: `Rotated to ${item.path}` };
+    related.push({ ...from, ...moved, state, ended: from.ended ?? 'rotated' });
+  }
+  const afterLine = rotation?.form === 'packed' ? (rotation.from.cursor?.line ?? Number.MAX_SAFE_INTEGER) : undefined;
+  return { item, content, base, settled: isSettled(context, item), related, afterLine };
+}
+
+/** Takes a file off the backlog, unless it has changed since it was opened. */
+export function finish({ backlog, cleaner }: PlannerContext, item: Item): void {
+  if (backlog.remove(item)) cleaner?.consider(item.path, item.location, item.entry, item);
+}
+
+function isSettled({ clock, limits }: PlannerContext, item: Item): boolean {
+  return clock.now() - item.changedMs >= limits.settleMs || isPushed(nameOf(item.path));
+}
+
+function blank({ path, entry: { size, modifiedMs, tag } }: Item, generation: number): Receipt {
+  return {
+    path,
+    generation,
+    batchId: -1,
+    timeMs: 0,
+    state: 'waiting',
+    size,
+    modifiedMs,
+    tag,
+    rows: 0,
+    rejectedRows: 0,
+    droppedRows: 0,
+  };
+}
+
+function progressOf({
+  cursor,
+  fingerprint,
+  passedOver,
+}: Receipt): Pick<Receipt, 'cursor' | 'fingerprint' | 'passedOver'> {
+  return { cursor, fingerprint, passedOver };
+}

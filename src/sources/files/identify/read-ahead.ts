@@ -1,0 +1,132 @@
+import { mapLimit, TimeSlice } from '../../../core/async.js';
+import type { Clock } from '../../../core/time/clock.js';
+import type { Engine, Job } from '../../../engine/job.js';
+import type { Decoder } from '../../../formats/decoder.js';
+import { isUrl } from '../../../storage/location.js';
+import type { Store } from '../../../storage/store.js';
+import type { Limits } from '../../../stream/definition.js';
+import { sameSighting } from '../receipts/keys.js';
+import { type Item, quietUntil } from '../discover/backlog.js';
+import { Content, SMALL_BYTES } from '../content.js';
+
+/** Enough to fill a link, and few enough to leave the store's connections to the batch that is running. */
+const DOWNLOADS_AT_ONCE = 8;
+/** Of small files, which wait in memory. */
+const MAX_HELD_BYTES = 8 << 20;
+/** The running batch needs the event loop between its syncs. */
+const SLICE_MS = 0.5;
+/** What has waited longer for its trigger is opened again. */
+const MAX_AGE_MS = 10_000;
+
+export interface ReadAheadContext {
+  store: Store;
+  engine: Engine;
+  clock: Clock;
+  limits: Pick<Limits, 'maxBytes' | 'settleMs'>;
+  decoder: Decoder;
+  /** Whether this process reads large files itself. */
+  readsWhole: boolean;
+}
+
+interface Round {
+  opened: Map<Item, Promise<Content | undefined>>;
+  startedMs: number;
+  isOver: boolean;
+}
+
+/**
+ * Opens the new files of the next batch while this one is written. What it has opened serves that one batch only:
+ * after a later one, the ledger might hold the same bytes under the name of a rotated copy.
+ */
+export class ReadAhead {
+  private round: Round | undefined;
+
+  constructor(private readonly context: ReadAheadContext) {}
+
+  /** It never fails: the batch meets the same fault, and reports it. */
+  start(items: readonly Item[]): void {
+    this.stop();
+    if (items.length === 0) return;
+    this.round = { opened: new Map(), startedMs: this.context.clock.now(), isOver: false };
+    void this.work(this.round, items);
+  }
+
+  /** Ends the reading ahead, and gives the way to open a new file for the batch that is being planned. */
+  finish(job: Job): (item: Item) => Promise<Content | undefined> {
+    const round = this.end();
+    if (round) job.defer(() => discard(round));
+    const isFresh = round && this.context.clock.now() - round.startedMs < MAX_AGE_MS;
+    return async (item) => {
+      const content = isFresh ? await round.opened.get(item) : undefined;
+      const holds = round && content?.listed === item.entry;
+      return holds && (!this.hasSettledSince(round, item) || (await this.isUntouched(content)))
+        ? content
+        : this.open(item);
+    };
+  }
+
+  stop(): void {
+    const round = this.end();
+    if (round) discard(round);
+  }
+
+  private end(): Round | undefined {
+    const { round } = this;
+    if (round) round.isOver = true;
+    this.round = undefined;
+    return round;
+  }
+
+  /** The batch would then take a last line for whole, though nobody has seen the file stay quiet for so long. */
+  private hasSettledSince({ startedMs }: Round, item: Item): boolean {
+    const settledMs = quietUntil(this.context, item);
+    return startedMs < settledMs && settledMs <= this.context.clock.now() && !isUrl(item.location);
+  }
+
+  private async isUntouched({ location, entry }: Content): Promise<boolean> {
+    const now = await this.context.store.stat(location, { filesOnly: true });
+    return now !== undefined && sameSighting(now, entry);
+  }
+
+  private async work(round: Round, items: readonly Item[]): Promise<void> {
+    const slice = new TimeSlice(SLICE_MS);
+    await slice.next();
+    let [bytes, heldBytes] = [0, 0];
+    const wanted = items.filter(({ entry: { size } }) => {
+      if (size <= SMALL_BYTES) heldBytes += size;
+      return (bytes += size) <= this.context.limits.maxBytes && heldBytes <= MAX_HELD_BYTES;
+    });
+    await mapLimit(wanted, isUrl(items[0].location) ? DOWNLOADS_AT_ONCE : 1, async (item) => {
+      if (round.isOver) return;
+      const opening = this.prepare(item).catch(() => undefined);
+      round.opened.set(item, opening);
+      await opening;
+      if (slice.over()) await slice.next();
+    });
+  }
+
+  private async prepare(item: Item): Promise<Content | undefined> {
+    const { store, engine, decoder, readsWhole } = this.context;
+    const content = await this.open(item);
+    if (content?.isInMemory) await content.fingerprint(content.size);
+    else if (content && readsWhole) {
+      const { path, release } = await store.borrow(item.location, content.entry);
+      content.earlyCheck = decoder.checkAhead?.(path, content.size, engine);
+      release();
+    }
+    return content;
+  }
+
+  private async open({ location, entry }: Item): Promise<Content | undefined> {
+    const { store, limits, readsWhole } = this.context;
+    // Downloaded first, an object gives its head and its tail without a request for each.
+    if (entry.size > SMALL_BYTES && entry.size <= limits.maxBytes && readsWhole && isUrl(location)) {
+      (await store.borrow(location, entry).catch(() => undefined))?.release();
+    }
+    return Content.open(store, location, entry);
+  }
+}
+
+function discard({ opened }: Round): void {
+  void Promise.all(opened.values()).then((all) => all.forEach((content) => void content?.earlyCheck?.discard()));
+}

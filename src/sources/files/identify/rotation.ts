@@ -1,0 +1,232 @@
+/**
+ * Tells a rotated file from a new one. A file inherits another's offset only if it starts with the other's bytes, the
+ * other no longer has them, and its inode or its name ties the two. Equal bytes alone prove nothing.
+ */
+import type { Job } from '../../../engine/job.js';
+import { child, nameOf, parentOf } from '../../../storage/location.js';
+import type { Store } from '../../../storage/store.js';
+import { identityKeys } from '../receipts/keys.js';
+import type { Ledger } from '../../../stream/ledger/ledger.js';
+import { type Fingerprint, keyOf, type Receipt } from '../receipts/receipt.js';
+import type { Backlog, Item } from '../discover/backlog.js';
+import type { ChangedFiles } from '../discover/changed-files.js';
+import { Content, EDGE_BYTES } from '../content.js';
+import { isGzipName, isLate, isVariantOf, namesBeforeRotation } from '../names.js';
+import type { SourcePaths } from '../paths.js';
+import { recordsIn } from '../read/reading.js';
+import { unpacksTo } from './unpacked.js';
+
+/** A copy is made before its original is truncated. This allows for a file server's clock. */
+const CLOCK_SKEW_MS = 5 * 60_000;
+
+export type Kinship =
+  | {
+      kind: 'rotated';
+      from: Receipt;
+      /** A `shorter` copy ends before what was read of the original; a `packed` one holds its bytes in gzip. */
+      form?: 'shorter' | 'packed';
+    }
+  /** Its original is still there, and may be about to be truncated. */
+  | { kind: 'copy'; of: { path: string; generation: number } };
+
+export interface OpenedFile {
+  item: Item;
+  content: Content;
+  /** Whether the content starts with what has been read under its path. */
+  goesOn: boolean;
+  /** The ledger has been asked, and does not know its inode. */
+  hasNewInode: boolean;
+}
+
+export interface RotationContext {
+  store: Store;
+  paths: SourcePaths;
+  ledger: Ledger;
+  backlog: Backlog;
+  changed: ChangedFiles;
+}
+
+/**
+ * What ties each file whose content is new under its path to a known one. A rotation can fall between the opening of
+ * two files, which then show the same bytes. The one that has lost them since is `stale`, and must not be read.
+ */
+export async function findKin(
+  job: Job,
+  context: RotationContext,
+  files: readonly OpenedFile[],
+): Promise<{ kin: Map<Item, Kinship>; stale: Set<Item> }> {
+  const judge = new Judge(job, context);
+  const stale = new Set<Item>();
+  for (let rest = files; ;) {
+    const newcomers = rest.filter(({ goesOn, content }) => !goesOn && content.size > 0);
+    const kin = await kinOf(job, context, judge, newcomers);
+    const found = await judge.staleAmong(rest);
+    if (found.length === 0) return { kin, stale };
+    for (const item of found) stale.add(item);
+    rest = rest.filter(({ item }) => !stale.has(item));
+  }
+}
+
+async function kinOf(
+  job: Job,
+  context: RotationContext,
+  judge: Judge,
+  files: readonly OpenedFile[],
+): Promise<Map<Item, Kinship>> {
+  const { ledger, backlog } = context;
+  const renamed = files
+    .filter(({ content, hasNewInode }) => !hasNewInode && ledger.mayKnowIdentity(content.entry))
+    .map(({ content }) => content.entry);
+  const byIdentity = await ledger.byIdentity(job, renamed);
+  const originals = files.map(({ item: { path } }) =>
+    namesBeforeRotation(nameOf(path))
+      .map((name) => child(parentOf(path), name))
+      .filter((original) => ledger.mayKnow(original) || backlog.get(original)),
+  );
+  const folders = files.map(({ item }) => parentOf(item.path));
+  const neighbours = new Map([...new Set(folders)].map((folder) => [folder, [...context.changed.in(folder)]]));
+  const known = await ledger.lookup(job, [...new Set([...originals, ...neighbours.values()].flat())]);
+
+  const kin = new Map<Item, Kinship>();
+  const claimed = new Set<string>();
+  for (const [i, file] of files.entries()) {
+    const beside = neighbours.get(folders[i]) ?? [];
+    if (renamed.length + originals[i].length + beside.length === 0 && !file.item.copyOf) continue;
+    const sameInode =
+      renamed.length > 0 ? identityKeys(file.content.entry).flatMap((key) => byIdentity.get(key) ?? []) : [];
+    const others = [...originals[i], ...beside];
+    const candidates = new Set([...sameInode, ...others.flatMap((other) => known.get(other)?.toReversed() ?? [])]);
+    // While a copy waited, its original may have gone through more generations than a look-up gives.
+    const { copyOf } = file.item;
+    const copied = copyOf && (await ledger.generation(job, copyOf.path, copyOf.generation));
+    if (copied) candidates.add(copied);
+    for (const receipt of candidates) {
+      const key = keyOf(receipt);
+      const isNewest = known.get(receipt.path)?.at(-1) === receipt;
+      const tie = sameInode.includes(receipt) ? 'inode' : originals[i].includes(receipt.path) ? 'name' : 'folder';
+      const found = claimed.has(key) ? undefined : await judge.kinship(file, receipt, tie, isNewest);
+      if (!found) continue;
+      kin.set(file.item, found);
+      if (found.kind === 'copy') continue;
+      claimed.add(key);
+      break;
+    }
+    // The original may not have been read yet, or not as it is now.
+    for (const original of kin.has(file.item) ? [] : originals[i]) {
+      if (!(await judge.isCopyOf(file, original))) continue;
+      const newest = known.get(original)?.at(-1);
+      const goesOn = newest && !newest.ended && (await judge.fateOf(newest)) === 'intact';
+      kin.set(file.item, {
+        kind: 'copy',
+        of: { path: original, generation: (newest?.generation ?? -1) + (goesOn ? 0 : 1) },
+      });
+    }
+  }
+  return kin;
+}
+
+class Judge {
+  private readonly opened = new Map<string, Promise<Content | undefined>>();
+
+  constructor(
+    private readonly job: Job,
+    private readonly context: RotationContext,
+  ) {}
+
+  async kinship(
+    { item, content }: OpenedFile,
+    known: Receipt,
+    tie: 'inode' | 'name' | 'folder',
+    isNewest: boolean,
+  ): Promise<Kinship | undefined> {
+    const { fingerprint } = known;
+    const name = nameOf(item.path);
+    const isOpen = !known.ended || (known.ended === 'cleaned' && tie === 'inode' && isLate(name));
+    if (!fingerprint?.length || !isOpen || (known.path === item.path && tie !== 'inode')) return undefined;
+    // Short files from two devices are often equal, so for those it takes more to tie them.
+    const isDistinct = fingerprint.length >= EDGE_BYTES || isVariantOf(name, nameOf(known.path));
+    if (tie === 'inode') {
+      // Where births are not recorded, a new file can have all that is known of a deleted one's inode.
+      if (known.inode?.endsWith(':0') && !isDistinct && content.entry.modifiedMs !== known.modifiedMs) return undefined;
+      const hasMoved = (await content.startsWith(fingerprint)) && (await this.fateOf(known, 'inode')) !== 'intact';
+      return hasMoved ? { kind: 'rotated', from: known } : undefined;
+    }
+    if (tie === 'folder' && !isDistinct && !(await this.wasTruncatedAfter(content, known, fingerprint)))
+      return undefined;
+    if (!isNewest && content.entry.modifiedMs > known.timeMs + CLOCK_SKEW_MS) return undefined;
+    if (tie === 'name' && isGzipName(name) && !isGzipName(known.path)) {
+      if (!(await unpacksTo(content, fingerprint))) return undefined;
+      return (await this.fateOf(known)) === 'intact'
+        ? { kind: 'copy', of: known }
+        : { kind: 'rotated', from: known, form: 'packed' };
+    }
+    const isShorter = content.size < fingerprint.length;
+    if (
+      isShorter ? !(await this.wasCopied(item, content, known, fingerprint)) : !(await content.startsWith(fingerprint))
+    ) {
+      return undefined;
+    }
+    const fate = await this.fateOf(known);
+    if (fate === 'intact') return { kind: 'copy', of: known };
+    // A rename keeps the inode. So where files have one, a copy of a file that is gone is another file.
+    const isRotation = fate === 'overwritten' || (tie === 'name' && known.inode === undefined);
+    return isRotation ? { kind: 'rotated', from: known, form: isShorter ? 'shorter' : undefined } : undefined;
+  }
+
+  /** Of the files that it has had to look at again, and those that share an inode, the ones that are no longer as opened. */
+  async staleAmong(files: readonly OpenedFile[]): Promise<Item[]> {
+    const names = new Map<string | undefined, number>();
+    for (const { content } of files) names.set(content.entry.inode, (names.get(content.entry.inode) ?? 0) + 1);
+    const stale: Item[] = [];
+    for (const { item, content } of files) {
+      const { inode } = content.entry;
+      if (!this.opened.has(item.path) && (inode === undefined || names.get(inode) === 1)) continue;
+      const now = await this.open(item.path);
+      const holds = now && now.entry.inode === inode && (await now.startsWith(await content.fingerprint(content.size)));
+      if (!holds) stale.push(item);
+    }
+    return stale;
+  }
+
+  async isCopyOf({ item, content: copy }: OpenedFile, path: string): Promise<boolean> {
+    const original = await this.open(path);
+    if (!original?.size) return false;
+    return isGzipName(item.path) && !isGzipName(path)
+      ? unpacksTo(copy, await original.fingerprint(original.size))
+      : original.startsWith(await copy.fingerprint(copy.size));
+  }
+
+  /** What has become of a generation's bytes under its own path. */
+  async fateOf({ path, fingerprint, inode }: Receipt, tie?: 'inode'): Promise<'intact' | 'overwritten' | 'gone'> {
+    const content = await this.open(path);
+    if (!content) return 'gone';
+    const isOtherFile = tie === 'inode' && content.entry.inode?.split(':')[0] !== inode?.split(':')[0];
+    return !isOtherFile && fingerprint && (await content.startsWith(fingerprint)) ? 'intact' : 'overwritten';
+  }
+
+  /** Whether a file starts with a generation of several records, which was then cut back in place, as a log is. */
+  private async wasTruncatedAfter(copy: Content, known: Receipt, fingerprint: Fingerprint): Promise<boolean> {
+    if (recordsIn(known) < 2 || !(await copy.startsWith(fingerprint))) return false;
+    const original = await this.open(known.path);
+    if (!original || known.inode === undefined || original.entry.inode !== known.inode) return false;
+    return original.entry.modifiedMs >= copy.entry.modifiedMs && !(await original.startsWith(fingerprint));
+  }
+
+  /** Whether a file was copied from a generation that was then read beyond the copy's end, before it was truncated. */
+  private async wasCopied(item: Item, content: Content, known: Receipt, fingerprint: Fingerprint): Promise<boolean> {
+    if (item.copyOf?.path === known.path && item.copyOf.generation === known.generation) return true;
+    const own = await content.fingerprint(content.size);
+    if (content.size >= EDGE_BYTES || own.lead !== fingerprint.lead) return own.head === fingerprint.head;
+    const earlier = (await this.context.ledger.history(this.job, known)).findLast(
+      (receipt) => receipt.rows > 0 && (receipt.fingerprint?.length ?? Infinity) <= content.size,
+    );
+    return earlier?.fingerprint !== undefined && content.startsWith(earlier.fingerprint);
+  }
+
+  private open(path: string): Promise<Content | undefined> {
+    const { store, paths } = this.context;
+    const content = this.opened.get(path) ?? Content.open(store, paths.locate(path));
+    this.opened.set(path, content);
+    return content;
+  }
+}

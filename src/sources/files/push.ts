@@ -1,0 +1,33 @@
+import { SiltError } from '../../core/errors.js';
+import { pushedName } from './names.js';
+import { readIfExists } from '../../storage/helpers.js';
+import { child } from '../../storage/location.js';
+import type { StreamSetup } from '../../stream/context.js';
+import type { Ledger } from '../../stream/ledger/ledger.js';
+
+/** Puts a request's records in the source as a file of their own. The key decides its name, so a repeat adds nothing. */
+export async function pushRecords(
+  { lake, places, definition, name }: StreamSetup,
+  bytes: Buffer,
+  idempotencyKey: string | undefined,
+  openLedger: () => Promise<Ledger>,
+): Promise<{ path: string }> {
+  if (definition.source.format === 'delta') {
+    throw new SiltError('conflict', 'NOT_A_FILE_SOURCE', `Stream ${name} reads a table, so it cannot take records`);
+  }
+  if (bytes.toString('latin1', 0, 1024).trim() === '' && bytes.length <= 1024) {
+    throw new SiltError('invalid', 'NO_RECORDS', 'The body is empty. Send JSON lines or CSV');
+  }
+  const location = child(places.source, pushedName(idempotencyKey));
+  const path = lake.display(location);
+  const wasRead = idempotencyKey !== undefined && (await openLedger()).mayKnow(path);
+  if (!wasRead && (await lake.store.put(location, bytes, 'absent')) === 'written') return { path };
+  if ((await readIfExists(lake.store, location))?.equals(bytes) === false) {
+    throw new SiltError(
+      'conflict',
+      'IDEMPOTENCY_KEY_REUSED',
+      `Idempotency-Key: it was used for other records, in ${path}`,
+    );
+  }
+  return { path };
+}

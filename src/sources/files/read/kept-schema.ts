@@ -1,0 +1,87 @@
+import {
+  type DataType,
+  type Field,
+  findField,
+  sameName,
+  sameType,
+  type Schema,
+  STRING,
+  structOf,
+} from '../../../core/types.js';
+import { type Decoder, FIXED } from '../../../formats/decoder.js';
+import type { StreamDefinition } from '../../../stream/definition.js';
+import type { Attempt } from '../../../stream/contracts/stages.js';
+
+/** The schema that a file source hands to its decoder: the last batch's, held in step with the table. */
+export class KeptSchema {
+  /** What the decoder gave last, whether or not that batch was recorded. */
+  latest: Schema = [];
+  private readonly pins: (readonly string[])[] = [];
+
+  constructor(
+    private readonly definition: StreamDefinition,
+    private readonly decoder: Decoder,
+  ) {}
+
+  current(stored: Schema | undefined): Schema | undefined {
+    const { declaredSchema } = this.decoder;
+    if (!declaredSchema || !this.decoder.evolves) return declaredSchema ?? stored;
+    return [...declaredSchema, ...(stored ?? []).filter(({ name }) => !findField(declaredSchema, name))];
+  }
+
+  forBatch(stored: Schema | undefined, { snapshot, ownsTable }: Attempt): Schema | undefined {
+    const followsTable = snapshot && !this.decoder.declaredSchema && !this.definition.query;
+    // Another's table is never rewritten, so a value that does not fit its type is a reject.
+    const schema = followsTable ? withTypesOf(snapshot.schema, stored, !ownsTable) : stored;
+    return schema && this.pins.reduce(asText, schema);
+  }
+
+  pinAsText(path: readonly string[]): boolean {
+    const isNew = !this.pins.some((pin) => pin.join('\0') === path.join('\0'));
+    if (isNew) this.pins.push(path);
+    return isNew && findField(this.latest, path[0]) !== undefined;
+  }
+
+  /** Those of the fields that today's definition would drop too. */
+  stillIgnored(fields: readonly string[]): string[] {
+    const { declaredSchema = [], evolves } = this.decoder;
+    return evolves ? [] : fields.filter((path) => !hasField(declaredSchema, path.split('.')));
+  }
+}
+
+/** The stored schema, with the table's types where they differ. Without one, all the columns that rows can bring. */
+function withTypesOf(table: Schema, stored: Schema | undefined, isFixed: boolean): Schema {
+  const adopt = (own: Field, other: Field | undefined): Field => {
+    if (!other) return own;
+    const type = adoptType(own.type, other.type);
+    if (isFixed && type.kind !== 'struct') return { name: own.name, type, nullable: true, metadata: { [FIXED]: true } };
+    return sameType(type, own.type) ? { ...own, type } : { name: own.name, type, nullable: true };
+  };
+  const adoptType = (own: DataType, other: DataType): DataType => {
+    if (own.kind === 'array' && other.kind === 'array')
+      return { ...own, element: adoptType(own.element, other.element) };
+    if (own.kind !== 'struct' || other.kind !== 'struct') return other;
+    return structOf(own.fields.map((each) => adopt(each, findField(other.fields, each.name))));
+  };
+  const isComputed = ({ metadata = {} }: Field): boolean =>
+    Object.keys(metadata).some((key) => /^(delta\.(generationExpression|identity)|CURRENT_DEFAULT)/.test(key));
+  const own =
+    stored ?? table.filter((each) => !isComputed(each)).map(({ name, type }) => ({ name, type, nullable: true }));
+  return own.map((each) => adopt(each, findField(table, each.name)));
+}
+
+function asText(schema: Schema, [name, ...below]: readonly string[]): Schema {
+  const within = (type: DataType): DataType => {
+    if (type.kind === 'array') return { ...type, element: within(type.element) };
+    return type.kind === 'struct' ? structOf(asText(type.fields, below)) : STRING;
+  };
+  return schema.map((each) =>
+    sameName(each.name, name) ? { name: each.name, type: within(each.type), nullable: true } : each,
+  );
+}
+
+function hasField(schema: Schema, [name, ...below]: readonly string[]): boolean {
+  let type = findField(schema, name)?.type;
+  while (type?.kind === 'array') type = type.element;
+  return type !== undefined && (below.length === 0 || type.kind !== 'struct' || hasField(type.fields, below));
+}

@@ -1,0 +1,172 @@
+/** Reads the files that the planner chose, writes their receipts, and decides what each waits for afterwards. */
+import { mapLimit } from '../../../core/async.js';
+import type { Schema } from '../../../core/types.js';
+import type { Cursor, Decoder, InputResult } from '../../../formats/decoder.js';
+import { DEFAULT_MAX_BYTES, DEFAULT_SETTLE_MS } from '../../../stream/definition.js';
+import type { Read, Receipt } from '../receipts/receipt.js';
+import { type Attempt, Replan } from '../../../stream/contracts/stages.js';
+import { hasMoved } from '../content.js';
+import { finish, type PlannedFile, type PlannerContext } from '../identify/planner.js';
+import { hasAdvanced, type Range, type RangesRead, readRanges, type ReadRequest } from './reading.js';
+
+/** A file's part in a batch. */
+export interface FileInput {
+  read: RangesRead;
+  /** One for each origin, and then any others. */
+  receipts: Receipt[];
+  abandoned?(): void;
+  landed?(): void;
+}
+
+const STATES = {
+  complete: 'ingested',
+  more: 'waiting',
+  unsettled: 'waiting',
+  waiting: 'waiting',
+  failed: 'failed',
+} as const;
+
+/** Undefined if none of the files could advance; they are then parked. */
+export async function readNewInput(
+  context: PlannerContext,
+  decoder: Decoder,
+  attempt: Attempt,
+  files: readonly PlannedFile[],
+  schema: Schema | undefined,
+): Promise<FileInput | undefined> {
+  const onChanged = (changed: readonly number[]): void => changed.forEach((i) => (files[i].item.volatile = true));
+  const abandoned = (): void => files.toReversed().forEach(({ item }) => context.backlog.requeue(item));
+  try {
+    const input = await readFiles(context, decoder, attempt, files, { schema, onChanged });
+    return input && { ...input, abandoned };
+  } catch (error) {
+    if (!(error instanceof Replan) && !hasMoved(error)) throw error;
+    abandoned();
+    throw new Replan();
+  }
+}
+
+async function readFiles(
+  context: PlannerContext,
+  decoder: Decoder,
+  attempt: Attempt,
+  files: readonly PlannedFile[],
+  { schema, onChanged }: Pick<ReadRequest, 'schema' | 'onChanged'>,
+): Promise<FileInput | undefined> {
+  const ranges: Range[] = [];
+  for (const [i, { item, content, base, settled, afterLine }] of files.entries()) {
+    const range = {
+      path: item.path,
+      content,
+      from: base.cursor,
+      end: content.size,
+      settled,
+      origin: `${attempt.batchId}.${i}`,
+      afterLine,
+      volatile: item.volatile && context.clock.now() - item.changedMs < DEFAULT_SETTLE_MS,
+    };
+    if (base.passedOver && !base.cursor)
+      range.from = await skipExisting(context, decoder, attempt, range, base, schema);
+    ranges.push(range);
+  }
+  // As in Spark, `maxBytesPerTrigger` does not cut a file. Only one that is too large for any batch is cut.
+  const maxBytes = Math.max(context.limits.maxBytes, DEFAULT_MAX_BYTES);
+  const read = await readRanges(context.store, decoder, attempt, { ranges, schema, maxBytes, onChanged });
+  const { results } = read;
+  const landed = (): void =>
+    files.toReversed().forEach((file, i) => dispose(context, file, results[files.length - 1 - i]));
+  const isNews = ({ related }: PlannedFile, i: number): boolean =>
+    related.length > 0 || hasAdvanced(ranges[i].from, results[i]) || results[i].outcome === 'complete';
+  if (!files.some(isNews)) {
+    for (const [i, { outcome, reason = '' }] of results.entries()) {
+      if (outcome === 'failed') context.notes.failed(files[i].item.path, files[i].content.entry, reason);
+    }
+    return void landed();
+  }
+  const receipts = await mapLimit(files, 16, ({ base }, i) => receiptOf(base, ranges[i], results[i]));
+  return { read, receipts: [...receipts, ...files.flatMap(({ related }) => related)], landed };
+}
+
+/** Spelt out field by field, since spreading costs more here than decoding a small file does. */
+async function receiptOf(base: Receipt, range: Range, result: InputResult): Promise<Receipt> {
+  const { content, from, end, origin, afterLine } = range;
+  const { outcome, cursor, rows, rejectedRows, droppedRows } = result;
+  const { size, modifiedMs, tag, inode } = content.entry;
+  let { fingerprint } = base;
+  let read: Read | undefined;
+  if (hasAdvanced(from, result)) {
+    const isCut = outcome === 'more';
+    fingerprint = await content.fingerprint(cursor.offset);
+    const shown = isCut || cursor.offset === end ? fingerprint : await content.fingerprint(end);
+    read = {
+      origin,
+      from,
+      to: cursor.offset,
+      shown,
+      settled: range.settled || isCut,
+      afterLine,
+      rows,
+      rejectedRows,
+      droppedRows,
+    };
+  } else if (size < (fingerprint?.length ?? 0)) {
+    // A rotated copy can end before the bytes that were read of its original.
+    fingerprint = await content.fingerprint(size);
+  }
+  const remark = outcome === 'more' ? 'The rest is queued for a batch' : base.batchId < 0 ? base.reason : undefined;
+  return {
+    path: base.path,
+    generation: base.generation,
+    batchId: base.batchId,
+    version: undefined,
+    timeMs: base.timeMs,
+    state: STATES[outcome],
+    reason: result.reason ?? remark,
+    size,
+    modifiedMs,
+    tag,
+    inode,
+    rows: base.rows + rows,
+    rejectedRows: base.rejectedRows + rejectedRows,
+    droppedRows: base.droppedRows + droppedRows,
+    cursor: read ? cursor : from,
+    fingerprint,
+    passedOver: base.passedOver,
+    read,
+  };
+}
+
+/** The cursor at the end of what a file held before the stream, which takes a pass for its header and line count. */
+async function skipExisting(
+  { store, limits }: PlannerContext,
+  decoder: Decoder,
+  { job }: Attempt,
+  range: Range,
+  { fingerprint, timeMs, modifiedMs }: Receipt,
+  schema: Schema | undefined,
+): Promise<Cursor | undefined> {
+  if (!fingerprint?.length) return undefined;
+  const tally = { begin: () => undefined, keep: async () => undefined };
+  // A last line that had settled by then was there before, and may be in the table from before a reset.
+  const settled = timeMs - modifiedMs >= limits.settleMs;
+  const ranges = [{ ...range, end: fingerprint.length, settled, lines: [], volatile: true }];
+  const read = await readRanges(
+    store,
+    decoder,
+    { job, tally, provenance: false },
+    { ranges, schema, maxBytes: Infinity },
+  );
+  return read.results[0].cursor;
+}
+
+function dispose(context: PlannerContext, { item }: PlannedFile, { outcome, reason = '', cursor }: InputResult): void {
+  const { backlog, limits } = context;
+  backlog.setOffset(item, cursor.offset);
+  if (outcome === 'more') return backlog.requeue(item);
+  if (outcome === 'complete') return finish(context, item);
+  const settles = outcome === 'unsettled' && limits.settleMs < Infinity;
+  // A file that is written without pause never settles, so a mark waits only for the bytes that it saw.
+  if (settles && cursor.offset >= item.owedSize) backlog.release(item);
+  const untilMs = settles ? item.changedMs + limits.settleMs : undefined;
+  backlog.park(item, { state: STATES[outcome], reason, untilMs, holdsDrain: settles });
+}

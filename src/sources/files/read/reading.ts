@@ -1,0 +1,109 @@
+/** Hands ranges of files to the decoder, whether they are new, replayed, or staged again. */
+import { mapLimit } from '../../../core/async.js';
+import type { Schema } from '../../../core/types.js';
+import type { Job } from '../../../engine/job.js';
+import type { Cursor, Decoded, Decoder, Input, InputResult } from '../../../formats/decoder.js';
+import { isUrl, nameOf } from '../../../storage/location.js';
+import type { Store } from '../../../storage/store.js';
+import type { Counts } from '../receipts/receipt.js';
+import { type Attempt, type Origin, Replan } from '../../../stream/contracts/stages.js';
+import type { Content } from '../content.js';
+import { isPushed } from '../names.js';
+
+export interface Range {
+  /** The lake path that its receipt and rejects go under. */
+  path: string;
+  content: Content;
+  from: Cursor | undefined;
+  end: number;
+  settled: boolean;
+  origin: string;
+  lines?: readonly number[];
+  afterLine?: number;
+  /** It must not be read by name, because it keeps changing. */
+  volatile?: boolean;
+}
+
+export interface RangesRead extends Decoded {
+  origins: Origin[];
+  /** Whether none of the files has changed since it was opened. */
+  verify(): Promise<boolean>;
+}
+
+export interface ReadRequest {
+  ranges: readonly Range[];
+  schema: Schema | undefined;
+  maxBytes: number;
+  /** Is told which files have changed under the decoder. */
+  onChanged?(positions: number[]): void;
+}
+
+export type Reading = Pick<Attempt, 'job' | 'provenance'> & { tally: Pick<Attempt['tally'], 'begin' | 'keep'> };
+
+export async function readRanges(
+  store: Store,
+  decoder: Decoder,
+  { job, tally, provenance }: Reading,
+  { ranges, schema, maxBytes, onChanged }: ReadRequest,
+): Promise<RangesRead> {
+  const byName = new Set<Range>();
+  const inputs = ranges.map((range) => inputOf(store, job, range, () => byName.add(range)));
+  const verify = async ({ hasFailed = false } = {}): Promise<boolean> => {
+    // An object is read by its tag, so a read fails rather than give another version's bytes.
+    const isSafe = ({ content }: Range): boolean => content.isInMemory || (isUrl(content.location) && !hasFailed);
+    const large = ranges.flatMap((range, i) => (isSafe(range) && !byName.has(range) ? [] : [i]));
+    const same = await mapLimit(large, 16, (i) => ranges[i].content.isUnchanged({ mayGrow: !byName.has(ranges[i]) }));
+    const changed = large.filter((_, i) => !same[i]);
+    onChanged?.(changed);
+    return changed.length === 0;
+  };
+  tally.begin(ranges);
+  try {
+    const onRejects = tally.keep.bind(tally);
+    const decoded = await decoder.decode(job, { inputs, schema, maxBytes, provenance, onRejects });
+    const origins = ranges.map(({ path, content: { entry } }, i) => ({
+      path,
+      size: entry.size,
+      modifiedMs: entry.modifiedMs,
+      rows: decoded.results[i].rows,
+    }));
+    return { ...decoded, origins, verify };
+  } catch (error) {
+    throw (await verify({ hasFailed: true })) ? error : new Replan();
+  }
+}
+
+export function countsOf({ rows, rejectedRows, droppedRows }: Counts): Counts {
+  return { rows, rejectedRows, droppedRows };
+}
+
+export function recordsIn({ rows, rejectedRows, droppedRows }: Counts): number {
+  return rows + rejectedRows + droppedRows;
+}
+
+export function hasAdvanced(from: Cursor | undefined, result: InputResult): boolean {
+  return result.cursor.offset > (from?.offset ?? 0) || recordsIn(result) > 0;
+}
+
+function inputOf(store: Store, job: Job, range: Range, onByName: () => void): Input {
+  const { path, content, from, end, settled, lines, afterLine, volatile } = range;
+  const borrow = async (): Promise<string> => {
+    if (!isUrl(content.location)) onByName();
+    const borrowed = await store.borrow(content.location, content.entry);
+    job.defer(() => borrowed.release({ keep: false }));
+    return borrowed.path;
+  };
+  return {
+    path,
+    cursor: from,
+    end,
+    settled,
+    final: isPushed(nameOf(path)) && end === content.size,
+    read: content.read,
+    bytes: content.whole,
+    earlyCheck: content.earlyCheck,
+    borrow: content.isInMemory || volatile || end !== content.size ? undefined : borrow,
+    locate: volatile || end !== content.size ? undefined : () => (onByName(), content.location),
+    onlyLines: lines ? new Set(lines) : afterLine === undefined ? undefined : { has: (line) => line > afterLine },
+  };
+}

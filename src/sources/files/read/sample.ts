@@ -1,0 +1,60 @@
+import { SiltError } from '../../../core/errors.js';
+import type { Decoder } from '../../../formats/decoder.js';
+import { child, isUrl } from '../../../storage/location.js';
+import type { Entry, Location } from '../../../storage/store.js';
+import type { StreamSetup } from '../../../stream/context.js';
+import type { Attempt, SourceBatch } from '../../../stream/contracts/stages.js';
+import { Content } from '../content.js';
+import { skipReason } from '../names.js';
+import { SourcePaths } from '../paths.js';
+import { type Range, readRanges, recordsIn } from './reading.js';
+import { walk } from '../discover/tree.js';
+
+const MAX_LISTED = 10_000;
+const MAX_FILES = 20;
+const MAX_BYTES = 4 << 20;
+
+/** The start of a source's oldest files, taken as whole. A file that cannot be read shows as a reject with no line. */
+export async function sampleFiles(setup: StreamSetup, decoder: Decoder, attempt: Attempt): Promise<SourceBatch> {
+  const { lake, places, definition } = setup;
+  const paths = new SourcePaths(setup);
+  const root = await lake.store.stat(places.source);
+  if (!root && !isUrl(places.source)) {
+    throw new SiltError('not-found', 'FILE_NOT_FOUND', `source.path: ${paths.root} does not exist`);
+  }
+  const found = root?.kind === 'file' ? [{ location: places.source, entry: root }] : [];
+  const entries = (folder: Location, page: Entry[]): void => {
+    const files = page.filter(
+      ({ kind, name, size }) => kind === 'file' && size > 0 && !skipReason(name) && paths.matches(name),
+    );
+    if (found.length < MAX_LISTED)
+      found.push(...files.map((entry) => ({ location: child(folder, entry.name), entry })));
+  };
+  const recursive = definition.source.recursiveFileLookup !== false;
+  await walk(lake.store, places.source, recursive, { entries, enter: () => found.length < MAX_LISTED });
+  found.sort((a, b) => a.entry.modifiedMs - b.entry.modifiedMs || (a.location < b.location ? -1 : 1));
+  if (definition.source.latestFirst) found.reverse();
+
+  const ranges: Range[] = [];
+  for (const { location, entry } of found.slice(0, MAX_FILES)) {
+    if (ranges.reduce((bytes, { end }) => bytes + end, 0) > MAX_BYTES) break;
+    const content = await Content.open(lake.store, location, entry);
+    if (content)
+      ranges.push({
+        path: paths.show(location),
+        content,
+        from: undefined,
+        end: content.size,
+        settled: true,
+        origin: '',
+      });
+  }
+  const read = await readRanges(lake.store, decoder, attempt, { ranges, schema: undefined, maxBytes: MAX_BYTES });
+  await attempt.tally.keep(
+    read.results.flatMap(({ outcome, reason = '' }, input) =>
+      outcome === 'failed' ? [{ input, text: '', reason }] : [],
+    ),
+  );
+  const inputRows = read.results.reduce((sum, result) => sum + recordsIn(result), 0);
+  return { ...read, provenance: attempt.provenance, position: {}, receipts: [], inputRows };
+}

@@ -1,0 +1,92 @@
+import type { Cursor } from '../../../formats/decoder.js';
+
+/** What a file's first `length` bytes are known by. A stored format. */
+export interface Fingerprint {
+  length: number;
+  /** Hashes of the first and the last 4 KiB. */
+  head: string;
+  tail: string;
+  /** A hash of the start of the first line, which finds related files while they are still short. */
+  lead: number;
+}
+
+export interface Counts {
+  rows: number;
+  rejectedRows: number;
+  droppedRows: number;
+}
+
+/** The range of a file that one batch read, with all that it takes to read it again. */
+export interface Read extends Counts {
+  /** `batch.position` of the read that first took this range. A replay repeats it. */
+  origin: string;
+  from?: Cursor;
+  /** The offset at which it ended. */
+  to: number;
+  /** Of the bytes that the decoder was shown, which may go beyond those it took. */
+  shown: Fingerprint;
+  settled: boolean;
+  /** Set when only these lines were taken: a replay of rejects. */
+  lines?: number[];
+  /** Set when the lines up to this one had been read before the file was packed. */
+  afterLine?: number;
+  /** The rows that this origin's reads added, from this batch on, no longer count. */
+  voidsFrom?: number;
+}
+
+/** A generation of a file as one batch left it; its counts are totals. The newest is the truth. A stored format. */
+export interface Receipt extends Counts {
+  /** The lake path. */
+  path: string;
+  /** Counts up from 0 each time other content appears under the path. */
+  generation: number;
+  batchId: number;
+  /** The table version of the batch, filled in once it has landed. */
+  version?: number;
+  /** When the batch was planned. */
+  timeMs: number;
+  state: 'waiting' | 'ingested' | 'failed' | 'ignored';
+  reason?: string;
+  size: number;
+  modifiedMs: number;
+  tag: string;
+  inode?: string;
+  /** Absent until something has been read. */
+  cursor?: Cursor;
+  /** Of the bytes up to the cursor; for a file that was passed over, of those it had then. */
+  fingerprint?: Fingerprint;
+  /** Why nothing more can come of this generation. */
+  ended?: 'rotated' | 'cleaned';
+  /** It was there before the stream, which takes only what is appended. */
+  passedOver?: boolean;
+  /** The lake path that it was rotated or archived to. */
+  movedTo?: string;
+  /** The generation that it became there, if it was rotated. */
+  movedAs?: number;
+  read?: Read;
+}
+
+/** A stored format. */
+export interface StoredReject {
+  path: string;
+  line: number | null;
+  text: string;
+  reason: string;
+  /** The origin of its read. A later read of that origin withdraws it. */
+  origin: string | null;
+}
+
+export const NO_COUNTS: Counts = { rows: 0, rejectedRows: 0, droppedRows: 0 };
+
+export function addCounts(a: Counts, b: Counts, sign: 1 | -1 = 1): Counts {
+  return {
+    rows: a.rows + sign * b.rows,
+    rejectedRows: a.rejectedRows + sign * b.rejectedRows,
+    droppedRows: a.droppedRows + sign * b.droppedRows,
+  };
+}
+
+/** Names a generation. */
+export function keyOf({ path, generation }: Pick<Receipt, 'path' | 'generation'>): string {
+  return `${generation} ${path}`;
+}

@@ -1,0 +1,67 @@
+import type { Entry } from '../../../storage/store.js';
+import type { BatchRecord, BatchRejects } from '../../../stream/checkpoint/record.js';
+import { identityKeys, isFinished, sameSighting } from './keys.js';
+import type { Receipt } from './receipt.js';
+
+/** How many generations of a path are looked at: enough for a rotation that is noticed late. */
+export const GENERATIONS_KEPT = 3;
+
+export interface LandedBatch extends Pick<BatchRecord, 'batchId' | 'timeMs' | 'receipts'> {
+  rejects: BatchRejects;
+}
+
+/** The batches that have landed but are not folded yet. */
+export class RecentBatches {
+  readonly batches: LandedBatch[] = [];
+  receiptCount = 0;
+  /** Each path's generations, oldest first. */
+  readonly byPath = new Map<string, Receipt[]>();
+  /** How files look that were only touched since their receipt. */
+  readonly touched = new Map<string, Entry>();
+  /** Both of a file's identity keys hold its inode's number, so the keys are needed only once a number comes again. */
+  private readonly inodeNumbers = new Set<number>();
+  private readonly identities = new Map<number, Receipt>();
+  private indexedBatches = 0;
+
+  add(batch: LandedBatch): void {
+    this.batches.push(batch);
+    this.receiptCount += batch.receipts.length;
+    for (const receipt of batch.receipts) {
+      const before = this.byPath.get(receipt.path);
+      const generations = before ? withReceipt(before, receipt) : [receipt];
+      this.byPath.set(receipt.path, generations);
+      if (before && generations.at(-1) === receipt) this.touched.delete(receipt.path);
+      if (receipt.inode !== undefined) this.inodeNumbers.add(parseInt(receipt.inode));
+    }
+  }
+
+  /** Undefined for a path that these batches do not have. */
+  isUnchanged(path: string, entry: Entry): boolean | undefined {
+    const newest = this.byPath.get(path)?.at(-1);
+    return newest && isFinished(newest) && sameSighting(this.touched.get(path) ?? newest, entry);
+  }
+
+  /** The receipts that share an identity key with a file. */
+  byIdentity(entry: Entry): Receipt[] {
+    if (entry.inode === undefined || !this.inodeNumbers.has(parseInt(entry.inode))) return [];
+    while (this.indexedBatches < this.batches.length) this.index(this.batches[this.indexedBatches++]);
+    return identityKeys(entry).flatMap((key) => this.identities.get(key) ?? []);
+  }
+
+  private index({ receipts }: LandedBatch): void {
+    for (const receipt of receipts) {
+      for (const key of receipt.ended === 'rotated' ? [] : identityKeys(receipt)) {
+        // The generations of a file that is written over in place share its inode, which goes with the newest.
+        const held = this.identities.get(key);
+        if (held?.path !== receipt.path || held.generation <= receipt.generation) this.identities.set(key, receipt);
+      }
+    }
+  }
+}
+
+/** A path's newest generations, oldest first, after one more receipt. */
+export function withReceipt(generations: readonly Receipt[], receipt: Receipt): Receipt[] {
+  return [...generations.filter((each) => each.generation !== receipt.generation), receipt]
+    .sort((a, b) => a.generation - b.generation)
+    .slice(-GENERATIONS_KEPT);
+}

@@ -1,0 +1,146 @@
+import { parseSchema } from '../../../core/ddl.js';
+import type { Schema } from '../../../core/types.js';
+import type { Row } from '../../../core/values.js';
+import type { Job } from '../../../engine/job.js';
+import { sql, type DuckSql, type Relation } from '../../../relation/relation.js';
+import { SourcePaths } from '../paths.js';
+import { child, parentOf } from '../../../storage/location.js';
+import type { Location, Store } from '../../../storage/store.js';
+import type { StreamSetup } from '../../../stream/context.js';
+import { limitsOf } from '../../../stream/definition.js';
+import { nextSequence, publish } from '../../../stream/ledger/compaction.js';
+import { hash53 } from './keys.js';
+import type { Ledger } from '../../../stream/ledger/ledger.js';
+import { filtered, named, standingRejects } from './rows.js';
+import type { Segment } from '../../../stream/ledger/segments.js';
+
+/** `batch_id` is the path's newest batch when it was missed: a file that came back and went again starts over. */
+const MISSING_ROWS = parseSchema('path STRING, batch_id BIGINT, since_ms BIGINT');
+const GENERATION_ROWS = parseSchema('path STRING, generation INT, batch_id BIGINT');
+const READ_ROWS = parseSchema('origin STRING, batch_id BIGINT');
+const PATH = parseSchema('path STRING');
+const PATH_KEY = parseSchema('path_key DOUBLE');
+const COUNT = parseSchema('count BIGINT');
+const CHUNK_ROWS = 8192;
+/** How many paths a frugal job can group at once. */
+const SHARE_ROWS = 65_536;
+
+/**
+ * Applies retention to the folded part of the ledger. It drops old rejects, the receipts of files that have been gone
+ * for the whole period, and old reads that a newer receipt of the same file has outdated.
+ */
+export async function expire(job: Job, setup: StreamSetup, ledger: Ledger): Promise<void> {
+  const { keepReceiptsMs, keepRejectsMs } = limitsOf(setup.definition);
+  const nowMs = Math.floor(setup.clock.now());
+  const [receiptsBefore, rejectsBefore] = [keepReceiptsMs, keepRejectsMs].map((keepMs) =>
+    Math.floor(Math.max(0, nowMs - keepMs)),
+  );
+  const { files, segments } = ledger;
+  const { receipts: all } = await ledger.rows(job);
+  const missing = await findMissing(job, setup, ledger, all, nowMs);
+  const expired = await job.materialize(filtered(missing, sql`WHERE since_ms < ${receiptsBefore}`));
+  const outdating = await inShares(
+    job,
+    ledger,
+    GENERATION_ROWS,
+    (inShare) => sql`SELECT path, generation, max(batch_id) FROM ${named(all)} WHERE ${inShare}
+      GROUP BY path, generation HAVING count(*) > 1 AND min(time_ms) < ${receiptsBefore}`,
+  );
+
+  const kept: Segment[] = [];
+  for (const segment of segments) {
+    const receipts = filtered(
+      await files.receipts(job, [segment]),
+      sql`ANTI JOIN ${named(expired)} USING (path)
+        ANTI JOIN ${named(outdating)} AS newer ON newer.path = r.path AND newer.generation = r.generation
+          AND newer.batch_id > r.batch_id AND r.time_ms < ${receiptsBefore}`,
+    );
+    // Withdrawn rejects go now, since the read that withdrew them may be going too.
+    const standing = await withoutWithdrawn(job, await files.rejects(job, [segment]), all);
+    const rejects = filtered(standing, sql`WHERE time_ms >= ${rejectsBefore}`);
+    const [receiptCount, rejectCount] = [await count(job, receipts), await count(job, rejects)];
+    if (receiptCount === segment.receipts && rejectCount === segment.rejects) kept.push(segment);
+    else if (receiptCount + rejectCount > 0) {
+      const keptRejects = rejectCount > 0 ? rejects : undefined;
+      kept.push(await files.write(job, nextSequence(ledger), receipts, keptRejects, { comeInRuns: true }));
+    }
+  }
+  const name = files.newName(nextSequence(ledger));
+  await files.publish(job, `${name}.missing.parquet`, filtered(missing, sql`WHERE since_ms >= ${receiptsBefore}`));
+  await publish(ledger, kept, { expiredAtMs: nowMs, missing: name });
+}
+
+/** Like `standingRejects`, but without holding the rejects' text in memory. */
+async function withoutWithdrawn(job: Job, rejects: Relation, receipts: Relation): Promise<Relation> {
+  const reads = { schema: READ_ROWS, sql: sql`SELECT DISTINCT origin, batch_id FROM ${named(rejects)}` };
+  const withdrawn = await job.materialize({
+    schema: READ_ROWS,
+    sql: sql`${reads.sql} EXCEPT ${standingRejects(reads, receipts).sql}`,
+  });
+  return filtered(rejects, sql`ANTI JOIN ${named(withdrawn)} USING (origin, batch_id)`);
+}
+
+/** The known paths with no file, and since when. A root that shows nothing may be unmounted, so it proves nothing. */
+async function findMissing(
+  job: Job,
+  setup: StreamSetup,
+  ledger: Ledger,
+  all: Relation,
+  nowMs: number,
+): Promise<Relation> {
+  const rootShows = await showsAnything(setup.lake.store, setup.places.source);
+  const present = await presentKeys(job, setup, all);
+  const isGone = rootShows ? sql`true` : sql`arg_max(ended, (generation, batch_id))`;
+  const { missing, through } = ledger.manifest;
+  const before = await ledger.files.read(job, missing ? [`${missing}.missing.parquet`] : [], MISSING_ROWS);
+  return inShares(job, ledger, MISSING_ROWS, (inShare) => {
+    const absent = sql`SELECT path, max(batch_id) AS batch_id FROM ${named(all)}
+      ANTI JOIN (SELECT * FROM ${named(present)} WHERE ${inShare}) USING (path_key)
+      WHERE ${inShare} GROUP BY path HAVING max(batch_id) <= ${through} AND ${isGone}`;
+    return sql`SELECT path, batch_id, coalesce(since_ms, ${nowMs})
+      FROM (${absent}) LEFT JOIN ${named(before)} USING (path, batch_id)`;
+  });
+}
+
+/** Runs a query for one share of the paths after another. `inShare` is a condition on `path_key`. */
+async function inShares(
+  job: Job,
+  ledger: Ledger,
+  schema: Schema,
+  query: (inShare: DuckSql) => DuckSql,
+): Promise<Relation> {
+  const shares = Math.floor(ledger.segments.reduce((rows, { receipts }) => rows + receipts, 0) / SHARE_ROWS) + 1;
+  const parts: Relation[] = [];
+  for (let share = 0; share < shares; share++) {
+    parts.push(await job.materialize({ schema, sql: query(sql`path_key::BIGINT % ${shares} = ${share}`) }));
+  }
+  return job.union(schema, parts);
+}
+
+/** The hashed paths of what lies in the receipts' folders. Where two share a hash, a receipt is only kept for longer. */
+async function presentKeys(job: Job, setup: StreamSetup, receipts: Relation): Promise<Relation> {
+  const paths = new SourcePaths(setup);
+  const onePerFolder = sql`SELECT any_value(path) FROM ${named(receipts)} GROUP BY regexp_replace(path, '/[^/]*$', '')`;
+  const keys: number[] = [];
+  for await (const chunk of job.stream({ schema: PATH, sql: onePerFolder })) {
+    for (const [path] of chunk as string[][]) {
+      for await (const page of setup.lake.store.list(parentOf(paths.locate(path)))) {
+        job.signal?.throwIfAborted();
+        for (const { name } of page) keys.push(hash53(child(parentOf(path), name)));
+      }
+    }
+  }
+  function* chunks(): Iterable<Row[]> {
+    for (let at = 0; at < keys.length; at += CHUNK_ROWS) yield keys.slice(at, at + CHUNK_ROWS).map((key) => [key]);
+  }
+  return job.load(PATH_KEY, chunks());
+}
+
+async function showsAnything(store: Store, folder: Location): Promise<boolean> {
+  for await (const page of store.list(folder)) if (page.length > 0) return true;
+  return false;
+}
+
+async function count(job: Job, rows: Relation): Promise<number> {
+  return Number((await job.collect({ schema: COUNT, sql: sql`SELECT count(*) FROM (${rows.sql})` }))[0][0]);
+}

@@ -1,0 +1,101 @@
+import type { Row } from '../../core/values.js';
+import { publishParquet } from '../../parquet/files.js';
+import { child } from '../../storage/location.js';
+import type { BatchRecord, BatchRejects } from '../checkpoint/record.js';
+import type { StreamSetup } from '../context.js';
+import type { Counts, Receipt, StoredReject } from '../../sources/files/receipts/receipt.js';
+import { REJECT_ROWS, rejectRow } from '../../sources/files/receipts/rows.js';
+import type { Tally } from '../contracts/stages.js';
+
+/** Up to this much goes into the batch record itself, which saves a small batch a write. */
+const INLINE_CHARS = 32 << 10;
+/** Beyond this, rejects leave memory for a file. Folding holds several copies of one such file. */
+const BUFFER_CHARS = 4 << 20;
+const CHARS_PER_REJECT = 200;
+
+/** Collects the rejects of one attempt, and what became of rows after the source had counted them. */
+export class BatchTally implements Tally {
+  droppedRows = 0;
+  private inputs: readonly { path: string; origin?: string }[] = [];
+  private soleInput: number | undefined;
+  private buffer: StoredReject[] = [];
+  private bufferChars = 0;
+  private readonly files: string[] = [];
+  private stored = 0;
+  private readonly lost = new Map<number, Omit<Counts, 'rows'>>();
+
+  constructor(
+    private readonly setup: StreamSetup,
+    private readonly batch: { batchId: number; timeMs: number; filePrefix: string },
+  ) {}
+
+  begin(inputs: readonly { path: string; origin?: string }[]): void {
+    this.inputs = inputs;
+  }
+
+  async reject(rejects: Parameters<Tally['reject']>[0]): Promise<void> {
+    for (const { input = this.soleInput } of rejects) if (input !== undefined) this.lostFrom(input).rejectedRows++;
+    await this.keep(rejects);
+  }
+
+  drop(input: number, rows: number): void {
+    this.lostFrom(input).droppedRows += rows;
+    this.droppedRows += rows;
+  }
+
+  async keep(rejects: Parameters<Tally['reject']>[0]): Promise<void> {
+    for (const { input = this.soleInput, line, text, reason } of rejects) {
+      const from = input === undefined ? undefined : this.inputs[input];
+      const path = from?.path ?? this.setup.lake.display(this.setup.places.source);
+      this.add({ path, line: line ?? null, text, reason, origin: from?.origin ?? null });
+    }
+    if (this.bufferChars > BUFFER_CHARS) await this.flush();
+  }
+
+  private add(reject: StoredReject): void {
+    this.buffer.push(reject);
+    this.bufferChars += reject.text.length + reject.reason.length + CHARS_PER_REJECT;
+  }
+
+  /** Goes on from a record that is being amended without its inputs. Rows can then be traced only if it had just one. */
+  resume({ rejects: { inline, files, count }, receipts }: BatchRecord): void {
+    const read = receipts.filter((receipt) => receipt.read);
+    this.inputs = receipts.map(({ path }) => ({ path }));
+    this.soleInput = read.length === 1 ? receipts.indexOf(read[0]) : undefined;
+    this.files.push(...files);
+    this.stored = count - inline.length;
+    for (const reject of inline) this.add(reject);
+  }
+
+  /** Makes the rejects durable, and takes the rows that were lost on the way off their receipts. */
+  async finish(receipts: Receipt[]): Promise<BatchRejects> {
+    if (this.bufferChars > INLINE_CHARS) await this.flush();
+    for (const [input, { rejectedRows, droppedRows }] of this.lost) {
+      for (const counts of [receipts[input], receipts[input]?.read]) {
+        if (!counts) continue;
+        counts.rows -= rejectedRows + droppedRows;
+        counts.rejectedRows += rejectedRows;
+        counts.droppedRows += droppedRows;
+      }
+    }
+    return { inline: this.buffer, files: this.files, count: this.stored + this.buffer.length };
+  }
+
+  private lostFrom(input: number): Omit<Counts, 'rows'> {
+    const counts = this.lost.get(input) ?? { rejectedRows: 0, droppedRows: 0 };
+    this.lost.set(input, counts);
+    return counts;
+  }
+
+  private async flush(): Promise<void> {
+    const { engine, lake, places } = this.setup;
+    const rows: Row[] = this.buffer.map((reject) => rejectRow(this.batch, this.stored++, reject));
+    const name = `${this.batch.filePrefix}-${this.files.length}.parquet`;
+    this.files.push(name);
+    [this.buffer, this.bufferChars] = [[], 0];
+    // A job of its own, since the batch's may be in the middle of a result.
+    await engine.withJob({ kind: 'stream' }, (job) =>
+      publishParquet(job, lake.store, child(places.checkpoint, 'rejects', name), { schema: REJECT_ROWS, rows }),
+    );
+  }
+}
