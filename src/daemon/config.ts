@@ -3,11 +3,12 @@ import { suggestion } from '../core/suggest.js';
 import { validate } from '../core/validate.js';
 import { checkedSpark } from '../spark/connect/address.js';
 import type { StoreConfig } from '../storage/store-config.js';
-import { parseDefinition, type StreamDefinition } from '../stream/definition.js';
+import type { StreamDefinition } from '../stream/definition.js';
 import type { Environment } from './config-file.js';
 import { type ConfigFile, ConfigFileSchema, LOG_LEVELS } from './config-schema.js';
 import { type Credential, parseCredentials, type Role } from './credentials.js';
 import { type Limits, resolveLimits } from './limits.js';
+import { parseDefinition } from './source-kinds.js';
 import { checkStreamName } from './stream-records.js';
 
 export interface Config {

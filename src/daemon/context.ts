@@ -1,11 +1,13 @@
 import type { Logger } from '../core/logger.js';
 import { systemClock } from '../core/time/clock.js';
 import { createEngine } from '../engine/engine.js';
+import { createProcessor } from '../processing/create-processor.js';
 import { Catalog } from '../sql/catalog.js';
 import { type LakeOptions, openLake } from '../storage/open-lake.js';
-import type { StreamContext } from '../stream/context.js';
+import type { StreamHost, StreamPlugins } from '../stream/contracts/setup.js';
 import { Tables } from '../table/tables.js';
 import type { Config } from './config.js';
+import { SOURCE_KINDS } from './source-kinds.js';
 import { storedUses } from './stored-uses.js';
 
 export interface ContextOptions extends LakeOptions {
@@ -14,7 +16,7 @@ export interface ContextOptions extends LakeOptions {
 }
 
 /** What streams and SQL share in one process. */
-export interface Context extends StreamContext {
+export interface Context extends StreamHost {
   close(): Promise<void>;
 }
 
@@ -44,11 +46,20 @@ export async function openContext(options: ContextOptions, logger: Logger): Prom
     streamUses: () => storedUses(lake),
     clock,
     logger,
-    spark: options.spark,
+    ...streamPlugins(options.spark),
     async close() {
       await tables.close();
       await engine.close();
       await lake.close();
     },
+  };
+}
+
+/** The Spark engine, and with it gRPC, is loaded only for a stream that asks for it. */
+export function streamPlugins(spark?: Config['spark']): StreamPlugins {
+  return {
+    sourceKinds: SOURCE_KINDS,
+    createProcessor,
+    delegateToEngine: async (...parts) => (await import('../spark/engine/engine.js')).onSpark(spark, ...parts),
   };
 }

@@ -86,7 +86,7 @@ export class LakeFiles {
   ): Promise<{ path: string; size: number; created: boolean }> {
     const location = await this.lake.resolve(path);
     const shown = this.lake.display(location);
-    if (sourcesOnly && !(await this.places()).some(({ source }) => isWithin(source, location))) {
+    if (sourcesOnly && !(await this.places()).some(({ source }) => source && isWithin(source, location))) {
       throw new SiltError('forbidden', 'FORBIDDEN', "The ingest token may upload only under a stream's source");
     }
     await this.checkWritable(location);

@@ -3,11 +3,13 @@ import { mapLimit, Mutex } from '../core/async.js';
 import { codeOf, isKind, messageOf, SiltError } from '../core/errors.js';
 import { suggestion } from '../core/suggest.js';
 import type { Location } from '../storage/store.js';
-import type { Places, StreamContext } from '../stream/context.js';
-import { parseDefinition, type StreamDefinition } from '../stream/definition.js';
+import type { Places } from '../stream/context.js';
+import type { StreamHost } from '../stream/contracts/setup.js';
+import type { StreamDefinition } from '../stream/definition.js';
 import { resolvePlaces } from '../stream/places.js';
 import { Stream } from '../stream/stream.js';
 import { type StreamEvent, type StreamMetrics, type StreamView, unloadedView } from '../stream/views.js';
+import { parseDefinition } from './source-kinds.js';
 import { checkStreamName, type Origin, type StreamRecord, StreamRecords } from './stream-records.js';
 
 const LOAD_CONCURRENCY = 16;
@@ -35,7 +37,7 @@ export class Registry {
   private readonly claims = new Map<Location, string>();
 
   constructor(
-    private readonly context: StreamContext,
+    private readonly context: StreamHost,
     private readonly scrub: (message: string) => string,
   ) {
     this.records = new StreamRecords(context.lake);

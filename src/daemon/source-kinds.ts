@@ -1,1 +1,15 @@
-export { parseDefinition, StreamDefinitionSchema } from '../stream/definition.js';
+import Type from 'typebox';
+import { deltaKind } from '../sources/delta/kind.js';
+import { fileKind } from '../sources/files/kind.js';
+import type { SourceKind } from '../stream/contracts/source-kind.js';
+import { definitionSchema, type StreamDefinition } from '../stream/definition.js';
+import { parseDefinitionWith } from '../stream/parse-definition.js';
+
+/** Where several kinds take a definition, the last one has it. Files take every definition, and so come first. */
+export const SOURCE_KINDS: readonly SourceKind[] = [fileKind, deltaKind];
+
+export const StreamDefinitionSchema = definitionSchema(Type.Union(SOURCE_KINDS.map(({ schema }) => schema)));
+
+export function parseDefinition(raw: unknown, what = 'Stream definition'): StreamDefinition {
+  return parseDefinitionWith(SOURCE_KINDS, raw, what);
+}

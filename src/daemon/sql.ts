@@ -2,16 +2,16 @@ import { SiltError } from '../core/errors.js';
 import type { Value } from '../core/values.js';
 import { DEFAULT_LIMITS } from '../sql/requests.js';
 import type { SqlService } from '../sql/service.js';
-import type { StreamContext } from '../stream/context.js';
-import { parseDefinition } from '../stream/definition.js';
+import type { StreamHost } from '../stream/contracts/setup.js';
 import { isYetToLand } from '../stream/file-names.js';
 import type { Stream } from '../stream/stream.js';
 import type { Limits } from './limits.js';
+import { parseDefinition } from './source-kinds.js';
 import { StreamRecords } from './stream-records.js';
 
 /** Loads the SQL service, which a daemon that only ingests never needs, and gives it the streams' table functions. */
 export async function openSql(
-  context: StreamContext,
+  context: StreamHost,
   findStream: (name: string) => Stream | Promise<Stream>,
   { queryTimeoutMs = DEFAULT_LIMITS.queryTimeoutMs }: Limits,
 ): Promise<SqlService> {
@@ -32,7 +32,7 @@ export async function openSql(
 }
 
 /** The stored streams, opened as they are asked for and never started: for SQL without a daemon. */
-export function storedStreams(context: StreamContext): { find(name: string): Promise<Stream>; close(): Promise<void> } {
+export function storedStreams(context: StreamHost): { find(name: string): Promise<Stream>; close(): Promise<void> } {
   const opened: Stream[] = [];
   return {
     async find(name) {

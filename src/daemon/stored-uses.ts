@@ -4,6 +4,8 @@ import { isKind } from '../core/errors.js';
 import type { StreamUse } from '../sql/stream-uses.js';
 import type { Lake } from '../storage/lake.js';
 import type { StreamDefinition } from '../stream/definition.js';
+import { kindOf } from '../stream/parse-definition.js';
+import { SOURCE_KINDS } from './source-kinds.js';
 import { StreamRecords } from './stream-records.js';
 
 const CONCURRENCY = 16;
@@ -14,8 +16,8 @@ export async function storedUses(lake: Lake): Promise<StreamUse[]> {
     const record = await records.read(name);
     if (!record) return [];
     const { source, sink } = record.definition as StreamDefinition;
-    const paths = source.format === 'delta' ? [] : [source.path, source.sourceArchiveDir];
-    const inputs = await Promise.all(paths.flatMap((path) => (path === undefined ? [] : lake.resolve(path))));
+    const paths = kindOf(SOURCE_KINDS, source).protectedPaths?.(source) ?? [];
+    const inputs = await Promise.all(paths.map((path) => lake.resolve(path)));
     return [{ name, sinkName: sink.table, inputs }];
   };
   // A stream that cannot be loaded shows that itself, and must not stop all maintenance.

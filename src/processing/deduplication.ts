@@ -2,12 +2,13 @@ import { field, LONG, type Schema, TIMESTAMP } from '../core/types.js';
 import { timeAt } from '../dialect/time-window.js';
 import type { Job } from '../engine/job.js';
 import { countRows } from '../engine/totals.js';
-import { allOf, aliased, column, type DuckSql, type Relation, sql, text } from '../relation/relation.js';
+import { aliased, allOf, column, type DuckSql, type Relation, sql, text } from '../relation/relation.js';
 import { project, where } from '../relation/select.js';
+import { arrivalOrder } from '../stream/ordering.js';
 import { verdictsOn } from './records.js';
 import type { KeyedState, StateUpdate } from './state/keyed-state.js';
 import { type Layout, schemaOf } from './state/layout.js';
-import { arrivalOrder, timestampAt, traceOf } from './trace.js';
+import { timestampAt, traceOf } from './trace.js';
 import { lateReason, sourceColumn, type Watermarks } from './watermark.js';
 
 /**

@@ -2,9 +2,8 @@ import { SiltError } from '../core/errors.js';
 import type { Schema } from '../core/types.js';
 import type { Job } from '../engine/job.js';
 import type { BatchRecord } from '../stream/checkpoint/record.js';
-import type { StreamSetup } from '../stream/context.js';
-import type { SinkSetup } from '../stream/sink/layout.js';
-import type { Attempt, Processed, Processor, SourceBatch } from '../stream/contracts/stages.js';
+import type { StreamSetup } from '../stream/contracts/setup.js';
+import type { Attempt, Processed, Processor, SinkSetup, SourceBatch } from '../stream/contracts/stages.js';
 import { Pass } from './pass.js';
 import { type Pipeline, pipelineOf, type Plan, planOf, translatorFor } from './pipeline.js';
 import { conversion, restoreLayout } from './state/layout.js';
@@ -15,7 +14,7 @@ import { checkNames } from './unknown-source.js';
 /** The watermark, then deduplication, then the query. */
 export class QueryProcessor implements Processor {
   readonly needsProvenance = true;
-  readonly plan: Plan;
+  private readonly plan: Plan;
 
   constructor(
     private readonly setup: StreamSetup,
@@ -26,6 +25,10 @@ export class QueryProcessor implements Processor {
     } catch (error) {
       throw inQuery(error);
     }
+  }
+
+  get aggregates(): boolean {
+    return this.plan.aggregating !== undefined;
   }
 
   async check(job: Job, input: Schema | undefined, last: BatchRecord | undefined): Promise<Schema | undefined> {

@@ -1,6 +1,6 @@
 import { field, INTEGER, LONG, type Schema, TIMESTAMP } from '../core/types.js';
 import { literal } from '../dialect/semantics/typed.js';
-import { column, sql, type DuckSql } from '../relation/relation.js';
+import { column, type DuckSql } from '../relation/relation.js';
 
 /**
  * Follows a record into every row that is made from it: its provenance, its number in the batch, from 1, and its event
@@ -27,11 +27,6 @@ export function traceOf({ schema }: { schema: Schema }): Trace {
   const own = schema.slice(0, -TRACE.length);
   const [input, line, number, time] = TRACE.map((_, i) => column(own.length + i));
   return { own, input, line, number, time };
-}
-
-/** One number that orders rows as they arrived: by input, then by line, then within the line. */
-export function arrivalOrder({ input, line, number }: Pick<Trace, 'input' | 'line' | 'number'>): DuckSql {
-  return sql`(CAST(${input} AS HUGEINT) * ${2n ** 96n} + CAST(${line} AS HUGEINT) * ${2n ** 40n} + ${number})`;
 }
 
 export function timestampAt(ms: number): DuckSql {

@@ -1,13 +1,11 @@
 import type { Logger } from '../core/logger.js';
 import type { Clock } from '../core/time/clock.js';
 import type { Engine } from '../engine/job.js';
-import type { SparkConfig } from '../spark/connect/address.js';
 import type { Catalog } from '../sql/catalog.js';
 import type { KnowsStreams } from '../sql/stream-uses.js';
 import type { Lake } from '../storage/lake.js';
 import type { Location } from '../storage/store.js';
 import type { Tables } from '../table/tables.js';
-import type { StreamDefinition } from './definition.js';
 
 /** What the streams of one process share. */
 export interface StreamContext extends KnowsStreams {
@@ -17,20 +15,26 @@ export interface StreamContext extends KnowsStreams {
   catalog: Catalog;
   clock: Clock;
   logger: Logger;
-  /** The cluster for `engine: spark`. */
-  spark?: SparkConfig;
 }
 
-export interface Places {
-  source: Location;
+/** Where a source is, as its kind resolves that from the definition. */
+export interface SourcePlaces {
+  /** Names the source for good: it is hashed into the stream's `appId` and its default checkpoint location. */
+  sourceId: string;
+  /** The file or folder, for a source that lies in the lake. */
+  source?: Location;
+  /** False if the folders below `source` are not read. */
+  isRecursive?: boolean;
+  /** The locations that the source itself writes to, by the option that names each. */
+  sourceWrites?: Record<string, Location | undefined>;
+}
+
+export interface Places extends SourcePlaces {
   sink: Location;
   checkpoint: Location;
-  archive?: Location;
 }
 
-/** One stream's definition with its paths resolved: all that its parts are built from. */
-export interface StreamSetup extends StreamContext {
-  name: string;
-  definition: StreamDefinition;
+/** A stream's context with its resolved locations: all that it takes to read and write the checkpoint location. */
+export interface LocatedStream extends StreamContext {
   places: Places;
 }

@@ -23,3 +23,8 @@ export function isYetToLand({ txns }: Snapshot, location: Location): boolean {
   const own = [...txns.values()].find(({ appId }) => appId.startsWith('silt:') && appId.includes(`:${file.stream}-`));
   return file.batchId > (own?.version ?? -1);
 }
+
+/** As in Hadoop, readers and VACUUM pass over a file or folder with such a name. */
+export function isHidden(name: string): boolean {
+  return name.startsWith('.') || name.startsWith('_');
+}

@@ -2,21 +2,22 @@ import { randomUUID } from 'node:crypto';
 import { Subject } from 'rxjs';
 import { messageOf } from '../core/errors.js';
 import { readIdentity } from './checkpoint/identity.js';
-import type { StreamContext, StreamSetup } from './context.js';
+import type { StreamContext } from './context.js';
+import type { StreamSetup } from './contracts/setup.js';
+import type { SourceStatus } from './contracts/stages.js';
 import type { StreamDefinition } from './definition.js';
 import type { PipelineEvent, Running } from './events.js';
-import type { Sighting } from '../sources/files/receipts/listing.js';
+import type { SeenInput } from './ledger/keeper.js';
 import { undoneWhileStopped } from './maintenance/undone.js';
 import { openStanding } from './open.js';
 import { ProgressLog } from './progress.js';
-import type { SourceStatus } from './contracts/stages.js';
 import { statusOf } from './status.js';
 import type { StreamEvent, StreamMetrics, StreamState, StreamView } from './views.js';
 
 /** What is shown of a stream while it has no execution to ask. */
 interface LastKnown {
   status?: SourceStatus;
-  sightings: Sighting[];
+  seenInputs: SeenInput[];
   /** The first batch that a RESTORE has undone, and the table version at which that was worked out. */
   undone?: { fromBatch?: number; asOfVersion?: number };
 }
@@ -31,7 +32,7 @@ export class StreamMonitor {
   private runId: string | undefined;
   private running: Running | undefined;
   private isTriggerActive = false;
-  private lastKnown: LastKnown = { sightings: [] };
+  private lastKnown: LastKnown = { seenInputs: [] };
 
   constructor(private readonly context: StreamContext) {}
 
@@ -57,7 +58,7 @@ export class StreamMonitor {
       case 'closing':
         this.lastKnown = {
           status: { ...event.execution.source.status(), notice: undefined },
-          sightings: this.sightings({ skipped: false }),
+          seenInputs: this.seenInputs({ skipped: false }),
           undone: { fromBatch: event.maintenance.undone.fromBatch },
         };
         this.running = undefined;
@@ -76,7 +77,7 @@ export class StreamMonitor {
   }
 
   reset(id: string): void {
-    [this.id, this.lastKnown] = [id, { sightings: [] }];
+    [this.id, this.lastKnown] = [id, { seenInputs: [] }];
     this.progress.recent.length = 0;
     this.enter('stopped');
   }
@@ -114,8 +115,8 @@ export class StreamMonitor {
     return { ...totals, backlogFiles, backlogBytes, oldestWaitingMs, lastCommitMs };
   }
 
-  sightings(options: { skipped: boolean }): Sighting[] {
-    return this.running ? (this.running.execution.source.sightings?.(options) ?? []) : this.lastKnown.sightings;
+  seenInputs(options: { skipped: boolean }): SeenInput[] {
+    return this.running ? (this.running.execution.source.seenInputs?.(options) ?? []) : this.lastKnown.seenInputs;
   }
 
   private sourceStatus(): SourceStatus | undefined {

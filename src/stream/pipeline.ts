@@ -16,8 +16,8 @@ import {
   takeWhile,
 } from 'rxjs';
 import type { Mutex } from '../core/async.js';
-import type { Run } from './batch/run.js';
 import { runBatch } from './batch/step.js';
+import type { Execution } from './contracts/execution.js';
 import type { PipelineEvent, Running } from './events.js';
 import { Maintenance } from './maintenance/maintenance.js';
 import { finallyAwait, oneAtATime, underLock, whenAborted } from './operators.js';
@@ -26,7 +26,7 @@ import { Trigger } from './trigger.js';
 
 export interface PipelineInputs {
   /** Recovers the stream from storage. The pipeline calls it at the start, and again after each failure. */
-  open(): Promise<Run>;
+  open(): Promise<Execution>;
   /** Asks for a look at the source, in addition to the source's own wake-ups. An error here fails the execution. */
   wakeups: Observable<void>;
   /** Each batch holds this lock, so that other work, such as accepting a replay, can run between two batches. */

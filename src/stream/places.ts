@@ -1,32 +1,28 @@
 import { createHash } from 'node:crypto';
-import { isHidden } from '../sources/files/names.js';
 import { isWithin, relativeTo } from '../storage/location.js';
 import type { Location } from '../storage/store.js';
 import type { Places, StreamContext } from './context.js';
+import type { StreamHost } from './contracts/setup.js';
 import { invalidDefinition, type StreamDefinition } from './definition.js';
+import { isHidden } from './file-names.js';
+import { kindOf } from './parse-definition.js';
 
 /** Where a definition's paths lie. Refuses a stream that would read what it writes. */
-export async function resolvePlaces(
-  name: string,
-  definition: StreamDefinition,
-  context: Pick<StreamContext, 'lake' | 'catalog'>,
-): Promise<Places> {
+export async function resolvePlaces(name: string, definition: StreamDefinition, context: StreamHost): Promise<Places> {
   const { lake } = context;
   const { checkpointLocation } = definition.sink;
-  const { sourceArchiveDir } = definition.source;
-  const source = await lake.resolve(definition.source.path);
+  const source = await kindOf(context.sourceKinds, definition.source).locate(definition.source, lake);
   const sink = await resolveSink(definition, context);
   // A name that is used again for other work must not meet the old offsets.
-  const digest = createHash('sha256').update(JSON.stringify([source, sink].map((each) => lake.display(each))));
+  const digest = createHash('sha256').update(JSON.stringify([source.sourceId, lake.display(sink)]));
   const places = {
-    source,
+    ...source,
     sink,
     checkpoint: checkpointLocation
       ? await lake.resolve(checkpointLocation)
       : lake.internal('checkpoints', `${name}-${digest.digest('hex').slice(0, 12)}`),
-    archive: sourceArchiveDir ? await lake.resolve(sourceArchiveDir) : undefined,
   };
-  checkOverlaps(definition, places, (location) => lake.display(location));
+  checkOverlaps(places, (location) => lake.display(location));
   return places;
 }
 
@@ -39,20 +35,19 @@ async function resolveSink(
   return (await catalog.lookup(name))?.location ?? catalog.managedLocation(name);
 }
 
-function checkOverlaps({ source: options }: StreamDefinition, places: Places, show: (at: Location) => string): void {
-  const { source, sink, checkpoint, archive } = places;
-  const written = { sink, 'sink.checkpointLocation': checkpoint, 'source.sourceArchiveDir': archive };
+function checkOverlaps(places: Places, show: (at: Location) => string): void {
+  const { source, sink, checkpoint, isRecursive = true, sourceWrites = {} } = places;
+  const written = { sink, 'sink.checkpointLocation': checkpoint, ...sourceWrites };
   for (const [option, location] of Object.entries(written)) {
-    if (location === undefined) continue;
+    if (source === undefined || location === undefined) continue;
     const below = relativeTo(source, location);
-    const isListed =
-      below === '' || (options.recursiveFileLookup !== false && below?.split('/').some(isHidden) === false);
+    const isListed = below === '' || (isRecursive && below?.split('/').some(isHidden) === false);
     if (isListed) {
       throw invalidDefinition(
         `${option}: ${show(location)} lies in the source ${show(source)}, so the stream would read what it writes`,
       );
     }
-    if (option !== 'source.sourceArchiveDir' && isWithin(location, source)) {
+    if (!(option in sourceWrites) && isWithin(location, source)) {
       throw invalidDefinition(`source.path: ${show(source)} lies in the stream's own ${option}, ${show(location)}`);
     }
   }

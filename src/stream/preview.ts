@@ -2,13 +2,14 @@ import type { Schema } from '../core/types.js';
 import type { Row } from '../core/values.js';
 import { isRelation, type Job, type RowSet } from '../engine/job.js';
 import { aliased, sql } from '../relation/relation.js';
-import { sampleFiles } from '../sources/files/read/sample.js';
 import { unstarted } from './batch/run.js';
-import type { StreamContext, StreamSetup } from './context.js';
+import type { StreamHost, StreamSetup } from './contracts/setup.js';
+import type { Attempt } from './contracts/stages.js';
 import type { StreamDefinition } from './definition.js';
-import type { RejectView } from '../sources/files/receipts/listing.js';
-import { createParts, createSource } from './parts.js';
-import type { Attempt, Tally } from './contracts/stages.js';
+import type { RejectView } from './listings.js';
+import { kindOf } from './parse-definition.js';
+import { createParts } from './parts.js';
+import type { RejectCollector } from './rejects/collector.js';
 
 const MAX_ROWS = 100;
 const MAX_REJECTS = 100;
@@ -20,19 +21,26 @@ export interface Preview {
 }
 
 /** What a definition makes of the first inputs. It writes nothing. */
-export async function preview(definition: StreamDefinition, context: StreamContext): Promise<Preview> {
+export async function preview(definition: StreamDefinition, context: StreamHost): Promise<Preview> {
   const nowhere = context.lake.internal('preview');
-  const places = { source: await context.lake.resolve(definition.source.path), sink: nowhere, checkpoint: nowhere };
-  const setup: StreamSetup = { ...context, name: 'preview', definition: { ...definition, engine: 'embedded' }, places };
+  const kind = kindOf(context.sourceKinds, definition.source);
+  const places = { ...(await kind.locate(definition.source, context.lake)), sink: nowhere, checkpoint: nowhere };
+  const setup: StreamSetup = {
+    ...context,
+    name: 'preview',
+    definition: { ...definition, engine: 'embedded' },
+    kind,
+    places,
+  };
   const parts = await createParts(setup);
   const rejects: Preview['rejects'] = [];
   let inputs: readonly { path: string }[] = [];
-  const keep: Tally['keep'] = async (more) => {
+  const keep: RejectCollector['keep'] = async (more) => {
     for (const { input = -1, line = null, text, reason } of more.slice(0, MAX_REJECTS - rejects.length)) {
-      rejects.push({ path: inputs[input]?.path ?? definition.source.path, line, text, reason });
+      rejects.push({ path: inputs[input]?.path ?? definition.source.path ?? places.sourceId, line, text, reason });
     }
   };
-  const tally: Tally = { begin: (named) => void (inputs = named), keep, reject: keep, drop: () => undefined };
+  const tally: RejectCollector = { begin: (named) => void (inputs = named), keep, reject: keep, drop: () => undefined };
   return context.engine.withJob({ kind: 'query' }, async (job) => {
     const provenance = parts.processor.needsProvenance;
     const attempt: Attempt = {
@@ -46,8 +54,8 @@ export async function preview(definition: StreamDefinition, context: StreamConte
       tally,
       isPreview: true,
     };
-    const source = await createSource(unstarted(setup), parts);
-    const batch = parts.decoder ? await sampleFiles(setup, parts.decoder, attempt) : await source.next(attempt);
+    const source = await kind.open(unstarted(setup), parts.decoder);
+    const batch = await (kind.preview?.(setup, attempt, parts.decoder) ?? source.next(attempt));
     const { schema, parts: sets } = await parts.processor.process(attempt, batch ?? source.empty(attempt));
     return { schema, rows: (await firstRows(job, sets)).map((row) => row.slice(0, schema.length)), rejects };
   });

@@ -1,5 +1,5 @@
-import type { Run } from './batch/run.js';
 import type { BatchReport } from './batch/step.js';
+import type { Execution } from './contracts/execution.js';
 import type { Progress } from './views.js';
 
 /** Spark's default for `spark.sql.streaming.numRecentProgressUpdates`. */
@@ -11,7 +11,7 @@ export class ProgressLog {
   readonly totals = { rows: 0, rejectedRows: 0, droppedRows: 0, batches: 0, retries: 0 };
   lastCommitMs: number | undefined;
 
-  add({ setup, identity, source, sink }: Run, runId: string, report: BatchReport): Progress {
+  add({ setup, identity, source, sink }: Execution, runId: string, report: BatchReport): Progress {
     const { record, inputRows, droppedRows, durationMs } = report;
     const before = this.recent.at(-1);
     const sinceMs = before ? record.timeMs - Date.parse(before.timestamp) : 0;
@@ -20,7 +20,7 @@ export class ProgressLog {
       inputRowsPerSecond: perSecond(inputRows, sinceMs),
       processedRowsPerSecond: perSecond(inputRows, durationMs.triggerExecution),
     };
-    const { backlogFiles, backlogBytes } = source.status();
+    const { backlogFiles = 0, backlogBytes = 0 } = source.status();
     const offset = report.offset ?? { logOffset: record.batchId };
     const progress: Progress = {
       id: identity.id,

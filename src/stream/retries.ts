@@ -16,8 +16,8 @@ import {
 } from 'rxjs';
 import { codeOf, messageOf, SiltError } from '../core/errors.js';
 import { OUT_OF_DATE, RIVAL } from './batch/mismatches.js';
-import type { Run } from './batch/run.js';
-import { limitsOf } from './definition.js';
+import type { Execution } from './contracts/execution.js';
+import { durationsOf } from './definition.js';
 import type { PipelineEvent } from './events.js';
 import { whenAborted } from './operators.js';
 
@@ -36,7 +36,7 @@ export function retryWithBackOff(stop: AbortSignal): MonoTypeOperatorFunction<Pi
     new Observable((subscriber) => {
       const failuresByCode = new Map<string | undefined, number>();
       let failedAtMs = 0;
-      let execution: Run | undefined;
+      let execution: Execution | undefined;
       const observe = (event: PipelineEvent): void => {
         if (event.type === 'opened') execution = event.execution;
         if (event.type === 'committed') failuresByCode.clear();
@@ -66,8 +66,8 @@ function mayPass(error: unknown, failures: number): boolean {
 }
 
 /** Emits once the other daemon that runs this stream has stopped recording batches. */
-function otherDaemonIdle({ offsets, setup }: Run): Observable<unknown> {
-  return interval(TAKEOVER_MS + limitsOf(setup.definition).triggerMs).pipe(
+function otherDaemonIdle({ offsets, setup }: Execution): Observable<unknown> {
+  return interval(TAKEOVER_MS + durationsOf(setup.definition).triggerMs).pipe(
     startWith(0),
     switchMap(() => offsets.slots().then((slots) => JSON.stringify(slots.at(-1)), messageOf)),
     pairwise(),

@@ -4,8 +4,7 @@ import { sameName } from '../core/types.js';
 import type { Snapshot } from '../delta/snapshot.js';
 import { readOffsets } from './batch/recovery.js';
 import { appIdPrefix, type Identity, readIdentity, resetIdentity } from './checkpoint/identity.js';
-import type { StreamSetup } from './context.js';
-import { ensureBaseline } from './open.js';
+import type { StreamSetup } from './contracts/setup.js';
 
 export interface ResetRequest {
   from: 'beginning' | 'now';
@@ -19,18 +18,15 @@ export function checkUpdate(before: StreamSetup | undefined, after: StreamSetup)
     const message = `${option} cannot change (it is ${was}). Delete stream ${after.name} and create it again, or make another`;
     throw new SiltError('conflict', 'INCOMPATIBLE_UPDATE', message);
   };
-  const places = { source: 'source.path', sink: 'The sink', checkpoint: 'sink.checkpointLocation' } as const;
-  for (const place of ['source', 'sink', 'checkpoint'] as const) {
-    if (before.places[place] !== after.places[place]) refuse(places[place], before.lake.display(before.places[place]));
-  }
+  const { places, lake, kind } = before;
+  if (places.sourceId !== after.places.sourceId) refuse(places.source ? 'source.path' : 'The source', places.sourceId);
+  if (places.sink !== after.places.sink) refuse('The sink', lake.display(places.sink));
+  if (places.checkpoint !== after.places.checkpoint) refuse('sink.checkpointLocation', lake.display(places.checkpoint));
   const [was, is] = [before, after].map(({ definition }) => definition.sink.partitionBy ?? []);
   if (was.length !== is.length || was.some((name, i) => !sameName(name, is[i]))) {
     refuse('sink.partitionBy', was.join(', ') || 'empty');
   }
-  const [from, to] = [before, after].map(({ definition }) =>
-    definition.source.format === 'delta' ? 'delta' : 'for files',
-  );
-  if (from !== to) refuse('source.format', from);
+  if (kind !== after.kind) refuse('source.format', `for ${kind.label}`);
 }
 
 export async function reset(setup: StreamSetup, { from, force = false }: ResetRequest): Promise<Identity> {
@@ -42,7 +38,7 @@ export async function reset(setup: StreamSetup, { from, force = false }: ResetRe
   }
   const ownedTable = snapshot && (await hasCreated(setup, snapshot)) ? snapshot.metadata.id : undefined;
   const identity = await resetIdentity(setup, snapshot, { skipExisting: from === 'now', ownedTable });
-  await ensureBaseline(setup, identity);
+  await setup.kind.pinStart?.(setup, identity);
   return identity;
 }
 
@@ -56,7 +52,7 @@ async function hasCreated(setup: StreamSetup, { metadata }: Snapshot): Promise<b
     );
   };
   const byLog = async (): Promise<boolean> => {
-    const prefix = appIdPrefix(setup.lake.display(setup.places.source));
+    const prefix = appIdPrefix(setup.places.sourceId);
     for await (const { txns } of setup.tables.open(setup.places.sink).log.commits(0, 0)) {
       if (txns.some(({ appId }) => appId.startsWith(prefix))) return true;
     }

@@ -16,7 +16,7 @@ import {
   throwError,
 } from 'rxjs';
 import { Mutex } from '../core/async.js';
-import type { Run } from './batch/run.js';
+import type { Execution } from './contracts/execution.js';
 import type { PipelineEvent, Running } from './events.js';
 import { pipeline } from './pipeline.js';
 import { hasReached } from './trigger.js';
@@ -34,7 +34,7 @@ export class Runner {
   private readonly faults = new Subject<unknown>();
   private readonly stopper = new AbortController();
 
-  constructor(open: () => Promise<Run>) {
+  constructor(open: () => Promise<Execution>) {
     this.events.subscribe({
       next: (event) => {
         if (event.type === 'opened') this.running.next(event);
@@ -48,7 +48,7 @@ export class Runner {
     pipeline({ open, wakeups, batchLock: this.batchLock, stop: this.stopper.signal }).subscribe(this.events);
   }
 
-  get execution(): Run | undefined {
+  get execution(): Execution | undefined {
     return this.running.value?.execution;
   }
 

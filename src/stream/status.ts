@@ -18,6 +18,7 @@ export function statusOf(facts: Facts): StreamStatus {
     message: messageFor(facts),
     isDataAvailable: (state === 'active' || state === 'retrying') && (hasWork || isTriggerActive),
     isTriggerActive,
+    lag: source?.lag,
     backlogFiles,
     backlogBytes,
     ignoredFields,

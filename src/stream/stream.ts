@@ -3,19 +3,19 @@ import { Mutex } from '../core/async.js';
 import { SiltError } from '../core/errors.js';
 import type { Job } from '../engine/job.js';
 import type { Relation } from '../relation/relation.js';
-import type { Places, StreamContext, StreamSetup } from './context.js';
+import type { Places } from './context.js';
+import type { StreamHost, StreamSetup } from './contracts/setup.js';
+import type { ReplayOutcome, ReplayRequest } from './contracts/stages.js';
 import type { StreamDefinition } from './definition.js';
 import type { Ledger } from './ledger/ledger.js';
-import * as listings from '../sources/files/receipts/listing.js';
 import { logPipeline } from './logging.js';
 import { StreamMonitor } from './monitor.js';
 import { checkDefinition, openRun, openStanding, prepare, setUp } from './open.js';
-import { pushRecords } from '../sources/files/push.js';
-import type { ReplayRequest } from '../sources/files/replay/plans.js';
-import { type ReplayOutcome, requestReplay } from '../sources/files/replay/request.js';
+import { requestReplay } from './replay.js';
 import { checkUpdate, reset, type ResetRequest } from './revise.js';
 import { Runner } from './runner.js';
 import type { Progress, StreamEvent, StreamMetrics, StreamState, StreamView } from './views.js';
+import * as listings from './listings.js';
 
 /** What an operator can do with one stream. All that lasts is in storage, so any call can be repeated after a crash. */
 export class Stream {
@@ -29,7 +29,7 @@ export class Stream {
   constructor(
     readonly name: string,
     public definition: StreamDefinition,
-    private readonly context: StreamContext,
+    private readonly context: StreamHost,
   ) {
     this.monitor = new StreamMonitor(context);
     this.events = this.monitor.events;
@@ -116,7 +116,8 @@ export class Stream {
   }
 
   async pushRecords(bytes: Buffer, idempotencyKey?: string): Promise<{ path: string }> {
-    return pushRecords(await this.resolved(), bytes, idempotencyKey, () => this.ledger());
+    const setup = await this.resolved();
+    return setup.kind.push(setup, { bytes, idempotencyKey }, async () => (await this.ledger()).keeper);
   }
 
   /** Brings `view` up to date with what is stored. It never rejects. */
@@ -140,10 +141,10 @@ export class Stream {
     return this.monitor.metrics();
   }
 
-  async files(query: listings.FilesQuery = {}): ReturnType<typeof listings.pageOfFiles> {
+  async files(query: listings.InputsQuery = {}): ReturnType<typeof listings.pageOfInputs> {
     const ledger = await this.ledger();
-    const sightings = this.monitor.sightings({ skipped: query.state === 'ignored' || Boolean(query.path) });
-    return this.context.engine.withJob({ kind: 'query' }, (job) => listings.pageOfFiles(job, ledger, sightings, query));
+    const seen = this.monitor.seenInputs({ skipped: query.state === 'ignored' || Boolean(query.path) });
+    return this.context.engine.withJob({ kind: 'query' }, (job) => listings.pageOfInputs(job, ledger, seen, query));
   }
 
   async rejects(query: listings.PageQuery = {}): ReturnType<typeof listings.pageOfRejects> {
@@ -152,7 +153,7 @@ export class Stream {
   }
 
   async filesRelation(job: Job): Promise<Relation> {
-    return listings.filesRelation(job, await this.ledger(), this.monitor.sightings({ skipped: false }));
+    return listings.inputsRelation(job, await this.ledger(), this.monitor.seenInputs({ skipped: false }));
   }
 
   async rejectsRelation(job: Job): Promise<Relation> {

@@ -1,8 +1,8 @@
 import { defer, type Observable, of, switchMap, timer } from 'rxjs';
-import type { Run } from './batch/run.js';
 import { hasWork, wantsEmptyBatch } from './batch/step.js';
-import { limitsOf } from './definition.js';
+import type { Execution } from './contracts/execution.js';
 import type { Mark } from './contracts/stages.js';
+import { durationsOf } from './definition.js';
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -18,8 +18,8 @@ export class Trigger {
   /** True if the last batch outlasted its interval and left a backlog. As in Spark, the next one then starts at once. */
   private isBehind = false;
 
-  constructor(private readonly execution: Run) {
-    this.intervalMs = limitsOf(execution.setup.definition).triggerMs;
+  constructor(private readonly execution: Execution) {
+    this.intervalMs = durationsOf(execution.setup.definition).triggerMs;
   }
 
   /** Emits true when a batch should start, or false if an interval would pass with nothing to do. */
@@ -52,6 +52,6 @@ export class Trigger {
 }
 
 /** True when all input up to the target is committed or has a reason to wait, and the watermark needs no further batch. */
-export function hasReached(execution: Run, target: Mark): boolean {
+export function hasReached(execution: Execution, target: Mark): boolean {
   return execution.pending.length === 0 && target.reached() && !wantsEmptyBatch(execution);
 }

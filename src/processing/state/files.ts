@@ -3,11 +3,12 @@ import { field, LONG, TIMESTAMP } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
 import { borrowAll } from '../../parquet/files.js';
 import { readParquet } from '../../parquet/read.js';
-import { aliased, column, duckType, sql, text, type Relation } from '../../relation/relation.js';
+import { aliased, column, duckType, type Relation, sql, text } from '../../relation/relation.js';
 import { child } from '../../storage/location.js';
 import type { Location, Store } from '../../storage/store.js';
-import { schemaOf, type Layout } from './layout.js';
-import { hasBounds, rowsIn, storeBounds, type StateFile } from './runs.js';
+import { hasBounds } from '../../stream/ordering.js';
+import { type Layout, schemaOf } from './layout.js';
+import { rowsIn, type StateFile, storeBounds } from './runs.js';
 
 /** What the look-up of one key reads from a run. */
 const ROW_GROUP_ROWS = 16_384;

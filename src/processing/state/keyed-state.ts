@@ -3,14 +3,22 @@ import type { Value } from '../../core/values.js';
 import { literal } from '../../dialect/translate.js';
 import type { Job } from '../../engine/job.js';
 import { countRows } from '../../engine/totals.js';
-import { allOf, aliased, column, joinSql, sql, type DuckSql, type Relation } from '../../relation/relation.js';
+import { aliased, allOf, column, type DuckSql, joinSql, type Relation, sql } from '../../relation/relation.js';
 import { columnsOf, sameKeys, where } from '../../relation/select.js';
 import { unionAll } from '../../relation/union.js';
+import { hasBounds } from '../../stream/ordering.js';
 import { timestampAt } from '../trace.js';
 import type { StateFolder } from './files.js';
-import { conversion, restoreLayout, sameLayout, schemaOf, storeLayout } from './layout.js';
-import type { Layout, StoredLayout } from './layout.js';
-import { firstToMerge, hasBounds, mayHold, rowsIn, type Run, type StateFile } from './runs.js';
+import {
+  conversion,
+  type Layout,
+  restoreLayout,
+  sameLayout,
+  schemaOf,
+  type StoredLayout,
+  storeLayout,
+} from './layout.js';
+import { firstToMerge, mayHold, rowsIn, type Run, type StateFile } from './runs.js';
 
 /** One operator's state as a batch left it. A stored format. */
 export interface StoredState {

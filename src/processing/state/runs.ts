@@ -1,5 +1,4 @@
 /** What is known of state files without reading them. */
-import { isIntegral, type DataType } from '../../core/types.js';
 import type { Value } from '../../core/values.js';
 
 /** A Parquet file in the checkpoint location's `state/`, sorted by key. A stored format. */
@@ -42,10 +41,6 @@ export function firstToMerge(runs: readonly Run[], newRows: number): number {
 }
 
 /** Types whose order is the same in Parquet statistics, in DuckDB and here. NaN rules out the floats. */
-export function hasBounds(type: DataType): boolean {
-  return isIntegral(type) || ['string', 'decimal', 'date', 'timestamp', 'timestamp_ntz'].includes(type.kind);
-}
-
 export function storeBounds(low: Value, high: Value): StateFile['keys'] {
   const bounds: [string, string] = [String(low), String(high)];
   return low === null || bounds.some((each) => each.length > MAX_BOUND_LENGTH) ? undefined : bounds;

@@ -6,12 +6,13 @@ import type { Snapshot } from '../../delta/snapshot.js';
 import { firstColumns } from '../../relation/select.js';
 import type { Identity } from '../../stream/checkpoint/identity.js';
 import type { BatchRecord } from '../../stream/checkpoint/record.js';
-import type { StreamSetup } from '../../stream/context.js';
-import { invalidDefinition, type Limits, limitsOf } from '../../stream/definition.js';
 import type { Attempt, Mark, Source, SourceBatch, SourceStatus } from '../../stream/contracts/stages.js';
+import { invalidDefinition } from '../../stream/definition.js';
 import { assertFeed } from '../../table/change-feed.js';
 import type { Table } from '../../table/table.js';
+import { type BatchLimits, batchLimitsOf } from '../batch-limits.js';
 import { type DeltaPosition, deltaPosition, isBefore, type Offset, shownOffset, versionBefore } from './offsets.js';
+import type { DeltaSetup } from './options.js';
 import { type Bounds, Planner, type Stretch } from './planner.js';
 import { dataLost, findLost, readAdded, readChanged, sourceSchema } from './reading.js';
 import { checkOptions, startOf } from './start.js';
@@ -29,7 +30,7 @@ export class DeltaSource implements Source {
   readonly wakeups: Observable<void>;
   private readonly table: Table;
   private readonly planner: Planner;
-  private readonly limits: Limits;
+  private readonly limits: BatchLimits;
   /** The table's newest version as last seen, or -1 for no table. Undefined when `next` must look for itself. */
   private head: number | undefined;
   /** The newest version that holds nothing more to read. */
@@ -40,7 +41,7 @@ export class DeltaSource implements Source {
   private columns: Schema = [];
 
   constructor(
-    private readonly setup: StreamSetup,
+    private readonly setup: DeltaSetup,
     private readonly identity: Identity,
     newest: BatchRecord | undefined,
   ) {
@@ -49,7 +50,7 @@ export class DeltaSource implements Source {
     this.table = tables.open(places.source);
     this.description = `DeltaSource[${this.table.name}]`;
     this.planner = new Planner(this.table, definition.source);
-    this.limits = limitsOf(definition);
+    this.limits = batchLimitsOf(definition.source);
     const position = deltaPosition(newest);
     this.tableId = position?.tableId;
     this.through = position ? versionBefore(position.to) : -1;
@@ -134,7 +135,13 @@ export class DeltaSource implements Source {
 
   status(): SourceStatus {
     const notice = this.head === -1 ? `Waiting for the Delta table ${this.table.name} to be created` : undefined;
-    return { notice, hasWork: this.through < (this.head ?? -1), backlogFiles: 0, backlogBytes: 0 };
+    const amount = Math.max(0, (this.head ?? -1) - this.through);
+    return { notice, hasWork: amount > 0, lag: { amount, unit: 'commits' } };
+  }
+
+  async replay(): Promise<never> {
+    const message = 'A table as the source has no replay. Reset the stream, with startingVersion set';
+    throw new SiltError('conflict', 'REPLAY_REFUSED', message);
   }
 
   /** A table that is not the one that was read so far is left for `next` to fail on. */

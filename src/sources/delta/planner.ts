@@ -4,10 +4,10 @@ import { type AddFile, noActions, totalSize } from '../../delta/actions.js';
 import type { TableLayout } from '../../delta/features.js';
 import type { Commit } from '../../delta/history.js';
 import type { Snapshot } from '../../delta/snapshot.js';
-import type { SourceDefinition } from '../../stream/definition.js';
 import { assertFeed, isReadableAs } from '../../table/change-feed.js';
 import type { Table } from '../../table/table.js';
 import { isBefore, type Offset } from './offsets.js';
+import type { DeltaOptions } from './options.js';
 
 export interface Bounds {
   /** The batch ends here at the latest. */
@@ -31,7 +31,7 @@ export class Planner {
 
   constructor(
     private readonly table: Table,
-    private readonly options: SourceDefinition,
+    private readonly options: DeltaOptions,
   ) {}
 
   /** Commits that bring no rows are passed over, so `to` may have moved although there is nothing to read. */

@@ -5,16 +5,16 @@ import type { Snapshot } from '../../delta/snapshot.js';
 import { readIfExists } from '../../storage/helpers.js';
 import { child } from '../../storage/location.js';
 import type { Identity } from '../../stream/checkpoint/identity.js';
-import type { StreamSetup } from '../../stream/context.js';
-import { invalidDefinition, type SourceDefinition } from '../../stream/definition.js';
+import { invalidDefinition } from '../../stream/definition.js';
 import type { Table } from '../../table/table.js';
 import type { Offset } from './offsets.js';
+import type { DeltaOptions, DeltaSetup } from './options.js';
 
 const FORMAT_VERSION = 1;
 /** In the checkpoint location: the version that was next when the stream was told to start from now. A stored format. */
 const FILE = 'start';
 
-export function checkOptions(source: SourceDefinition): void {
+export function checkOptions(source: DeltaOptions): void {
   if (source.startingVersion !== undefined && source.startingTimestamp !== undefined) {
     throw invalidDefinition('source takes startingVersion or startingTimestamp, not both');
   }
@@ -26,7 +26,7 @@ export function checkOptions(source: SourceDefinition): void {
 }
 
 /** Fixes what "now" means, so that commits made before the first batch is recorded are not passed over after a restart. */
-export async function pinStart(setup: StreamSetup, identity: Identity): Promise<void> {
+export async function pinStart(setup: DeltaSetup, identity: Identity): Promise<void> {
   const { lake, places, tables } = setup;
   if (!startsNow(setup, identity) || (await readPin(setup)) !== undefined) return;
   const version = ((await tables.open(places.source).log.latest())?.version ?? -1) + 1;
@@ -35,7 +35,7 @@ export async function pinStart(setup: StreamSetup, identity: Identity): Promise<
 
 /** Undefined while the table has no commit as late as `startingTimestamp`. */
 export async function startOf(
-  setup: StreamSetup,
+  setup: DeltaSetup,
   identity: Identity,
   table: Table,
   latest: Snapshot,
@@ -49,17 +49,17 @@ export async function startOf(
   return version <= latest.version ? { version, index: 0 } : undefined;
 }
 
-function startsNow({ definition }: StreamSetup, { skipExisting }: Identity): boolean {
+function startsNow({ definition }: DeltaSetup, { skipExisting }: Identity): boolean {
   return skipExisting || definition.source.startingVersion === 'latest';
 }
 
-async function readPin({ lake, places }: StreamSetup): Promise<number | undefined> {
+async function readPin({ lake, places }: DeltaSetup): Promise<number | undefined> {
   const location = child(places.checkpoint, FILE);
   const bytes = await readIfExists(lake.store, location);
   return bytes && decodeVersioned<{ version: number }>(bytes, FORMAT_VERSION, lake.display(location)).version;
 }
 
-function startingMs({ startingTimestamp }: SourceDefinition): number | undefined {
+function startingMs({ startingTimestamp }: DeltaOptions): number | undefined {
   if (startingTimestamp === undefined) return undefined;
   const micros = parseTimestampText(startingTimestamp, true);
   if (micros !== undefined) return Number(micros) / 1000;

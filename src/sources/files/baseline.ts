@@ -3,20 +3,24 @@ import { isKind } from '../../core/errors.js';
 import type { Row } from '../../core/values.js';
 import { child } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
-import type { StreamSetup } from '../../stream/context.js';
+import { unstarted } from '../../stream/batch/run.js';
+import { ENTRY_ROWS } from '../../stream/entry.js';
 import { nextSequence, publish } from '../../stream/ledger/compaction.js';
-import type { Ledger } from '../../stream/ledger/ledger.js';
-import { NO_COUNTS, type Receipt } from './receipts/receipt.js';
-import { RECEIPT_ROWS, receiptRow } from './receipts/rows.js';
 import { Content, hasMoved } from './content.js';
-import { skipReason } from './names.js';
-import { SourcePaths } from './paths.js';
 import { walk } from './discover/tree.js';
+import { skipReason } from './names.js';
+import type { FileSetup } from './options.js';
+import { SourcePaths } from './paths.js';
+import { NO_COUNTS, type Receipt } from './receipts/receipt.js';
+import { receiptRow } from './receipts/rows.js';
 
 const PAGE_FILES = 1000;
 
-/** Starts a ledger with the files that the source holds now, so that only what comes later is read. */
-export async function passOverExisting(setup: StreamSetup, ledger: Ledger): Promise<void> {
+/** Starts a ledger with the files that the source holds now, so that only what comes later is read. A ledger that exists stays. */
+export async function passOverExisting(setup: FileSetup): Promise<void> {
+  const { ledger } = unstarted(setup);
+  await ledger.load();
+  if (ledger.manifest.sequence > 0) return;
   const { lake, places, definition, engine, clock } = setup;
   const paths = new SourcePaths(setup);
   const locations: Location[] = [];
@@ -57,12 +61,7 @@ export async function passOverExisting(setup: StreamSetup, ledger: Ledger): Prom
     }
   }
   await engine.withJob({ kind: 'stream' }, async (job) => {
-    const segment = await ledger.files.write(
-      job,
-      nextSequence(ledger),
-      await job.load(RECEIPT_ROWS, pages()),
-      undefined,
-    );
+    const segment = await ledger.files.write(job, nextSequence(ledger), await job.load(ENTRY_ROWS, pages()), undefined);
     await publish(ledger, segment.receipts > 0 ? [segment] : []);
   });
 }

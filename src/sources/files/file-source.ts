@@ -2,40 +2,39 @@ import { EMPTY, map, merge, type Observable, startWith, Subject, switchMap, time
 import type { Schema } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
 import type { Decoder } from '../../formats/decoder.js';
+import { newestRecord } from '../../stream/batch/run.js';
 import type { BatchRecord } from '../../stream/checkpoint/record.js';
-import type { StreamSetup } from '../../stream/context.js';
-import { limitsOf } from '../../stream/definition.js';
-import type { Ledger } from '../../stream/ledger/ledger.js';
-import type { Sighting } from './receipts/listing.js';
-import { keyOf, type Receipt } from './receipts/receipt.js';
-import { nextTasks, type ReplayPlan, type ReplayProgress, tasksDone } from './replay/plans.js';
-import type { Attempt, Mark, Source, SourceBatch, SourceStatus } from '../../stream/contracts/stages.js';
-import { Backlog, type Item } from './discover/backlog.js';
+import type { Execution, StoredProgress } from '../../stream/contracts/execution.js';
+import type {
+  Attempt,
+  Mark,
+  ReplayOutcome,
+  ReplayRequest,
+  Source,
+  SourceBatch,
+  SourceStatus,
+} from '../../stream/contracts/stages.js';
+import type { SeenInput } from '../../stream/ledger/keeper.js';
 import { Cleaner } from './clean/cleaner.js';
+import { Backlog, type Item } from './discover/backlog.js';
 import { Discovery, type FileMark } from './discover/discovery.js';
-import { KeptSchema } from './read/kept-schema.js';
-import { type FileInput, readNewInput } from './read/new-input.js';
-import { Notes } from './receipts/notes.js';
-import { SourcePaths } from './paths.js';
 import { isUndisturbed, planFiles, type PlannerContext } from './identify/planner.js';
 import { ReadAhead } from './identify/read-ahead.js';
-import { recordsIn } from './read/reading.js';
+import { type FileSetup, limitsOf } from './options.js';
+import { SourcePaths } from './paths.js';
+import { type FilePosition, filePosition } from './position.js';
+import { KeptSchema } from './read/kept-schema.js';
+import { type FileInput, readNewInput } from './read/new-input.js';
+import type { FileLedger } from './receipts/file-ledger.js';
+import { Notes } from './receipts/notes.js';
+import { keyOf, type Receipt, receiptsIn, recordsIn } from './receipts/receipt.js';
+import { nextTasks, type ReplayPlan, tasksDone, unfinishedPlan } from './replay/plans.js';
 import { readAgain, readReplay } from './replay/recorded-input.js';
+import { planReplay } from './replay/request.js';
 
 const MAX_IGNORED_FIELDS = 100;
 /** Node's timers cannot wait longer than some 24 days. */
 const MAX_TIMER_MS = 86_400_000;
-
-/** What a file source keeps in each batch record; the files themselves are in its receipts. A stored format. */
-export interface FilePosition {
-  schema?: Schema;
-  ignoredFields?: string[];
-  replay?: ReplayProgress;
-}
-
-export function filePosition(record: BatchRecord | undefined): FilePosition {
-  return (record?.position ?? {}) as FilePosition;
-}
 
 /** A folder of files, or one file, as a stream's source. */
 export class FileSource implements Source {
@@ -46,14 +45,15 @@ export class FileSource implements Source {
   private readonly kept: KeptSchema;
   /** Emits when a file may have been given a time to wait for. */
   private readonly parked = new Subject<void>();
-  private plan: ReplayPlan | undefined;
   private ignoredFields: string[];
 
   constructor(
-    private readonly setup: StreamSetup,
-    ledger: Ledger,
+    private readonly setup: FileSetup,
+    ledger: FileLedger,
     private readonly decoder: Decoder,
     last: BatchRecord | undefined,
+    /** The replay that has tasks left, if there is one. */
+    private plan: ReplayPlan | undefined,
   ) {
     const { lake, engine, clock, definition } = setup;
     const { latestFirst = false, cleanSource = 'off', allowOverwrites = true } = definition.source;
@@ -152,23 +152,25 @@ export class FileSource implements Source {
 
   status(): SourceStatus {
     const { backlog, cleaner } = this.context;
+    const totals = backlog.totals();
     return {
       notice: this.discovery.notice ?? cleaner?.notice,
       hasWork: backlog.queued > 0 || this.plan !== undefined,
-      ...backlog.totals(),
+      lag: { amount: totals.backlogFiles, unit: 'files' },
+      ...totals,
       waitingSinceMs: backlog.waitingSinceMs(),
       ignoredFields: this.ignoredFields,
     };
   }
 
-  sightings(options: { skipped: boolean }): Sighting[] {
+  seenInputs(options: { skipped: boolean }): SeenInput[] {
     const { notes, backlog } = this.context;
     const all = [...this.discovery.sightings(options), ...notes.sightings(), ...backlog.sightings()];
     return [...new Map(all.map((sighting) => [sighting.path, sighting])).values()];
   }
 
-  replay(plan: ReplayPlan): void {
-    this.plan = plan;
+  replay(execution: Execution, request: ReplayRequest): Promise<ReplayOutcome> {
+    return planReplay(execution, this.context.ledger, request, (plan) => (this.plan = plan));
   }
 
   pinAsText(path: readonly string[]): boolean {
@@ -259,9 +261,9 @@ export class FileSource implements Source {
     return [...byKey.values()];
   }
 
-  private noteLanded({ receipts, position }: SourceBatch): void {
-    this.ignoredFields = (position as FilePosition).ignoredFields ?? [];
-    for (const { path, read } of receipts.slice(-128)) {
+  private noteLanded(batch: SourceBatch): void {
+    this.ignoredFields = (batch.position as FilePosition).ignoredFields ?? [];
+    for (const { path, read } of receiptsIn(batch).slice(-128)) {
       if (read)
         this.discovery.lister.noteActive(this.context.paths.locate(path), { hasGrown: read.from !== undefined });
     }
@@ -278,4 +280,19 @@ export class FileSource implements Source {
 
 function limitOf(mark: Mark | undefined): number | undefined {
   return (mark as FileMark | undefined)?.upTo;
+}
+
+export async function openFileSource(
+  stored: StoredProgress<FileSetup, FileLedger>,
+  decoder: Decoder,
+): Promise<FileSource> {
+  const { setup, ledger } = stored;
+  const newest = newestRecord(stored);
+  return new FileSource(
+    setup,
+    ledger.keeper,
+    decoder,
+    newest,
+    await unfinishedPlan(setup, filePosition(newest).replay),
+  );
 }

@@ -1,15 +1,12 @@
 /** What the name of a file says about it. */
 import { createHash, randomUUID } from 'node:crypto';
+import { isHidden } from '../../stream/file-names.js';
 
 const PUSHED = 'silt-push-';
 const LATE = '.silt-late-';
 const CLEANING = /^\.silt-cleaning\.(\d+)\.(.+)$/s;
 /** What rotation adds: a number, a date or a time, or a word for "old". */
 const ROTATION_MARK = /^[._-](\d[\d._T:-]*Z?|old|bak|prev)$/i;
-
-export function isHidden(name: string): boolean {
-  return name.startsWith('.') || name.startsWith('_');
-}
 
 /** Why a file or folder is never read, if it is not. */
 export function skipReason(name: string): string | undefined {

@@ -1,8 +1,8 @@
 import picomatch from 'picomatch';
 import { child, relativeTo } from '../../storage/location.js';
 import type { Location } from '../../storage/store.js';
-import type { StreamSetup } from '../../stream/context.js';
 import { isLate, isPushed } from './names.js';
+import type { FileSetup } from './options.js';
 
 /** The files of one source: receipts know them by lake path, and the store by location. */
 export class SourcePaths {
@@ -10,7 +10,7 @@ export class SourcePaths {
   private readonly location: Location;
   private readonly glob: ((name: string) => boolean) | undefined;
 
-  constructor({ lake, places, definition }: Pick<StreamSetup, 'lake' | 'places' | 'definition'>) {
+  constructor({ lake, places, definition }: Pick<FileSetup, 'lake' | 'places' | 'definition'>) {
     const { pathGlobFilter } = definition.source;
     this.location = places.source;
     this.root = lake.display(places.source);

@@ -1,20 +1,17 @@
 import { SiltError } from '../../core/errors.js';
-import { pushedName } from './names.js';
 import { readIfExists } from '../../storage/helpers.js';
 import { child } from '../../storage/location.js';
-import type { StreamSetup } from '../../stream/context.js';
-import type { Ledger } from '../../stream/ledger/ledger.js';
+import type { PushRequest } from '../../stream/contracts/source-kind.js';
+import { pushedName } from './names.js';
+import type { FileSetup } from './options.js';
+import type { FileLedger } from './receipts/file-ledger.js';
 
 /** Puts a request's records in the source as a file of their own. The key decides its name, so a repeat adds nothing. */
 export async function pushRecords(
-  { lake, places, definition, name }: StreamSetup,
-  bytes: Buffer,
-  idempotencyKey: string | undefined,
-  openLedger: () => Promise<Ledger>,
+  { lake, places }: FileSetup,
+  { bytes, idempotencyKey }: PushRequest,
+  openLedger: () => Promise<FileLedger>,
 ): Promise<{ path: string }> {
-  if (definition.source.format === 'delta') {
-    throw new SiltError('conflict', 'NOT_A_FILE_SOURCE', `Stream ${name} reads a table, so it cannot take records`);
-  }
   if (bytes.toString('latin1', 0, 1024).trim() === '' && bytes.length <= 1024) {
     throw new SiltError('invalid', 'NO_RECORDS', 'The body is empty. Send JSON lines or CSV');
   }

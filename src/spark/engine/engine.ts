@@ -1,17 +1,22 @@
 /** `engine: spark`: a decoder and a processor that leave to a cluster all that it can do as the embedded ones would. */
 import type { FormatOptions } from '../../formats/decoder.js';
 import { settingsOf } from '../../formats/settings.js';
-import type { StreamSetup } from '../../stream/context.js';
+import type { StreamSetup } from '../../stream/contracts/setup.js';
+import type { Parts, SinkSetup } from '../../stream/contracts/stages.js';
 import { invalidDefinition } from '../../stream/definition.js';
-import type { Parts } from '../../stream/parts.js';
-import type { SinkSetup } from '../../stream/sink/layout.js';
+import type { SparkConfig } from '../connect/address.js';
 import { Cluster } from './cluster.js';
 import { SparkDecoder } from './decoder.js';
 import { SparkProcessor } from './processor.js';
 import { sparkQuery } from './query.js';
 import { refuseDefinition, refuseSettings } from './refusals.js';
 
-export function onSpark({ definition, spark, logger }: StreamSetup, embedded: Parts, sink: SinkSetup): Parts {
+export function onSpark(
+  spark: SparkConfig | undefined,
+  { definition, logger }: StreamSetup,
+  embedded: Parts,
+  sink: SinkSetup,
+): Parts {
   refuseDefinition(definition);
   const settings = settingsOf(definition.source as FormatOptions);
   refuseSettings(settings);

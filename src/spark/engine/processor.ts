@@ -7,16 +7,17 @@ import type { Job } from '../../engine/job.js';
 import { deleteTree } from '../../storage/helpers.js';
 import { child, nameOf } from '../../storage/location.js';
 import type { BatchRecord } from '../../stream/checkpoint/record.js';
-import { invalidDefinition } from '../../stream/definition.js';
-import { planSink, type SinkSetup } from '../../stream/sink/layout.js';
 import {
   type Attempt,
   type Origin,
   type Processed,
   type Processor,
   Replan,
+  type SinkSetup,
   type SourceBatch,
 } from '../../stream/contracts/stages.js';
+import { invalidDefinition } from '../../stream/definition.js';
+import { planSink } from '../../stream/sink/layout.js';
 import { discardFiles, rowsIn } from '../../table/stage.js';
 import { FILE, quoteName, quoteText, select, type SparkRelation, spellType, unionAll } from '../connect/plans.js';
 import type { Cluster } from './cluster.js';

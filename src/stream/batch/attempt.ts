@@ -3,31 +3,41 @@ import { randomUUID } from 'node:crypto';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job } from '../../engine/job.js';
 import type { BatchRecord, Effect } from '../checkpoint/record.js';
-import { filePrefix } from '../file-names.js';
+import type { Execution } from '../contracts/execution.js';
 import { type Attempt, type Processed, Replan, type SourceBatch } from '../contracts/stages.js';
-import { type Run, versionOf } from './run.js';
-import { BatchTally } from '../rejects/collector.js';
+import { filePrefix } from '../file-names.js';
+import { BatchRejectCollector } from '../rejects/collector.js';
+import { versionOf } from './run.js';
 import { widenSink } from './widen.js';
 
 export interface OwnAttempt extends Attempt {
   readonly id: string;
   readonly timeMs: number;
-  readonly tally: BatchTally;
+  readonly tally: BatchRejectCollector;
 }
 
-export function beginAttempt(run: Run, job: Job, snapshot: Snapshot | undefined, batchId: number): OwnAttempt {
+export function beginAttempt(run: Execution, job: Job, snapshot: Snapshot | undefined, batchId: number): OwnAttempt {
   const id = randomUUID();
   const batch = { batchId, timeMs: run.setup.clock.now(), filePrefix: filePrefix(run.identity.id, batchId, id) };
   const provenance = run.processor.needsProvenance || run.sink.needsProvenance(snapshot);
   const { last, landing, identity } = run;
   const ownsTable =
     !snapshot || snapshot.metadata.id === identity.ownedTable || (last?.ownsTable === true && landing !== undefined);
-  return { ...batch, id, job, snapshot, last, ownsTable, provenance, tally: new BatchTally(run.setup, batch) };
+  return {
+    ...batch,
+    id,
+    job,
+    snapshot,
+    last,
+    ownsTable,
+    provenance,
+    tally: new BatchRejectCollector(run.setup, batch),
+  };
 }
 
 /** Takes a source's rows through the processor into the sink's files, and gives the record for them. */
 export async function stageBatch(
-  run: Run,
+  run: Execution,
   attempt: OwnAttempt,
   batch: SourceBatch,
 ): Promise<{ record: BatchRecord; progress: Processed['progress'] }> {
@@ -52,7 +62,7 @@ export async function stageBatch(
 }
 
 export async function recordOf(
-  run: Run,
+  run: Execution,
   attempt: OwnAttempt,
   contents: Pick<BatchRecord, 'position' | 'state' | 'receipts' | 'effect'>,
 ): Promise<BatchRecord> {
@@ -72,6 +82,6 @@ export async function recordOf(
 }
 
 /** Only for an effect that is surely in no record. What it fails to delete waits for the sweep of orphans. */
-export async function discard(run: Run, effect: Effect | undefined): Promise<void> {
+export async function discard(run: Execution, effect: Effect | undefined): Promise<void> {
   if (effect) await run.sink.discard?.(effect).catch(() => undefined);
 }

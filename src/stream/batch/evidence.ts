@@ -4,12 +4,12 @@ import type { Commit } from '../../delta/history.js';
 import { durationProperty } from '../../delta/properties.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Landing } from '../checkpoint/record.js';
+import type { StoredProgress } from '../contracts/execution.js';
 import { outOfDate, rival } from './mismatches.js';
-import type { Standing } from './run.js';
 
 /** The commit of a batch among versions `from` to `to`. `cleaned` means that the log can no longer tell. */
 export async function findCommit(
-  { table, appId }: Standing,
+  { table, appId }: StoredProgress,
   batchId: number,
   [from, to]: [number, number],
 ): Promise<Commit | 'absent' | 'cleaned'> {
@@ -31,7 +31,7 @@ export function txnsExpire(snapshot: Snapshot | undefined): boolean {
 
 /** Whether the table holds the stream's batches up to `landing`, and shows no later one. */
 export async function endsWith(
-  standing: Standing,
+  standing: StoredProgress,
   snapshot: Snapshot | undefined,
   landing: Landing | undefined,
 ): Promise<boolean> {
@@ -46,7 +46,7 @@ export async function endsWith(
 }
 
 /** Fails unless the batch after `standing.last` may be committed on this snapshot. */
-export async function assertCurrent(standing: Standing, snapshot: Snapshot | undefined): Promise<void> {
+export async function assertCurrent(standing: StoredProgress, snapshot: Snapshot | undefined): Promise<void> {
   const { setup, landing, ledger } = standing;
   const txn = snapshot?.txn(standing.appId);
   if (txn && txn.version > (landing?.batchId ?? -1)) throw rival(setup);

@@ -4,11 +4,12 @@ import type { PreparedCommit } from '../../delta/log.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job } from '../../engine/job.js';
 import type { BatchRecord, Effect } from '../checkpoint/record.js';
+import type { Execution } from '../contracts/execution.js';
 import { type CommitRequest, Replan } from '../contracts/stages.js';
 import { beginAttempt, discard, type OwnAttempt, recordOf, stageBatch } from './attempt.js';
 import { assertCurrent } from './evidence.js';
 import { rival } from './mismatches.js';
-import { advance, type Run } from './run.js';
+import { advance } from './run.js';
 
 /** After these a write has surely not happened. After any other it may still appear. */
 const SURE_FAILURES = new Set(['DISK_FULL', 'PERMISSION_DENIED']);
@@ -18,7 +19,7 @@ const SURE_FAILURES = new Set(['DISK_FULL', 'PERMISSION_DENIED']);
  * once the one before it is durable.
  */
 export async function recordAndLand(
-  run: Run,
+  run: Execution,
   { job, snapshot, syncs = [] }: OwnAttempt,
   record: BatchRecord,
   onRecorded: () => void,
@@ -38,7 +39,7 @@ export async function recordAndLand(
 }
 
 /** Makes the record the stream's pending batch, unless another daemon has taken its slot. */
-async function putRecord(run: Run, record: BatchRecord, bytes?: Buffer): Promise<void> {
+async function putRecord(run: Execution, record: BatchRecord, bytes?: Buffer): Promise<void> {
   let isOurs: boolean;
   try {
     isOurs = await run.offsets.put(record, bytes);
@@ -57,7 +58,7 @@ async function putRecord(run: Run, record: BatchRecord, bytes?: Buffer): Promise
 
 /** Commits the pending batch, amending it for as long as it does not fit. Gives the record that landed. */
 export async function land(
-  run: Run,
+  run: Execution,
   job: Job,
   planned: Snapshot | undefined,
   prepared?: PreparedCommit,
@@ -84,13 +85,17 @@ export async function land(
   }
 }
 
-function commitRequest({ identity, appId }: Run, { batchId }: BatchRecord, base: Snapshot | undefined): CommitRequest {
+function commitRequest(
+  { identity, appId }: Execution,
+  { batchId }: BatchRecord,
+  base: Snapshot | undefined,
+): CommitRequest {
   return { base, txn: { appId, version: batchId }, parameters: { queryId: identity.id, epochId: `${batchId}` } };
 }
 
 /** The batch staged again for the table as it is now: from its inputs, which give rejects their lines, or else from its files. */
 async function amend(
-  run: Run,
+  run: Execution,
   job: Job,
   snapshot: Snapshot | undefined,
   record: BatchRecord,

@@ -1,6 +1,6 @@
 /** What is said when a stream's offsets and its table disagree. */
 import { SiltError } from '../../core/errors.js';
-import type { StreamSetup } from '../context.js';
+import type { StreamSetup } from '../contracts/setup.js';
 
 export const RIVAL = 'STREAM_RUNS_ELSEWHERE';
 export const OUT_OF_DATE = 'STREAM_OUT_OF_DATE';
@@ -20,7 +20,7 @@ export function outOfDate(): SiltError {
 export function checkpointLost(setup: StreamSetup, how: 'is missing or new' | 'has been rolled back'): SiltError {
   const { lake, places } = setup;
   const message =
-    `The table ${lake.display(places.sink)} holds batches from ${lake.display(places.source)} that the checkpoint ` +
+    `The table ${lake.display(places.sink)} holds batches from ${places.sourceId} that the checkpoint ` +
     `location ${lake.display(places.checkpoint)} does not know: it ${how}. Going on would add those rows twice. ` +
     `Put it back, or ${howToReset(setup)}`;
   return new SiltError('conflict', 'CHECKPOINT_LOST', message);

@@ -2,17 +2,16 @@
 import { SiltError } from '../../core/errors.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import { type Identity, unexplainedAppId } from '../checkpoint/identity.js';
-import { Offsets } from '../checkpoint/offsets.js';
 import type { BatchRecord } from '../checkpoint/record.js';
-import type { StreamSetup } from '../context.js';
-import { Ledger } from '../ledger/ledger.js';
+import type { StoredProgress } from '../contracts/execution.js';
+import type { StreamSetup } from '../contracts/setup.js';
 import type { Sink } from '../contracts/stages.js';
 import { endsWith, findCommit, txnsExpire } from './evidence.js';
 import { checkpointLost, outOfDate, tableBehind, tableReplaced } from './mismatches.js';
-import { advance, type Standing, unstarted, versionOf } from './run.js';
+import { advance, unstarted, versionOf } from './run.js';
 
 /** Fails if the offsets and the table disagree. A recorded batch that the table lacks is left in `pending`. */
-export async function recover(setup: StreamSetup, identity: Identity, sink: Sink): Promise<Standing> {
+export async function recover(setup: StreamSetup, identity: Identity, sink: Sink): Promise<StoredProgress> {
   // A rival may be at work. The table can be ahead only of offsets read before it, and behind only those read after.
   const before = await setup.tables.open(setup.places.sink).log.latest();
   const standing = await readOffsets(setup, identity);
@@ -30,7 +29,7 @@ export async function recover(setup: StreamSetup, identity: Identity, sink: Sink
 }
 
 /** For reading receipts, which must work even when the table is gone. */
-export async function recoverLedger(setup: StreamSetup, identity: Identity, sink: Sink): Promise<Standing> {
+export async function recoverLedger(setup: StreamSetup, identity: Identity, sink: Sink): Promise<StoredProgress> {
   const standing = await readOffsets(setup, identity);
   try {
     await settleNewest(standing, await standing.table.log.latest(), sink);
@@ -44,11 +43,13 @@ export async function recoverLedger(setup: StreamSetup, identity: Identity, sink
 }
 
 /** A batch is recorded only after the one before it has landed, so only the newest is in doubt. */
-export async function readOffsets(setup: StreamSetup, identity: Identity): Promise<Standing> {
+export async function readOffsets(setup: StreamSetup, identity: Identity): Promise<StoredProgress> {
   const { lake, places } = setup;
-  const ledger = await Ledger.open(lake, places.checkpoint);
+  const standing = unstarted(setup, identity);
+  const { ledger, offsets } = standing;
+  await ledger.load();
   const { through } = ledger.manifest;
-  const batches = await new Offsets(lake, places.checkpoint).readAfter(through);
+  const batches = await offsets.readAfter(through);
   if (!(await ledger.isCurrent())) throw outOfDate();
   const gap = batches.findIndex(([record], i) => record.batchId !== through + 1 + i);
   if (gap >= 0 || (through >= 0 && batches.length === 0)) {
@@ -59,7 +60,6 @@ export async function readOffsets(setup: StreamSetup, identity: Identity): Promi
     const message = `The offsets in ${lake.display(places.checkpoint)} are another stream's. Reset the stream`;
     throw new SiltError('corrupt', 'STATE_CORRUPT', message);
   }
-  const standing = { ...unstarted(setup, identity), ledger };
   for (const [i, [{ previous }]] of batches.slice(1).entries()) {
     const landed = batches[i].find((record) => record.attempt === previous?.attempt);
     advance(standing, landed ?? batches[i][0], landed && previous?.version);
@@ -73,7 +73,7 @@ export async function readOffsets(setup: StreamSetup, identity: Identity): Promi
   return standing;
 }
 
-async function settleNewest(standing: Standing, snapshot: Snapshot | undefined, sink: Sink): Promise<void> {
+async function settleNewest(standing: StoredProgress, snapshot: Snapshot | undefined, sink: Sink): Promise<void> {
   const { setup, pending, appId } = standing;
   const newest = pending.at(-1);
   if (!newest) return;

@@ -3,13 +3,14 @@ import { codeOf } from '../../core/errors.js';
 import type { Commit } from '../../delta/history.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Restore } from '../checkpoint/record.js';
-import { type Standing, versionOf } from './run.js';
+import type { StoredProgress } from '../contracts/execution.js';
+import { versionOf } from './run.js';
 
 /** Every batch record repeats them. */
 const MAX_RESTORES = 100;
 
 /** Reads the commits of other writers that the stream has not looked at yet. */
-export async function noticeRestores(standing: Standing, snapshot: Snapshot | undefined): Promise<void> {
+export async function noticeRestores(standing: StoredProgress, snapshot: Snapshot | undefined): Promise<void> {
   const { restores, landing, table } = standing;
   const latest = versionOf(snapshot);
   if (landing?.version === restores.through + 1) restores.through++;
@@ -39,7 +40,7 @@ export function undoneVersions(restores: readonly Restore[]): [from: number, to:
   return ranges;
 }
 
-async function targetOf({ table }: Standing, { commitInfo }: Commit): Promise<number | undefined> {
+async function targetOf({ table }: StoredProgress, { commitInfo }: Commit): Promise<number | undefined> {
   const { version, timestamp } = commitInfo?.operationParameters ?? {};
   if (/^\d+$/.test(String(version))) return Number(version);
   const time = String(timestamp).replaceAll('"', '').replace(' ', 'T');

@@ -1,12 +1,12 @@
 /** One batch: plan, stage, record, commit. */
 import type { Job } from '../../engine/job.js';
 import type { BatchRecord } from '../checkpoint/record.js';
+import type { Execution } from '../contracts/execution.js';
 import { type Mark, Replan } from '../contracts/stages.js';
 import { beginAttempt, stageBatch } from './attempt.js';
 import { assertCurrent } from './evidence.js';
 import { land, recordAndLand } from './landing.js';
 import { noticeRestores } from './restores.js';
-import type { Run } from './run.js';
 
 export interface BatchReport {
   record: BatchRecord;
@@ -19,16 +19,16 @@ export interface BatchReport {
   durationMs: Record<string, number>;
 }
 
-export function hasWork(run: Run, upTo?: Mark): boolean {
+export function hasWork(run: Execution, upTo?: Mark): boolean {
   return run.pending.length > 0 || run.source.due(upTo) || wantsEmptyBatch(run);
 }
 
-export function wantsEmptyBatch({ last, processor }: Run): boolean {
+export function wantsEmptyBatch({ last, processor }: Execution): boolean {
   return last !== undefined && processor.wantsEmptyBatch(last);
 }
 
 /** Lands the next batch, if there is one. After a failure the run must be given up. */
-export async function runBatch(run: Run, upTo?: Mark): Promise<BatchReport | undefined> {
+export async function runBatch(run: Execution, upTo?: Mark): Promise<BatchReport | undefined> {
   while (hasWork(run, upTo)) {
     try {
       return await run.setup.engine.withJob({ kind: 'stream' }, (job) =>
@@ -41,7 +41,7 @@ export async function runBatch(run: Run, upTo?: Mark): Promise<BatchReport | und
   return undefined;
 }
 
-async function newBatch(run: Run, job: Job, upTo: Mark | undefined): Promise<BatchReport | undefined> {
+async function newBatch(run: Execution, job: Job, upTo: Mark | undefined): Promise<BatchReport | undefined> {
   const watch = new Stopwatch();
   const snapshot = await run.table.log.latest();
   await assertCurrent(run, snapshot);
@@ -71,7 +71,7 @@ async function newBatch(run: Run, job: Job, upTo: Mark | undefined): Promise<Bat
   };
 }
 
-async function rollForward(run: Run, job: Job): Promise<BatchReport> {
+async function rollForward(run: Execution, job: Job): Promise<BatchReport> {
   const watch = new Stopwatch();
   const record = await land(run, job, await run.table.log.latest());
   watch.lap('commitOffsets');

@@ -3,11 +3,11 @@ import { codeOf, type SiltError } from '../../core/errors.js';
 import { type DataType, findField, sameSchema, type Schema, structOf } from '../../core/types.js';
 import { isWidening } from '../../table/evolution.js';
 import { retype } from '../../table/retype.js';
+import type { Execution } from '../contracts/execution.js';
 import { type Attempt, Replan } from '../contracts/stages.js';
-import type { Run } from './run.js';
 
 /** An inferred column may become anything that its values fit; a declared one only a type that holds all of the old. */
-export async function widenSink({ source, table }: Run, attempt: Attempt, schema: Schema): Promise<void> {
+export async function widenSink({ source, table }: Execution, attempt: Attempt, schema: Schema): Promise<void> {
   const { job, snapshot, ownsTable } = attempt;
   if (!snapshot || !ownsTable) return;
   if (!source.evolves && sameSchema(beforeWidening(schema, snapshot.schema), schema)) return;

@@ -5,7 +5,7 @@ import type { Snapshot } from '../../delta/snapshot.js';
 import { deleteTree, readIfExists } from '../../storage/helpers.js';
 import { child } from '../../storage/location.js';
 import type { Location, Store } from '../../storage/store.js';
-import type { StreamSetup } from '../context.js';
+import type { LocatedStream } from '../context.js';
 
 const FORMAT_VERSION = 1;
 const FILE = 'metadata';
@@ -16,11 +16,11 @@ const RESET_LOOKAHEAD = 32;
 /** `metadata` in the checkpoint location: whose offsets these are. A stored format. */
 export interface Identity {
   id: string;
-  /** The source's lake path. */
+  /** The `sourceId` that the source's kind gave. */
   source: string;
   /** The `appId`s for this source that a reset has accounted for. */
   explained: string[];
-  /** Whether the files that were there at first are passed over. */
+  /** True if the input that was there at first is passed over. */
   skipExisting: boolean;
   /** The id of the table, if the stream created it before a reset. */
   ownedTable?: string;
@@ -35,7 +35,7 @@ export async function isCheckpointLocation(store: Store, location: Location): Pr
   return content.startsWith('{"formatVersion":') && content.includes('"skipExisting":');
 }
 
-export async function readIdentity({ lake, places }: StreamSetup): Promise<Identity | undefined> {
+export async function readIdentity({ lake, places }: LocatedStream): Promise<Identity | undefined> {
   const location = child(places.checkpoint, FILE);
   const bytes = await readIfExists(lake.store, location);
   if (!bytes) return undefined;
@@ -44,17 +44,16 @@ export async function readIdentity({ lake, places }: StreamSetup): Promise<Ident
 }
 
 /** The identity of the checkpoint location, which is made if there is none. */
-export async function openIdentity(setup: StreamSetup): Promise<Identity> {
+export async function openIdentity(setup: LocatedStream, skipExisting: boolean): Promise<Identity> {
   const stored = await readIdentity(setup);
   if (stored) return stored.resetting ? finishReset(setup, stored) : stored;
-  const skipExisting = setup.definition.source.includeExistingFiles === false;
-  const fresh = { id: randomUUID(), source: sourceOf(setup), explained: [], skipExisting };
-  return (await write(setup, fresh, 'absent')) === 'written' ? fresh : openIdentity(setup);
+  const fresh = { id: randomUUID(), source: setup.places.sourceId, explained: [], skipExisting };
+  return (await write(setup, fresh, 'absent')) === 'written' ? fresh : openIdentity(setup, skipExisting);
 }
 
 /** Gives the checkpoint location a new id and no offsets. A crash midway is finished by the next `openIdentity`. */
 export async function resetIdentity(
-  setup: StreamSetup,
+  setup: LocatedStream,
   table: Snapshot | undefined,
   { skipExisting, ownedTable }: Pick<Identity, 'skipExisting' | 'ownedTable'>,
 ): Promise<Identity> {
@@ -62,7 +61,7 @@ export async function resetIdentity(
     if (error instanceof SiltError && error.kind === 'corrupt') return undefined;
     throw error;
   });
-  const source = sourceOf(setup);
+  const source = setup.places.sourceId;
   const explained = appIdsFor(source, table);
   const later = old ? successors(old.id) : [];
   const id =
@@ -111,18 +110,14 @@ function successors(id: string): string[] {
   );
 }
 
-async function finishReset(setup: StreamSetup, { resetting: _, ...identity }: Identity): Promise<Identity> {
+async function finishReset(setup: LocatedStream, { resetting: _, ...identity }: Identity): Promise<Identity> {
   for (const name of CONTENTS) await deleteTree(setup.lake.store, child(setup.places.checkpoint, name));
   await write(setup, identity, 'replace');
   return identity;
 }
 
-function write({ lake, places }: StreamSetup, identity: Identity, mode: 'absent' | 'replace'): Promise<string> {
+function write({ lake, places }: LocatedStream, identity: Identity, mode: 'absent' | 'replace'): Promise<string> {
   return lake.store.put(child(places.checkpoint, FILE), encodeVersioned(FORMAT_VERSION, identity), mode);
-}
-
-function sourceOf({ lake, places }: StreamSetup): string {
-  return lake.display(places.source);
 }
 
 function sha256(text: string): string {

@@ -1,17 +1,11 @@
-import type { Receipt, StoredReject } from '../../sources/files/receipts/receipt.js';
+import type { LedgerEntry } from '../entry.js';
+import type { BatchRejects } from '../rejects/reject.js';
 
 /** What a batch does to its table. Each sink adds its own fields. Plain JSON, and a stored format. */
 export interface Effect {
   kind: string;
   /** The id of the table that it is for, or that it creates. */
   tableId: string;
-}
-
-export interface BatchRejects {
-  inline: StoredReject[];
-  /** Parquet files in the checkpoint location's `rejects/`, for those that do not fit. */
-  files: string[];
-  count: number;
 }
 
 /** A commit of this stream. */
@@ -49,7 +43,7 @@ export interface BatchRecord {
   position: unknown;
   /** The processor's own business. */
   state?: unknown;
-  receipts: Receipt[];
+  receipts: LedgerEntry[];
   rejects: BatchRejects;
   /** Absent only while there is no table and no schema to make one from, as when all input so far was rejected. */
   effect?: Effect;

@@ -6,11 +6,14 @@ import type { CommitOutcome } from '../../delta/commit.js';
 import type { PreparedCommit } from '../../delta/log.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job, RowSet } from '../../engine/job.js';
-import type { Decoded } from '../../formats/decoder.js';
+import type { Decoded, Decoder } from '../../formats/decoder.js';
+import type { Table } from '../../table/table.js';
 import type { BatchRecord, Effect } from '../checkpoint/record.js';
-import type { Sighting } from '../../sources/files/receipts/listing.js';
-import type { Receipt } from '../../sources/files/receipts/receipt.js';
-import type { ReplayPlan } from '../../sources/files/replay/plans.js';
+import type { StreamDefinition } from '../definition.js';
+import type { LedgerEntry } from '../entry.js';
+import type { SeenInput } from '../ledger/keeper.js';
+import type { RejectCollector } from '../rejects/collector.js';
+import type { Execution } from './execution.js';
 
 /** Thrown before a batch is recorded to abandon the attempt, because what it was planned on has changed. */
 export class Replan extends Error {}
@@ -29,32 +32,20 @@ export interface Attempt {
   readonly ownsTable: boolean;
   /** Whether the source's rows must end in the two PROVENANCE columns. */
   readonly provenance: boolean;
-  readonly tally: Tally;
+  readonly tally: RejectCollector;
   /** If given, a sink may leave the syncs of its files here, unfinished. The batch is recorded only after them. */
   readonly syncs?: Promise<unknown>[];
   /** Set when the rows are only to be shown. Nothing may then be written to the lake. */
   readonly isPreview?: boolean;
 }
 
-/** A file that rows came from. PROVENANCE's first column is a position in the batch's list of these. */
+/** One input of a batch, such as a file or a commit. PROVENANCE's first column is a position in the batch's list of these. */
 export interface Origin {
   path: string;
   size: number;
   modifiedMs: number;
   /** How many of the batch's rows. */
   rows: number;
-}
-
-/** Accounts for the rows that the source yielded but that do not reach the table. `input` is an origin's position. */
-export interface Tally {
-  /** A row that came from many inputs, such as an aggregate, has neither input nor line. */
-  reject(rejects: readonly { input?: number; line?: number; text: string; reason: string }[]): Promise<void>;
-  /** Rows that the user's own filter or deduplication dropped. */
-  drop(input: number, rows: number): void;
-  /** For the source: names its inputs, before anything is reported. */
-  begin(inputs: readonly { path: string; origin?: string }[]): void;
-  /** For the source: stores the rejects that its receipts count already. */
-  keep(rejects: Parameters<Tally['reject']>[0]): Promise<void>;
 }
 
 export interface Rows {
@@ -73,8 +64,8 @@ export interface SourceBatch extends Rows {
   /** Recorded with the batch, and handed back as `last.position`. Plain JSON. */
   position: unknown;
   origins: Origin[];
-  /** Starting with one for each origin, if the source keeps any. The step takes off what the tally was told. */
-  receipts: Receipt[];
+  /** The source's ledger entries, if it keeps any. The first belong to the origins, in their order. */
+  receipts: LedgerEntry[];
   /** The records that were read, whatever became of them. */
   inputRows: number;
   /** Those of them that `mode` dropped. */
@@ -101,11 +92,28 @@ export interface SourceStatus {
   notice?: string;
   /** Whether some of the backlog is ready for a batch. */
   hasWork: boolean;
-  backlogFiles: number;
-  backlogBytes: number;
+  /** How much input is not committed yet, in the unit that suits the source. */
+  lag: { amount: number; unit: string };
+  backlogFiles?: number;
+  backlogBytes?: number;
   /** When the oldest input that still waits was first seen. */
   waitingSinceMs?: number;
   ignoredFields?: string[];
+}
+
+export interface ReplayRequest {
+  fromBatch?: number;
+  paths?: string[];
+  rejects?: boolean;
+  dryRun?: boolean;
+  force?: boolean;
+}
+
+export interface ReplayOutcome {
+  dryRun: boolean;
+  files: number;
+  ranges: number;
+  bytes: number;
 }
 
 export interface Source {
@@ -122,13 +130,13 @@ export interface Source {
   again(attempt: Attempt, record: BatchRecord): Promise<SourceBatch | undefined>;
   /** A batch without input after `attempt.last`, for a processor whose watermark has moved. */
   empty(attempt: Attempt): SourceBatch;
-  /** Looks at all of the source now. With `cleaned`, the mark also waits for `cleanSource`. */
+  /** Looks at all of the source now. With `cleaned`, the mark also waits until the source has cleaned up that input. */
   mark(options?: { cleaned?: boolean }): Promise<Mark>;
   status(): SourceStatus;
-  /** What the source knows of files and the ledger does not. `skipped` adds the names that it passes over. */
-  sightings?(options: { skipped: boolean }): Sighting[];
-  /** Takes up a replay that has just been stored. */
-  replay?(plan: ReplayPlan): void;
+  /** The inputs that the source has seen and the ledger does not describe. `skipped` adds those that it passes over. */
+  seenInputs?(options: { skipped: boolean }): SeenInput[];
+  /** Stores a replay for the next batches to carry out, or refuses it. It is called between two batches. */
+  replay(execution: Execution, request: ReplayRequest): Promise<ReplayOutcome>;
   close?(): void;
   /** Whether its schema is inferred, and can gain columns and wider types. */
   readonly evolves?: boolean;
@@ -146,6 +154,8 @@ export interface Processed extends Rows {
 /** The definition's query, watermark and deduplication. Its files live in the checkpoint location's `state/`. */
 export interface Processor {
   readonly needsProvenance: boolean;
+  /** True if the query aggregates, so that `outputMode: update` needs a sink that upserts. */
+  readonly aggregates?: boolean;
   /** Refuses a definition that cannot run, or cannot go on from `last`. `input` is absent until a schema is known. */
   check(job: Job, input: Schema | undefined, last: BatchRecord | undefined): Promise<Schema | undefined>;
   process(attempt: Attempt, batch: SourceBatch): Promise<Processed>;
@@ -155,6 +165,17 @@ export interface Processor {
   stateFiles(record: BatchRecord): string[];
   /** The stream is stopping: ends work that runs elsewhere, which fails its attempt. */
   interrupt?(): void;
+}
+
+export interface SinkSetup {
+  table: Table;
+  definition: StreamDefinition;
+  /** Whether the source's schema is inferred and can grow. */
+  evolves: boolean;
+  /** The columns that reach the sink as the decoder gave them, which has checked their NOT NULL. */
+  checked: Schema;
+  /** The schema under which a recorded batch was decoded, if its source has one. */
+  decodedSchema(record: BatchRecord): Schema | undefined;
 }
 
 export interface CommitRequest {
@@ -184,4 +205,11 @@ export interface Sink {
   outputRows(effect: Effect): number;
   /** Deletes the files of an effect that was never recorded. Without this they wait for the sweep of orphans. */
   discard?(effect: Effect): Promise<void>;
+}
+
+export interface Parts {
+  processor: Processor;
+  sink: Sink;
+  /** Absent for a source that gives rows rather than bytes. */
+  decoder?: Decoder;
 }

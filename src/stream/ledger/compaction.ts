@@ -16,12 +16,12 @@ const FULL_ROWS = SMALLEST_TIER_ROWS * TIER_WIDTH ** 3;
 
 /** Folds the recent batches up to `through` into a segment. Their offsets can be deleted afterwards. */
 export async function fold(job: Job, ledger: Ledger, through: number, nowMs: number): Promise<void> {
-  const batches = ledger.recent.batches.filter((batch) => batch.batchId <= through);
+  const batches = ledger.recent.filter((batch) => batch.batchId <= through);
   const rejects = batches.some((batch) => batch.rejects.count > 0) ? await ledger.rejectsOf(job, batches) : undefined;
   const isEmpty = !rejects && batches.every((batch) => batch.receipts.length === 0);
   const added = isEmpty
     ? []
-    : [await ledger.files.write(job, nextSequence(ledger), await ledger.receiptsOf(job, batches), rejects)];
+    : [await ledger.files.write(job, nextSequence(ledger), await ledger.entriesOf(job, batches), rejects)];
   await publish(ledger, [...ledger.segments, ...added], { through, expiredAtMs: ledger.manifest.expiredAtMs ?? nowMs });
 }
 
@@ -36,8 +36,8 @@ export async function merge(job: Job, ledger: Ledger): Promise<boolean> {
   const rejects = merged.some((segment) => segment.rejects > 0) ? await files.rejects(job, merged) : undefined;
   // Sorting large segments anew would hold all of their rows in memory.
   const comeInRuns = tierOf(newest) > MAX_SORTED_TIER;
-  const receipts = await files.receipts(job, merged);
-  const segment = await files.write(job, nextSequence(ledger), receipts, rejects, { comeInRuns });
+  const entries = await files.entries(job, merged);
+  const segment = await files.write(job, nextSequence(ledger), entries, rejects, { comeInRuns });
   await publish(ledger, [...segments.slice(0, start), segment]);
   return true;
 }

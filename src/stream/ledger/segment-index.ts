@@ -1,8 +1,8 @@
 import { SiltError } from '../../core/errors.js';
 
 /**
- * Which paths and inodes a segment holds, as hashes, with each path's signature: 48 bytes for a file. It answers
- * "new" and "unchanged" without reading the segment. Stored as the sorted keys, then the values, in little-endian doubles.
+ * A map from numbers to numbers that stays in memory, so that a source can tell what a segment holds without reading
+ * it. It is stored as the sorted keys and then the values, in little-endian doubles.
  */
 export class SegmentIndex {
   private readonly count: number;

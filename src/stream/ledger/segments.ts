@@ -3,11 +3,14 @@ import { parseSchema } from '../../core/ddl.js';
 import type { Schema } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
 import { readStoredParquet } from '../../parquet/files.js';
-import { sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
+import { type DuckSql, type Relation, sql, text } from '../../relation/relation.js';
 import type { Lake } from '../../storage/lake.js';
 import { child } from '../../storage/location.js';
 import type { Location } from '../../storage/store.js';
-import { named, RECEIPT_ROWS, REJECT_ROWS } from '../../sources/files/receipts/rows.js';
+import { ENTRY_ROWS } from '../entry.js';
+import { named } from '../named-rows.js';
+import { REJECT_ROWS } from '../rejects/reject.js';
+import type { EntryKeeper } from './keeper.js';
 import { SegmentIndex } from './segment-index.js';
 
 /** Small enough that looking up one path, or one page of rejects, reads little. */
@@ -19,6 +22,7 @@ const INDEX_ROWS = parseSchema('key DOUBLE, value DOUBLE');
 /** A run of folded batches: `<name>.receipts.parquet`, `<name>.index` and, if it has any, `<name>.rejects.parquet`. */
 export interface SegmentInfo {
   name: string;
+  /** The number of ledger entries. */
   receipts: number;
   rejects: number;
   keys: number;
@@ -38,6 +42,7 @@ export class SegmentFiles {
   constructor(
     private readonly lake: Lake,
     readonly folder: Location,
+    private readonly indexOf: EntryKeeper['indexOf'],
   ) {}
 
   async open(info: SegmentInfo): Promise<Segment> {
@@ -46,11 +51,11 @@ export class SegmentFiles {
     return { ...info, index: SegmentIndex.decode(bytes, info.keys, this.lake.display(location)) };
   }
 
-  receipts(job: Job, segments: readonly SegmentInfo[]): Promise<Relation> {
+  entries(job: Job, segments: readonly SegmentInfo[]): Promise<Relation> {
     return this.read(
       job,
       segments.map(({ name }) => `${name}.receipts.parquet`),
-      RECEIPT_ROWS,
+      ENTRY_ROWS,
       segments.reduce((rows, { receipts }) => rows + receipts, 0),
     );
   }
@@ -81,11 +86,11 @@ export class SegmentFiles {
     return `${sequence}-${randomUUID()}`;
   }
 
-  /** The order of receipts only saves look-ups some reading. Those that `comeInRuns` of sorted paths are left as they are. */
+  /** Entries are sorted only so that look-ups read less. Entries that `comeInRuns` of sorted paths are left as they are. */
   async write(
     job: Job,
     sequence: number,
-    receipts: Relation,
+    entries: Relation,
     rejects: Relation | undefined,
     { comeInRuns = false } = {},
   ): Promise<Segment> {
@@ -93,10 +98,10 @@ export class SegmentFiles {
     const order = comeInRuns ? undefined : sql`path, batch_id`;
     const info = {
       name,
-      receipts: await this.publish(job, `${name}.receipts.parquet`, receipts, { order }),
+      receipts: await this.publish(job, `${name}.receipts.parquet`, entries, { order }),
       rejects: rejects ? await this.publishRejects(job, `${name}.rejects.parquet`, rejects) : 0,
     };
-    const index = await buildIndex(job, await this.receipts(job, [{ ...info, keys: 0 }]));
+    const index = await buildIndex(job, this.indexOf(named(await this.entries(job, [{ ...info, keys: 0 }]))));
     await this.lake.store.put(child(this.folder, `${name}.index`), index.encode(), 'replace');
     return { ...info, keys: index.keyCount, index };
   }
@@ -133,14 +138,7 @@ export class SegmentFiles {
   }
 }
 
-/** Where two paths share a hash, the signature of one stands for both, and the other is looked up each time. */
-async function buildIndex(job: Job, receipts: Relation): Promise<SegmentIndex> {
-  const rows = named(receipts);
-  const pairs = sql`
-    SELECT path_key AS key, arg_max(signature, generation::HUGEINT * 18446744073709551616 + batch_id) AS value FROM ${rows} GROUP BY 1
-    UNION SELECT inode_key, 0 FROM ${rows} WHERE inode_key IS NOT NULL
-    UNION SELECT inode_time_key, 0 FROM ${rows} WHERE inode_time_key IS NOT NULL
-    ORDER BY key`;
+async function buildIndex(job: Job, pairs: DuckSql): Promise<SegmentIndex> {
   const [keys, values]: number[][] = [[], []];
   for await (const chunk of job.stream({ schema: INDEX_ROWS, sql: pairs })) {
     for (const [key, value] of chunk as number[][]) {

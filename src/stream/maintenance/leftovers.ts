@@ -3,11 +3,11 @@ import { mapLimit } from '../../core/async.js';
 import { deleteTree, listAll } from '../../storage/helpers.js';
 import { child } from '../../storage/location.js';
 import type { Location, Store } from '../../storage/store.js';
-import type { Run } from '../batch/run.js';
+import type { Execution } from '../contracts/execution.js';
 import { batchOfFile, shortId } from '../file-names.js';
 
 /** The files in the table of other attempts at these batches. `landed` holds the attempt that counts for each. */
-export async function sweepOrphans({ setup, identity }: Run, landed: ReadonlyMap<number, string>): Promise<void> {
+export async function sweepOrphans({ setup, identity }: Execution, landed: ReadonlyMap<number, string>): Promise<void> {
   const isOrphan = (name: string): boolean => {
     const file = batchOfFile(name);
     const attempt = file?.stream === shortId(identity.id) ? landed.get(file.batchId) : undefined;
@@ -16,7 +16,7 @@ export async function sweepOrphans({ setup, identity }: Run, landed: ReadonlyMap
   await deleteWhere(setup.lake.store, setup.places.sink, isOrphan);
 }
 
-export async function sweepState({ setup, processor, last }: Run): Promise<void> {
+export async function sweepState({ setup, processor, last }: Execution): Promise<void> {
   if (last?.state === undefined) return;
   const needed = new Set(processor.stateFiles(last));
   const folder = child(setup.places.checkpoint, 'state');

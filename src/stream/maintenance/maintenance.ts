@@ -5,10 +5,11 @@ import { codeOf } from '../../core/errors.js';
 import { MS_PER_DAY } from '../../core/values.js';
 import type { Job, JobOptions } from '../../engine/job.js';
 import { outOfDate } from '../batch/mismatches.js';
-import type { Run } from '../batch/run.js';
 import type { BatchRecord, Landing } from '../checkpoint/record.js';
-import { expire } from '../../sources/files/receipts/retention.js';
+import type { Execution } from '../contracts/execution.js';
+import { durationsOf } from '../definition.js';
 import { collectGarbage, fold, merge as mergeSegments } from '../ledger/compaction.js';
+import { expire } from '../ledger/expire.js';
 import { sweepOrphans, sweepState } from './leftovers.js';
 import { AT_REST_MS, TableMaintenance } from './table-maintenance.js';
 import { UndoneBatches } from './undone.js';
@@ -37,7 +38,7 @@ export class Maintenance {
   private readonly firstBatchId: number;
 
   constructor(
-    private readonly run: Run,
+    private readonly run: Execution,
     turns: Mutex,
   ) {
     this.undone = new UndoneBatches(run, turns);
@@ -94,8 +95,8 @@ export class Maintenance {
     if (isIdle || force) await this.track('note', () => this.noteLanding());
     const { batches, receipts } = FOLD_AT[isIdle ? 'idle' : 'busy'];
     const { recent } = run.ledger;
-    if (force || recent.batches.length > batches || recent.receiptCount > receipts)
-      await this.track('fold', () => this.fold());
+    const entries = recent.reduce((sum, batch) => sum + batch.receipts.length, 0);
+    if (force || recent.length > batches || entries > receipts) await this.track('fold', () => this.fold());
     await this.track('retention', () => this.tidyLedger());
     if (this.stateSweptAt !== run.last) await this.track('state', () => sweepState(run));
     this.stateSweptAt = this.lastSeen;
@@ -136,7 +137,7 @@ export class Maintenance {
     const { expiredAtMs, sequence } = ledger.manifest;
     if (sequence === 0) return;
     if (setup.clock.now() - (expiredAtMs ?? Infinity) > MS_PER_DAY)
-      await this.withLedgerJob((job) => expire(job, setup, ledger));
+      await this.withLedgerJob((job) => expire(job, ledger, durationsOf(setup.definition), setup.clock.now()));
     if (this.collectedAt !== ledger.manifest.sequence && (await collectGarbage(setup.lake.store, ledger))) {
       this.collectedAt = ledger.manifest.sequence;
     }

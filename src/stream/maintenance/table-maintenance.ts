@@ -5,7 +5,7 @@ import type { Job } from '../../engine/job.js';
 import { inputsWithin } from '../../sql/stream-uses.js';
 import { nameOf } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
-import type { Run } from '../batch/run.js';
+import type { Execution } from '../contracts/execution.js';
 import { isYetToLand } from '../file-names.js';
 
 /** Between two runs, compaction waits for the longer of these: a time, and a multiple of what it last took. */
@@ -31,7 +31,7 @@ export class TableMaintenance {
   private compacted: { afterBatch?: number; atMs: number; costMs: number };
   private nextVacuumMs: number;
 
-  constructor(private readonly run: Run) {
+  constructor(private readonly run: Execution) {
     this.startedMs = run.setup.clock.now();
     this.compacted = { atMs: this.startedMs, costMs: 0 };
     this.nextVacuumMs = this.startedMs + FIRST_VACUUM_MS;

@@ -1,22 +1,19 @@
 import type { Mutex } from '../../core/async.js';
 import type { Snapshot } from '../../delta/snapshot.js';
-import { filePosition } from '../../sources/files/file-source.js';
-import { noticeRestores } from '../batch/restores.js';
-import type { Run, Standing } from '../batch/run.js';
-import { firstUndoneBatch } from '../../sources/files/replay/reads.js';
+import { noticeRestores, undoneVersions } from '../batch/restores.js';
+import type { Execution, StoredProgress } from '../contracts/execution.js';
 
-export async function undoneWhileStopped(standing: Standing, snapshot: Snapshot): Promise<number | undefined> {
+export async function undoneWhileStopped(standing: StoredProgress, snapshot: Snapshot): Promise<number | undefined> {
   await noticeRestores(standing, snapshot);
-  return standing.setup.engine.withJob({ kind: 'query' }, (job) => firstUndoneBatch(job, standing));
+  return firstUndoneBatch(standing);
 }
 
 /** Keeps track of the batches that a RESTORE has undone, for the stream's status. */
 export class UndoneBatches {
   fromBatch: number | undefined;
-  private reckonedFor = '';
 
   constructor(
-    private readonly run: Run,
+    private readonly run: Execution,
     private readonly turns: Mutex,
   ) {}
 
@@ -24,9 +21,10 @@ export class UndoneBatches {
   async refresh({ look }: { look: boolean }): Promise<void> {
     const { run } = this;
     if (look) await this.turns.run(async () => noticeRestores(run, await run.table.log.latest()));
-    const facts = JSON.stringify([run.restores.list, filePosition(run.last).replay]);
-    if (facts === this.reckonedFor) return;
-    this.fromBatch = await run.setup.engine.withJob({ kind: 'query' }, (job) => firstUndoneBatch(job, run));
-    this.reckonedFor = facts;
+    this.fromBatch = await firstUndoneBatch(run);
   }
+}
+
+async function firstUndoneBatch({ ledger, restores }: StoredProgress): Promise<number | undefined> {
+  return ledger.keeper.firstUndoneBatch?.(undoneVersions(restores.list));
 }

@@ -1,11 +1,9 @@
 import type { Row } from '../../core/values.js';
 import { publishParquet } from '../../parquet/files.js';
 import { child } from '../../storage/location.js';
-import type { BatchRecord, BatchRejects } from '../checkpoint/record.js';
-import type { StreamSetup } from '../context.js';
-import type { Counts, Receipt, StoredReject } from '../../sources/files/receipts/receipt.js';
-import { REJECT_ROWS, rejectRow } from '../../sources/files/receipts/rows.js';
-import type { Tally } from '../contracts/stages.js';
+import type { LocatedStream } from '../context.js';
+import type { Counts, LedgerEntry } from '../entry.js';
+import { type BatchRejects, REJECT_ROWS, rejectRow, type StoredReject } from './reject.js';
 
 /** Up to this much goes into the batch record itself, which saves a small batch a write. */
 const INLINE_CHARS = 32 << 10;
@@ -13,8 +11,20 @@ const INLINE_CHARS = 32 << 10;
 const BUFFER_CHARS = 4 << 20;
 const CHARS_PER_REJECT = 200;
 
+/** Accounts for the rows that the source yielded but that do not reach the table. `input` is an origin's position. */
+export interface RejectCollector {
+  /** A row that came from many inputs, such as an aggregate, has neither input nor line. */
+  reject(rejects: readonly { input?: number; line?: number; text: string; reason: string }[]): Promise<void>;
+  /** Rows that the user's own filter or deduplication dropped. */
+  drop(input: number, rows: number): void;
+  /** For the source: names its inputs, before anything is reported. */
+  begin(inputs: readonly { path: string; origin?: string }[]): void;
+  /** For the source: stores the rejects that its receipts count already. */
+  keep(rejects: Parameters<RejectCollector['reject']>[0]): Promise<void>;
+}
+
 /** Collects the rejects of one attempt, and what became of rows after the source had counted them. */
-export class BatchTally implements Tally {
+export class BatchRejectCollector implements RejectCollector {
   droppedRows = 0;
   private inputs: readonly { path: string; origin?: string }[] = [];
   private soleInput: number | undefined;
@@ -25,7 +35,7 @@ export class BatchTally implements Tally {
   private readonly lost = new Map<number, Omit<Counts, 'rows'>>();
 
   constructor(
-    private readonly setup: StreamSetup,
+    private readonly setup: LocatedStream,
     private readonly batch: { batchId: number; timeMs: number; filePrefix: string },
   ) {}
 
@@ -33,7 +43,7 @@ export class BatchTally implements Tally {
     this.inputs = inputs;
   }
 
-  async reject(rejects: Parameters<Tally['reject']>[0]): Promise<void> {
+  async reject(rejects: Parameters<RejectCollector['reject']>[0]): Promise<void> {
     for (const { input = this.soleInput } of rejects) if (input !== undefined) this.lostFrom(input).rejectedRows++;
     await this.keep(rejects);
   }
@@ -43,10 +53,10 @@ export class BatchTally implements Tally {
     this.droppedRows += rows;
   }
 
-  async keep(rejects: Parameters<Tally['reject']>[0]): Promise<void> {
+  async keep(rejects: Parameters<RejectCollector['reject']>[0]): Promise<void> {
     for (const { input = this.soleInput, line, text, reason } of rejects) {
       const from = input === undefined ? undefined : this.inputs[input];
-      const path = from?.path ?? this.setup.lake.display(this.setup.places.source);
+      const path = from?.path ?? this.setup.places.sourceId;
       this.add({ path, line: line ?? null, text, reason, origin: from?.origin ?? null });
     }
     if (this.bufferChars > BUFFER_CHARS) await this.flush();
@@ -58,7 +68,7 @@ export class BatchTally implements Tally {
   }
 
   /** Goes on from a record that is being amended without its inputs. Rows can then be traced only if it had just one. */
-  resume({ rejects: { inline, files, count }, receipts }: BatchRecord): void {
+  resume({ rejects: { inline, files, count }, receipts }: { rejects: BatchRejects; receipts: LedgerEntry[] }): void {
     const read = receipts.filter((receipt) => receipt.read);
     this.inputs = receipts.map(({ path }) => ({ path }));
     this.soleInput = read.length === 1 ? receipts.indexOf(read[0]) : undefined;
@@ -68,7 +78,7 @@ export class BatchTally implements Tally {
   }
 
   /** Makes the rejects durable, and takes the rows that were lost on the way off their receipts. */
-  async finish(receipts: Receipt[]): Promise<BatchRejects> {
+  async finish(receipts: LedgerEntry[]): Promise<BatchRejects> {
     if (this.bufferChars > INLINE_CHARS) await this.flush();
     for (const [input, { rejectedRows, droppedRows }] of this.lost) {
       for (const counts of [receipts[input], receipts[input]?.read]) {

@@ -12,8 +12,8 @@ import { scanFiles } from '../../table/scan.js';
 import { discardFiles, rowsIn, stage, type Violation } from '../../table/stage.js';
 import { layoutChanges } from '../../table/target.js';
 import type { BatchRecord, Effect } from '../checkpoint/record.js';
-import type { Attempt, CommitRequest, Rows, Sink } from '../contracts/stages.js';
-import { isPlannedOn, mayRefuseRows, type PlannedEffect, plannedEffect, planSink, type SinkSetup } from './layout.js';
+import type { Attempt, CommitRequest, Rows, Sink, SinkSetup } from '../contracts/stages.js';
+import { isPlannedOn, mayRefuseRows, type PlannedEffect, plannedEffect, planSink } from './layout.js';
 
 /** Staged files: to add, unless `kind` names another sink. A stored format. */
 export interface AppendEffect extends PlannedEffect {

@@ -5,12 +5,10 @@ import type { TableLayout } from '../../delta/features.js';
 import { changeLayout } from '../../delta/metadata.js';
 import { schemaOf } from '../../delta/schema.js';
 import type { Snapshot } from '../../delta/snapshot.js';
-import { filePosition } from '../../sources/files/file-source.js';
 import { hasExpressions } from '../../table/staging/rules.js';
-import type { Table } from '../../table/table.js';
 import { planTarget, type Target, targetOf } from '../../table/target.js';
 import type { BatchRecord, Effect } from '../checkpoint/record.js';
-import type { StreamDefinition } from '../definition.js';
+import type { SinkSetup } from '../contracts/stages.js';
 
 /** The part of an effect that says which table it was staged for. A stored format. */
 export interface PlannedEffect extends Effect {
@@ -19,18 +17,9 @@ export interface PlannedEffect extends Effect {
   target: Target;
 }
 
-export interface SinkSetup {
-  table: Table;
-  definition: StreamDefinition;
-  /** Whether the source's schema is inferred and can grow. */
-  evolves: boolean;
-  /** The columns that reach the sink as the decoder gave them, which has checked their NOT NULL. */
-  checked: Schema;
-}
-
 /** A stream that has run may bring new columns unasked: its definition was updated. */
 export function planSink(
-  { table, definition: { sink }, evolves, checked }: SinkSetup,
+  { table, definition: { sink }, evolves, checked, decodedSchema }: SinkSetup,
   snapshot: Snapshot | undefined,
   schema: Schema,
   last: BatchRecord | undefined,
@@ -42,7 +31,7 @@ export function planSink(
     partitionBy: sink.partitionBy,
     properties: sink.tableProperties,
   });
-  const before = last?.ownsTable ? filePosition(last).schema : undefined;
+  const before = last?.ownsTable ? decodedSchema(last) : undefined;
   if (!snapshot || !before || !hasUnchecked(before, checked)) return target;
   const loosened = withoutDroppedNotNull(schemaOf(target.metadata), before, checked);
   const { metadata, protocol } = changeLayout(target, { schema: loosened });

@@ -8,13 +8,13 @@ import type { Snapshot } from '../../delta/snapshot.js';
 import { fieldAt } from '../../dialect/semantics/emit.js';
 import type { Job } from '../../engine/job.js';
 import { totals } from '../../engine/totals.js';
-import { hasBounds } from '../../processing/state/runs.js';
-import { allOf, aliased, column, type DuckSql, type Relation, sql } from '../../relation/relation.js';
+import { aliased, allOf, column, type DuckSql, type Relation, sql } from '../../relation/relation.js';
 import { columnsOf, project, where } from '../../relation/select.js';
 import { editSchema, rewrite } from '../../table/changes/rewrite.js';
 import { scanFiles } from '../../table/scan.js';
 import type { Table } from '../../table/table.js';
 import { layoutChanges } from '../../table/target.js';
+import { hasBounds } from '../ordering.js';
 import type { AppendEffect } from './append.js';
 
 /** `adds` hold the batch's rows, one for each key, under the table's schema. A stored format. */

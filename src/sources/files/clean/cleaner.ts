@@ -9,15 +9,15 @@ import { isKind, messageOf, SiltError } from '../../../core/errors.js';
 import type { Job } from '../../../engine/job.js';
 import { child, nameOf, parentOf } from '../../../storage/location.js';
 import type { Entry, Location, Store } from '../../../storage/store.js';
-import type { StreamSetup } from '../../../stream/context.js';
-import { limitsOf } from '../../../stream/definition.js';
-import { sameSighting } from '../receipts/keys.js';
-import type { Ledger } from '../../../stream/ledger/ledger.js';
-import type { Receipt } from '../receipts/receipt.js';
+import { isHidden } from '../../../stream/file-names.js';
 import { Content } from '../content.js';
-import { afterRest, appendRest, firstLine, JOINED, lacksRest, linkIfFree } from './late-lines.js';
-import { cleaningName, isHidden, lateName, parseCleaningName, withSuffix } from '../names.js';
+import { cleaningName, lateName, parseCleaningName, withSuffix } from '../names.js';
+import { type FileSetup, limitsOf } from '../options.js';
 import type { SourcePaths } from '../paths.js';
+import type { FileLedger } from '../receipts/file-ledger.js';
+import { sameSighting } from '../receipts/keys.js';
+import type { Receipt } from '../receipts/receipt.js';
+import { afterRest, appendRest, firstLine, JOINED, lacksRest, linkIfFree } from './late-lines.js';
 
 const CONCURRENCY = 8;
 const FILES_PER_BATCH = 1000;
@@ -58,9 +58,9 @@ export class Cleaner {
   private readonly quietMs: number;
 
   constructor(
-    private readonly setup: StreamSetup,
+    private readonly setup: FileSetup,
     private readonly paths: SourcePaths,
-    private readonly ledger: Ledger,
+    private readonly ledger: FileLedger,
   ) {
     const { settleMs } = limitsOf(setup.definition);
     this.store = setup.lake.store;

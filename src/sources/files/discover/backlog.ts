@@ -1,15 +1,15 @@
 import type { Clock } from '../../../core/time/clock.js';
 import type { Entry, Location } from '../../../storage/store.js';
-import { DEFAULT_SETTLE_MS, type Limits } from '../../../stream/definition.js';
+import type { SeenInput } from '../../../stream/ledger/keeper.js';
+import { DEFAULT_SETTLE_MS, type Limits } from '../options.js';
 import { sameSighting } from '../receipts/keys.js';
-import type { Sighting } from '../receipts/listing.js';
 
 /** Listing pauses at this many queued files, and goes on as batches take them. */
 export const MAX_QUEUED = 50_000;
 
 /** Why a file is not queued. A change to the file always ends the wait. */
 export interface Wait {
-  state: Sighting['state'];
+  state: SeenInput['state'];
   reason: string;
   untilMs?: number;
   /** Whether `drain` waits with it. */
@@ -221,7 +221,7 @@ export class Backlog {
     return undefined;
   }
 
-  sightings(): Sighting[] {
+  sightings(): SeenInput[] {
     return [...this.items.values()].map(({ path, entry: { size }, where }) =>
       typeof where === 'string'
         ? { path, size, state: 'waiting', reason: 'It is queued for a batch' }

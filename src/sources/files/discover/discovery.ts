@@ -3,17 +3,16 @@ import { BehaviorSubject, filter, firstValueFrom, merge, type Observable, Subjec
 import { SiltError } from '../../../core/errors.js';
 import { child } from '../../../storage/location.js';
 import type { Entry, Location } from '../../../storage/store.js';
-import type { StreamSetup } from '../../../stream/context.js';
-import { limitsOf } from '../../../stream/definition.js';
-import type { Ledger } from '../../../stream/ledger/ledger.js';
-import type { Sighting } from '../receipts/listing.js';
 import type { Mark } from '../../../stream/contracts/stages.js';
+import type { SeenInput } from '../../../stream/ledger/keeper.js';
+import type { Cleaner } from '../clean/cleaner.js';
+import { namesBeforeRotation, skipReason } from '../names.js';
+import { type FileSetup, limitsOf } from '../options.js';
+import type { SourcePaths } from '../paths.js';
+import type { FileLedger } from '../receipts/file-ledger.js';
 import { type Backlog, MAX_QUEUED } from './backlog.js';
 import { ChangedFiles } from './changed-files.js';
-import type { Cleaner } from '../clean/cleaner.js';
 import { type Listener, Lister } from './lister.js';
-import { namesBeforeRotation, skipReason } from '../names.js';
-import type { SourcePaths } from '../paths.js';
 
 /** How many skipped names are remembered, to answer "where is my file?". */
 const MAX_SKIPPED = 1000;
@@ -38,17 +37,17 @@ export class Discovery {
   notice: string | undefined;
   private readonly news = new Subject<void>();
   private readonly pressure = new BehaviorSubject<'room' | 'full' | 'closed'>('room');
-  private readonly skipped = new Map<string, Sighting>();
-  private denied = new Map<string, Sighting>();
+  private readonly skipped = new Map<string, SeenInput>();
+  private denied = new Map<string, SeenInput>();
   private quietSince: number | undefined;
   private newsAt = -Infinity;
   /** How many marks are waiting for their listing. */
   private marking = 0;
 
   constructor(
-    private readonly setup: StreamSetup,
+    private readonly setup: FileSetup,
     private readonly paths: SourcePaths,
-    private readonly ledger: Ledger,
+    private readonly ledger: FileLedger,
     private readonly backlog: Backlog,
     private readonly cleaner: Cleaner | undefined,
   ) {
@@ -95,7 +94,7 @@ export class Discovery {
     this.pressure.next('closed');
   }
 
-  sightings({ skipped }: { skipped: boolean }): Sighting[] {
+  sightings({ skipped }: { skipped: boolean }): SeenInput[] {
     return [...this.denied.values(), ...(skipped ? this.skipped.values() : [])];
   }
 
@@ -187,8 +186,8 @@ export class Discovery {
   }
 
   private noticeFor(root: 'present' | 'empty' | 'missing'): string | undefined {
-    const { segments, recent } = this.ledger;
-    const hadFiles = !this.cleaner && (segments.length > 0 || recent.receiptCount > 0);
+    const { ledger, recent } = this.ledger;
+    const hadFiles = !this.cleaner && (ledger.segments.length > 0 || recent.receiptCount > 0);
     if (root === 'present' || (root === 'empty' && !hadFiles)) return undefined;
     const what = root === 'missing' ? 'is missing' : 'is empty, though it has held files';
     return `The source ${this.paths.root} ${what}. If a share is not mounted, nothing is read twice when it returns`;

@@ -3,11 +3,10 @@ import { defer, expand, ignoreElements, merge, Observable, switchMap, timer } fr
 import { isKind } from '../../../core/errors.js';
 import { child, isUrl, isWithin, parentOf } from '../../../storage/location.js';
 import type { Entry, Location, Store } from '../../../storage/store.js';
-import type { StreamSetup } from '../../../stream/context.js';
-import { limitsOf } from '../../../stream/definition.js';
 import { skipReason } from '../names.js';
-import { type Visitor, walk, type Walked } from './tree.js';
+import { type FileSetup, limitsOf } from '../options.js';
 import type { Watcher } from '../watcher.js';
+import { type Visitor, walk, type Walked } from './tree.js';
 
 /** Listing pauses for this many times its cost, which keeps an idle stream to a few percent of a core. */
 const PAUSE_PER_COST = 40;
@@ -49,7 +48,7 @@ export class Lister {
   private readonly hints = new Map<Location, Set<string | undefined>>();
 
   constructor(
-    private readonly setup: StreamSetup,
+    private readonly setup: FileSetup,
     private readonly listener: Listener,
   ) {
     this.store = setup.lake.store;

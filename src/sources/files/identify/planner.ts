@@ -4,13 +4,13 @@ import { codeOf, messageOf, SiltError } from '../../../core/errors.js';
 import type { Clock } from '../../../core/time/clock.js';
 import type { Job } from '../../../engine/job.js';
 import { isUrl, nameOf } from '../../../storage/location.js';
-import type { Limits } from '../../../stream/definition.js';
-import { keyOf, type Receipt } from '../receipts/receipt.js';
-import { type Item, quietUntil, unread } from '../discover/backlog.js';
 import type { Cleaner } from '../clean/cleaner.js';
 import { Content, hasMoved } from '../content.js';
+import { type Item, quietUntil, unread } from '../discover/backlog.js';
 import { isPushed } from '../names.js';
+import type { Limits } from '../options.js';
 import type { Notes } from '../receipts/notes.js';
+import { keyOf, type Receipt } from '../receipts/receipt.js';
 import type { ReadAhead } from './read-ahead.js';
 import { findKin, type Kinship, type OpenedFile, type RotationContext } from './rotation.js';
 

@@ -4,10 +4,10 @@ import type { Engine, Job } from '../../../engine/job.js';
 import type { Decoder } from '../../../formats/decoder.js';
 import { isUrl } from '../../../storage/location.js';
 import type { Store } from '../../../storage/store.js';
-import type { Limits } from '../../../stream/definition.js';
-import { sameSighting } from '../receipts/keys.js';
-import { type Item, quietUntil } from '../discover/backlog.js';
 import { Content, SMALL_BYTES } from '../content.js';
+import { type Item, quietUntil } from '../discover/backlog.js';
+import type { Limits } from '../options.js';
+import { sameSighting } from '../receipts/keys.js';
 
 /** Enough to fill a link, and few enough to leave the store's connections to the batch that is running. */
 const DOWNLOADS_AT_ONCE = 8;

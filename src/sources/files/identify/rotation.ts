@@ -5,15 +5,14 @@
 import type { Job } from '../../../engine/job.js';
 import { child, nameOf, parentOf } from '../../../storage/location.js';
 import type { Store } from '../../../storage/store.js';
-import { identityKeys } from '../receipts/keys.js';
-import type { Ledger } from '../../../stream/ledger/ledger.js';
-import { type Fingerprint, keyOf, type Receipt } from '../receipts/receipt.js';
+import { Content, EDGE_BYTES } from '../content.js';
 import type { Backlog, Item } from '../discover/backlog.js';
 import type { ChangedFiles } from '../discover/changed-files.js';
-import { Content, EDGE_BYTES } from '../content.js';
 import { isGzipName, isLate, isVariantOf, namesBeforeRotation } from '../names.js';
 import type { SourcePaths } from '../paths.js';
-import { recordsIn } from '../read/reading.js';
+import type { FileLedger } from '../receipts/file-ledger.js';
+import { identityKeys } from '../receipts/keys.js';
+import { type Fingerprint, keyOf, type Receipt, recordsIn } from '../receipts/receipt.js';
 import { unpacksTo } from './unpacked.js';
 
 /** A copy is made before its original is truncated. This allows for a file server's clock. */
@@ -41,7 +40,7 @@ export interface OpenedFile {
 export interface RotationContext {
   store: Store;
   paths: SourcePaths;
-  ledger: Ledger;
+  ledger: FileLedger;
   backlog: Backlog;
   changed: ChangedFiles;
 }

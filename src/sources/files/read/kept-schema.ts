@@ -9,8 +9,8 @@ import {
   structOf,
 } from '../../../core/types.js';
 import { type Decoder, FIXED } from '../../../formats/decoder.js';
-import type { StreamDefinition } from '../../../stream/definition.js';
 import type { Attempt } from '../../../stream/contracts/stages.js';
+import type { FileSetup } from '../options.js';
 
 /** The schema that a file source hands to its decoder: the last batch's, held in step with the table. */
 export class KeptSchema {
@@ -19,7 +19,7 @@ export class KeptSchema {
   private readonly pins: (readonly string[])[] = [];
 
   constructor(
-    private readonly definition: StreamDefinition,
+    private readonly definition: FileSetup['definition'],
     private readonly decoder: Decoder,
   ) {}
 

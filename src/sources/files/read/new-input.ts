@@ -2,11 +2,12 @@
 import { mapLimit } from '../../../core/async.js';
 import type { Schema } from '../../../core/types.js';
 import type { Cursor, Decoder, InputResult } from '../../../formats/decoder.js';
-import { DEFAULT_MAX_BYTES, DEFAULT_SETTLE_MS } from '../../../stream/definition.js';
-import type { Read, Receipt } from '../receipts/receipt.js';
 import { type Attempt, Replan } from '../../../stream/contracts/stages.js';
+import { DEFAULT_MAX_BYTES } from '../../batch-limits.js';
 import { hasMoved } from '../content.js';
 import { finish, type PlannedFile, type PlannerContext } from '../identify/planner.js';
+import { DEFAULT_SETTLE_MS } from '../options.js';
+import type { Read, Receipt } from '../receipts/receipt.js';
 import { hasAdvanced, type Range, type RangesRead, readRanges, type ReadRequest } from './reading.js';
 
 /** A file's part in a batch. */

@@ -5,10 +5,10 @@ import type { Job } from '../../../engine/job.js';
 import type { Cursor, Decoded, Decoder, Input, InputResult } from '../../../formats/decoder.js';
 import { isUrl, nameOf } from '../../../storage/location.js';
 import type { Store } from '../../../storage/store.js';
-import type { Counts } from '../receipts/receipt.js';
 import { type Attempt, type Origin, Replan } from '../../../stream/contracts/stages.js';
 import type { Content } from '../content.js';
 import { isPushed } from '../names.js';
+import { recordsIn } from '../receipts/receipt.js';
 
 export interface Range {
   /** The lake path that its receipt and rejects go under. */
@@ -71,14 +71,6 @@ export async function readRanges(
   } catch (error) {
     throw (await verify({ hasFailed: true })) ? error : new Replan();
   }
-}
-
-export function countsOf({ rows, rejectedRows, droppedRows }: Counts): Counts {
-  return { rows, rejectedRows, droppedRows };
-}
-
-export function recordsIn({ rows, rejectedRows, droppedRows }: Counts): number {
-  return rows + rejectedRows + droppedRows;
 }
 
 export function hasAdvanced(from: Cursor | undefined, result: InputResult): boolean {

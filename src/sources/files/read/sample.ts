@@ -2,20 +2,21 @@ import { SiltError } from '../../../core/errors.js';
 import type { Decoder } from '../../../formats/decoder.js';
 import { child, isUrl } from '../../../storage/location.js';
 import type { Entry, Location } from '../../../storage/store.js';
-import type { StreamSetup } from '../../../stream/context.js';
 import type { Attempt, SourceBatch } from '../../../stream/contracts/stages.js';
 import { Content } from '../content.js';
-import { skipReason } from '../names.js';
-import { SourcePaths } from '../paths.js';
-import { type Range, readRanges, recordsIn } from './reading.js';
 import { walk } from '../discover/tree.js';
+import { skipReason } from '../names.js';
+import type { FileSetup } from '../options.js';
+import { SourcePaths } from '../paths.js';
+import { recordsIn } from '../receipts/receipt.js';
+import { type Range, readRanges } from './reading.js';
 
 const MAX_LISTED = 10_000;
 const MAX_FILES = 20;
 const MAX_BYTES = 4 << 20;
 
 /** The start of a source's oldest files, taken as whole. A file that cannot be read shows as a reject with no line. */
-export async function sampleFiles(setup: StreamSetup, decoder: Decoder, attempt: Attempt): Promise<SourceBatch> {
+export async function sampleFiles(setup: FileSetup, attempt: Attempt, decoder: Decoder): Promise<SourceBatch> {
   const { lake, places, definition } = setup;
   const paths = new SourcePaths(setup);
   const root = await lake.store.stat(places.source);

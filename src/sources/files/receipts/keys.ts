@@ -4,7 +4,7 @@ import type { Receipt } from './receipt.js';
 /** The signature of a file that must be looked at whatever its size and time. */
 export const UNFINISHED = 0;
 
-/** A hash of 53 bits that is never 0. Ledger indexes store it, so it must never change. */
+/** A hash of 53 bits that is never 0. FileLedger indexes store it, so it must never change. */
 export function hash53(text: string): number {
   let [low, high] = [0x811c9dc5, 0x9e3779b9];
   for (let i = 0; i < text.length; i++) {

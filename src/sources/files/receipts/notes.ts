@@ -1,7 +1,7 @@
 import type { Job } from '../../../engine/job.js';
 import type { Entry } from '../../../storage/store.js';
-import type { Ledger } from '../../../stream/ledger/ledger.js';
-import type { Sighting } from './listing.js';
+import type { SeenInput } from '../../../stream/ledger/keeper.js';
+import type { FileLedger } from './file-ledger.js';
 import { NO_COUNTS, type Receipt } from './receipt.js';
 
 const MAX_NOTES = 10_000;
@@ -25,7 +25,7 @@ export class Notes {
     this.notes.delete(path);
   }
 
-  sightings(): Sighting[] {
+  sightings(): SeenInput[] {
     return [...this.notes].flatMap(([path, note]) =>
       'reason' in note ? [{ path, size: note.entry.size, state: 'failed' as const, reason: note.reason }] : [],
     );
@@ -34,7 +34,7 @@ export class Notes {
   /** The notes as receipts, but for files that the batch has `others` for, under any name. `landed` forgets them. */
   async collect(
     job: Job,
-    ledger: Ledger,
+    ledger: FileLedger,
     others: readonly Receipt[],
   ): Promise<{ receipts: Receipt[]; landed(): void }> {
     const notes = [...this.notes];

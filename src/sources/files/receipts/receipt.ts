@@ -1,4 +1,5 @@
 import type { Cursor } from '../../../formats/decoder.js';
+import type { Counts, LedgerEntry } from '../../../stream/entry.js';
 
 /** What a file's first `length` bytes are known by. A stored format. */
 export interface Fingerprint {
@@ -8,12 +9,6 @@ export interface Fingerprint {
   tail: string;
   /** A hash of the start of the first line, which finds related files while they are still short. */
   lead: number;
-}
-
-export interface Counts {
-  rows: number;
-  rejectedRows: number;
-  droppedRows: number;
 }
 
 /** The range of a file that one batch read, with all that it takes to read it again. */
@@ -35,14 +30,12 @@ export interface Read extends Counts {
 }
 
 /** A generation of a file as one batch left it; its counts are totals. The newest is the truth. A stored format. */
-export interface Receipt extends Counts {
+export interface Receipt extends LedgerEntry {
   /** The lake path. */
   path: string;
   /** Counts up from 0 each time other content appears under the path. */
   generation: number;
   batchId: number;
-  /** The table version of the batch, filled in once it has landed. */
-  version?: number;
   /** When the batch was planned. */
   timeMs: number;
   state: 'waiting' | 'ingested' | 'failed' | 'ignored';
@@ -66,16 +59,6 @@ export interface Receipt extends Counts {
   read?: Read;
 }
 
-/** A stored format. */
-export interface StoredReject {
-  path: string;
-  line: number | null;
-  text: string;
-  reason: string;
-  /** The origin of its read. A later read of that origin withdraws it. */
-  origin: string | null;
-}
-
 export const NO_COUNTS: Counts = { rows: 0, rejectedRows: 0, droppedRows: 0 };
 
 export function addCounts(a: Counts, b: Counts, sign: 1 | -1 = 1): Counts {
@@ -89,4 +72,17 @@ export function addCounts(a: Counts, b: Counts, sign: 1 | -1 = 1): Counts {
 /** Names a generation. */
 export function keyOf({ path, generation }: Pick<Receipt, 'path' | 'generation'>): string {
   return `${generation} ${path}`;
+}
+
+export function countsOf({ rows, rejectedRows, droppedRows }: Counts): Counts {
+  return { rows, rejectedRows, droppedRows };
+}
+
+export function recordsIn({ rows, rejectedRows, droppedRows }: Counts): number {
+  return rows + rejectedRows + droppedRows;
+}
+
+/** The ledger entries of a file source's batch are its receipts. */
+export function receiptsIn(batch: { receipts: LedgerEntry[] }): Receipt[] {
+  return batch.receipts as Receipt[];
 }

@@ -1,18 +1,17 @@
 import type { Entry } from '../../../storage/store.js';
-import type { BatchRecord, BatchRejects } from '../../../stream/checkpoint/record.js';
 import { identityKeys, isFinished, sameSighting } from './keys.js';
 import type { Receipt } from './receipt.js';
 
 /** How many generations of a path are looked at: enough for a rotation that is noticed late. */
 export const GENERATIONS_KEPT = 3;
 
-export interface LandedBatch extends Pick<BatchRecord, 'batchId' | 'timeMs' | 'receipts'> {
-  rejects: BatchRejects;
+interface ReceiptBatch {
+  receipts: Receipt[];
 }
 
 /** The batches that have landed but are not folded yet. */
 export class RecentBatches {
-  readonly batches: LandedBatch[] = [];
+  readonly batches: ReceiptBatch[] = [];
   receiptCount = 0;
   /** Each path's generations, oldest first. */
   readonly byPath = new Map<string, Receipt[]>();
@@ -23,7 +22,7 @@ export class RecentBatches {
   private readonly identities = new Map<number, Receipt>();
   private indexedBatches = 0;
 
-  add(batch: LandedBatch): void {
+  add(batch: ReceiptBatch): void {
     this.batches.push(batch);
     this.receiptCount += batch.receipts.length;
     for (const receipt of batch.receipts) {
@@ -48,7 +47,7 @@ export class RecentBatches {
     return identityKeys(entry).flatMap((key) => this.identities.get(key) ?? []);
   }
 
-  private index({ receipts }: LandedBatch): void {
+  private index({ receipts }: ReceiptBatch): void {
     for (const receipt of receipts) {
       for (const key of receipt.ended === 'rotated' ? [] : identityKeys(receipt)) {
         // The generations of a file that is written over in place share its inode, which goes with the newest.

@@ -2,88 +2,58 @@ import { parseSchema } from '../../../core/ddl.js';
 import type { Schema } from '../../../core/types.js';
 import type { Row } from '../../../core/values.js';
 import type { Job } from '../../../engine/job.js';
-import { sql, type DuckSql, type Relation } from '../../../relation/relation.js';
-import { SourcePaths } from '../paths.js';
+import { type DuckSql, type Relation, sql } from '../../../relation/relation.js';
 import { child, parentOf } from '../../../storage/location.js';
 import type { Location, Store } from '../../../storage/store.js';
-import type { StreamSetup } from '../../../stream/context.js';
-import { limitsOf } from '../../../stream/definition.js';
-import { nextSequence, publish } from '../../../stream/ledger/compaction.js';
-import { hash53 } from './keys.js';
+import { nextSequence } from '../../../stream/ledger/compaction.js';
+import type { Expiry } from '../../../stream/ledger/keeper.js';
 import type { Ledger } from '../../../stream/ledger/ledger.js';
-import { filtered, named, standingRejects } from './rows.js';
-import type { Segment } from '../../../stream/ledger/segments.js';
+import { filtered, named } from '../../../stream/named-rows.js';
+import type { FileSetup } from '../options.js';
+import { SourcePaths } from '../paths.js';
+import { hash53 } from './keys.js';
 
 /** `batch_id` is the path's newest batch when it was missed: a file that came back and went again starts over. */
 const MISSING_ROWS = parseSchema('path STRING, batch_id BIGINT, since_ms BIGINT');
 const GENERATION_ROWS = parseSchema('path STRING, generation INT, batch_id BIGINT');
-const READ_ROWS = parseSchema('origin STRING, batch_id BIGINT');
 const PATH = parseSchema('path STRING');
 const PATH_KEY = parseSchema('path_key DOUBLE');
-const COUNT = parseSchema('count BIGINT');
 const CHUNK_ROWS = 8192;
 /** How many paths a frugal job can group at once. */
 const SHARE_ROWS = 65_536;
 
 /**
- * Applies retention to the folded part of the ledger. It drops old rejects, the receipts of files that have been gone
- * for the whole period, and old reads that a newer receipt of the same file has outdated.
+ * Expires the receipts of files that have been gone for the whole retention period, and old reads that a newer receipt
+ * of the same file has outdated.
  */
-export async function expire(job: Job, setup: StreamSetup, ledger: Ledger): Promise<void> {
-  const { keepReceiptsMs, keepRejectsMs } = limitsOf(setup.definition);
-  const nowMs = Math.floor(setup.clock.now());
-  const [receiptsBefore, rejectsBefore] = [keepReceiptsMs, keepRejectsMs].map((keepMs) =>
-    Math.floor(Math.max(0, nowMs - keepMs)),
-  );
-  const { files, segments } = ledger;
-  const { receipts: all } = await ledger.rows(job);
+export async function planReceiptExpiry(
+  job: Job,
+  setup: FileSetup,
+  ledger: Ledger,
+  all: Relation,
+  { nowMs, beforeMs }: { nowMs: number; beforeMs: number },
+): Promise<Expiry> {
   const missing = await findMissing(job, setup, ledger, all, nowMs);
-  const expired = await job.materialize(filtered(missing, sql`WHERE since_ms < ${receiptsBefore}`));
+  const expired = await job.materialize(filtered(missing, sql`WHERE since_ms < ${beforeMs}`));
   const outdating = await inShares(
     job,
     ledger,
     GENERATION_ROWS,
     (inShare) => sql`SELECT path, generation, max(batch_id) FROM ${named(all)} WHERE ${inShare}
-      GROUP BY path, generation HAVING count(*) > 1 AND min(time_ms) < ${receiptsBefore}`,
+      GROUP BY path, generation HAVING count(*) > 1 AND min(time_ms) < ${beforeMs}`,
   );
-
-  const kept: Segment[] = [];
-  for (const segment of segments) {
-    const receipts = filtered(
-      await files.receipts(job, [segment]),
-      sql`ANTI JOIN ${named(expired)} USING (path)
-        ANTI JOIN ${named(outdating)} AS newer ON newer.path = r.path AND newer.generation = r.generation
-          AND newer.batch_id > r.batch_id AND r.time_ms < ${receiptsBefore}`,
-    );
-    // Withdrawn rejects go now, since the read that withdrew them may be going too.
-    const standing = await withoutWithdrawn(job, await files.rejects(job, [segment]), all);
-    const rejects = filtered(standing, sql`WHERE time_ms >= ${rejectsBefore}`);
-    const [receiptCount, rejectCount] = [await count(job, receipts), await count(job, rejects)];
-    if (receiptCount === segment.receipts && rejectCount === segment.rejects) kept.push(segment);
-    else if (receiptCount + rejectCount > 0) {
-      const keptRejects = rejectCount > 0 ? rejects : undefined;
-      kept.push(await files.write(job, nextSequence(ledger), receipts, keptRejects, { comeInRuns: true }));
-    }
-  }
-  const name = files.newName(nextSequence(ledger));
-  await files.publish(job, `${name}.missing.parquet`, filtered(missing, sql`WHERE since_ms >= ${receiptsBefore}`));
-  await publish(ledger, kept, { expiredAtMs: nowMs, missing: name });
-}
-
-/** Like `standingRejects`, but without holding the rejects' text in memory. */
-async function withoutWithdrawn(job: Job, rejects: Relation, receipts: Relation): Promise<Relation> {
-  const reads = { schema: READ_ROWS, sql: sql`SELECT DISTINCT origin, batch_id FROM ${named(rejects)}` };
-  const withdrawn = await job.materialize({
-    schema: READ_ROWS,
-    sql: sql`${reads.sql} EXCEPT ${standingRejects(reads, receipts).sql}`,
-  });
-  return filtered(rejects, sql`ANTI JOIN ${named(withdrawn)} USING (origin, batch_id)`);
+  const name = ledger.files.newName(nextSequence(ledger));
+  await ledger.files.publish(job, `${name}.missing.parquet`, filtered(missing, sql`WHERE since_ms >= ${beforeMs}`));
+  const clause = sql`ANTI JOIN ${named(expired)} USING (path)
+    ANTI JOIN ${named(outdating)} AS newer ON newer.path = r.path AND newer.generation = r.generation
+      AND newer.batch_id > r.batch_id AND r.time_ms < ${beforeMs}`;
+  return { unexpired: (receipts) => filtered(receipts, clause), missing: name };
 }
 
 /** The known paths with no file, and since when. A root that shows nothing may be unmounted, so it proves nothing. */
 async function findMissing(
   job: Job,
-  setup: StreamSetup,
+  setup: FileSetup,
   ledger: Ledger,
   all: Relation,
   nowMs: number,
@@ -118,7 +88,7 @@ async function inShares(
 }
 
 /** The hashed paths of what lies in the receipts' folders. Where two share a hash, a receipt is only kept for longer. */
-async function presentKeys(job: Job, setup: StreamSetup, receipts: Relation): Promise<Relation> {
+async function presentKeys(job: Job, setup: FileSetup, receipts: Relation): Promise<Relation> {
   const paths = new SourcePaths(setup);
   const onePerFolder = sql`SELECT any_value(path) FROM ${named(receipts)} GROUP BY regexp_replace(path, '/[^/]*$', '')`;
   const keys: number[] = [];
@@ -139,8 +109,4 @@ async function presentKeys(job: Job, setup: StreamSetup, receipts: Relation): Pr
 async function showsAnything(store: Store, folder: Location): Promise<boolean> {
   for await (const page of store.list(folder)) if (page.length > 0) return true;
   return false;
-}
-
-async function count(job: Job, rows: Relation): Promise<number> {
-  return Number((await job.collect({ schema: COUNT, sql: sql`SELECT count(*) FROM (${rows.sql})` }))[0][0]);
 }

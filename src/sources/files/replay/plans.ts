@@ -1,17 +1,12 @@
 import { child } from '../../../storage/location.js';
 import { NumberedFiles } from '../../../stream/checkpoint/numbered.js';
-import type { StreamSetup } from '../../../stream/context.js';
-import type { Counts, Read } from '../receipts/receipt.js';
+import type { LocatedStream } from '../../../stream/context.js';
+import type { ReplayRequest } from '../../../stream/contracts/stages.js';
+import type { Counts } from '../../../stream/entry.js';
+import type { ReplayProgress } from '../position.js';
+import type { Read } from '../receipts/receipt.js';
 
 const FORMAT_VERSION = 1;
-
-export interface ReplayRequest {
-  fromBatch?: number;
-  paths?: string[];
-  rejects?: boolean;
-  dryRun?: boolean;
-  force?: boolean;
-}
 
 /** One range to read again. */
 export interface ReplayTask {
@@ -31,14 +26,7 @@ export interface ReplayPlan {
   asOf?: { version: number; definition: string };
 }
 
-/** How far the batches have come with a plan. Part of the file source's position. */
-export interface ReplayProgress {
-  sequence: number;
-  done: number;
-  total: number;
-}
-
-export function replayPlans({ lake, places }: StreamSetup): NumberedFiles<ReplayPlan> {
+export function replayPlans({ lake, places }: LocatedStream): NumberedFiles<ReplayPlan> {
   return new NumberedFiles(lake, child(places.checkpoint, 'replays'), FORMAT_VERSION);
 }
 
@@ -48,7 +36,7 @@ export function tasksDone(plan: Pick<ReplayPlan, 'sequence'>, progress: ReplayPr
 
 /** The plan that has tasks left, if any. */
 export async function unfinishedPlan(
-  setup: StreamSetup,
+  setup: LocatedStream,
   progress: ReplayProgress | undefined,
 ): Promise<ReplayPlan | undefined> {
   const plans = replayPlans(setup);

@@ -1,11 +1,11 @@
 /** What the ledger says about the ranges that batches have read. */
 import { parseSchema } from '../../../core/ddl.js';
 import type { Job } from '../../../engine/job.js';
-import { joinSql, sql, type DuckSql, type Relation } from '../../../relation/relation.js';
-import { undoneVersions } from '../../../stream/batch/restores.js';
-import type { Standing } from '../../../stream/batch/run.js';
+import { type DuckSql, type Relation, sql } from '../../../relation/relation.js';
+import { filtered, named } from '../../../stream/named-rows.js';
+import { currentRejects } from '../../../stream/rejects/reject.js';
 import type { Read, Receipt } from '../receipts/receipt.js';
-import { filtered, named, parseReceipt, receiptJson, standingRejects } from '../receipts/rows.js';
+import { parseReceipt, receiptJson } from '../receipts/rows.js';
 
 export type ReadReceipt = Receipt & { read: Read };
 
@@ -35,22 +35,8 @@ export function inForce(reads: readonly ReadReceipt[]): ReadReceipt[] {
 export async function rejectedLines(job: Job, rejects: Relation, receipts: Relation): Promise<Map<string, number[]>> {
   const rows = await job.collect({
     schema: parseSchema('origin STRING, lines ARRAY<BIGINT>'),
-    sql: sql`SELECT origin, list(line ORDER BY line) FROM ${named(standingRejects(rejects, receipts))}
+    sql: sql`SELECT origin, list(line ORDER BY line) FROM ${named(currentRejects(rejects, receipts))}
       WHERE origin IS NOT NULL AND line IS NOT NULL GROUP BY origin`,
   });
   return new Map(rows.map(([origin, lines]) => [origin as string, (lines as bigint[]).map(Number)]));
-}
-
-/** The first batch whose rows a RESTORE has undone and no replay has brought back. */
-export async function firstUndoneBatch(job: Job, { ledger, restores }: Standing): Promise<number | undefined> {
-  const ranges = undoneVersions(restores.list).map(([from, to]) => sql`version BETWEEN ${from} AND ${to}`);
-  if (ranges.length === 0) return undefined;
-  const rows = named((await ledger.rows(job)).receipts);
-  const [[batchId]] = await job.collect({
-    schema: parseSchema('batch_id BIGINT'),
-    sql: sql`SELECT min(batch_id) FROM ${rows} AS r WHERE read_rows > 0 AND (${joinSql(ranges, sql` OR `)})
-      AND NOT EXISTS (SELECT 1 FROM ${rows} AS later
-        WHERE later.origin = r.origin AND later.batch_id > r.batch_id AND later.voids_from <= r.batch_id)`,
-  });
-  return batchId === null ? undefined : Number(batchId);
 }

@@ -5,17 +5,17 @@ import type { Job } from '../../../engine/job.js';
 import type { Decoder } from '../../../formats/decoder.js';
 import type { Lake } from '../../../storage/lake.js';
 import type { BatchRecord } from '../../../stream/checkpoint/record.js';
-import type { Ledger } from '../../../stream/ledger/ledger.js';
-import { addCounts, type Fingerprint, type Read, type Receipt } from '../receipts/receipt.js';
-import type { ReplayTask } from './plans.js';
 import type { Attempt } from '../../../stream/contracts/stages.js';
 import { Content } from '../content.js';
 import type { FileInput } from '../read/new-input.js';
-import { countsOf, type Range, readRanges } from '../read/reading.js';
+import { type Range, readRanges } from '../read/reading.js';
+import type { FileLedger } from '../receipts/file-ledger.js';
+import { addCounts, countsOf, type Fingerprint, type Read, type Receipt, receiptsIn } from '../receipts/receipt.js';
+import type { ReplayTask } from './plans.js';
 
 export interface RecordedContext {
   lake: Lake;
-  ledger: Ledger;
+  ledger: FileLedger;
   decoder: Decoder;
 }
 
@@ -49,7 +49,9 @@ export async function readAgain(
   record: BatchRecord,
   schema: Schema | undefined,
 ): Promise<FileInput | undefined> {
-  const before = record.receipts.filter((receipt): receipt is Receipt & { read: Read } => receipt.read !== undefined);
+  const before = receiptsIn(record).filter(
+    (receipt): receipt is Receipt & { read: Read } => receipt.read !== undefined,
+  );
   const ranges: Range[] = [];
   for (const receipt of before) {
     const content = await findContent(attempt.job, context, receipt, receipt.read.shown);
@@ -63,7 +65,7 @@ export async function readAgain(
     ...addCounts(addCounts(receipt, receipt.read, -1), read.results[i]),
     read: { ...receipt.read, ...countsOf(read.results[i]) },
   }));
-  return { read, receipts: [...receipts, ...record.receipts.filter((receipt) => !receipt.read)] };
+  return { read, receipts: [...receipts, ...receiptsIn(record).filter((receipt) => !receipt.read)] };
 }
 
 /** Tasks whose input has gone since the replay was accepted keep their old counts, and say so. */

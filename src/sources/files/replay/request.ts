@@ -3,30 +3,27 @@ import { hash } from 'node:crypto';
 import { codeOf, SiltError } from '../../../core/errors.js';
 import type { Job } from '../../../engine/job.js';
 import { sql, text } from '../../../relation/relation.js';
-import { filePosition } from '../file-source.js';
-import { findContent } from './recorded-input.js';
 import { noticeRestores, undoneVersions } from '../../../stream/batch/restores.js';
-import { type Run, versionOf } from '../../../stream/batch/run.js';
+import { versionOf } from '../../../stream/batch/run.js';
 import { runBatch } from '../../../stream/batch/step.js';
-import { named } from '../receipts/rows.js';
-import { type ReplayPlan, type ReplayRequest, replayPlans, type ReplayTask, unfinishedPlan } from './plans.js';
+import type { StreamContext } from '../../../stream/context.js';
+import type { Execution } from '../../../stream/contracts/execution.js';
+import type { ReplayOutcome, ReplayRequest } from '../../../stream/contracts/stages.js';
+import { named } from '../../../stream/named-rows.js';
+import { filePosition } from '../position.js';
+import type { FileLedger } from '../receipts/file-ledger.js';
+import { type ReplayPlan, replayPlans, type ReplayTask, unfinishedPlan } from './plans.js';
 import { inForce, type ReadReceipt, readsByOrigin, rejectedLines } from './reads.js';
+import { findContent } from './recorded-input.js';
 
-export interface ReplayOutcome {
-  dryRun: boolean;
-  files: number;
-  ranges: number;
-  bytes: number;
-}
-
-export async function requestReplay(run: Run, { dryRun = false, ...request }: ReplayRequest): Promise<ReplayOutcome> {
+export async function planReplay(
+  run: Execution,
+  ledger: FileLedger,
+  { dryRun = false, ...request }: ReplayRequest,
+  onStored: (plan: ReplayPlan) => void,
+): Promise<ReplayOutcome> {
   const { setup } = run;
-  const { fromBatch, paths, rejects } = request;
-  if ([fromBatch !== undefined, paths, rejects].filter(Boolean).length !== 1) {
-    throw new SiltError('invalid', 'INVALID_REQUEST', 'Give one of fromBatch, paths and rejects');
-  }
-  if (!run.source.replay)
-    throw refusal('A table as the source has no replay. Reset the stream, with startingVersion set');
+  const { rejects } = request;
   if (run.pending.length > 0) await runBatch(run);
   if (!rejects && run.last?.state !== undefined) {
     throw refusal(
@@ -44,7 +41,7 @@ export async function requestReplay(run: Run, { dryRun = false, ...request }: Re
   await noticeRestores(run, snapshot);
   const tasks = await setup.engine.withJob({ kind: 'query' }, async (job) => {
     const found = rejects ? await tasksForRejects(job, run) : await tasksForRows(job, run, request);
-    await checkInputs(job, run, found);
+    await checkInputs(job, setup, ledger, found);
     return found;
   });
   if (dryRun || tasks.length === 0) return outcomeOf(tasks, dryRun);
@@ -52,12 +49,12 @@ export async function requestReplay(run: Run, { dryRun = false, ...request }: Re
   const plan = { sequence: ((await plans.sequences()).at(-1) ?? 0) + 1, request, tasks, asOf };
   if (!(await plans.put(plan)))
     throw new SiltError('conflict', 'REPLAY_RUNNING', 'Another daemon has just begun a replay');
-  run.source.replay(plan);
+  onStored(plan);
   return outcomeOf(tasks, dryRun);
 }
 
 /** Whether the last replay was the same, and nobody has removed rows since. `force` would otherwise add its rows again. */
-async function isRepeat(run: Run, request: ReplayRequest, now: Required<ReplayPlan>['asOf']): Promise<boolean> {
+async function isRepeat(run: Execution, request: ReplayRequest, now: Required<ReplayPlan>['asOf']): Promise<boolean> {
   const { request: was, asOf } = (await replayPlans(run.setup).newest()) ?? {};
   if (asOf?.definition !== now.definition || JSON.stringify(was) !== JSON.stringify(request)) return false;
   try {
@@ -72,10 +69,14 @@ async function isRepeat(run: Run, request: ReplayRequest, now: Required<ReplayPl
   }
 }
 
-async function tasksForRows(job: Job, run: Run, { fromBatch = 0, paths, force }: ReplayRequest): Promise<ReplayTask[]> {
+async function tasksForRows(
+  job: Job,
+  run: Execution,
+  { fromBatch = 0, paths, force }: ReplayRequest,
+): Promise<ReplayTask[]> {
   const { lake } = run.setup;
   const wanted = paths && (await Promise.all(paths.map(async (path) => lake.display(await lake.resolve(path)))));
-  const { receipts } = await run.ledger.rows(job);
+  const { entries: receipts } = await run.ledger.rows(job);
   const all = await readsByOrigin(
     job,
     receipts,
@@ -107,8 +108,8 @@ async function tasksForRows(job: Job, run: Run, { fromBatch = 0, paths, force }:
   });
 }
 
-async function tasksForRejects(job: Job, { ledger }: Run): Promise<ReplayTask[]> {
-  const { receipts, rejects } = await ledger.rows(job);
+async function tasksForRejects(job: Job, { ledger }: Execution): Promise<ReplayTask[]> {
+  const { entries: receipts, rejects } = await ledger.rows(job);
   const all = await rejects();
   const lines = await rejectedLines(job, all, receipts);
   const reads = await readsByOrigin(job, receipts, sql`origin IN (SELECT origin FROM ${named(all)})`);
@@ -129,9 +130,7 @@ function taskOf(
   return { path, generation, read: { origin, from, to, shown, settled, afterLine, ...selection }, replaces };
 }
 
-async function checkInputs(job: Job, run: Run, tasks: ReplayTask[]): Promise<void> {
-  const { ledger, setup } = run;
-  const { lake } = setup;
+async function checkInputs(job: Job, { lake }: StreamContext, ledger: FileLedger, tasks: ReplayTask[]): Promise<void> {
   for (const [i, { path, generation, read }] of tasks.entries()) {
     if (i % 1000 === 0) await ledger.lookup(job, [...new Set(tasks.slice(i, i + 1000).map((task) => task.path))]);
     const receipt = await ledger.generation(job, path, generation);
@@ -140,7 +139,7 @@ async function checkInputs(job: Job, run: Run, tasks: ReplayTask[]): Promise<voi
   }
 }
 
-function rowsStand({ table }: Run, standing: readonly ReadReceipt[]): SiltError {
+function rowsStand({ table }: Execution, standing: readonly ReadReceipt[]): SiltError {
   const first = standing.reduce((a, b) => (b.batchId < a.batchId ? b : a));
   const version = first.version === undefined || first.version === 0 ? undefined : first.version - 1;
   const undo =

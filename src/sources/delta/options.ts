@@ -1,0 +1,28 @@
+import Type, { type Static } from 'typebox';
+import type { Location } from '../../storage/store.js';
+import type { SourcePlaces } from '../../stream/context.js';
+import type { StreamSetup } from '../../stream/contracts/setup.js';
+import { nonEmpty, optional, strict } from '../../stream/definition.js';
+import { BATCH_OPTIONS } from '../batch-limits.js';
+
+export const DeltaOptionsSchema = Type.Object(
+  {
+    path: nonEmpty,
+    format: Type.Enum(['delta']),
+    ...BATCH_OPTIONS,
+    ...optional({
+      startingVersion: Type.Union([Type.Integer({ minimum: 0 }), Type.String({ pattern: '^(\\d+|latest)$' })]),
+      startingTimestamp: nonEmpty,
+      skipChangeCommits: Type.Boolean(),
+      ignoreDeletes: Type.Boolean(),
+      readChangeFeed: Type.Boolean(),
+    }),
+  },
+  strict,
+);
+
+export type DeltaOptions = Static<typeof DeltaOptionsSchema>;
+
+export type DeltaPlaces = SourcePlaces & { source: Location };
+
+export type DeltaSetup = StreamSetup<DeltaOptions, DeltaPlaces>;

@@ -1,0 +1,49 @@
+import type { Decoder } from '../../formats/decoder.js';
+import { isUrl } from '../../storage/location.js';
+import type { SourceKind } from '../../stream/contracts/source-kind.js';
+import { invalidDefinition } from '../../stream/definition.js';
+import { type FileOptions, FileOptionsSchema, type FilePlaces, limitsOf } from './options.js';
+import { filePosition } from './position.js';
+import { pushRecords } from './push.js';
+import { FileLedger } from './receipts/file-ledger.js';
+
+/** A folder of files, or one file. The code that lists, reads and decodes is loaded on first need. */
+export const fileKind: SourceKind<FileOptions, FilePlaces, FileLedger> = {
+  label: 'files',
+  schema: FileOptionsSchema,
+  takes: () => true,
+
+  check(source) {
+    if (source.cleanSource === 'archive' && !source.sourceArchiveDir) {
+      throw invalidDefinition('source.sourceArchiveDir is required when cleanSource is archive');
+    }
+    limitsOf({ source });
+  },
+
+  async locate({ path, sourceArchiveDir, recursiveFileLookup }, lake) {
+    const source = await lake.resolve(path);
+    const archive = sourceArchiveDir ? await lake.resolve(sourceArchiveDir) : undefined;
+    const sourceWrites = { 'source.sourceArchiveDir': archive };
+    return { sourceId: lake.display(source), source, archive, isRecursive: recursiveFileLookup, sourceWrites };
+  },
+
+  protectedPaths: ({ path, sourceArchiveDir }) => (sourceArchiveDir ? [path, sourceArchiveDir] : [path]),
+  skipsExisting: ({ includeExistingFiles }) => includeExistingFiles === false,
+
+  // Only a new stream makes its folder: a source that goes missing later may be a share that is not mounted.
+  async create({ lake: { store }, places: { source } }) {
+    if (!isUrl(source) && !(await store.stat(source))) await store.makeFolder(source);
+  },
+
+  async pinStart(setup, { skipExisting }) {
+    if (skipExisting) await (await import('./baseline.js')).passOverExisting(setup);
+  },
+
+  createDecoder: async (source) => (await import('../../formats/create-decoder.js')).createDecoder(source),
+  decodedSchema: (record) => filePosition(record).schema,
+  keepEntries: (ledger, setup) => new FileLedger(ledger, setup),
+  open: async (stored, decoder: Decoder) => (await import('./file-source.js')).openFileSource(stored, decoder),
+  preview: async (setup, attempt, decoder: Decoder) =>
+    (await import('./read/sample.js')).sampleFiles(setup, attempt, decoder),
+  push: pushRecords,
+};

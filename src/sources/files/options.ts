@@ -1,0 +1,59 @@
+import Type, { type Static } from 'typebox';
+import type { Location } from '../../storage/store.js';
+import type { SourcePlaces } from '../../stream/context.js';
+import type { StreamSetup } from '../../stream/contracts/setup.js';
+import { durationOrNever, nonEmpty, optional, strict } from '../../stream/definition.js';
+import { BATCH_OPTIONS, type BatchLimits, batchLimitsOf } from '../batch-limits.js';
+
+export const FileOptionsSchema = Type.Object(
+  {
+    path: nonEmpty,
+    ...BATCH_OPTIONS,
+    ...optional({
+      format: Type.Enum(['auto', 'json', 'csv', 'parquet', 'text']),
+      schema: Type.String({ minLength: 1, description: 'Spark DDL; leave out to infer' }),
+      schemaHints: nonEmpty,
+      schemaEvolutionMode: Type.Enum(['none', 'addNewColumns', 'rescue', 'failOnNewColumns']),
+      mode: Type.Enum(['QUARANTINE', 'PERMISSIVE', 'DROPMALFORMED', 'FAILFAST']),
+      latestFirst: Type.Boolean(),
+      pathGlobFilter: nonEmpty,
+      includeExistingFiles: Type.Boolean(),
+      recursiveFileLookup: Type.Boolean(),
+      watch: Type.Boolean(),
+      settleTime: Type.String({ description: 'A duration, or never' }),
+      allowOverwrites: Type.Boolean(),
+      cleanSource: Type.Enum(['off', 'archive', 'delete']),
+      sourceArchiveDir: nonEmpty,
+      header: Type.Boolean(),
+      sep: nonEmpty,
+      quote: Type.String(),
+      encoding: nonEmpty,
+      multiLine: Type.Boolean(),
+      nullValue: Type.String(),
+      decimalSeparator: Type.Enum(['.', ',']),
+      inferSchema: Type.Boolean(),
+      dateFormat: nonEmpty,
+      timestampFormat: nonEmpty,
+      timeZone: nonEmpty,
+    }),
+  },
+  strict,
+);
+
+export type FileOptions = Static<typeof FileOptionsSchema>;
+
+export type FilePlaces = SourcePlaces & { source: Location; archive?: Location };
+
+export type FileSetup = StreamSetup<FileOptions, FilePlaces>;
+
+export const DEFAULT_SETTLE_MS = 2000;
+
+export interface Limits extends BatchLimits {
+  /** Infinite for `settleTime: never`. */
+  settleMs: number;
+}
+
+export function limitsOf({ source }: { source: FileOptions }): Limits {
+  const settleMs = durationOrNever(source.settleTime, 'source.settleTime') ?? DEFAULT_SETTLE_MS;
+  return { ...batchLimitsOf(source), settleMs };
+}

@@ -1,0 +1,33 @@
+import type { Table } from '../../table/table.js';
+import type { Identity } from '../checkpoint/identity.js';
+import type { Offsets } from '../checkpoint/offsets.js';
+import type { BatchRecord, Landing, Restore } from '../checkpoint/record.js';
+import type { EntryKeeper } from '../ledger/keeper.js';
+import type { Ledger } from '../ledger/ledger.js';
+import type { StreamSetup } from './setup.js';
+import type { Processor, Sink, Source } from './stages.js';
+
+/** How far a stream has come, as storage tells it. */
+export interface StoredProgress<Setup = StreamSetup, Keeper extends EntryKeeper = EntryKeeper> {
+  readonly setup: Setup;
+  readonly identity: Identity;
+  readonly appId: string;
+  readonly offsets: Offsets;
+  readonly ledger: Ledger<Keeper>;
+  readonly table: Table;
+  /** The last batch that has landed. */
+  last?: BatchRecord;
+  /** The stream's last commit. */
+  landing?: Landing;
+  /** The records of the batch after `last`, amendments last, if it is recorded but has not landed. */
+  pending: BatchRecord[];
+  /** The table's RESTOREs, as far as version `through`. */
+  restores: { list: Restore[]; through: number };
+}
+
+/** A stream between its recovery and its first failure. Nothing in it is repaired: a new one is read from storage. */
+export interface Execution extends StoredProgress {
+  readonly source: Source;
+  readonly processor: Processor;
+  readonly sink: Sink;
+}

@@ -1,0 +1,22 @@
+import type { Places, SourcePlaces, StreamContext } from '../context.js';
+import type { SourceOptions, StreamDefinition } from '../definition.js';
+import type { SourceKind } from './source-kind.js';
+import type { Parts, Processor, SinkSetup } from './stages.js';
+
+/** The parts that the frame cannot import, because they are built on it. The daemon hands them in. */
+export interface StreamPlugins {
+  sourceKinds: readonly SourceKind[];
+  createProcessor(setup: StreamSetup, sink: SinkSetup): Promise<Processor>;
+  /** Hands the embedded parts' work to the engine that the definition names. */
+  delegateToEngine(setup: StreamSetup, embedded: Parts, sink: SinkSetup): Promise<Parts>;
+}
+
+export interface StreamHost extends StreamContext, StreamPlugins {}
+
+/** One stream's definition with its kind and its resolved locations: all that its parts are built from. */
+export interface StreamSetup<Options = SourceOptions, Located = SourcePlaces> extends StreamHost {
+  name: string;
+  definition: StreamDefinition<Options>;
+  kind: SourceKind;
+  places: Places & Located;
+}

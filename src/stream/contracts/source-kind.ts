@@ -1,0 +1,65 @@
+import type { TObject } from 'typebox';
+import type { Schema } from '../../core/types.js';
+import type { Decoder } from '../../formats/decoder.js';
+import type { Lake } from '../../storage/lake.js';
+import type { Identity } from '../checkpoint/identity.js';
+import type { BatchRecord } from '../checkpoint/record.js';
+import type { SourcePlaces } from '../context.js';
+import type { SourceOptions } from '../definition.js';
+import type { EntryKeeper } from '../ledger/keeper.js';
+import type { Ledger } from '../ledger/ledger.js';
+import type { StoredProgress } from './execution.js';
+import type { StreamSetup } from './setup.js';
+import type { Attempt, Source, SourceBatch } from './stages.js';
+
+/**
+ * All that the frame knows of one kind of source. The frame hands a kind only the definitions that it has taken, and
+ * the locations and the entry keeper that it has made, so a kind may name their exact types as its type arguments.
+ */
+export interface SourceKind<
+  Options extends SourceOptions = SourceOptions,
+  Located extends SourcePlaces = SourcePlaces,
+  Keeper extends EntryKeeper = EntryKeeper,
+> {
+  /** Completes the message "source.header does not apply to …". */
+  label: string;
+  /** The options under `source`. */
+  schema: TObject;
+  /** True if these options, which may hold those of any kind, ask for this kind. */
+  takes(source: Partial<Options>): boolean;
+  /** Refuses options that fit the schema but cannot work. It looks at no storage. */
+  check?(source: Options): void;
+  locate(source: Options, lake: Lake): Promise<Located>;
+  /** The lake paths of input that a table's maintenance must leave alone, even where it lies in the table's folder. */
+  protectedPaths?(source: Options): string[];
+
+  /** True if a new stream passes over the input that is there already. */
+  skipsExisting?(source: Options): boolean;
+  /** Makes what a new stream's source lacks. It runs before the stream has an identity, and not after that. */
+  create?(setup: StreamSetup<Options, Located>): Promise<void>;
+  /** Stores where the stream starts, unless that is stored already. It runs before each start and after a reset. */
+  pinStart?(setup: StreamSetup<Options, Located>, identity: Identity): Promise<void>;
+
+  /** For a source whose input is bytes. The sink learns its schema from it, and another engine may take its place. */
+  createDecoder?(source: Options): Promise<Decoder>;
+  /** The schema under which a recorded batch was decoded. */
+  decodedSchema?(record: BatchRecord): Schema | undefined;
+  /** For a source that keeps entries of its own in the ledger. */
+  keepEntries?(ledger: Ledger, setup: StreamSetup<Options, Located>): Keeper;
+
+  /** Builds the source to go on after the newest batch record. The source reads no input until it is asked to. */
+  open(stored: StoredProgress<StreamSetup<Options, Located>, Keeper>, decoder?: Decoder): Promise<Source>;
+  /** The input that a preview shows. Without this method, a preview shows the source's first batch. */
+  preview?(setup: StreamSetup<Options, Located>, attempt: Attempt, decoder?: Decoder): Promise<SourceBatch>;
+  /** Durably adds the records of an HTTP request to the source, or refuses them. The stream need not be running. */
+  push(
+    setup: StreamSetup<Options, Located>,
+    request: PushRequest,
+    openKeeper: () => Promise<Keeper>,
+  ): Promise<{ path: string }>;
+}
+
+export interface PushRequest {
+  bytes: Buffer;
+  idempotencyKey?: string;
+}
