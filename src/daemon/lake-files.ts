@@ -7,15 +7,9 @@ import { namesState, normalise } from '../storage/places.js';
 import type { Entry, Location } from '../storage/store.js';
 import { isCheckpointLocation } from '../stream/checkpoint/identity.js';
 import type { Places } from '../stream/context.js';
+import type { FolderEntry } from './views.js';
 
 const DOWNLOAD_CHUNK_BYTES = 4 * 1024 * 1024;
-
-export interface FolderEntry {
-  name: string;
-  isDirectory: boolean;
-  size: number;
-  modificationTime: string;
-}
 
 export interface Found {
   location: Location;

@@ -8,15 +8,14 @@ import type { StreamHost } from '../stream/contracts/setup.js';
 import type { StreamDefinition } from '../stream/definition.js';
 import { resolvePlaces } from '../stream/places.js';
 import { Stream } from '../stream/stream.js';
-import { type StreamEvent, type StreamMetrics, type StreamView, unloadedView } from '../stream/views.js';
+import { type StreamEvent, unloadedView } from '../stream/views.js';
 import { parseDefinition } from './source-kinds.js';
-import { checkStreamName, type Origin, type StreamRecord, StreamRecords } from './stream-records.js';
+import { checkStreamName, type StreamRecord, StreamRecords } from './stream-records.js';
+import type { RegisteredView } from './views.js';
 
 const LOAD_CONCURRENCY = 16;
 
 export type RegistryEvent = { name: string } & (StreamEvent | { type: 'deleted' });
-
-export type RegisteredView = StreamView & { origin: Origin; metrics: StreamMetrics | null };
 
 /** A stream, or the reason why its record could not be made into one. */
 interface Entry extends StreamRecord {

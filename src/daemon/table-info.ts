@@ -5,23 +5,9 @@ import { formatTimestamp } from '../core/values.js';
 import type { Location } from '../storage/store.js';
 import type { Places, StreamContext } from '../stream/context.js';
 import type { Table } from '../table/table.js';
+import type { TableSummary } from './views.js';
 
 const OPEN_CONCURRENCY = 8;
-
-interface TableSummary {
-  /** The catalog name, or the path of a sink that has none. Either can stand for `:table`. */
-  name: string;
-  path: string;
-  managed: boolean;
-  /** The streams that write to it. */
-  streams: string[];
-  /** Null until a stream's first batch has made the table. */
-  version?: number | null;
-  numFiles?: number;
-  sizeInBytes?: number;
-  /** Why its log cannot be read. */
-  error?: string;
-}
 
 export async function listTables(
   { catalog, lake, tables }: StreamContext,

@@ -4,7 +4,7 @@ import type { Value } from '../core/values.js';
 import { as, NULL } from '../dialect/semantics/emit.js';
 import type { Source } from '../dialect/translate.js';
 import { ident, type Relation, sql } from '../relation/relation.js';
-import { columnsOf, project } from '../relation/select.js';
+import { withColumns } from '../relation/select.js';
 import type { Origin } from '../stream/contracts/stages.js';
 import { lookUp } from '../table/scan.js';
 import { TRACE, traceOf } from './trace.js';
@@ -27,6 +27,5 @@ export function withMetadata(records: Relation, origins: readonly Origin[]): Sou
     const value = origins.length > 0 ? lookUp(type, origins.map(valueOf), input) : as(NULL, type);
     return sql`${ident(name)} := ${value}`;
   });
-  const values = [...columnsOf(records.schema.length), sql`struct_pack(${fields})`];
-  return { ...project(records, [...records.schema, METADATA], values), hidden: TRACE.length + 1 };
+  return { ...withColumns(records, [METADATA], [sql`struct_pack(${fields})`]), hidden: TRACE.length + 1 };
 }

@@ -40,6 +40,7 @@ const PROCESSING_OPTIONS = optional({
 /** The options under `source` belong to the source's kind. A source that lies in the lake has a `path`. */
 export interface SourceOptions {
   path?: string;
+  format?: string;
 }
 
 export type SinkDefinition = Static<typeof SinkSchema>;

@@ -7,7 +7,7 @@ export function arrivalOrder({ input, line, number }: Record<'input' | 'line' | 
   return sql`(CAST(${input} AS HUGEINT) * ${2n ** 96n} + CAST(${line} AS HUGEINT) * ${2n ** 40n} + ${number})`;
 }
 
-/** True for the key types whose least and greatest values can be used to skip files. */
+/** True for types whose order is the same in Parquet statistics, DuckDB and JavaScript. NaN rules out the floats. */
 export function hasBounds(type: DataType): boolean {
   return isIntegral(type) || ['string', 'decimal', 'date', 'timestamp', 'timestamp_ntz'].includes(type.kind);
 }

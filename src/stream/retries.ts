@@ -60,7 +60,7 @@ export function retryWithBackOff(stop: AbortSignal): MonoTypeOperatorFunction<Pi
     });
 }
 
-function mayPass(error: unknown, failures: number): boolean {
+export function mayPass(error: unknown, failures: number): boolean {
   if (!(error instanceof SiltError) || error.code === 'FILE_NOT_FOUND') return failures < DOUBTFUL_TRIES;
   return ['transient', 'timeout', 'busy'].includes(error.kind) || error.code === 'PERMISSION_DENIED';
 }

@@ -1,5 +1,5 @@
-import type { StreamDefinition } from './definition.js';
 import type { SourceStatus } from './contracts/stages.js';
+import type { StreamDefinition } from './definition.js';
 import type { StreamState, StreamStatus } from './views.js';
 
 interface Facts {

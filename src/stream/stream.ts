@@ -8,6 +8,7 @@ import type { StreamHost, StreamSetup } from './contracts/setup.js';
 import type { ReplayOutcome, ReplayRequest } from './contracts/stages.js';
 import type { StreamDefinition } from './definition.js';
 import type { Ledger } from './ledger/ledger.js';
+import * as listings from './listings.js';
 import { logPipeline } from './logging.js';
 import { StreamMonitor } from './monitor.js';
 import { checkDefinition, openRun, openStanding, prepare, setUp } from './open.js';
@@ -15,7 +16,6 @@ import { requestReplay } from './replay.js';
 import { checkUpdate, reset, type ResetRequest } from './revise.js';
 import { Runner } from './runner.js';
 import type { Progress, StreamEvent, StreamMetrics, StreamState, StreamView } from './views.js';
-import * as listings from './listings.js';
 
 /** What an operator can do with one stream. All that lasts is in storage, so any call can be repeated after a crash. */
 export class Stream {

@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import t from 'tap';
 import { parseSchema } from '#silt/core/ddl.js';
-import { parseDefinition } from '#silt/stream/definition.js';
+import { parseDefinition } from '#silt/daemon/source-kinds.js';
 import { preview } from '#silt/stream/preview.js';
-import { requestReplay } from '#silt/sources/files/replay/request.js';
+import { requestReplay } from '#silt/stream/replay.js';
 import { findFailing } from '#silt/processing/failures.js';
 import { TRACE } from '#silt/processing/trace.js';
 import { project } from '#silt/relation/select.js';

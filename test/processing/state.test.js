@@ -1,5 +1,5 @@
 import t from 'tap';
-import { requestReplay } from '#silt/sources/files/replay/request.js';
+import { requestReplay } from '#silt/stream/replay.js';
 import { at, ProcessingRig, sorted } from '../support/processing.js';
 import { seeded } from '../support/random.js';
 import { COMMIT, crash, faults, OFFSETS } from '../support/streams.js';

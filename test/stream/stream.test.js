@@ -4,7 +4,7 @@ import { pino } from 'pino';
 import t from 'tap';
 import { systemClock } from '#silt/core/time/clock.js';
 import { SiltError } from '#silt/core/errors.js';
-import { parseDefinition } from '#silt/stream/definition.js';
+import { parseDefinition } from '#silt/daemon/source-kinds.js';
 import { preview } from '#silt/stream/preview.js';
 import { Stream } from '#silt/stream/stream.js';
 import { restore } from '#silt/table/maintenance/restore.js';

@@ -3,12 +3,13 @@ import { dirname, join } from 'node:path';
 import { silentLogger } from '#silt/core/logger.js';
 import { Mutex } from '#silt/core/async.js';
 import { rowToJson } from '#silt/core/values.js';
+import { streamPlugins } from '#silt/daemon/context.js';
 import { createEngine } from '#silt/engine/engine.js';
 import { Catalog } from '#silt/sql/catalog.js';
 import { openLake } from '#silt/storage/open-lake.js';
 import { hasWork, runBatch } from '#silt/stream/batch/step.js';
-import { parseDefinition } from '#silt/stream/definition.js';
-import { pageOfFiles, pageOfRejects } from '#silt/sources/files/receipts/listing.js';
+import { parseDefinitionWith } from '#silt/stream/parse-definition.js';
+import { pageOfInputs, pageOfRejects } from '#silt/stream/listings.js';
 import { openRun, setUp } from '#silt/stream/open.js';
 import { Maintenance } from '#silt/stream/maintenance/maintenance.js';
 import { scan } from '#silt/table/scan.js';
@@ -24,11 +25,13 @@ export function manualClock(nowMs = Date.now()) {
   return { now: () => nowMs, advance: (ms) => (nowMs += ms), sleep: async (ms) => void (nowMs += ms) };
 }
 
-/** What one process would have. Two on one `dataDir` share nothing but the disk. */
-export async function newContext({ dataDir, clock, wrap, logger = silentLogger }) {
+/** What one process would have. Two on one `dataDir` share nothing but the disk. `kinds` adds source kinds. */
+export async function newContext({ dataDir, clock, wrap, kinds = [], logger = silentLogger }) {
   const lake = await openLake({ dataDir, wrap });
   const tables = new Tables({ store: lake.store, clock, engine, display: lake.display, maintenance: 'manual' });
-  return { lake, engine, tables, clock, logger, catalog: new Catalog({ lake, clock }) };
+  const plugins = streamPlugins();
+  const sourceKinds = [...plugins.sourceKinds, ...kinds];
+  return { lake, engine, tables, clock, logger, catalog: new Catalog({ lake, clock }), ...plugins, sourceKinds };
 }
 
 /** A table's rows as objects. */
@@ -44,8 +47,11 @@ export const lines = (...ids) => ids.map((id) => `{"id":${id}}\n`).join('');
 
 /** A stream from `/in` to `/out` whose batches the test runs by hand, on a clock that it moves. */
 export class Rig {
-  constructor({ source, sink, ...rest } = {}, { dataDir = tempFolder(), clock = manualClock(), wrap } = {}) {
-    Object.assign(this, { dataDir, clock, wrap });
+  constructor(
+    { source, sink, ...rest } = {},
+    { dataDir = tempFolder(), clock = manualClock(), wrap, kinds = [] } = {},
+  ) {
+    Object.assign(this, { dataDir, clock, wrap, kinds });
     this.definition = {
       ...rest,
       source: { path: '/in', schema: 'id BIGINT', ...source },
@@ -95,7 +101,9 @@ export class Rig {
   }
 
   async setUp() {
-    return setUp('test', parseDefinition(JSON.parse(JSON.stringify(this.definition))), await newContext(this));
+    const context = await newContext(this);
+    const raw = JSON.parse(JSON.stringify(this.definition));
+    return setUp('test', parseDefinitionWith(context.sourceKinds, raw, 'Stream definition'), context);
   }
 
   async open() {
@@ -169,8 +177,8 @@ export class Rig {
 
   async files(query = {}) {
     const { ledger, source } = await this.open();
-    const sightings = source.sightings({ skipped: query.state === 'ignored' });
-    return (await engine.withJob({ kind: 'query' }, (job) => pageOfFiles(job, ledger, sightings, query))).files;
+    const seen = source.seenInputs({ skipped: query.state === 'ignored' });
+    return (await engine.withJob({ kind: 'query' }, (job) => pageOfInputs(job, ledger, seen, query))).files;
   }
 
   async file(name) {
@@ -195,9 +203,23 @@ export function intercept(hook) {
         hook(name, location, () => store[name](location, ...rest));
     return {
       ...Object.fromEntries(
-        ['stat', 'read', 'put', 'delete', 'move', 'makeFolder', 'borrow', 'probe'].map((name) => [name, through(name)]),
+        ['stat', 'read', 'put', 'delete', 'move', 'makeFolder', 'borrow', 'probe', 'link', 'canAppend', 'append'].map(
+          (name) => [name, through(name)],
+        ),
       ),
-      prepare: (...call) => store.prepare(...call),
+      beginPut(location, bytes) {
+        const pending = store.beginPut(location, bytes);
+        let isDiscarded = false;
+        // A hook may let a write arrive after its caller has given up and discarded it.
+        const proceed = () => (isDiscarded ? store.put(location, bytes, 'absent') : pending.publish());
+        return {
+          publish: () => hook('put', location, proceed),
+          discard() {
+            isDiscarded = true;
+            pending.discard();
+          },
+        };
+      },
       async *list(folder, options) {
         yield* await hook('list', folder, async () => store.list(folder, options));
       },

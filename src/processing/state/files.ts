@@ -1,9 +1,10 @@
 import { stat } from 'node:fs/promises';
 import { field, LONG, TIMESTAMP } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
+import { copyToParquet } from '../../parquet/copy.js';
 import { borrowAll } from '../../parquet/files.js';
 import { readParquet } from '../../parquet/read.js';
-import { aliased, column, duckType, type Relation, sql, text } from '../../relation/relation.js';
+import { aliased, column, duckType, type Relation, sql } from '../../relation/relation.js';
 import { child } from '../../storage/location.js';
 import type { Location, Store } from '../../storage/store.js';
 import { hasBounds } from '../../stream/ordering.js';
@@ -43,8 +44,8 @@ export class StateFolder {
     try {
       const columns = layout.columns.map(({ type }, i) => sql`CAST(${column(i)} AS ${duckType(type)}) AS ${column(i)}`);
       const keys = Array.from({ length: layout.keyCount }, (_, i) => sql`${i + 1}`);
-      await this.job.run(sql`COPY (SELECT ${columns} FROM ${aliased(rows, sql`t`)} ORDER BY ${keys})
-        TO ${text(staged.path)} (FORMAT parquet, ROW_GROUP_SIZE ${ROW_GROUP_ROWS}, USE_TMP_FILE false)`);
+      const sorted = sql`SELECT ${columns} FROM ${aliased(rows, sql`t`)} ORDER BY ${keys}`;
+      await this.job.run(copyToParquet(sorted, staged.path, { rowGroupRows: ROW_GROUP_ROWS }));
       const file = { name, bytes: (await stat(staged.path)).size, ...(await this.describe(layout, staged.path)) };
       if (file.rows === 0) return undefined;
       await staged.publish();

@@ -1,7 +1,9 @@
 import { parseType, typeName } from '../../core/ddl.js';
 import { SiltError } from '../../core/errors.js';
-import { field, findField, isIntegral, sameType, type DataType, type Schema } from '../../core/types.js';
-import { aliased, column, duckType, sql, type Relation } from '../../relation/relation.js';
+import { type DataType, field, isIntegral, isNumeric, sameType, type Schema } from '../../core/types.js';
+import { isBasicWidening, leafPairs } from '../../core/widening.js';
+import { column, duckType, type Relation, sql } from '../../relation/relation.js';
+import { project } from '../../relation/select.js';
 
 export interface StateColumn {
   /** What the column holds, whatever its place or spelling in the definition. */
@@ -83,25 +85,17 @@ export function conversion(from: Layout, to: Layout): (rows: Relation) => Relati
   const columns = to.columns.map(
     ({ type }, i) => sql`CAST(${sources[i] < 0 ? sql`NULL` : column(sources[i])} AS ${duckType(type)})`,
   );
-  return (rows) => ({ schema: schemaOf(to), sql: sql`SELECT ${columns} FROM ${aliased(rows, sql`t`)}` });
+  return (rows) => project(rows, schemaOf(to), columns);
 }
 
-const INTEGRALS = ['byte', 'short', 'integer', 'long'];
-
-/** The ways in which an inferred column widens. A number that becomes text keeps its identity, but not its order. */
-function widens(from: DataType, to: DataType, isKey: boolean): boolean {
-  if (sameType(from, to) || from.kind === 'void') return true;
-  if (from.kind === 'array' && to.kind === 'array') return widens(from.element, to.element, isKey);
-  if (from.kind === 'struct' && to.kind === 'struct') {
-    return from.fields.every((each) => {
-      const now = findField(to.fields, each.name);
-      return now !== undefined && widens(each.type, now.type, isKey);
-    });
-  }
-  if (from.kind === 'decimal' && to.kind === 'decimal') {
-    return to.scale >= from.scale && to.precision - to.scale >= from.precision - from.scale;
-  }
-  if (to.kind === 'double') return isIntegral(from) || from.kind === 'float' || from.kind === 'decimal';
-  if (to.kind === 'string') return isKey && isIntegral(from);
-  return isIntegral(from) && INTEGRALS.indexOf(to.kind) > INTEGRALS.indexOf(from.kind);
+/**
+ * True if state survives a change of type. Inference may also turn any number into a DOUBLE, and an integer into text,
+ * which keeps a key's identity but not a value's order.
+ */
+function widens(before: DataType, after: DataType, isKey: boolean): boolean {
+  return leafPairs(before, after).every(({ from, to }) => {
+    if (!to) return false;
+    if (from.kind === 'void' || sameType(from, to) || isBasicWidening(from, to)) return true;
+    return to.kind === 'double' ? isNumeric(from) : to.kind === 'string' && isKey && isIntegral(from);
+  });
 }

@@ -40,7 +40,6 @@ export function firstToMerge(runs: readonly Run[], newRows: number): number {
   return first;
 }
 
-/** Types whose order is the same in Parquet statistics, in DuckDB and here. NaN rules out the floats. */
 export function storeBounds(low: Value, high: Value): StateFile['keys'] {
   const bounds: [string, string] = [String(low), String(high)];
   return low === null || bounds.some((each) => each.length > MAX_BOUND_LENGTH) ? undefined : bounds;

@@ -1,8 +1,9 @@
 /** Tells from the start of a text file, as the embedded decoder does, how its lines are to be read. */
-import { constants, gunzipSync } from 'node:zlib';
 import type { Schema } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
+import { bufferContent } from '../../formats/bytes/content.js';
 import { type Packing, packingOf } from '../../formats/bytes/decompress.js';
+import { gunzip } from '../../formats/bytes/gunzip.js';
 import type { Decoder } from '../../formats/decoder.js';
 import { HEAD_BYTES, type TextState } from '../../formats/records/text/sniff.js';
 import { matchLines, type Grammar } from '../../formats/vectorised/grammar.js';
@@ -37,7 +38,7 @@ export async function readHead(
   const { input, location } = offer;
   const packing = packingOf(stored);
   if (packing ? packing !== 'gzip' || !location.endsWith('.gz') : PACKED_NAME.test(location)) return undefined;
-  const head = packing ? unpackStart(stored) : stored;
+  const head = packing ? await decompressStart(stored) : stored;
   if (!head || packingOf(head)) return undefined;
   const read = async (start: number, end: number): Promise<Buffer> => head.subarray(start, end);
   const settled = input.settled || packing !== undefined;
@@ -67,11 +68,15 @@ export async function readHead(
   };
 }
 
-function unpackStart(stored: Buffer): Buffer | undefined {
+async function decompressStart(stored: Buffer): Promise<Buffer | undefined> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
   try {
-    const options = { finishFlush: constants.Z_SYNC_FLUSH, maxOutputLength: MAX_UNPACKED_SAMPLE_BYTES };
-    // A copy, so that the rest can be let go of.
-    return Buffer.from(gunzipSync(stored, options).subarray(0, SAMPLE_BYTES));
+    for await (const { bytes } of gunzip(bufferContent(stored), { isPrefix: true })) {
+      if (size < SAMPLE_BYTES) chunks.push(bytes);
+      if ((size += bytes.length) > MAX_UNPACKED_SAMPLE_BYTES) return undefined;
+    }
+    return Buffer.concat(chunks, Math.min(size, SAMPLE_BYTES));
   } catch {
     // The embedded decoder says what is wrong with it.
     return undefined;

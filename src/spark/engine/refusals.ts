@@ -17,9 +17,8 @@ function refuseFirst(cases: Record<string, unknown>): void {
 }
 
 export function refuseDefinition({ source, sink, watermark, dropDuplicates }: StreamDefinition): void {
-  const { format } = source as { format?: string };
   refuseFirst({
-    [`source.format ${format}`]: format === 'delta' || format === 'text',
+    [`source.format ${source.format}`]: source.format === 'delta' || source.format === 'text',
     'a watermark': watermark,
     dropDuplicates,
     'sink.mergeKeys': sink.mergeKeys,

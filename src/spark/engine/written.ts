@@ -7,13 +7,13 @@ import { encodePartition, parseValue } from '../../delta/partitions.js';
 import { encodePath } from '../../delta/paths.js';
 import type { Job } from '../../engine/job.js';
 import { STORE_CONCURRENCY } from '../../parquet/files.js';
+import { copyFooter } from '../../parquet/footer.js';
 import { deleteTree, listAll } from '../../storage/helpers.js';
 import { child, isUrl } from '../../storage/location.js';
 import { footerStats } from '../../table/staging/footer-stats.js';
 import { type FileShape, type NewFile, publishFiles, shapeOf } from '../../table/staging/new-files.js';
 import type { Table } from '../../table/table.js';
 import type { Target } from '../../table/target.js';
-import { copyFooter } from './footers.js';
 import { partitionName } from './table-rows.js';
 
 const NULL_PARTITION = '__HIVE_DEFAULT_PARTITION__';

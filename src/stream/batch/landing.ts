@@ -3,6 +3,7 @@ import { codeOf, SiltError } from '../../core/errors.js';
 import type { PreparedCommit } from '../../delta/log.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job } from '../../engine/job.js';
+import type { PendingPut } from '../../storage/store.js';
 import type { BatchRecord, Effect } from '../checkpoint/record.js';
 import type { Execution } from '../contracts/execution.js';
 import { type CommitRequest, Replan } from '../contracts/stages.js';
@@ -24,25 +25,25 @@ export async function recordAndLand(
   record: BatchRecord,
   onRecorded: () => void,
 ): Promise<BatchRecord> {
-  const { bytes, release } = run.offsets.prepare(record);
+  const pending = run.offsets.begin(record);
   let prepared: PreparedCommit | undefined;
   try {
     prepared = record.effect && run.sink.prepare?.(record.effect, commitRequest(run, record, snapshot));
     await Promise.all(syncs);
-    await putRecord(run, record, bytes);
+    await putRecord(run, record, pending);
     onRecorded();
     return await land(run, job, snapshot, prepared);
   } finally {
-    release?.();
+    pending.discard();
     prepared?.release();
   }
 }
 
 /** Makes the record the stream's pending batch, unless another daemon has taken its slot. */
-async function putRecord(run: Execution, record: BatchRecord, bytes?: Buffer): Promise<void> {
+async function putRecord(run: Execution, record: BatchRecord, pending?: PendingPut): Promise<void> {
   let isOurs: boolean;
   try {
-    isOurs = await run.offsets.put(record, bytes);
+    isOurs = await run.offsets.put(record, pending);
   } catch (error) {
     // Otherwise each retry would leave another copy of the batch behind.
     const isAbsent = SURE_FAILURES.has(codeOf(error) ?? '') && !(await run.offsets.has(record).catch(() => true));

@@ -1,7 +1,7 @@
 /** A stream's own table follows its columns into wider types, by a rewrite in a commit of its own. */
 import { codeOf, type SiltError } from '../../core/errors.js';
-import { type DataType, findField, sameSchema, type Schema, structOf } from '../../core/types.js';
-import { isWidening } from '../../table/evolution.js';
+import { sameSchema, type Schema } from '../../core/types.js';
+import { isWidening, mapLeaves } from '../../core/widening.js';
 import { retype } from '../../table/retype.js';
 import type { Execution } from '../contracts/execution.js';
 import { type Attempt, Replan } from '../contracts/stages.js';
@@ -21,11 +21,7 @@ export async function widenSink({ source, table }: Execution, attempt: Attempt, 
 
 /** The schema with the table's type wherever its own is a wider one. */
 export function beforeWidening(schema: Schema, table: Schema): Schema {
-  const narrowed = (own: DataType, stored: DataType | undefined): DataType => {
-    if (own.kind === 'struct' && stored?.kind === 'struct') return structOf(beforeWidening(own.fields, stored.fields));
-    if (own.kind === 'array' && stored?.kind === 'array')
-      return { ...own, element: narrowed(own.element, stored.element) };
-    return stored && own.kind !== 'timestamp_ntz' && isWidening(stored, own) ? stored : own;
-  };
-  return schema.map((each) => ({ ...each, type: narrowed(each.type, findField(table, each.name)?.type) }));
+  return mapLeaves(schema, table, ({ from: own, to: stored }) =>
+    stored && own.kind !== 'timestamp_ntz' && isWidening(stored, own) ? stored : own,
+  );
 }

@@ -4,7 +4,7 @@ import { decodeVersioned, encodeVersioned } from '../../core/versioned.js';
 import { listAll, readIfExists } from '../../storage/helpers.js';
 import type { Lake } from '../../storage/lake.js';
 import { child } from '../../storage/location.js';
-import type { Location } from '../../storage/store.js';
+import type { Location, PendingPut } from '../../storage/store.js';
 import type { BatchRecord, Landing } from './record.js';
 
 const FORMAT_VERSION = 1;
@@ -24,18 +24,17 @@ export class Offsets {
   ) {}
 
   /** Takes the record's slot. False means that another daemon has it. */
-  async put(record: BatchRecord, bytes = encodeVersioned(FORMAT_VERSION, record)): Promise<boolean> {
+  async put(record: BatchRecord, pending = this.begin(record)): Promise<boolean> {
     const location = this.locate(record);
-    if ((await this.lake.store.put(location, bytes, 'absent')) === 'written') return true;
+    if ((await pending.publish()) === 'written') return true;
     // A store that retries by itself can lose to its own first try.
     const holder = await readIfExists(this.lake.store, location);
     return holder !== undefined && this.decode<BatchRecord>(holder, location).attempt === record.attempt;
   }
 
-  /** Starts on a record that may not be put yet. Gives the bytes for `put`, and what to call in the end. */
-  prepare(record: BatchRecord): { bytes: Buffer; release?: () => void } {
-    const bytes = encodeVersioned(FORMAT_VERSION, record);
-    return { bytes, release: this.lake.store.prepare?.(this.locate(record), bytes) };
+  /** Starts to write a record, which does not show until the result is passed to `put`. */
+  begin(record: BatchRecord): PendingPut {
+    return this.lake.store.beginPut(this.locate(record), encodeVersioned(FORMAT_VERSION, record));
   }
 
   async has(slot: Slot): Promise<boolean> {

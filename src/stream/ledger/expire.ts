@@ -1,5 +1,6 @@
 import { parseSchema } from '../../core/ddl.js';
 import type { Job } from '../../engine/job.js';
+import { countRows } from '../../engine/totals.js';
 import { type Relation, sql } from '../../relation/relation.js';
 import type { Durations } from '../definition.js';
 import { filtered, named } from '../named-rows.js';
@@ -9,7 +10,6 @@ import type { Ledger } from './ledger.js';
 import type { Segment } from './segments.js';
 
 const READ_ROWS = parseSchema('origin STRING, batch_id BIGINT');
-const COUNT = parseSchema('count BIGINT');
 
 /** Applies retention to the ledger's segments: it drops old rejects, and the entries that the source lets go. */
 export async function expire(job: Job, ledger: Ledger, retention: Durations, now: number): Promise<void> {
@@ -25,7 +25,7 @@ export async function expire(job: Job, ledger: Ledger, retention: Durations, now
     // Withdrawn rejects go now, since the read that withdrew them may be going too.
     const current = await withoutWithdrawn(job, await files.rejects(job, [segment]), all);
     const rejects = filtered(current, sql`WHERE time_ms >= ${cutoff(retention.keepRejectsMs)}`);
-    const [entryCount, rejectCount] = [await count(job, entries), await count(job, rejects)];
+    const [entryCount, rejectCount] = [await countRows(job, entries), await countRows(job, rejects)];
     if (entryCount === segment.receipts && rejectCount === segment.rejects) kept.push(segment);
     else if (entryCount + rejectCount > 0) {
       const keptRejects = rejectCount > 0 ? rejects : undefined;
@@ -43,8 +43,4 @@ async function withoutWithdrawn(job: Job, rejects: Relation, entries: Relation):
     sql: sql`${reads.sql} EXCEPT ${currentRejects(reads, entries).sql}`,
   });
   return filtered(rejects, sql`ANTI JOIN ${named(withdrawn)} USING (origin, batch_id)`);
-}
-
-async function count(job: Job, rows: Relation): Promise<number> {
-  return Number((await job.collect({ schema: COUNT, sql: sql`SELECT count(*) FROM (${rows.sql})` }))[0][0]);
 }

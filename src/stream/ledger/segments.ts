@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { parseSchema } from '../../core/ddl.js';
 import type { Schema } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
-import { readStoredParquet } from '../../parquet/files.js';
-import { type DuckSql, type Relation, sql, text } from '../../relation/relation.js';
+import { publishParquet, readStoredParquet } from '../../parquet/files.js';
+import { type DuckSql, type Relation, sql } from '../../relation/relation.js';
 import type { Lake } from '../../storage/lake.js';
 import { child } from '../../storage/location.js';
 import type { Location } from '../../storage/store.js';
@@ -112,19 +112,8 @@ export class SegmentFiles {
     rows: Relation,
     { order, groupRows = ROW_GROUP_ROWS }: Layout = {},
   ): Promise<number> {
-    const staged = await this.lake.store.stage(child(this.folder, name));
-    try {
-      const [[count]] = await job.collect({
-        schema: NUMBER,
-        sql: sql`COPY (SELECT * FROM ${named(rows)} ${order ? sql`ORDER BY ${order}` : sql``}) TO ${text(staged.path)}
-          (FORMAT parquet, COMPRESSION snappy, ROW_GROUP_SIZE ${groupRows}, DICTIONARY_SIZE_LIMIT 256, USE_TMP_FILE false)`,
-      });
-      await staged.publish();
-      return Number(count);
-    } catch (error) {
-      await staged.discard().catch(() => undefined);
-      throw error;
-    }
+    const layout = { orderBy: order, rowGroupRows: groupRows, maxDictionaryValues: 256 };
+    return publishParquet(job, this.lake.store, child(this.folder, name), rows, layout);
   }
 
   /** Rejects can be long, so memory must not hold many: they keep the order they come in, in groups of bounded size. */

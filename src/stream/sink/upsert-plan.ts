@@ -7,7 +7,7 @@ import type { Predicate } from '../../delta/predicate.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import { fieldAt } from '../../dialect/semantics/emit.js';
 import type { Job } from '../../engine/job.js';
-import { totals } from '../../engine/totals.js';
+import { countRows } from '../../engine/totals.js';
 import { aliased, allOf, column, type DuckSql, type Relation, sql } from '../../relation/relation.js';
 import { columnsOf, project, where } from '../../relation/select.js';
 import { editSchema, rewrite } from '../../table/changes/rewrite.js';
@@ -63,14 +63,14 @@ export async function planUpsert(
       sql`JOIN ${aliased(stored, sql`s`)} ON ${same}`,
     ),
   );
-  const [matched] = await totals(job, matches, sql`count(*)`);
+  const matched = await countRows(job, matches);
   if (matched === 0) return { ...asStaged, reads };
 
   const columns = effect.columns.map((name) => fieldIndex(schema, name));
   const values = [file, row, sql`false`, ...columns.map(column)];
   const edits = project(matches, editSchema(schema, columns), values, sql`WHERE ${isWinner}`);
   const inserts = where(given, sql`NOT EXISTS (FROM ${aliased(matches, sql`s`)} WHERE ${same})`);
-  const [inserted] = await totals(job, inserts, sql`count(*)`);
+  const inserted = await countRows(job, inserts);
   const options = { filePrefix: effect.attempt, apartFromBytes: SETTLED_FILE_BYTES };
   const { actions, counts, rowsWritten } = await rewrite(
     job,

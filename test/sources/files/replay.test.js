@@ -1,6 +1,6 @@
 import t from 'tap';
 import { runBatch } from '#silt/stream/batch/step.js';
-import { requestReplay } from '#silt/sources/files/replay/request.js';
+import { requestReplay } from '#silt/stream/replay.js';
 import { restore } from '#silt/table/maintenance/restore.js';
 import { COMMIT, crash, faults, lines, Rig } from '../../support/streams.js';
 

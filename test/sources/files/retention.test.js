@@ -1,6 +1,6 @@
 import t from 'tap';
 import { fold } from '#silt/stream/ledger/compaction.js';
-import { requestReplay } from '#silt/sources/files/replay/request.js';
+import { requestReplay } from '#silt/stream/replay.js';
 import { engine, lines, Rig } from '../../support/streams.js';
 
 const DAY_MS = 86_400_000;

@@ -8,8 +8,8 @@ import type { Cursor } from '../../../formats/decoder.js';
 import type { InputState } from '../../../formats/open-input.js';
 import { parentOf } from '../../../storage/location.js';
 import type { Location } from '../../../storage/store.js';
-import type { Receipt } from '../receipts/receipt.js';
 import type { Content } from '../content.js';
+import type { Receipt } from '../receipts/receipt.js';
 
 const LINE_FEED = 10;
 const MAX_REST_BYTES = 1 << 20;
