@@ -14,11 +14,11 @@ import {
 /** Checks all that can be checked without looking at storage. `what` starts the message of a schema error. */
 export function parseDefinitionWith(kinds: readonly SourceKind[], raw: unknown, what: string): StreamDefinition {
   // The options of all kinds are allowed at first, so that a misspelt one is told apart from one of another kind.
-  const { source } = validate(definitionSchema(optionsOfAnyKind(kinds)), raw, what, 'INVALID_DEFINITION');
-  const kind = kindOf(kinds, source);
-  const misplaced = Object.keys(source).find((option) => !(option in kind.schema.properties));
+  const given = validate(definitionSchema(optionsOfAnyKind(kinds)), raw, what, 'INVALID_DEFINITION');
+  const kind = kindOf(kinds, given.source);
+  const misplaced = Object.keys(given.source).find((option) => !(option in kind.schema.properties));
   if (misplaced) throw invalidDefinition(`source.${misplaced} does not apply to ${kind.label}`);
-  const definition = validate(definitionSchema(kind.schema), raw, what, 'INVALID_DEFINITION');
+  const definition = validate(definitionSchema(kind.schema), given, what, 'INVALID_DEFINITION');
   const { sink, trigger } = definition;
   if (!sink.path && !sink.table) throw invalidDefinition('sink.path or sink.table is required');
   if (trigger?.availableNow && trigger.processingTime !== undefined) {
