@@ -1,28 +1,33 @@
-import { FSWatcher } from 'chokidar';
+/**
+ * File events for the folders of a source. An event is only a hint to look at a path, and any event may be lost.
+ *
+ * chokidar gives the same checked events on every platform, but it inspects and remembers each entry of a folder, and
+ * lists the folder again when an entry vanishes before it was seen. A source can hold a million files, so chokidar gets
+ * a bounded share of them. Folders beyond that share use `fs.watch`, whose cost does not depend on their size.
+ */
+import fs from 'node:fs';
+import { basename } from 'node:path';
+import chokidar from 'chokidar';
+import { codeOf } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 import type { Entry, Location } from '../../storage/store.js';
 
-/** Each takes one of the user's inotify watches, of which some systems grant only 8,192. */
+/** Each watched folder takes one of the user's inotify watches, of which some systems grant only 8,192. */
 const MAX_WATCHED = 1024;
-
-/** Left to itself, chokidar lists a folder at the start and after each event. Silt's own listing is paced. */
-class FolderWatcher extends FSWatcher {
-  override createScanStream(): undefined {
-    return undefined;
-  }
-}
+const MAX_CHOKIDAR_FOLDERS = 32;
+const MAX_CHOKIDAR_ENTRIES = 100;
 
 interface Watch {
-  watcher: FolderWatcher;
   inode: string | undefined;
   activeMs: number;
-  /** Ends the wait for it. A watcher that is closed before it is ready never says so. */
-  ready(): void;
+  /** Aborting it ends the watch. */
+  controller: AbortController;
 }
 
-/** File events for the folders that were active most lately. An event is only a hint, and any may be lost. */
+/** Watches the folders that were active most recently. */
 export class Watcher {
   private readonly watches = new Map<Location, Watch>();
+  private chokidarFolders = 0;
   private hasWarned = false;
 
   /** `name` is undefined when anything in the folder may have changed. */
@@ -38,28 +43,14 @@ export class Watcher {
     if (present && present.inode === inode) return;
     if (present) this.drop(folder);
     else if (!this.makeRoom(modifiedMs)) return;
-    const watcher = new FolderWatcher({ depth: 0, followSymlinks: false, ignored: (path) => path !== folder });
-    const watch: Watch = { watcher, inode, activeMs: modifiedMs, ready: () => undefined };
+    const watch: Watch = { inode, activeMs: modifiedMs, controller: new AbortController() };
     this.watches.set(folder, watch);
-    watcher.on('raw', (_, name) => {
-      watch.activeMs = Date.now();
-      this.onEvent(folder, name || undefined);
-    });
-    await new Promise<void>((resolve) => {
-      watch.ready = resolve;
-      watcher.once('ready', resolve).on('error', (err) => {
-        if (!this.hasWarned) this.logger.warn({ err }, 'A folder cannot be watched; listing will find its files');
-        this.hasWarned = true;
-        resolve();
-      });
-      watcher.add(folder);
-    });
+    if (this.chokidarFolders < MAX_CHOKIDAR_FOLDERS && isSmall(folder)) await this.useChokidar(folder, watch);
+    else this.useFsWatch(folder, watch);
   }
 
   drop(folder: Location): void {
-    const watch = this.watches.get(folder);
-    watch?.ready();
-    void watch?.watcher.close();
+    this.watches.get(folder)?.controller.abort();
     this.watches.delete(folder);
   }
 
@@ -67,6 +58,59 @@ export class Watcher {
     for (const folder of this.watches.keys()) this.drop(folder);
   }
 
+  private useChokidar(folder: Location, watch: Watch): Promise<void> {
+    const watcher = chokidar.watch(folder, { depth: 0, ignoreInitial: true, followSymlinks: false, atomic: false });
+    this.chokidarFolders++;
+    watcher.on('all', (event, path) => {
+      if (path === folder) {
+        // chokidar would go on to watch the parent of a deleted folder, however large that is.
+        if (event === 'unlinkDir') this.drop(folder);
+        return;
+      }
+      this.report(folder, watch, basename(path));
+      if ((watcher.getWatched()[folder]?.length ?? 0) <= MAX_CHOKIDAR_ENTRIES) return;
+      watch.controller.abort();
+      watch.controller = new AbortController();
+      this.useFsWatch(folder, watch);
+      // The events that chokidar had queued are lost.
+      this.report(folder, watch, undefined);
+    });
+    return new Promise((resolve) => {
+      watcher.once('ready', resolve).on('error', (error) => {
+        this.warn(error);
+        resolve();
+      });
+      watch.controller.signal.addEventListener('abort', () => {
+        this.chokidarFolders--;
+        void watcher.close();
+        // A watcher that is closed early never emits `ready`.
+        resolve();
+      });
+    });
+  }
+
+  private useFsWatch(folder: Location, watch: Watch): void {
+    const { signal } = watch.controller;
+    try {
+      const watcher = fs.watch(folder, { signal }, (_, name) => this.report(folder, watch, name || undefined));
+      watcher.on('error', (error) => this.warn(error));
+    } catch (error) {
+      this.warn(error);
+    }
+  }
+
+  private report(folder: Location, watch: Watch, name: string | undefined): void {
+    watch.activeMs = Date.now();
+    this.onEvent(folder, name);
+  }
+
+  private warn(err: unknown): void {
+    if (this.hasWarned || codeOf(err) === 'ENOENT') return;
+    this.hasWarned = true;
+    this.logger.warn({ err }, 'A folder cannot be watched; listing will find its files');
+  }
+
+  /** At the limit, drops the folder that has been idle longest, unless the new folder has been idle longer still. */
   private makeRoom(activeMs: number): boolean {
     if (this.watches.size < MAX_WATCHED) return true;
     let idlest: Location | undefined;
@@ -75,5 +119,19 @@ export class Watcher {
       if (watch.activeMs < idlestMs) [idlest, idlestMs] = [folder, watch.activeMs];
     if (idlest !== undefined) this.drop(idlest);
     return idlest !== undefined;
+  }
+}
+
+/** Reads no more names than it takes to decide. A folder that cannot be read is left for `fs.watch` to report. */
+function isSmall(folder: Location): boolean {
+  let names: fs.Dir | undefined;
+  try {
+    names = fs.opendirSync(folder);
+    for (let count = 0; count <= MAX_CHOKIDAR_ENTRIES; count++) if (!names.readSync()) return true;
+    return false;
+  } catch {
+    return false;
+  } finally {
+    names?.closeSync();
   }
 }
