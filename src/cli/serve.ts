@@ -2,11 +2,9 @@ import { pino, stdSerializers, stdTimeFunctions } from 'pino';
 import { type Flags, loadConfig } from '../daemon/config.js';
 import { redactor } from '../daemon/secrets.js';
 import { startServer } from '../http/server.js';
-import { boundHeapGrowth } from './heap-growth.js';
 import { stopSignal, whenAborted } from './terminal.js';
 
 export async function serve(flags: Flags): Promise<void> {
-  boundHeapGrowth();
   const stop = stopSignal();
   const config = await loadConfig(flags, process.env);
   const redact = redactor(config);
