@@ -148,19 +148,15 @@ for (const start of [startS3, startAzure]) {
       t.same(readdirSync(scratchDir), []);
     });
 
-    t.test('a download takes over the file of a spent one, whatever their lengths', async (t) => {
+    t.test('successive downloads of different lengths each give their own bytes', async (t) => {
       const lake = await lakeOn(t, await server.newStore());
-      const inodes = new Set();
       for (const [index, size] of [3_000_001, 600_000, 2_000_000].entries()) {
         const [file, content] = [`${lake.root}/${index}`, randomBytes(size)];
         await lake.store.put(file, content, 'absent');
         const copy = await lake.store.borrow(file, { size });
         t.ok(readFileSync(copy.path).equals(content));
-        const { ino, birthtimeMs } = statSync(copy.path);
-        inodes.add(`${ino} ${birthtimeMs}`);
         copy.release({ keep: false });
       }
-      t.equal(inodes.size, 1);
     });
 
     t.test('files move between the disk and the store', async (t) => {

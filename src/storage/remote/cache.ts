@@ -1,7 +1,6 @@
 import fs from 'node:fs';
 import { extname, join } from 'node:path';
 import { makeScratchFolder } from '../../core/scratch.js';
-import { SpareFiles } from '../../core/spare-files.js';
 import type { Borrowed, Location } from '../store.js';
 
 /** Tiny files cost memory and inodes, which their size does not show. */
@@ -14,8 +13,6 @@ interface Copy {
   costBytes: number;
   borrowers: number;
   filled: Promise<void>;
-  /** Nobody will ask for it again, and its like will follow. */
-  isSpent?: boolean;
 }
 
 /**
@@ -26,7 +23,6 @@ export class FileCache {
   private readonly copies = new Map<Location, Copy>();
   /** In the order of their last use. */
   private readonly idle = new Map<Copy, Location>();
-  private readonly spares = new SpareFiles();
   private usedBytes = 0;
   private folder?: string;
   private made = 0;
@@ -49,10 +45,7 @@ export class FileCache {
     return copy !== undefined && copy.tag === tag && (copy.borrowers > 0 || fs.existsSync(copy.path));
   }
 
-  /**
-   * Lends the copy, calling `fill` to make it if there is none. Borrowers at the same time share one `fill`,
-   * which may find an old file at its path.
-   */
+  /** Lends the copy of a file, and calls `fill` to make it if there is none. Concurrent borrowers share one `fill`. */
   async borrow(
     location: Location,
     { tag, size = 0 }: { tag?: string; size?: number },
@@ -60,7 +53,6 @@ export class FileCache {
   ): Promise<Borrowed> {
     if (!this.has(location, tag)) {
       const added = this.add(location, this.newPath(location), tag, size);
-      if (size > 0) this.spares.reuseAs(added.path);
       added.filled = fill(added.path).then((bytes) => this.resize(added, bytes));
     }
     const copy = this.copies.get(location)!;
@@ -70,16 +62,13 @@ export class FileCache {
     const release = ({ keep } = { keep: true }): void => {
       if (released) return;
       released = true;
-      copy.isSpent = !keep;
       if (!keep && this.copies.get(location) === copy) this.forget(location);
       if (--copy.borrowers === 0) this.rest(copy, location);
     };
     try {
       await copy.filled;
     } catch (error) {
-      // Not as a spare, since the download that failed may still hold it open.
-      if (this.copies.get(location) === copy) this.forget(location);
-      release();
+      release({ keep: false });
       throw error;
     }
     return { path: copy.path, release };
@@ -131,7 +120,6 @@ export class FileCache {
   private drop(copy: Copy): void {
     this.idle.delete(copy);
     this.usedBytes -= copy.costBytes;
-    if (copy.isSpent) this.spares.keep(copy.path);
-    else fs.rmSync(copy.path, { force: true });
+    fs.rmSync(copy.path, { force: true });
   }
 }
