@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import type { Actions } from './actions.js';
 import type { Snapshot } from './snapshot.js';
 
@@ -7,29 +8,30 @@ const MAX_ACTIONS = 4096;
 /** Commits kept from before the newest log checkpoint, for readers that follow closely. */
 const KEPT_BEHIND = 16;
 
-const weigh = ({ adds, removes, cdc }: Actions): number => 1 + adds.length + removes.length + cdc.length;
+interface RecentCommit {
+  actions: Actions;
+  snapshot: Snapshot;
+}
 
 /** The last few commits, which conflict checks, streams and the next log checkpoint would otherwise read again. */
 export class RecentCommits {
-  private readonly commits = new Map<number, { actions: Actions; snapshot: Snapshot }>();
-  private weight = 0;
+  private readonly commits = new LRUCache<number, RecentCommit>({
+    maxSize: MAX_ACTIONS,
+    sizeCalculation: ({ actions: { adds, removes, cdc } }) => 1 + adds.length + removes.length + cdc.length,
+  });
 
-  get(version: number): { actions: Actions; snapshot: Snapshot } | undefined {
-    return this.commits.get(version);
+  get(version: number): RecentCommit | undefined {
+    // `peek` leaves the commits in the order of their versions, which `add` relies on.
+    return this.commits.peek(version);
   }
 
   add(actions: Actions, snapshot: Snapshot, checkpointVersion: number): void {
     this.commits.set(snapshot.version, { actions, snapshot });
-    this.weight += weigh(actions);
-    for (const [version, oldest] of this.commits) {
-      if (this.weight <= MAX_ACTIONS && version > checkpointVersion - KEPT_BEHIND) break;
-      this.commits.delete(version);
-      this.weight -= weigh(oldest.actions);
-    }
+    const oldestVersion = (): number => this.commits.rkeys().next().value ?? Infinity;
+    while (oldestVersion() <= checkpointVersion - KEPT_BEHIND) this.commits.pop();
   }
 
   clear(): void {
     this.commits.clear();
-    this.weight = 0;
   }
 }

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { SiltError } from '../core/errors.js';
 import { chunksOf, deferredPut } from './helpers.js';
 import { isUrl, isWithin, parentOf } from './location.js';
@@ -12,7 +13,7 @@ const TRUST_MS = 10;
 
 /** Passes each call to the store that holds the location, and none that would leave the lake. */
 export class LakeStore implements Store {
-  private trusted = { folders: new Set<Location>(), untilMs: 0 };
+  private readonly trusted = new LRUCache<Location, true>({ max: 1024, ttl: TRUST_MS, ttlResolution: 0 });
 
   constructor(
     private readonly places: Places,
@@ -96,11 +97,10 @@ export class LakeStore implements Store {
   }
 
   private forReading(location: Location): Store {
-    const [folder, nowMs] = [parentOf(location), performance.now()];
-    if (nowMs >= this.trusted.untilMs) this.trusted = { folders: new Set(), untilMs: nowMs + TRUST_MS };
-    if (this.trusted.folders.has(folder) && this.places.holds(location)) return this.storeOf(location);
+    const folder = parentOf(location);
+    if (this.trusted.has(folder) && this.places.holds(location)) return this.storeOf(location);
     const store = this.forWriting(location);
-    if (!this.places.isRoot(location)) this.trusted.folders.add(folder);
+    if (!this.places.isRoot(location)) this.trusted.set(folder, true);
     return store;
   }
 
