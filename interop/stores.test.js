@@ -40,33 +40,40 @@ for (const start of [startS3, startAzure]) {
     t.teardown(() => Promise.all([proxy.close(), server.stop()]));
     t.beforeEach(() => void (proxy.fault = () => undefined));
 
-    t.test('conforms', async (t) => {
+    t.test('the store passes the conformance tests', async (t) => {
       const lake = await lakeOn(t, await server.newStore());
       storeConformance(t, lake.store, lake.root);
     });
 
-    t.test('a write that landed unheard is recognised, and a rival is not mistaken for it', async (t) => {
-      const { store, root } = await lakeOn(t, { ...(await server.newStore(proxy.port)), timeout: '2s' });
-      await store.probe(root);
-      for (const fault of ['lose-answer', 'hang', 'reset']) {
-        proxy.inject(is('PUT'), fault);
-        t.equal(await store.put(`${root}/${fault}`, bytes('ours'), 'absent'), 'written', fault);
-        proxy.inject(is('PUT'), fault);
-        t.equal(await store.put(`${root}/${fault}`, bytes('ours'), 'absent'), 'exists', `${fault}, of a second writer`);
-      }
-      proxy.inject(
-        ({ method, url }) => /comp=blocklist/.test(url) || (method === 'POST' && /uploadId/.test(url)),
-        'lose-answer',
-      );
-      t.equal(
-        await store.put(`${root}/parts`, Readable.from([Buffer.alloc(9 << 20)]), 'absent'),
-        'written',
-        'in parts',
-      );
-      t.equal((await store.stat(`${root}/parts`)).size, 9 << 20);
-    });
+    t.test(
+      'a write whose answer was lost is recognised, and that of another writer is not mistaken for it',
+      async (t) => {
+        const { store, root } = await lakeOn(t, { ...(await server.newStore(proxy.port)), timeout: '2s' });
+        await store.probe(root);
+        for (const fault of ['lose-answer', 'hang', 'reset']) {
+          proxy.inject(is('PUT'), fault);
+          t.equal(await store.put(`${root}/${fault}`, bytes('ours'), 'absent'), 'written', fault);
+          proxy.inject(is('PUT'), fault);
+          t.equal(
+            await store.put(`${root}/${fault}`, bytes('ours'), 'absent'),
+            'exists',
+            `${fault}, of a second writer`,
+          );
+        }
+        proxy.inject(
+          ({ method, url }) => /comp=blocklist/.test(url) || (method === 'POST' && /uploadId/.test(url)),
+          'lose-answer',
+        );
+        t.equal(
+          await store.put(`${root}/parts`, Readable.from([Buffer.alloc(9 << 20)]), 'absent'),
+          'written',
+          'in parts',
+        );
+        t.equal((await store.stat(`${root}/parts`)).size, 9 << 20);
+      },
+    );
 
-    t.test('passing faults are retried and counted; lasting ones say what they are', async (t) => {
+    t.test('transient faults are retried and counted, and permanent ones are named', async (t) => {
       const config = { ...(await server.newStore(proxy.port)), timeout: '2s' };
       const { store, root, count } = await lakeOn(t, config);
       const [file, content] = [`${root}/file`, Buffer.alloc(200_000, 'abc')];
@@ -98,7 +105,7 @@ for (const start of [startS3, startAzure]) {
       t.same(await listAll(store, root), []);
     });
 
-    t.test('reads go by tag, and a move spares an object that arrives meanwhile', async (t) => {
+    t.test('reads go by tag, and a move keeps an object that arrives meanwhile', async (t) => {
       const { store, root } = await lakeOn(t, await server.newStore(proxy.port));
       const file = `${root}/in.json`;
       await store.put(file, bytes('old'), 'replace');

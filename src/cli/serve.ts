@@ -16,7 +16,7 @@ export async function serve(flags: Flags): Promise<void> {
     serializers: { err: stdSerializers.err },
     hooks: { streamWrite: redact },
   });
-  // A promise that nothing waited for is a bug, but not one worth stopping every stream for.
+  // An unhandled rejection is a bug, but it is only logged, since exiting would stop every stream.
   process.on('unhandledRejection', (err) => logger.error({ err }, 'Unhandled rejection'));
 
   const server = await startServer(config, logger);

@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
-/** How long a loop may hold the event loop: short enough that probes and other streams do not notice. */
+/** A loop may hold the event loop for this long, which health probes and other streams do not notice. */
 const SLICE_MS = 8;
 
-/** Lets a long synchronous loop give way: `if (slice.over()) await slice.next()`. */
+/** Lets a long synchronous loop yield to the event loop: `if (slice.over()) await slice.next()`. */
 export class TimeSlice {
   private startedAt = performance.now();
 
@@ -19,7 +19,10 @@ export class TimeSlice {
   }
 }
 
-/** `Promise.all` over `items`, at most `limit` at a time. After a failure it waits for the calls under way. */
+/**
+ * Runs `task` for each item, at most `limit` at a time. After a failure, it starts no more tasks, and waits for the
+ * running ones before it throws.
+ */
 export async function mapLimit<T, R>(
   items: readonly T[],
   limit: number,
@@ -54,7 +57,7 @@ export class Mutex {
   }
 }
 
-/** Loads or starts something at its first use. A failed attempt is not remembered. */
+/** Defers `make` until the first call, and then remembers its result. After a failure, the next call tries again. */
 export function lazy<T>(make: () => Promise<T>): () => Promise<T> {
   let made: Promise<T> | undefined;
   return () =>

@@ -28,7 +28,7 @@ const PRIMITIVES = new Map<string, DataType>(
   }),
 );
 
-/** The type that a one-word name stands for in Spark's DDL. */
+/** Returns the type that a one-word name stands for in Spark's DDL. */
 export function primitiveType(name: string): DataType | undefined {
   return PRIMITIVES.get(name.toLowerCase());
 }
@@ -48,17 +48,17 @@ export function parseType(ddl: string): DataType {
   return type;
 }
 
-/** Spark's name for a type, as DESCRIBE shows it: `bigint`, `array<struct<a:int>>`. */
+/** Returns Spark's name for a type, as DESCRIBE shows it: `bigint`, `array<struct<a:int>>`. */
 export function typeName(type: DataType): string {
   return describe(type, (each) => `${each.name}:${typeName(each.type)}`, typeName);
 }
 
-/** DDL that `parseSchema` reads back. */
+/** Formats a schema as DDL that `parseSchema` reads back. */
 export function formatSchema(schema: Schema): string {
   return schema.map(formatField).join(', ');
 }
 
-/** A name in backticks, where Spark needs them. */
+/** Puts a name in backticks if Spark needs them. */
 export function quoteName(name: string): string {
   return /^[A-Za-z_]\w*$/.test(name) ? name : `\`${name.replaceAll('`', '``')}\``;
 }
@@ -165,7 +165,7 @@ class DdlReader {
     return type;
   }
 
-  /** The first group of a sticky pattern, if it matches after any spaces. */
+  /** Skips spaces, consumes a match of a sticky pattern if there is one, and returns its first group. */
   private take(pattern: RegExp): string | undefined {
     while (/\s/.test(this.text.charAt(this.at))) this.at++;
     pattern.lastIndex = this.at;

@@ -1,10 +1,10 @@
-/** What a caller can do about a failure. HTTP derives its status from this, and streams whether to retry. */
+/** The kind of a failure decides its HTTP status, and whether a stream retries after it. */
 export type ErrorKind =
   | 'invalid' // the request or input is wrong
   | 'unauthorized'
   | 'forbidden'
   | 'not-found'
-  | 'conflict' // right in itself, but not in the present state
+  | 'conflict' // the request is valid, but the present state does not allow it
   | 'unsupported'
   | 'too-large'
   | 'busy'
@@ -35,7 +35,7 @@ export class SiltError extends Error {
   }
 }
 
-/** The `code` of a SiltError or of a system error. */
+/** Returns the `code` of a SiltError or of a system error. */
 export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code;
   return typeof code === 'string' ? code : undefined;
@@ -49,7 +49,7 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** Guards against our own bugs; never for users' input. */
+/** Asserts what only a bug in Silt could make false. Never use it to check users' input. */
 export function invariant(condition: unknown, message: string): asserts condition {
   if (!condition) throw new Error(`Internal error: ${message}`);
 }

@@ -1,4 +1,4 @@
-/** The items that share a key, in the order of their first. */
+/** Groups the items by key. The groups come in the order in which their keys first appear. */
 export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): T[][] {
   const groups = new Map<string, T[]>();
   for (const item of items) {

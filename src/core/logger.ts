@@ -1,6 +1,6 @@
 type LogMethod = (fields: object, message?: string) => void;
 
-/** The part of pino that the lower folders use. */
+/** The part of pino's interface that Silt uses, so that most of the code need not import pino. */
 export interface Logger {
   debug: LogMethod;
   info: LogMethod;

@@ -1,4 +1,4 @@
-/** ` Did you mean x?` for the candidate nearest to a misspelt name, or nothing when none is near. */
+/** Returns ` Did you mean x?` for the candidate nearest to a misspelt name, or an empty string if none is near. */
 export function suggestion(name: string, candidates: Iterable<string>): string {
   let best: string | undefined;
   let bestDistance = Math.max(2, Math.floor(name.length / 2)) + 1;

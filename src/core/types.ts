@@ -95,7 +95,7 @@ export function findField(schema: Schema, name: string): Field | undefined {
   return schema[fieldIndex(schema, name)];
 }
 
-/** The position of a field, or -1. */
+/** Returns the position of a field, or -1. */
 export function fieldIndex(schema: Schema, name: string): number {
   return schema.findIndex((candidate) => sameName(candidate.name, name));
 }
@@ -112,7 +112,7 @@ export function isNested(type: DataType): type is ArrayType | MapType | StructTy
   return type.kind === 'array' || type.kind === 'map' || type.kind === 'struct';
 }
 
-/** Whether two types hold the same values. Nullability, metadata and the case of names do not count. */
+/** Compares two types, ignoring nullability, metadata and the case of names. */
 export function sameType(a: DataType, b: DataType): boolean {
   if (a.kind === 'decimal' && b.kind === 'decimal') return a.precision === b.precision && a.scale === b.scale;
   if (a.kind === 'array' && b.kind === 'array') return sameType(a.element, b.element);

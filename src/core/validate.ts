@@ -21,7 +21,7 @@ export function validate<S extends TSchema>(schema: S, raw: unknown, what: strin
   const fail = (message: string): never => {
     throw new SiltError('invalid', code, `${what}: ${message}`);
   };
-  const value = tidy(schema as Shape, raw, '', fail);
+  const value = coerce(schema as Shape, raw, '', fail);
   if (Value.Check(schema, value)) return value;
   const [error] = Value.Errors(schema, value);
   const path = error.instancePath.slice(1).replaceAll('/', '.');
@@ -33,10 +33,11 @@ export function validate<S extends TSchema>(schema: S, raw: unknown, what: strin
   return fail(`${path || 'it'} ${allowedValues ? `must be one of ${allowedValues.join(', ')}` : error.message}`);
 }
 
-function tidy(shape: Shape, value: unknown, path: string, fail: (message: string) => never): unknown {
+function coerce(shape: Shape, value: unknown, path: string, fail: (message: string) => never): unknown {
   if (typeof value === 'string') return fromText(shape, value);
   if (typeof value !== 'object' || value === null) return shape.type === 'string' && path ? String(value) : value;
-  if (Array.isArray(value)) return value.map((item, i) => tidy(shape.items ?? {}, item, within(path, String(i)), fail));
+  if (Array.isArray(value))
+    return value.map((item, i) => coerce(shape.items ?? {}, item, within(path, String(i)), fail));
   if (shape.type !== 'object') return value;
   const known = shape.properties ?? {};
   const other: Shape | boolean =
@@ -44,7 +45,7 @@ function tidy(shape: Shape, value: unknown, path: string, fail: (message: string
   const entries = Object.entries(value).flatMap(([key, item]: [string, unknown]) => {
     const inner = Object.hasOwn(known, key) ? known[key] : other;
     if (inner === false) return fail(`${within(path, key)} is not an option.${suggestion(key, Object.keys(known))}`);
-    return item == null ? [] : [[key, inner === true ? item : tidy(inner, item, within(path, key), fail)]];
+    return item == null ? [] : [[key, inner === true ? item : coerce(inner, item, within(path, key), fail)]];
   });
   return Object.fromEntries(entries);
 }

@@ -13,7 +13,7 @@ import type { DataType, Schema } from './types.js';
  */
 export type Value = null | boolean | number | bigint | string | Uint8Array | Value[];
 
-/** Values by the position of their fields. */
+/** A row holds its values in the order of the schema's fields. */
 export type Row = Value[];
 
 export const MS_PER_DAY = 86_400_000;
@@ -27,7 +27,7 @@ export function formatDecimal(unscaled: bigint, scale: number): string {
 }
 
 export function formatDate(days: number): string {
-  // The calendar repeats every 400 years, which takes days beyond JavaScript's dates in its stride.
+  // The calendar repeats every 400 years, so a day beyond the range of Date can be shifted into that range.
   const cycles = Math.floor(days / DAYS_PER_400_YEARS);
   const text = new Date((days - cycles * DAYS_PER_400_YEARS) * MS_PER_DAY).toISOString();
   const year = Number(text.slice(0, 4)) + cycles * 400;
@@ -35,19 +35,19 @@ export function formatDate(days: number): string {
   return `${sign}${String(Math.abs(year)).padStart(4, '0')}${text.slice(4, 10)}`;
 }
 
-/** ISO 8601 with microseconds and no zone. */
+/** Formats a timestamp as ISO 8601 with microseconds and no zone. */
 export function formatLocalTimestamp(micros: bigint): string {
   const inDay = ((micros % MICROS_PER_DAY) + MICROS_PER_DAY) % MICROS_PER_DAY;
   const time = new Date(Number(inDay / 1000n)).toISOString().slice(11, 23);
   return `${formatDate(Number((micros - inDay) / MICROS_PER_DAY))}T${time}${String(inDay % 1000n).padStart(3, '0')}`;
 }
 
-/** ISO 8601 in UTC with microseconds. */
+/** Formats a timestamp as ISO 8601 in UTC, with microseconds. */
 export function formatTimestamp(micros: bigint): string {
   return `${formatLocalTimestamp(micros)}Z`;
 }
 
-/** The shortest digits that read back as the same 32-bit float. */
+/** Returns the shortest digits that read back as the same 32-bit float. */
 export function formatFloat(value: number): string {
   for (let digits = 1; digits < 9 && Number.isFinite(value); digits++) {
     const candidate = Number(value.toPrecision(digits));
@@ -56,7 +56,7 @@ export function formatFloat(value: number): string {
   return String(Number(value.toPrecision(9)));
 }
 
-/** A value as plain text, as in a CSV cell. Nested values are JSON. */
+/** Formats a value as plain text, as for a CSV cell. Nested values become JSON. */
 export function valueToText(type: DataType, value: Exclude<Value, null>): string {
   switch (type.kind) {
     case 'float':
@@ -80,7 +80,7 @@ export function valueToText(type: DataType, value: Exclude<Value, null>): string
   }
 }
 
-/** A value as JSON text: integers keep every digit; decimals, NaN and the infinities are strings. */
+/** Formats a value as JSON. Integers keep every digit. Decimals, NaN and the infinities become strings. */
 export function valueToJson(type: DataType, value: Value): string {
   if (value === null) return 'null';
   switch (type.kind) {

@@ -1,6 +1,6 @@
 import { messageOf, SiltError } from './errors.js';
 
-/** Silt's own stored JSON always carries `formatVersion`, so that a release can tell what it must not touch. */
+/** Silt's own stored JSON always carries `formatVersion`, so that an older release can refuse a newer format. */
 export function encodeVersioned(formatVersion: number, body: object): Buffer {
   return Buffer.from(`${JSON.stringify({ formatVersion, ...body })}\n`);
 }

@@ -7,7 +7,7 @@ type Json = Record<string, unknown>;
 
 const NO_VALUES = Object.freeze({});
 
-/** Reads JSON lines of actions. Actions and fields that Silt does not know are skipped. `file` is for the message. */
+/** Parses JSON lines of actions, skipping the actions and fields that Silt does not know. Errors name `file`. */
 export function parseActions(bytes: Buffer, file: string): Actions {
   const actions = noActions();
   let found = false;
@@ -186,7 +186,7 @@ function settings(value: unknown, name: string): Record<string, string> {
   return Object.fromEntries(entries.filter((entry): entry is [string, string] => entry[1] !== null));
 }
 
-/** One line of JSON for each action. `commitInfo` comes first, as in-commit timestamps demand. */
+/** Yields one line of JSON for each action. `commitInfo` comes first, as in-commit timestamps require. */
 export function* formatActions(actions: Actions): Generator<string> {
   const { commitInfo, protocol, metadata } = actions;
   if (commitInfo) yield JSON.stringify({ commitInfo });

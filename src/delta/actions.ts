@@ -9,17 +9,17 @@ export interface DeletionVector {
   readonly cardinality: number;
 }
 
-/** Keyed by physical column name. Null and the empty string both mean null. */
+/** Partition values are keyed by physical column name. Null and the empty string both mean null. */
 export type PartitionValues = Readonly<Record<string, string | null>>;
 
 export interface AddFile {
-  /** URI-encoded, and relative to the table unless absolute: see `fileLocation`. */
+  /** The path is URI-encoded, and is relative to the table unless it is absolute. `fileLocation` resolves it. */
   readonly path: string;
   readonly partitionValues: PartitionValues;
   readonly size: number;
   readonly modificationTime: number;
   readonly dataChange: boolean;
-  /** JSON text. */
+  /** The file's statistics, as JSON text. */
   readonly stats?: string;
   readonly tags?: Readonly<Record<string, string | null>>;
   readonly deletionVector?: DeletionVector;
@@ -54,7 +54,7 @@ export interface Metadata {
   readonly description?: string;
   readonly format: { readonly provider: string; readonly options: Readonly<Record<string, string>> };
   readonly schemaString: string;
-  /** Display names, even under column mapping. */
+  /** These are display names, even under column mapping. */
   readonly partitionColumns: readonly string[];
   readonly configuration: Readonly<Record<string, string>>;
   readonly createdTime?: number;
@@ -71,18 +71,21 @@ export interface Txn {
   readonly appId: string;
   readonly version: number;
   readonly lastUpdated?: number;
-  /** The digits of a version that a double cannot hold, so that a log checkpoint passes them on. Not in the log. */
+  /**
+   * The exact digits of a version that is too large for a double, so that a log checkpoint can repeat them. The log has
+   * no such field.
+   */
   readonly exactVersion?: string;
 }
 
 export interface DomainMetadata {
   readonly domain: string;
-  /** JSON text. */
+  /** The domain's settings, as JSON text. */
   readonly configuration: string;
   readonly removed: boolean;
 }
 
-/** Free-form: other engines may leave out any of this, and add more. */
+/** `commitInfo` is free-form: other engines may leave out any of these fields, and add others. */
 export interface CommitInfo {
   readonly timestamp?: number;
   readonly inCommitTimestamp?: number;
@@ -108,7 +111,7 @@ export interface Actions {
   adds: AddFile[];
   removes: RemoveFile[];
   cdc: CdcFile[];
-  /** Only in a V2 log checkpoint: the files under `_sidecars/` that hold its file actions. */
+  /** The files under `_sidecars/` that hold the file actions of a V2 log checkpoint. */
   sidecars: string[];
 }
 
@@ -116,7 +119,7 @@ export function noActions(): Actions {
   return { txns: [], domains: [], adds: [], removes: [], cdc: [], sidecars: [] };
 }
 
-/** The tombstone that cancels a file. */
+/** Returns the `remove` action (the tombstone) that cancels a file. */
 export function removalOf(file: AddFile, deletionTimestamp: number, dataChange = true): RemoveFile {
   const { path, partitionValues, size, tags, deletionVector, baseRowId, defaultRowCommitVersion } = file;
   return {
@@ -133,7 +136,10 @@ export function removalOf(file: AddFile, deletionTimestamp: number, dataChange =
   };
 }
 
-/** What identifies a file in the log: its path and its deletion vector. Writers differ in what they escape. */
+/**
+ * Returns a file's identity in the log, which is its path and its deletion vector. The path is decoded, because writers
+ * differ in what they escape.
+ */
 export function fileKey({ path, deletionVector: vector }: AddFile | RemoveFile): string {
   const decoded = decodePath(path);
   return vector ? `${decoded}\0${vector.storageType}${vector.pathOrInlineDv}@${vector.offset ?? ''}` : decoded;

@@ -2,12 +2,14 @@ import type { Schema } from '../core/types.js';
 import type { Location } from '../storage/store.js';
 import type { Actions, RemoveFile } from './actions.js';
 
-/** The tombstones of an earlier log checkpoint that go into the next, without passing through memory. */
+/** Describes the tombstones to copy from an earlier log checkpoint into the next, without loading them into memory. */
 export interface CarriedTombstones {
   readonly files: readonly Location[];
-  /** Those with an earlier `deletionTimestamp` have expired. */
+  /** Tombstones with an earlier `deletionTimestamp` have expired, and are not copied. */
   readonly sinceMs: number;
-  /** The `fileKey` of each file that was added or removed since; the newer action wins. */
+  /**
+   * The `fileKey` of each file that was added or removed after that log checkpoint. Its old tombstone is not copied.
+   */
   readonly superseded: ReadonlySet<string>;
 }
 
@@ -19,9 +21,9 @@ export interface CheckpointContent {
   readonly parsed?: { readonly stats: Schema; readonly partitionValues: Schema };
 }
 
-/** Log checkpoints to and from Parquet. A file that cannot be decoded fails with kind `corrupt`. */
+/** Reads and writes log checkpoints as Parquet. A file that cannot be decoded fails with kind `corrupt`. */
 export interface CheckpointCodec {
-  /** All but the tombstones, which are only counted. Statistics come back as JSON text, however they were stored. */
+  /** Reads every action except the tombstones, which are only counted. Statistics always come back as JSON text. */
   read(files: readonly Location[]): Promise<{ actions: Actions; count: number }>;
   tombstones(files: readonly Location[], sinceMs: number, visit: (tombstone: RemoveFile) => void): Promise<void>;
   /** Writes a classic checkpoint, atomically and only if it is absent. `count` is the number of its actions. */

@@ -12,17 +12,20 @@ import type { Snapshot } from './snapshot.js';
 import { hasBounds, statsColumns } from './stats.js';
 import type { LeafColumn } from './stats.js';
 
-/** A snapshot, and the way back to the tombstones that it does not hold. */
-export interface Segment {
+/** A snapshot with the log files that it was built from, which hold the tombstones that a snapshot leaves out. */
+export interface LogSegment {
   readonly snapshot: Snapshot;
-  /** At or before the snapshot; without one the log is whole from version 0. */
+  /** A log checkpoint at or before the snapshot. Without one, the log has every commit from version 0. */
   readonly checkpoint?: KnownCheckpoint;
   readCommit(version: number): Promise<Actions>;
 }
 
-/** The tombstones from `sinceMs` on: those of the commits in memory, those of the log checkpoint by reference. */
+/**
+ * Finds the tombstones from `sinceMs` on. It loads the ones in commits, and only describes the ones in the log
+ * checkpoint, which can be very many.
+ */
 export async function tombstonesOf(
-  { snapshot, checkpoint, readCommit }: Segment,
+  { snapshot, checkpoint, readCommit }: LogSegment,
   sinceMs: number,
 ): Promise<{ recent: RemoveFile[]; carried: CarriedTombstones }> {
   const tombstones = new Map(checkpoint?.inlineTombstones.map((file) => [fileKey(file), file]));
@@ -41,12 +44,10 @@ export async function tombstonesOf(
   return { recent, carried: { files: checkpoint?.files ?? [], sinceMs, superseded } };
 }
 
-/**
- * Writes a classic log checkpoint, which the protocol allows for every table, and then `_last_checkpoint`.
- */
+/** Writes a classic log checkpoint, which the protocol allows for every table, and then `_last_checkpoint`. */
 export async function writeCheckpoint(
   { folder, codec }: LogReader,
-  segment: Segment,
+  segment: LogSegment,
   nowMs: number,
 ): Promise<KnownCheckpoint> {
   const { snapshot } = segment;
@@ -71,7 +72,7 @@ export async function writeCheckpoint(
   const target = folder.checkpointLocation(version);
   const { count, bytes, written } = await codec.write(target, content);
   if (((await folder.hintedVersion()) ?? -1) < version) {
-    // A file that was there already may be another writer's, of another size.
+    // A log checkpoint that already existed may be another writer's, so its size in bytes is not known.
     const hint = { version, size: count, ...(written && { sizeInBytes: bytes }), numOfAddFiles: snapshot.numFiles };
     await folder.store.put(folder.hintLocation, Buffer.from(JSON.stringify(hint)), 'replace');
   }

@@ -9,23 +9,27 @@ import { readManifest, sidecarName } from './replay.js';
 import type { LogReader } from './replay.js';
 import type { Snapshot } from './snapshot.js';
 
-/** A process that makes one commit and ends must still clean more than it adds, without delaying its end by much. */
+/**
+ * While the log is closing, cleanup stops after this many files. A process that makes one commit and exits then still
+ * deletes more than it adds, and is not delayed by much.
+ */
 const DELETES_WHILE_CLOSING = 200;
 
 /** Deletes the log entries that are older than the table's retention and that a log checkpoint has made needless. */
 export class LogCleaner {
-  /** Nothing can go before this commit has expired, so one `stat` spares most listings. */
+  /** Nothing can be deleted before this version has expired, so one `stat` of its commit avoids most listings. */
   private nextToExpire = 0;
 
   constructor(private readonly reader: LogReader) {}
 
-  /** `snapshot` has just been given a log checkpoint. Returns the number of files deleted. */
+  /** Cleans the log after a log checkpoint of `snapshot` was written. Returns the number of files deleted. */
   async run(snapshot: Snapshot, nowMs: number, signal: AbortSignal): Promise<number> {
     const { folder } = this.reader;
     if (!flagProperty(snapshot.metadata, 'delta.enableExpiredLogCleanup', true)) return 0;
     const retentionMs = logRetentionMs(snapshot.metadata);
     const expiry = nowMs - retentionMs;
-    // Midnight UTC, as the protocol suggests, makes this a daily task. It would swamp a retention of under a day.
+    // Rounding down to midnight UTC, as the protocol suggests, makes cleanup a daily task. A retention of under a day
+    // is not rounded, since that could extend it many times over.
     const cutOffMs = retentionMs < MS_PER_DAY ? expiry : Math.floor(expiry / MS_PER_DAY) * MS_PER_DAY;
     const next = await folder.store.stat(folder.commitLocation(this.nextToExpire));
     if (next && next.modifiedMs > cutOffMs) return 0;
@@ -37,7 +41,8 @@ export class LogCleaner {
     const keptVersion = kept?.version ?? -1;
     const expired = entries.filter(({ name }) => versionOf(name) < keptVersion + Number(name.includes('.compacted.')));
     if (kept && expired.length > 0) await readManifest(this.reader, kept);
-    // Strictly oldest first: while a commit exists, the slot after it has not been emptied. Writers rely on that.
+    // Files are deleted strictly oldest first. Writers rely on this: if commit N exists and N+1 does not, then N+1 was
+    // never written.
     for (const [count, { name }] of expired.entries()) {
       if (signal.aborted && count >= DELETES_WHILE_CLOSING) return count;
       await folder.store.delete(child(folder.location, name));
@@ -51,7 +56,7 @@ export class LogCleaner {
     return expired.length + abandoned.length + (expired.length > 0 ? await this.cleanSidecars(retained, yesterday) : 0);
   }
 
-  /** A young sidecar may belong to a checkpoint that is still being written. */
+  /** Deletes old sidecars that nothing refers to. A recent one may belong to a log checkpoint still being written. */
   private async cleanSidecars(retained: readonly CheckpointFiles[], beforeMs: number): Promise<number> {
     const { store, sidecarFolder } = this.reader.folder;
     const listed = await listAll(store, sidecarFolder);

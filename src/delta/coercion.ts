@@ -19,7 +19,10 @@ const isExact = (type: DataType): boolean => isIntegral(type) || type.kind === '
 const isTime = ({ kind }: DataType): boolean => kind === 'date' || kind === 'timestamp' || kind === 'timestamp_ntz';
 const scaleOf = (type: DataType): number => (type.kind === 'decimal' ? type.scale : 0);
 
-/** Undefined where the comparison would not keep the column's order, or its rounding is in doubt. */
+/**
+ * Prepares a constant for comparison with the bounds of a column. Returns undefined, so that no file is skipped, if the
+ * cast would change the order of the column or might round differently from Spark.
+ */
 export function comparand(column: DataType, type: DataType, value: Exclude<Value, null>): Comparand | undefined {
   const constant = toBound(type, value);
   if (constant === undefined) return undefined;
@@ -41,7 +44,7 @@ function atCommonScale(column: DataType, type: DataType, constant: bigint): Comp
   const wholeDigits = [column, type].map((each) =>
     each.kind === 'decimal' ? each.precision - each.scale : (INTEGER_DIGITS[each.kind] ?? 0),
   );
-  // Beyond this Spark rounds one side.
+  // Beyond the maximum precision, Spark rounds one side of the comparison.
   if (Math.max(...wholeDigits) + scale > MAX_DECIMAL_PRECISION) return undefined;
   const factor = 10n ** BigInt(scale - scaleOf(column));
   return {

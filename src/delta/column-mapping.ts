@@ -15,24 +15,24 @@ export function mappingMode({ metadata, protocol }: TableLayout): MappingMode {
   return supported && (mode === 'name' || mode === 'id') ? mode : 'none';
 }
 
-/** A field's name in Parquet files, statistics and partition values. */
+/** Returns a field's name in Parquet files, statistics and partition values. */
 export function physicalName(field: Field, mode: MappingMode): string {
   const name = mode !== 'none' && field.metadata?.[PHYSICAL_NAME];
   return typeof name === 'string' ? name : field.name;
 }
 
-/** A field's Parquet field id; undefined without column mapping. */
+/** Returns a field's Parquet field id, or undefined without column mapping. */
 export function fieldId(field: Field, mode: MappingMode): number | undefined {
   const id = mode !== 'none' && field.metadata?.[ID];
   return typeof id === 'number' ? id : undefined;
 }
 
-/** The schema under its physical names, at every depth. Fields keep their metadata, and so their ids. */
+/** Renames the fields at every depth to their physical names. They keep their metadata, and so their ids. */
 export function physicalSchema(schema: Schema, mode: MappingMode): Schema {
   return mode === 'none' ? schema : mapFields(schema, (field) => ({ ...field, name: physicalName(field, mode) }));
 }
 
-/** The first column name that Delta allows only under column mapping. */
+/** Returns the first column name that Delta allows only under column mapping. */
 export function nameNeedingMapping(schema: Schema): string | undefined {
   return allFields(schema).find(({ name }) => /[ ,;{}()\n\t=]/.test(name))?.name;
 }
@@ -46,8 +46,8 @@ export function withoutMapping(schema: Schema): Schema {
 }
 
 /**
- * Gives every field an id and a physical name. A field that `previous` has, under its physical name or else its
- * display name, keeps what the table's files call it; any other is a new column.
+ * Gives every field an id and a physical name. A field keeps both if `previous` has it, matched by physical name or
+ * else by display name. Any other field is a new column.
  */
 export function assignMapping(
   schema: Schema,

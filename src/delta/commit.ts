@@ -9,34 +9,37 @@ import { CLUSTERING_DOMAIN } from './snapshot.js';
 import type { Snapshot } from './snapshot.js';
 import { isUnder, leafColumns, numRecords } from './stats.js';
 
-/** What an operation looked at to decide on its changes. */
+/** The part of the table that an operation read to decide on its changes. */
 export interface Reads {
-  /** The commit conflicts if another has removed one of these. */
+  /** The commit conflicts if a concurrent commit has removed one of these files. */
   readonly files: readonly AddFile[];
-  /** It also conflicts if another, other than a blind append, has added rows that may match. Absent: any rows. */
+  /**
+   * The commit also conflicts if a concurrent commit, other than a blind append, has added rows that may match this
+   * predicate. Without a predicate, any rows match.
+   */
   readonly predicate?: Predicate;
 }
 
 export interface CommitRequest {
   /** The snapshot that the changes were planned on; undefined to create the table, with `metadata` and `protocol`. */
   readonly base: Snapshot | undefined;
-  /** Spark's name for it in the history, such as WRITE or MERGE. */
+  /** Spark's name for the operation in the table's history, such as WRITE or MERGE. */
   readonly operation: string;
   /** Values other than strings are stored as JSON text, as Spark stores them. */
   readonly parameters?: Readonly<Record<string, unknown>>;
   readonly metrics?: Readonly<Record<string, number | bigint | string>>;
   readonly userName?: string;
   readonly adds?: readonly AddFile[];
-  /** See `removalOf`. The commit conflicts if another has removed one of these first. */
+  /** Build these with `removalOf`. The commit conflicts if a concurrent commit has removed one of the files first. */
   readonly removes?: readonly RemoveFile[];
   readonly cdc?: readonly CdcFile[];
   readonly metadata?: Metadata;
   readonly protocol?: Protocol;
   /** The commit conflicts if the table's `txn` for this `appId` is no longer that of `base`. */
   readonly txn?: { readonly appId: string; readonly version: number };
-  /** Absent for a blind append, and for a rearrangement that changes no data. */
+  /** Leave this out for a blind append, and for a rewrite that changes no data, such as compaction. */
   readonly reads?: Reads;
-  /** Whether the rows that were copied from removed files kept their row ids, where the table tracks rows. */
+  /** Under row tracking, this is true if the rows that were copied from removed files kept their row ids. */
   readonly keepsRowIds?: boolean;
 }
 
@@ -64,7 +67,7 @@ function layoutAfter({ base, metadata = base?.metadata, protocol = base?.protoco
   return { metadata, protocol };
 }
 
-/** Refuses what the table does not allow, whoever else commits. */
+/** Refuses a request that the table does not allow, regardless of any concurrent commit. */
 export function checkRequest(request: CommitRequest, table: string): void {
   const { base, removes = [] } = request;
   if (base) assertWritable(base.protocol, table);
@@ -86,7 +89,7 @@ export function isolationLevel(request: CommitRequest): 'Serializable' | 'WriteS
   return wanted?.toLowerCase() === 'serializable' ? 'Serializable' : 'WriteSerializable';
 }
 
-/** The actions for one attempt, to follow `current`. Row ids and timestamps depend on what it follows. */
+/** Builds the actions of the commit that would follow `current`. Row ids and timestamps depend on that snapshot. */
 export function actionsFor(
   request: CommitRequest,
   current: Snapshot | undefined,
@@ -115,7 +118,7 @@ export function actionsFor(
       txnId,
     },
     protocol: request.protocol,
-    metadata: request.metadata && withTimestampOrigin(layout, current, timestamp),
+    metadata: request.metadata && withTimestampEnablement(layout, current, timestamp),
     txns: txn ? [{ appId: txn.appId, version: txn.version, lastUpdated: nowMs }] : [],
     domains: request.metadata && current ? clusteringChanges(layout, current) : [],
     adds: [...adds],
@@ -134,19 +137,22 @@ function asText(values: Readonly<Record<string, unknown>>): Record<string, strin
   );
 }
 
-/** The table must say since when it has in-commit timestamps, unless that is since its creation. */
-function withTimestampOrigin(layout: TableLayout, current: Snapshot | undefined, timestamp: number): Metadata {
+/** Records the version and time at which in-commit timestamps were enabled, unless the table always had them. */
+function withTimestampEnablement(layout: TableLayout, current: Snapshot | undefined, timestamp: number): Metadata {
   const configuration = { ...layout.metadata.configuration };
   const fresh = { [TIMESTAMPS_SINCE_VERSION]: `${(current?.version ?? 0) + 1}`, [TIMESTAMPS_SINCE_MS]: `${timestamp}` };
-  const origin = current && (isActive(current, 'inCommitTimestamp') ? current.metadata.configuration : fresh);
+  const enablement = current && (isActive(current, 'inCommitTimestamp') ? current.metadata.configuration : fresh);
   for (const key of [TIMESTAMPS_SINCE_VERSION, TIMESTAMPS_SINCE_MS] as const) {
-    if (origin?.[key] !== undefined && isActive(layout, 'inCommitTimestamp')) configuration[key] = origin[key];
+    if (enablement?.[key] !== undefined && isActive(layout, 'inCommitTimestamp')) configuration[key] = enablement[key];
     else delete configuration[key];
   }
   return { ...layout.metadata, configuration };
 }
 
-/** A table that was replaced cannot stay clustered by columns that it no longer has, or beside partitions. */
+/**
+ * When a table is replaced, this drops the clustering columns that it no longer has. If the new table is partitioned,
+ * it drops them all.
+ */
 function clusteringChanges(layout: TableLayout, current: Snapshot): DomainMetadata[] {
   const leaves = layout.metadata.partitionColumns.length > 0 ? [] : leafColumns(layout);
   const before = current.clusteringColumns;
@@ -156,10 +162,10 @@ function clusteringChanges(layout: TableLayout, current: Snapshot): DomainMetada
   return [{ domain: CLUSTERING_DOMAIN, configuration, removed: false }];
 }
 
-/** A file that comes back, by RESTORE, keeps the ids that it had. */
+/** Gives row ids to new files. A file that RESTORE brings back keeps the ids that it had. */
 function assignRowIds(actions: Actions, current: Snapshot | undefined): void {
   const before = Number(current?.domainSettings(ROW_TRACKING_DOMAIN).rowIdHighWaterMark ?? -1);
-  let mark = before;
+  let highWaterMark = before;
   actions.adds = actions.adds.map((file) => {
     const defaultRowCommitVersion = file.defaultRowCommitVersion ?? (current ? current.version + 1 : 0);
     if (file.baseRowId !== undefined) return { ...file, defaultRowCommitVersion };
@@ -168,10 +174,10 @@ function assignRowIds(actions: Actions, current: Snapshot | undefined): void {
       const message = `The table tracks rows, so the statistics of ${file.path} must give numRecords`;
       throw new SiltError('invalid', 'DELTA_ROW_ID_ASSIGNMENT_WITHOUT_STATS', message);
     }
-    mark += rows;
-    return { ...file, baseRowId: mark - rows + 1, defaultRowCommitVersion };
+    highWaterMark += rows;
+    return { ...file, baseRowId: highWaterMark - rows + 1, defaultRowCommitVersion };
   });
-  if (mark === before) return;
-  const configuration = JSON.stringify({ rowIdHighWaterMark: mark });
+  if (highWaterMark === before) return;
+  const configuration = JSON.stringify({ rowIdHighWaterMark: highWaterMark });
   actions.domains.push({ domain: ROW_TRACKING_DOMAIN, configuration, removed: false });
 }

@@ -18,12 +18,12 @@ const CODES: Record<Conflict['reason'], string> = {
 };
 
 /**
- * The `appId` of a `txn` that counts the VACUUMs whose retention was so short that they may delete the files of a write
- * under way. Being state, it can be checked without reading the commits in between.
+ * A VACUUM with a retention so short that it may delete the files of a running write commits a `txn` with this `appId`.
+ * The `txn` is part of the snapshot, so a writer notices it without reading the commits in between.
  */
 export const HASTY_VACUUM = 'silt-vacuum';
 
-/** For a caller that gives up. */
+/** Turns a conflict into an error, for a caller that will not retry. */
 export function conflictError({ reason, message }: Conflict): SiltError {
   return new SiltError('conflict', CODES[reason], message);
 }
@@ -31,8 +31,9 @@ export function conflictError({ reason, message }: Conflict): SiltError {
 const same = (a: unknown, b: unknown): boolean => a === b || JSON.stringify(a) === JSON.stringify(b);
 
 /**
- * Whether a request that holds against `checked` (at first its base) also holds against `current`. All but added rows
- * are judged by comparing states, so an append needs none of the commits in between, which may have been cleaned.
+ * Finds a conflict between a request and the commits after `checked` (at first its base), up to `current`. Only the
+ * check for added rows reads those commits, and the other checks compare the two snapshots. An append therefore works
+ * even if the commits in between have been cleaned from the log.
  */
 export async function findConflict(
   request: CommitRequest,
@@ -60,18 +61,18 @@ export async function findConflict(
   }
   const gone = current.firstMissing(removes) ?? current.firstMissing(reads?.files ?? []);
   if (gone) return conflict('concurrent-delete', `removed the file ${gone.path} from`);
-  // A stream's batch is recorded before its commit, and VACUUM knows its files by their names.
+  // A stream's append is safe from such a VACUUM, which recognises the files of a recorded batch by their names.
   const isExposed = adds.length > 0 && (!txn || removes.length > 0);
   if (isExposed && current.txn(HASTY_VACUUM) && !same(checked.txn(HASTY_VACUUM), current.txn(HASTY_VACUUM))) {
     return conflict('concurrent-delete', 'vacuumed new files from');
   }
   if (!reads) return undefined;
 
-  // A blind append can be thought of as coming later, unless its rows would then have had to fit new metadata.
-  const sparesAppends = isolationLevel(request) === 'WriteSerializable' && !request.metadata;
+  // A concurrent blind append can be ordered after this commit, unless its rows would then have to fit new metadata.
+  const ignoresBlindAppends = isolationLevel(request) === 'WriteSerializable' && !request.metadata;
   const matches = fileFilter(checked, reads.predicate ?? UNKNOWN);
   for await (const winner of readVersions(checked.version + 1, current.version, 1, log.read)) {
-    if (sparesAppends && winner?.commitInfo?.isBlindAppend === true) continue;
+    if (ignoresBlindAppends && winner?.commitInfo?.isBlindAppend === true) continue;
     if (!winner || winner.adds.some((file) => file.dataChange && matches(file))) {
       return conflict('concurrent-append', 'added rows that may match to');
     }

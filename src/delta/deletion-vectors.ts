@@ -11,10 +11,12 @@ const NATIVE_MAGIC = 1681511376;
 const COOKIE_WITH_RUNS = 12347;
 const COOKIE_WITHOUT_RUNS = 12346;
 const MAX_ARRAY_CONTAINER = 4096;
-/** Two gigabytes of positions. A few bytes of runs can claim far more. */
+/**
+ * This bound allows two gigabytes of positions. Without it, a few bytes of run-length encoding could claim far more.
+ */
 const MAX_DELETED_ROWS = 2 ** 28;
 
-/** The file that holds a vector; undefined for an inline one. Like `fileLocation`, it may lie outside the table. */
+/** Returns the file that holds a vector, or undefined for an inline vector. The file may lie outside the table. */
 export function vectorLocation(table: Location, vector: DeletionVector): Location | undefined {
   const { storageType, pathOrInlineDv: text } = vector;
   if (storageType === 'i') return undefined;
@@ -26,11 +28,11 @@ export function vectorLocation(table: Location, vector: DeletionVector): Locatio
   return fileLocation(table, encodePath(`${prefix && `${prefix}/`}deletion_vector_${uuid}.bin`));
 }
 
-/** The zero-based positions of a file's deleted rows, ascending. */
+/** Returns the zero-based positions of a file's deleted rows, in ascending order. */
 export async function deletedRows(store: Store, table: Location, vector: DeletionVector): Promise<Float64Array> {
   const location = vectorLocation(table, vector);
   const { sizeInBytes, cardinality } = vector;
-  // A file starts with its version byte, so no vector is at 0.
+  // A file starts with its version byte, so the first vector is at offset 1.
   const start = vector.offset || 1;
   const framed =
     location === undefined ? undefined : await store.read(location, { start, end: start + sizeInBytes + 8 });
@@ -50,7 +52,10 @@ function unframe(framed: Buffer, size: number): Buffer {
   return bitmap;
 }
 
-/** Spark pads the bytes to a whole group. Rust's encoder starts the last group with a `#` for each byte that it lacks. */
+/**
+ * Decodes Z85 with either padding. Spark pads the bytes to a whole group of four. Rust's encoder instead starts the
+ * last group with a `#` for each missing byte.
+ */
 function decodeZ85(padded: string): Buffer | undefined {
   if (padded === '' || padded.length % 5 !== 0) return undefined;
   const lacking = /^#{0,3}/.exec(padded.slice(-5))?.[0].length ?? 0;
@@ -79,7 +84,7 @@ function decodeBitmap(bytes: Buffer, cardinality: number): Float64Array {
       at = readRoaring(bytes, at + 4, bytes.readUInt32LE(at) * 2 ** 32, emit);
     }
   } else if (bytes.readUInt32BE(0) === NATIVE_MAGIC) {
-    // The layout of the protocol's own inline example: buckets by position, each after its length.
+    // The protocol's own inline example has this layout: the buckets come in order, each preceded by its length.
     for (let bucket = 0, at = 8; bucket < bytes.readUInt32BE(4); bucket++) {
       at = readRoaring(bytes, at + 4, bucket * 2 ** 32, emit);
     }

@@ -4,18 +4,18 @@ import type { Metadata, Protocol } from './actions.js';
 import { flagProperty } from './properties.js';
 import { allFields, schemaOf, typesWithin } from './schema.js';
 
-/** What decides how a table's files are read and written. A Snapshot is one. */
+/** The metadata and protocol, which decide how a table's files are read and written. A Snapshot is a TableLayout. */
 export interface TableLayout {
   readonly metadata: Metadata;
   readonly protocol: Protocol;
 }
 
 interface FeatureRule {
-  /** The writer version that implies it, for the features older than feature lists. */
+  /** The writer version that implies the feature, if the feature is older than feature lists. */
   readonly since?: number;
   readonly bindsReaders?: true;
   readonly requires?: string;
-  /** Whether the metadata switches it on. */
+  /** Returns true if the metadata switches the feature on. */
   readonly usedBy?: (metadata: Metadata) => boolean;
 }
 
@@ -62,29 +62,28 @@ export type Feature = keyof typeof FEATURES;
 
 const RULES = new Map<string, FeatureRule>(Object.entries(FEATURES));
 
-/** What a new table gets unless it needs more: every engine reads it. */
+/** A new table gets this protocol unless it needs a higher one, because every engine can read it. */
 export const BASE_PROTOCOL: Protocol = { minReaderVersion: 1, minWriterVersion: 2 };
 
-/** Whether the protocol lists or implies a feature. It may still be switched off: see `isActive`. */
+/** Returns true if the protocol lists or implies a feature. The feature may still be switched off: see `isActive`. */
 export function supports(protocol: Protocol, feature: Feature): boolean {
   if (protocol.minWriterVersion >= 7) return protocol.writerFeatures?.includes(feature) ?? false;
   const { since = Infinity, bindsReaders }: FeatureRule = FEATURES[feature];
   return protocol.minWriterVersion >= since && (!bindsReaders || protocol.minReaderVersion >= 2);
 }
 
-/** Whether a feature is both supported and switched on. */
+/** Returns true if a feature is both supported and switched on. */
 export function isActive({ metadata, protocol }: TableLayout, feature: Feature): boolean {
   const { usedBy }: FeatureRule = FEATURES[feature];
   return supports(protocol, feature) && (usedBy?.(metadata) ?? true);
 }
 
-/** All that the protocol lists or implies. */
+/** Returns every feature that the protocol lists or implies. */
 export function featuresOf(protocol: Protocol): string[] {
   if (protocol.minWriterVersion >= 7) return [...(protocol.writerFeatures ?? [])];
   return (Object.keys(FEATURES) as Feature[]).filter((feature) => supports(protocol, feature));
 }
 
-/** `table` is its name for the message. */
 export function assertReadable(protocol: Protocol, table = 'the table'): void {
   if (protocol.minReaderVersion > 3) throw refusal('read', table, `reader version ${protocol.minReaderVersion}`);
   assertKnown('read', table, protocol.readerFeatures);
@@ -113,7 +112,7 @@ export interface ProtocolRequest {
   readonly minWriterVersion?: number;
 }
 
-/** The lowest protocol, from `current` up, that covers the metadata and the request: `current` itself if it does. */
+/** Raises `current` just enough for the metadata and the request. Returns the same object if it is high enough. */
 export function protocolFor(metadata: Metadata, current: Protocol, request: ProtocolRequest = {}): Protocol {
   const { features: asked = [], minReaderVersion: askedReader = 1, minWriterVersion: askedWriter = 1 } = request;
   assertKnown('create or alter', 'the table', asked);

@@ -3,24 +3,30 @@ import type { AddFile, RemoveFile } from './actions.js';
 
 const STILL_LIVE = 2 ** 30 - 1;
 
-/** Removed files that a history may keep beyond as many as are live. */
+/** A history is rebuilt once its removed files outnumber its live files by more than this. */
 const SLACK_FILES = 64;
 
-/** The few appends after a log checkpoint cost less to look for one by one than an index of its files would. */
+/** Up to this many added files are checked by a linear search, which costs less than building an index of the files. */
 const MAX_SEARCHES = 16;
 
-/** What successive sets share. It only grows, and a removal notes its step, so that older sets do not change. */
+/**
+ * Successive sets share one history. Files are only appended to it, and a removal records the step at which it
+ * happened, so older sets do not change.
+ */
 interface History {
   readonly files: AddFile[];
   readonly removedAt: number[];
-  /** Of the newest set's files by key; built at first need, so that a table that is only read seldom pays. */
+  /**
+   * The index in `files` of each of the newest set's files, by key. It is built on demand, since readers seldom need
+   * it.
+   */
   positions?: Map<string, number>;
-  /** How often it was searched without `positions`. */
+  /** The number of files that were looked up by linear search. */
   searches: number;
   step: number;
 }
 
-/** An immutable set of live files. A change costs its own size, not the set's. */
+/** An immutable set of live files. The cost of a change depends on the size of the change, not of the set. */
 export class FileSet {
   private readonly step: number;
   private readonly length: number;
@@ -34,19 +40,19 @@ export class FileSet {
     this.length = history.files.length;
   }
 
-  /** Takes the array over. */
+  /** The set takes ownership of the array, so the caller must not use it again. */
   static of(files: AddFile[]): FileSet {
     const removedAt = new Array<number>(files.length).fill(STILL_LIVE);
     return new FileSet({ files, removedAt, searches: 0, step: 0 }, files.length, totalSize(files));
   }
 
-  /** A new array, in the order of addition. */
+  /** Returns the files in a new array, in the order in which they were added. */
   list(): AddFile[] {
     const { files, removedAt } = this.history;
     return files.filter((_, index) => index < this.length && removedAt[index] > this.step);
   }
 
-  /** The first of `files` that the set lacks. */
+  /** Returns the first of `files` that the set lacks. */
   firstMissing<File extends AddFile | RemoveFile>(files: readonly File[]): File | undefined {
     if (files.length === 0) return undefined;
     const positions = positionsOf(this.isNewest() ? this.history : FileSet.of(this.list()).history);

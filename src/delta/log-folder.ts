@@ -13,10 +13,10 @@ export interface CheckpointFiles {
 }
 
 export interface Listing {
-  /** By ascending version, like `checkpoints`. */
+  /** Both `commits` and `checkpoints` are sorted by ascending version. */
   readonly commits: readonly { readonly version: number; readonly modifiedMs: number }[];
   readonly checkpoints: readonly CheckpointFiles[];
-  /** Everything that was listed, by name. */
+  /** Every file that was listed, sorted by name. */
   readonly entries: readonly Entry[];
   /** The newest version; -1 if there is none. */
   readonly latest: number;
@@ -24,7 +24,7 @@ export interface Listing {
 
 export const PARALLEL_REQUESTS = 16;
 
-/** Commits that are held at once while a long run of them is read. */
+/** At most this many commits are in memory at once while a long range is read. */
 const READ_AHEAD_COMMITS = 64;
 
 const COMMIT_NAME = /^\d{20}\.json$/;
@@ -32,7 +32,7 @@ const CHECKPOINT_NAME = /^\d{20}\.checkpoint(?:\.parquet|\.\d{10}\.(\d{10})\.par
 
 const versionPrefix = (version: number): string => String(version).padStart(20, '0');
 
-/** The version that a log file's name starts with; NaN for other names. */
+/** Returns the version that a log file's name starts with, or NaN for other names. */
 export const versionOf = (name: string): number => (/^\d{20}\./.test(name) ? Number(name.slice(0, 20)) : NaN);
 
 /** The names and the raw contents of one table's `_delta_log`. */
@@ -44,7 +44,7 @@ export class LogFolder {
   constructor(
     readonly store: Store,
     readonly table: Location,
-    /** A location as messages show it. */
+    /** Formats a location for messages. */
     readonly display: (location: Location) => string,
   ) {
     this.location = child(table, '_delta_log');
@@ -73,7 +73,7 @@ export class LogFolder {
     return bytes && this.parseCommit(version, bytes);
   }
 
-  /** The log's files from a version on. */
+  /** Lists the log's files from a version on. */
   async list(from = 0): Promise<Listing> {
     const listed = await listAll(this.store, this.location, from > 0 ? { after: versionPrefix(from) } : undefined);
     const entries = listed.filter(({ kind }) => kind === 'file');
@@ -85,7 +85,7 @@ export class LogFolder {
     return { commits, checkpoints, entries, latest };
   }
 
-  /** The version that `_last_checkpoint` names. It is only a hint, so what cannot be understood counts as absent. */
+  /** Returns the version that `_last_checkpoint` names. The file is only a hint, so a damaged one counts as absent. */
   async hintedVersion(): Promise<number | undefined> {
     const bytes = await readIfExists(this.store, this.hintLocation);
     try {
@@ -115,7 +115,7 @@ export class LogFolder {
   }
 }
 
-/** `read` of each version from `from` to `to`, in that order, which may be downwards, with some read ahead. */
+/** Yields the result of `read` for each version from `from` to `to`, upwards or downwards, and reads ahead. */
 export async function* readVersions<T>(
   from: number,
   to: number,
@@ -123,7 +123,7 @@ export async function* readVersions<T>(
   read: (version: number) => Promise<T>,
 ): AsyncGenerator<T> {
   const slice = new TimeSlice();
-  // Starts small, since a caller may want only the first few.
+  // The read-ahead starts small, since a caller may want only the first few versions.
   for (let next = from, ahead = 4; (to - next) * step >= 0; ahead = Math.min(ahead * 2, READ_AHEAD_COMMITS)) {
     const versions = Array.from({ length: Math.min(ahead, Math.abs(to - next) + 1) }, (_, i) => next + i * step);
     next += versions.length * step;

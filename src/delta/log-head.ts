@@ -7,34 +7,35 @@ import { replayLatest } from './replay.js';
 import type { KnownCheckpoint, LogReader } from './replay.js';
 import { Snapshot } from './snapshot.js';
 
-/** Enough of a commit's start to hold its time and the id of its transaction, table or first file. */
+/** This many bytes identify a commit file: they hold its time and the id of its transaction, table or first file. */
 const FINGERPRINT_BYTES = 2048;
 
-/** Further behind than this, listing the log and reading in parallel is quicker than reading on one by one. */
+/** After this many commits have been read one by one, it is quicker to list the log and read in parallel. */
 const MAX_CATCH_UP_COMMITS = 200;
 
 /**
- * The newest snapshot that this process knows. That the next slot is empty does not prove that it is current: the
- * table may have been deleted, replaced or cleaned past it. So it also remembers how its own commit starts.
- * Calls that change it must not overlap.
+ * Holds the newest snapshot that this process knows. A missing next commit does not prove that the snapshot is current,
+ * because the table may have been deleted, replaced or cleaned past it. So the head also keeps an anchor: the first
+ * bytes of the snapshot's own commit file. Calls that change the head must not overlap.
  */
 export class LogHead {
   snapshot: Snapshot | undefined;
   /** The newest log checkpoint that this process has read or written. */
   checkpoint: KnownCheckpoint | undefined;
-  /** File actions committed since `checkpoint`, as far as this process saw them. */
+  /** The number of file actions that this process has seen committed since `checkpoint`. */
   changesSinceCheckpoint = 0;
   readonly recent = new RecentCommits();
   private anchor: { location: Location; start: Buffer } | undefined;
 
   constructor(private readonly reader: LogReader) {}
 
-  /** Two small reads when nothing has changed. */
+  /** Catches up with the log. If nothing has changed, that costs two small reads. */
   async refresh(): Promise<void> {
     const { folder } = this.reader;
     for (let count = 0; this.snapshot && count < MAX_CATCH_UP_COMMITS; count++) {
       const version = this.snapshot.version + 1;
-      // In this order: cleanup goes from old to new, so an anchor that is still there vouches for the empty slot.
+      // The anchor is checked after the read. Cleanup deletes the oldest files first, so if the anchor is still there,
+      // a missing next commit was never written.
       const bytes = await readIfExists(folder.store, folder.commitLocation(version));
       if ((count === 0 || !bytes) && !(await this.isAnchored())) break;
       if (!bytes) return;
@@ -43,13 +44,13 @@ export class LogHead {
     await this.reload();
   }
 
-  /** Whether the commit that the snapshot ends with is still in the log. */
+  /** Returns true if the snapshot's own commit is still in the log, unchanged. */
   async isAnchored(): Promise<boolean> {
     const { anchor } = this;
     return anchor !== undefined && (await this.startOf(anchor.location))?.equals(anchor.start) === true;
   }
 
-  /** Takes in the next commit, whose file holds `bytes`. */
+  /** Applies the next commit, whose file holds `bytes`. */
   advance(actions: Actions, bytes: Buffer): Snapshot {
     const { folder } = this.reader;
     const location = folder.commitLocation((this.snapshot?.version ?? -1) + 1);
@@ -65,7 +66,7 @@ export class LogHead {
     this.anchor = undefined;
     const loaded = await replayLatest(this.reader);
     const candidates = loaded ? [this.reader.folder.commitLocation(loaded.snapshot.version)] : [];
-    // Someone may have deleted every commit up to a log checkpoint, its own included.
+    // Every commit up to and including a log checkpoint may have been deleted. The log checkpoint is then the anchor.
     if (loaded?.checkpoint?.version === loaded?.snapshot.version) candidates.push(...(loaded?.checkpoint?.files ?? []));
     for (const location of candidates) {
       const start = await this.startOf(location);

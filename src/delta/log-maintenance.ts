@@ -4,7 +4,7 @@ import type { Clock } from '../core/time/clock.js';
 import { fileKey } from './actions.js';
 import type { Actions, RemoveFile } from './actions.js';
 import { tombstonesOf, writeCheckpoint } from './checkpoint.js';
-import type { Segment } from './checkpoint.js';
+import type { LogSegment } from './checkpoint.js';
 import { LogCleaner } from './cleanup.js';
 import type { LogHead } from './log-head.js';
 import { Pacer } from './pacer.js';
@@ -14,14 +14,15 @@ import type { LogReader } from './replay.js';
 import type { Snapshot } from './snapshot.js';
 
 /**
- * A log checkpoint repeats every live file and a week of tombstones, and stays for the log's retention. So that the
- * bytes written per commit stay level, each commit pays for rewriting this many of those actions, and no more.
+ * A log checkpoint repeats every live file and a week of tombstones, and stays for the log's retention. A large table
+ * therefore gets one less often: it waits one commit for every this many actions in the last one, so the bytes written
+ * per commit stay level.
  */
 const ACTIONS_PER_COMMIT = 200;
 
 const DEFAULT_INTERVAL = 10;
 
-/** Log checkpoints and log cleanup for one table. */
+/** Writes the log checkpoints of one table, and cleans its log. */
 export class LogMaintenance {
   private readonly turns = new Mutex();
   private readonly cleaner: LogCleaner;
@@ -41,7 +42,7 @@ export class LogMaintenance {
     );
   }
 
-  /** After a commit of this process. */
+  /** Requests a log checkpoint in the background if one is due. Call this after each commit of this process. */
   schedule(): void {
     if (this.isDue()) this.pacer.request();
   }
@@ -91,8 +92,10 @@ export class LogMaintenance {
     return commits >= interval && commits * ACTIONS_PER_COMMIT + changesSinceCheckpoint >= (checkpoint?.count ?? 0);
   }
 
-  /** Starts from the log checkpoint that is known; if another process has cleaned that away, from a listing. */
-  private async withSegment<T>(snapshot: Snapshot, use: (segment: Segment) => Promise<T>): Promise<T> {
+  /**
+   * Builds the segment on the known log checkpoint. If another process has deleted that, it lists the log for another.
+   */
+  private async withSegment<T>(snapshot: Snapshot, use: (segment: LogSegment) => Promise<T>): Promise<T> {
     const { head, reader } = this;
     const { folder } = reader;
     const readCommit = async (version: number): Promise<Actions> =>

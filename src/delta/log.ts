@@ -28,17 +28,17 @@ export interface DeltaLogOptions {
   readonly clock: Clock;
   readonly codec: CheckpointCodec;
   readonly logger?: Logger;
-  /** A location as messages should show it. */
+  /** Formats a location for messages. */
   readonly display?: (location: Location) => string;
-  /** `manual`: log checkpoints and cleanup happen only in `checkpoint()`, so that a simulation decides when. */
+  /** With `manual`, log checkpoints and cleanup happen only in `checkpoint()`, so that a simulation decides when. */
   readonly maintenance?: 'background' | 'manual';
 }
 
-/** A commit whose bytes are on their way to the disk, and do not show yet. */
+/** A commit whose file is being written and synced, but is not yet visible in the log. */
 export interface PreparedCommit {
-  /** As `DeltaLog.commit`. */
+  /** Finishes the commit, in the same way as `DeltaLog.commit`. */
   commit(): Promise<CommitOutcome>;
-  /** To be called in the end, whether it was committed or not. */
+  /** Drops the prepared file if it was not used. Always call this at the end. */
   release(): void;
 }
 
@@ -68,12 +68,12 @@ export class DeltaLog {
     this.maintenance = new LogMaintenance(this.reader, this.head, clock);
   }
 
-  /** The table as messages name it. */
+  /** The name of the table in messages. */
   get name(): string {
     return this.folder.tableName;
   }
 
-  /** The newest version, whoever wrote it; undefined if there is no table. */
+  /** Returns the newest version, whoever wrote it, or undefined if there is no table. */
   async latest(): Promise<Snapshot | undefined> {
     const snapshot = await this.takeTurn(async () => {
       await this.head.refresh();
@@ -83,14 +83,14 @@ export class DeltaLog {
     return snapshot;
   }
 
-  /** Like `latest`, but fails with TABLE_NOT_FOUND. */
+  /** Works like `latest`, but fails with TABLE_NOT_FOUND if there is no table. */
   async existing(): Promise<Snapshot> {
     const snapshot = await this.latest();
     if (!snapshot) throw new SiltError('not-found', 'TABLE_NOT_FOUND', `There is no Delta table at ${this.name}`);
     return snapshot;
   }
 
-  /** Fails with VERSION_NOT_FOUND, which names the versions that there are. */
+  /** Returns the table at a version. Fails with VERSION_NOT_FOUND, which names the available versions. */
   async at(version: number): Promise<Snapshot> {
     const latest = await this.existing();
     if (version === latest.version) return latest;
@@ -101,17 +101,17 @@ export class DeltaLog {
     return snapshot;
   }
 
-  /** The version for a time in milliseconds. Fails with TIMESTAMP_OUT_OF_RANGE, which names the range. */
+  /** Finds the version for a time in milliseconds. Fails with TIMESTAMP_OUT_OF_RANGE, which names the range. */
   async versionAt(ms: number, rule: TimeRule = 'exact'): Promise<number> {
     return findVersionAt(this.folder, await this.existing(), ms, rule);
   }
 
-  /** Newest first. */
+  /** Returns the table's history, newest first. */
   async history(limit = Infinity): Promise<HistoryEntry[]> {
     return readHistory(this.folder, await this.existing(), limit);
   }
 
-  /** The commits from `from` to `to` or the newest, inclusive. One that was cleaned fails with VERSION_NOT_FOUND. */
+  /** Yields the commits from `from` to `to`, inclusive. Fails with VERSION_NOT_FOUND if one has been cleaned away. */
   async *commits(from: number, to = Infinity): AsyncGenerator<Commit> {
     const latest = await this.existing();
     const missing = async (version: number): Promise<Error> => {
@@ -122,7 +122,10 @@ export class DeltaLog {
     yield* timedCommits(this.folder, latest, [from, Math.min(to, latest.version)], this.readCommit, missing);
   }
 
-  /** The error to give when a data file of `version` was not found: it names the versions that VACUUM left whole. */
+  /**
+   * Returns the error for a missing data file of `version`. If VACUUM deleted the file, the error names the versions
+   * that can still be read. Otherwise it is `cause`.
+   */
   async explainMissingFile(version: number, cause: unknown): Promise<unknown> {
     const latest = await this.existing();
     const oldest = earliestVersion(await this.folder.list());
@@ -133,14 +136,18 @@ export class DeltaLog {
   }
 
   /**
-   * The one way to change a table. It tries the next version until it wins or meets a conflict. After a conflict
-   * nothing was committed. After a failure of storage the commit may still appear, so its files must stay.
+   * Every change to a table goes through this method. It tries the next version until it succeeds or meets a conflict.
+   * After a conflict, nothing was committed. After a failure of storage, the commit may still appear, so the caller
+   * must not delete its files.
    */
   commit(request: CommitRequest): Promise<CommitOutcome> {
     return this.commitFrom(request);
   }
 
-  /** For a caller that must wait before it may commit: does now what will stand if no other commit comes between. */
+  /**
+   * Starts to write a commit for a caller that may not commit yet, so that the sync overlaps with its wait. If another
+   * commit comes first, the prepared file is not used.
+   */
   prepare(request: CommitRequest & { base: Snapshot }): PreparedCommit {
     const draft = this.draft(request, request.base, randomUUID());
     const release = this.folder.store.prepare?.(this.folder.commitLocation(request.base.version + 1), draft.bytes);
@@ -190,12 +197,12 @@ export class DeltaLog {
     return this.maintenance.run(!onlyIfDue);
   }
 
-  /** Visits the tombstones of a snapshot that date from `sinceMs` or later; some perhaps twice. */
+  /** Visits the tombstones of a snapshot that date from `sinceMs` or later. Some may be visited twice. */
   tombstones(snapshot: Snapshot, sinceMs: number, visit: (tombstone: RemoveFile) => void): Promise<void> {
     return this.maintenance.tombstones(snapshot, sinceMs, visit);
   }
 
-  /** Finishes a log checkpoint that is due or under way, so the codec must still work. Reading stays possible. */
+  /** Finishes any log checkpoint that is due or running, so close the codec only afterwards. Reads still work. */
   close(): Promise<void> {
     return this.maintenance.close();
   }
@@ -229,7 +236,10 @@ export class DeltaLog {
     }
   }
 
-  /** Whether the version is now ours. A put can fail, or lose to its own first try, and yet have landed. */
+  /**
+   * Writes a commit file, and returns true if the version is ours. A put can fail or report `exists` although its bytes
+   * were written, so in both cases the file is read back and compared.
+   */
   private async claim(version: number, bytes: Buffer): Promise<boolean> {
     const { store } = this.folder;
     const location = this.folder.commitLocation(version);
@@ -239,7 +249,7 @@ export class DeltaLog {
       const found = await readIfExists(store, location).catch(() => undefined);
       if (!found) throw error;
       if (!found.equals(bytes)) return false;
-      // It can be seen but may not be durable. A put that finds it there makes it so.
+      // The file is visible, but may not be durable. A put that finds the file there makes it durable.
       await store.put(location, bytes, 'absent');
       return true;
     }

@@ -9,25 +9,25 @@ import type { ProtocolRequest, TableLayout } from './features.js';
 import { canonicalKey, checkProperty, flagProperty } from './properties.js';
 import { formatSchema, schemaOf, typesWithin } from './schema.js';
 
-/** What is left out stays as it is. */
+/** A change to a table's metadata. Whatever it leaves out stays as it is. */
 export interface LayoutChange {
   readonly schema?: Schema;
   readonly partitionBy?: readonly string[];
-  /** Laid over the present properties; null unsets one. */
+  /** These properties are merged into the present ones. A null value unsets a property. */
   readonly properties?: Readonly<Record<string, string | null>>;
   readonly description?: string;
 }
 
-/** `metadata` and `protocol` are the very objects that came in where nothing about them changed. */
+/** The result of a change. An unchanged `metadata` or `protocol` is the same object as before, so `===` detects it. */
 export interface PlannedLayout extends TableLayout {
-  /** What was done unasked, for the user. */
+  /** Messages that tell the user what Silt changed without being asked. */
   readonly notes: string[];
 }
 
 const MODE = 'delta.columnMapping.mode';
 const MAX_COLUMN_ID = 'delta.columnMapping.maxColumnId';
 
-/** The metadata and the lowest protocol for a new table. Read the final schema back with `schemaOf`. */
+/** Builds the metadata and the lowest protocol for a new table. Read the final schema back with `schemaOf`. */
 export function newLayout(table: LayoutChange & { readonly schema: Schema }, createdTime: number): PlannedLayout {
   const blank: Metadata = {
     id: randomUUID(),
@@ -41,8 +41,8 @@ export function newLayout(table: LayoutChange & { readonly schema: Schema }, cre
 }
 
 /**
- * Validates a change, maps new columns and raises the protocol as far as needed. Whether the table's rows fit the new
- * schema and partitions is the caller's concern.
+ * Validates a change, maps new columns and raises the protocol as far as needed. The caller must check that the table's
+ * rows fit the new schema and partitions.
  */
 export function changeLayout(current: TableLayout, change: LayoutChange): PlannedLayout {
   const before = current.metadata;
@@ -65,16 +65,16 @@ export function changeLayout(current: TableLayout, change: LayoutChange): Planne
       `_row-commit-version-col-${randomUUID()}`;
   }
   if (flagProperty(metadata, 'delta.enableChangeDataFeed')) checkChangeFeedNames(schema);
-  if (spell(metadata) === spell(before)) metadata = before;
+  if (comparable(metadata) === comparable(before)) metadata = before;
   return { metadata, protocol: protocolFor(metadata, current.protocol, request), notes };
 }
 
-function spell(metadata: Metadata): string {
+function comparable(metadata: Metadata): string {
   const { description, partitionColumns, configuration } = metadata;
   return JSON.stringify([formatSchema(schemaOf(metadata)), description, partitionColumns, configuration]);
 }
 
-/** Properties that ask for a protocol are not stored, as in Spark. */
+/** As in Spark, a property that asks for a protocol version or feature becomes a request and is not stored. */
 function applyProperties(
   present: Metadata['configuration'],
   changes: Readonly<Record<string, string | null>>,
@@ -95,7 +95,7 @@ function applyProperties(
   return { configuration: Object.fromEntries(properties), request };
 }
 
-/** Settles the mapping mode in `configuration`, and returns the schema to store under it. */
+/** Decides the column mapping mode and writes it into `configuration`. Returns the schema to store. */
 function mapColumns(
   current: TableLayout,
   schema: Schema,
@@ -108,15 +108,15 @@ function mapColumns(
     maxColumnId: Number(current.metadata.configuration[MAX_COLUMN_ID]) || 0,
   };
   let mode = configuration[MODE]?.toLowerCase() ?? previous.mode;
-  const awkward = nameNeedingMapping(schema);
-  // Some writers leave such names unmapped. Their tables work as they are until another such name joins them.
-  if (mode === 'none' && awkward !== undefined && awkward !== nameNeedingMapping(previous.schema)) {
+  const specialName = nameNeedingMapping(schema);
+  // Some writers use such names without column mapping. Their tables stay unmapped until another such name is added.
+  if (mode === 'none' && specialName !== undefined && specialName !== nameNeedingMapping(previous.schema)) {
     if (configuration[MODE] !== undefined) {
-      const message = `The column name "${awkward}" needs column mapping, but ${MODE} is none`;
+      const message = `The column name "${specialName}" needs column mapping, but ${MODE} is none`;
       throw invalid('DELTA_INVALID_CHARACTERS_IN_COLUMN_NAMES', message);
     }
     mode = 'name';
-    notes.push(`Column mapping is turned on (reader version 2) because of the column name "${awkward}"`);
+    notes.push(`Column mapping is turned on (reader version 2) because of the column name "${specialName}"`);
   }
   if (mode !== previous.mode && previous.schema.length > 0 && (previous.mode !== 'none' || mode !== 'name')) {
     throw unsupported(`${MODE} cannot change from ${previous.mode} to ${mode}`);

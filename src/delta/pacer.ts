@@ -1,16 +1,18 @@
 import type { Clock } from '../core/time/clock.js';
 
-/** After a run the task rests this many times as long as the run took, which holds it to a few percent of the time. */
-const REST_FACTOR = 30;
-const MAX_REST_MS = 60_000;
-const REST_AFTER_FAILURE_MS = 10_000;
+/** After each run, the pause is this many times as long as the run, so the task takes a few percent of the time. */
+const PAUSE_FACTOR = 30;
+const MAX_PAUSE_MS = 60_000;
+const PAUSE_AFTER_FAILURE_MS = 10_000;
 
-/** Runs a task in the background when asked, one run at a time, with rests that grow with its cost. */
+/**
+ * Runs a task in the background on request, one run at a time. The longer a run takes, the longer the pause after it.
+ */
 export class Pacer {
   private readonly closing = new AbortController();
   private running: Promise<void> | undefined;
   private wanted = false;
-  private restUntilMs = 0;
+  private pauseUntilMs = 0;
 
   constructor(
     private readonly clock: Clock,
@@ -28,7 +30,7 @@ export class Pacer {
     this.running ??= this.loop();
   }
 
-  /** Cuts a rest short and waits for the run that was asked for, so that short-lived processes do their share. */
+  /** Ends the pause and waits for any requested run, so that the task also runs in a short-lived process. */
   async close(): Promise<void> {
     this.closing.abort();
     await this.running;
@@ -36,16 +38,16 @@ export class Pacer {
 
   private async loop(): Promise<void> {
     while (this.wanted) {
-      const restMs = Math.min(this.restUntilMs - this.clock.now(), MAX_REST_MS);
-      if (restMs > 0) await this.clock.sleep(restMs, this.signal).catch(() => undefined);
+      const pauseMs = Math.min(this.pauseUntilMs - this.clock.now(), MAX_PAUSE_MS);
+      if (pauseMs > 0) await this.clock.sleep(pauseMs, this.signal).catch(() => undefined);
       this.wanted = false;
       const startedMs = this.clock.now();
       try {
         await this.task();
-        this.restUntilMs = this.clock.now() + (this.clock.now() - startedMs) * REST_FACTOR;
+        this.pauseUntilMs = this.clock.now() + (this.clock.now() - startedMs) * PAUSE_FACTOR;
       } catch (error) {
         this.onFailure(error);
-        this.restUntilMs = this.clock.now() + REST_AFTER_FAILURE_MS;
+        this.pauseUntilMs = this.clock.now() + PAUSE_AFTER_FAILURE_MS;
       }
     }
     this.running = undefined;

@@ -11,16 +11,16 @@ import { schemaOf } from './schema.js';
 import { parseLogDate, parseLogTimestamp } from './time-text.js';
 
 export interface PartitionColumn extends Field {
-  /** Its key in `partitionValues`. */
+  /** The column's key in `partitionValues`. */
   readonly key: string;
 }
 
-/** File systems allow 255 bytes in a name. Values are read from the log, so a longer folder name can be cut. */
+/** File systems allow 255 bytes in a name. Readers take partition values from the log, so a longer name can be cut. */
 const MAX_FOLDER_NAME_BYTES = 240;
 
 const INTEGER_BITS = { byte: 8, short: 16, integer: 32, long: 64 };
 
-/** The partition columns, in the order of partitioning. */
+/** Returns the partition columns, in the order of partitioning. */
 export function partitionColumnsOf(layout: TableLayout): PartitionColumn[] {
   return layout.metadata.partitionColumns.map((name) => {
     const field = findField(schemaOf(layout.metadata), name);
@@ -29,12 +29,12 @@ export function partitionColumnsOf(layout: TableLayout): PartitionColumn[] {
   });
 }
 
-/** A file's `partitionValues`, from the values of `columns` by position. */
+/** Builds a file's `partitionValues`. The values are in the order of `columns`. */
 export function encodePartition(columns: readonly PartitionColumn[], values: readonly Value[]): PartitionValues {
   return Object.fromEntries(columns.map(({ key, type }, index) => [key, encodePartitionValue(type, values[index])]));
 }
 
-/** The value of one partition column in a file. */
+/** Reads the value of one partition column from the `partitionValues` of a file. */
 export function partitionValue(column: PartitionColumn, values: PartitionValues): Value {
   const key = Object.hasOwn(values, column.key)
     ? column.key
@@ -46,7 +46,7 @@ export function partitionValue(column: PartitionColumn, values: PartitionValues)
   throw new SiltError('corrupt', 'CORRUPT_LOG', message);
 }
 
-/** Equal for two files exactly when they are in one partition, however their writers spelt the values. */
+/** Returns a key that two files share exactly when they are in one partition, however their values were spelt. */
 export function partitionId(columns: readonly PartitionColumn[], values: PartitionValues): string {
   return JSON.stringify(columns.map((column) => encodePartitionValue(column.type, partitionValue(column, values))));
 }
@@ -60,7 +60,9 @@ function encodePartitionValue(type: DataType, value: Value): string | null {
   throw new SiltError('invalid', 'INVALID_PARTITION_VALUE', 'A binary partition value must be valid UTF-8');
 }
 
-/** The Hive-style folder for a partition, relative to the table and not URI-encoded; empty without partitions. */
+/**
+ * Returns a partition's Hive-style folder, relative to the table and not URI-encoded. It is empty without partitions.
+ */
 export function partitionFolder(columns: readonly PartitionColumn[], values: PartitionValues): string {
   return columns
     .map(({ key }) => {
@@ -77,7 +79,7 @@ export function escapeName(name: string): string {
   });
 }
 
-/** A plain value from its text in the log; undefined if that is no value of the type. */
+/** Parses a primitive value from its text in the log. Returns undefined if the text is not valid for the type. */
 export function parseValue(type: DataType, text: string): Value | undefined {
   switch (type.kind) {
     case 'string':

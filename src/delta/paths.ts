@@ -3,14 +3,14 @@ import { child } from '../storage/location.js';
 import type { Location } from '../storage/store.js';
 import { decodePath } from './actions.js';
 
-/** The `path` for the log of a file at `relativePath` under the table. */
+/** Encodes a path under the table as the `path` of an action. */
 export function encodePath(relativePath: string): string {
   return relativePath.replace(/[^\w\-.~/=]+/g, (run) => encodeURIComponent(run.toWellFormed()));
 }
 
 /**
- * Where the file that an action names lies. The log is not to be trusted: unless the result is within the table,
- * confine it before it is read, and never delete it.
+ * Returns the location of the file that an action names. A log can name any path. If the result lies outside the table,
+ * check it with `Lake.confine` before reading it, and never delete it.
  */
 export function fileLocation(table: Location, path: string): Location {
   const decoded = decodePath(path);

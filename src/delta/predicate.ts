@@ -1,10 +1,10 @@
 import type { DataType } from '../core/types.js';
 import type { Value } from '../core/values.js';
 
-/** Display names from the top-level column down through structs. Case does not count. */
+/** The display names that lead from a top-level column down through structs. Their case is ignored. */
 export type ColumnPath = readonly string[];
 
-/** A constant in a type of its own. Skipping brings it to the column's type as Spark would, or else skips nothing. */
+/** A constant with its own type. If it cannot be compared with the column exactly as in Spark, no file is skipped. */
 export interface Literal {
   readonly type: DataType;
   readonly value: Value;
@@ -13,9 +13,9 @@ export interface Literal {
 export type Comparison = '=' | '!=' | '<' | '<=' | '>' | '>=';
 
 /**
- * What is known of a filter, for skipping files; the filter itself must still be applied to the rows. It has SQL's
- * three-valued logic. `unknown` stands for any other condition and is safe anywhere, under `not` too. So is a column
- * that the table lacks.
+ * The part of a filter that can be used to skip files. The filter itself must still be applied to the rows. A predicate
+ * has SQL's three-valued logic. `unknown` stands for any other condition, and is safe anywhere, even under `not`. A
+ * column that the table lacks is treated like `unknown`.
  */
 export type Predicate =
   | { readonly kind: 'and' | 'or'; readonly operands: readonly Predicate[] }

@@ -46,7 +46,7 @@ const SETTABLE = {
 
 export type Property = keyof typeof SETTABLE;
 
-/** A property's key as Delta spells it. Keys under `delta.` ignore case; others are the user's own. */
+/** Returns a property's key as Delta spells it. Known `delta.` keys ignore case, and other keys stay as they are. */
 export function canonicalKey(key: string): string {
   return Object.keys(SETTABLE).find((known) => known.toLowerCase() === key.toLowerCase()) ?? key;
 }
@@ -74,13 +74,13 @@ export function integerProperty(metadata: Metadata, key: Property, fallback: num
   return /^-?\d+$/.test(value) ? Number(value) : fallback;
 }
 
-/** In milliseconds; undefined when the table does not set it. */
+/** Returns the duration in milliseconds, or undefined if the table does not set it. */
 export function durationProperty(metadata: Metadata, key: Property): number | undefined {
   const value: string | undefined = metadata.configuration[key];
   return value === undefined ? undefined : parseDuration(value, key);
 }
 
-/** How long a removed file stays on storage and its tombstone in log checkpoints. */
+/** Returns how long a removed file stays in storage, and its tombstone in log checkpoints. */
 export function deletedFileRetentionMs(metadata: Metadata): number {
   return durationProperty(metadata, 'delta.deletedFileRetentionDuration') ?? 7 * MS_PER_DAY;
 }
@@ -89,7 +89,7 @@ export function logRetentionMs(metadata: Metadata): number {
   return durationProperty(metadata, 'delta.logRetentionDuration') ?? 30 * MS_PER_DAY;
 }
 
-/** `delta.targetFileSize` in bytes, if the table sets it. */
+/** Returns `delta.targetFileSize` in bytes, if the table sets it. */
 export function targetFileBytes(metadata: Metadata): number | undefined {
   const match = /^([1-9]\d*)\s*([kmg]?)b?$/i.exec(metadata.configuration['delta.targetFileSize'] ?? '');
   return match ? Number(match[1]) * 1024 ** ['', 'k', 'm', 'g'].indexOf(match[2].toLowerCase()) : undefined;

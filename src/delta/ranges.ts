@@ -9,19 +9,19 @@ import { parseLogTimestamp } from './time-text.js';
 /** Integers, unscaled decimals and all times (in microseconds) are bigints; floats and booleans are numbers. */
 export type Bound = bigint | number | string;
 
-/** What a file may hold in one column. An absent bound is unknown. */
+/** The values that a file may hold in one column. An absent bound is unknown. */
 export interface Range {
   readonly mayBeNull: boolean;
   readonly mayHaveValue: boolean;
   readonly min?: Bound;
   readonly max?: Bound;
-  /** Strings that start with this may lie above `max`. */
+  /** The writer may have truncated `max`, so strings that start with this prefix may lie above it. */
   readonly maxPrefix?: string;
   /** NaN may occur although `max` does not show it. */
   readonly mayBeNaN?: boolean;
 }
 
-/** Below this a double holds every integer with room to spare, also after scaling. */
+/** Below this value, a double is precise enough to round to the right integer, even after scaling a decimal. */
 const EXACT_DIGITS = 1e14;
 
 export function toBound(type: DataType, value: Exclude<Value, null>): Bound | undefined {
@@ -33,32 +33,34 @@ export function toBound(type: DataType, value: Exclude<Value, null>): Bound | un
     : BigInt(value as number | bigint);
 }
 
-/** The range of a partition column, which has one value in a file. */
+/** Returns the range of a partition column, which has one value in a file. */
 export function exactRange(type: DataType, value: Value): Range {
   if (value === null) return { mayBeNull: true, mayHaveValue: false };
   const bound = toBound(type, value);
   return { mayBeNull: false, mayHaveValue: true, min: bound, max: bound };
 }
 
-/** The range that statistics vouch for, widened by all that writers are known to round or cut. */
+/**
+ * Returns the range that a file's statistics give, widened to allow for the ways in which writers round or truncate.
+ */
 export function statsRange({ physicalPath, field }: LeafColumn, stats: FileStats): Range {
   const { type } = field;
   // Some writers count the null elements of arrays and maps.
-  const nulls = isNested(type) ? undefined : dig(stats.nullCount, physicalPath);
-  const min = readBound(field, dig(stats.minValues, physicalPath), -1);
-  const max = readBound(field, dig(stats.maxValues, physicalPath), 1);
+  const nulls = isNested(type) ? undefined : valueAt(stats.nullCount, physicalPath);
+  const min = readBound(field, valueAt(stats.minValues, physicalPath), -1);
+  const max = readBound(field, valueAt(stats.maxValues, physicalPath), 1);
   return {
     mayBeNull: nulls !== 0,
     mayHaveValue: typeof nulls !== 'number' || nulls !== stats.numRecords,
     min,
     max,
     maxPrefix: typeof max === 'string' ? cutPrefix(max) : undefined,
-    // Bounds that were copied from Parquet footers leave NaN out. The writers that state tightBounds count it in.
+    // Bounds that were copied from Parquet footers ignore NaN. Writers that set `tightBounds` include it.
     mayBeNaN: (type.kind === 'float' || type.kind === 'double') && stats.tightBounds == null,
   };
 }
 
-function dig(tree: unknown, path: readonly string[]): unknown {
+function valueAt(tree: unknown, path: readonly string[]): unknown {
   return path.reduce((node, name) => (node as Record<string, unknown> | null | undefined)?.[name], tree);
 }
 
@@ -79,7 +81,7 @@ function readBound({ type, metadata }: Field, json: unknown, outward: -1 | 1): B
     case 'float':
       return Math.fround(json);
     case 'double':
-      // Files from before the column was widened spell a float by its shortest digits.
+      // A file from before the column was widened gives its bound as the shortest digits of a 32-bit float.
       return metadata?.['delta.typeChanges'] ? (outward > 0 ? Math.max : Math.min)(json, Math.fround(json)) : json;
     case 'byte':
     case 'short':
@@ -87,14 +89,14 @@ function readBound({ type, metadata }: Field, json: unknown, outward: -1 | 1): B
     case 'long':
       return enclose(json, outward);
     case 'decimal':
-      // A writer that passes decimals through a long clamps them here.
+      // A writer that converts decimals to longs clamps them at 2^63, so such a bound cannot be trusted.
       return Math.abs(json) === 2 ** 63 ? undefined : enclose(json * 10 ** type.scale, outward);
     default:
       return undefined;
   }
 }
 
-/** An integer on the outer side of whatever was rounded to this double, by its writer or by `JSON.parse`. */
+/** Returns an integer bound that holds even if the writer or `JSON.parse` rounded the true value to this double. */
 function enclose(value: number, outward: -1 | 1): bigint | undefined {
   const size = Math.abs(value);
   const bound = size < EXACT_DIGITS ? value : value + (outward * size) / EXACT_DIGITS;

@@ -5,7 +5,7 @@ import type { Snapshot } from './snapshot.js';
 /** Beyond this many actions the oldest commits are forgotten, and read from storage if they are needed again. */
 const MAX_ACTIONS = 4096;
 
-/** Commits kept from before the newest log checkpoint, for readers that follow closely. */
+/** This many commits from before the newest log checkpoint are kept, for readers that are slightly behind. */
 const KEPT_BEHIND = 16;
 
 interface RecentCommit {
@@ -13,7 +13,7 @@ interface RecentCommit {
   snapshot: Snapshot;
 }
 
-/** The last few commits, which conflict checks, streams and the next log checkpoint would otherwise read again. */
+/** Caches the last few commits, which conflict checks, streams and the next log checkpoint would otherwise reread. */
 export class RecentCommits {
   private readonly commits = new LRUCache<number, RecentCommit>({
     maxSize: MAX_ACTIONS,

@@ -17,14 +17,14 @@ export interface LogReader {
   readonly logger: Logger;
 }
 
-/** What is remembered of a log checkpoint, so that its tombstones can be found again. */
+/** The facts about a log checkpoint that are kept in memory, so that its tombstones can be found again. */
 export interface KnownCheckpoint {
   readonly version: number;
-  /** Its Parquet files, sidecars included. */
+  /** The Parquet files of the log checkpoint, sidecars included. */
   readonly files: readonly Location[];
-  /** Those that a V2 checkpoint in JSON holds itself. */
+  /** The tombstones that a V2 log checkpoint holds in its own JSON file. */
   readonly inlineTombstones: readonly RemoveFile[];
-  /** The number of its actions. */
+  /** The number of actions in the log checkpoint. */
   readonly count: number;
 }
 
@@ -33,10 +33,10 @@ export interface Replayed {
   readonly checkpoint?: KnownCheckpoint;
 }
 
-/** How many damaged or vanished log checkpoints are passed over before giving up. */
+/** At most this many log checkpoints are tried when the newer ones are damaged or have vanished. */
 const MAX_FALLBACKS = 3;
 
-/** The newest version, or undefined if there is no table. */
+/** Loads the newest version, or returns undefined if there is no table. */
 export async function replayLatest(reader: LogReader): Promise<Replayed | undefined> {
   const hint = await reader.folder.hintedVersion();
   if (hint) {
@@ -51,7 +51,7 @@ export async function replayLatest(reader: LogReader): Promise<Replayed | undefi
   return listing.latest < 0 ? undefined : replay(reader, listing, listing.latest);
 }
 
-/** The table at `version`, from the newest usable log checkpoint at or before it, or else from version 0. */
+/** Loads the table at `version`, from the newest usable log checkpoint at or before it, or else from version 0. */
 export async function replay(reader: LogReader, listing: Listing, version: number): Promise<Replayed> {
   const { folder } = reader;
   const start = await findStart(reader, listing, version);
@@ -96,7 +96,7 @@ function isUnusable(error: unknown): boolean {
   return isKind(error, 'corrupt') || codeOf(error) === 'FILE_NOT_FOUND';
 }
 
-/** The actions in a log checkpoint's own files, without those in its sidecars. */
+/** Reads the actions in a log checkpoint's own files, and not its sidecars. */
 export async function readManifest(
   { folder, codec }: LogReader,
   { files }: CheckpointFiles,
@@ -106,7 +106,7 @@ export async function readManifest(
   return { actions, count: actions.adds.length + actions.removes.length };
 }
 
-/** Sidecars always lie in the table's own folder for them, however their paths are spelt. */
+/** Sidecars always lie in `_delta_log/_sidecars`, so only the last part of their path matters. */
 export function sidecarName(path: string): string {
   return nameOf(decodePath(path));
 }
@@ -129,7 +129,7 @@ async function readCheckpoint(
   };
 }
 
-/** The oldest version from which every later one can be rebuilt. */
+/** Returns the oldest version from which every later one can be rebuilt. */
 export function earliestVersion({ commits, checkpoints, latest }: Listing): number {
   let unbroken = latest + 1;
   for (let index = commits.length - 1; commits[index]?.version === unbroken - 1; index--) unbroken--;

@@ -10,14 +10,14 @@ const PRIMITIVES = new Set(
 
 const parsed = new WeakMap<Metadata, Schema>();
 
-/** The schema of a `metaData` action: the same object at each call. */
+/** Returns the schema of a `metaData` action. It is parsed once, so each call gives the same object. */
 export function schemaOf(metadata: Metadata): Schema {
   let schema = parsed.get(metadata);
   if (!schema) parsed.set(metadata, (schema = parseSchema(metadata.schemaString)));
   return schema;
 }
 
-/** Reads a `schemaString`. Field metadata keeps long integers, such as an identity column's mark, as bigints. */
+/** Parses a `schemaString`. Long integers in field metadata, such as an identity's high-water mark, become bigints. */
 export function parseSchema(text: string): Schema {
   let json: unknown;
   try {
@@ -88,14 +88,14 @@ function typeToJson(type: DataType): unknown {
   }
 }
 
-/** A type and all the types inside it. */
+/** Returns a type and all the types inside it. */
 export function typesWithin(type: DataType): DataType[] {
   if (type.kind === 'array') return [type, ...typesWithin(type.element)];
   if (type.kind === 'map') return [type, ...typesWithin(type.key), ...typesWithin(type.value)];
   return type.kind === 'struct' ? [type, ...type.fields.flatMap((each) => typesWithin(each.type))] : [type];
 }
 
-/** The fields of a schema at every depth, inside arrays and maps too. */
+/** Returns the fields of a schema at every depth, including those inside arrays and maps. */
 export function allFields(schema: Schema): Field[] {
   return typesWithin(structOf(schema)).flatMap((type) => (type.kind === 'struct' ? type.fields : []));
 }

@@ -10,13 +10,13 @@ import type { Bound, Range } from './ranges.js';
 import { compareText, isUnder, leafColumns, parseStats } from './stats.js';
 import type { FileStats } from './stats.js';
 
-/** A file under test. Its statistics are parsed only if a condition gets as far as needing them. */
+/** A file that may be skipped. Its statistics are parsed only when a condition needs them. */
 interface Candidate {
   readonly file: AddFile;
   stats?: FileStats;
 }
 
-/** False only if no row of the file can pass. */
+/** A test returns false only if no row of the file can match. */
 type Test<Subject> = (subject: Subject) => boolean;
 
 interface Column {
@@ -26,7 +26,9 @@ interface Column {
 
 const NEGATED = { '=': '!=', '!=': '=', '<': '>=', '<=': '>', '>': '<=', '>=': '<' } as const;
 
-/** A test that fails only for files in which `predicate` is true of no row, by partition values and statistics. */
+/**
+ * Builds a filter that drops a file only if its partition values or statistics show that no row matches `predicate`.
+ */
 export function fileFilter(layout: TableLayout, predicate: Predicate): (file: AddFile) => boolean {
   const partitions = partitionColumnsOf(layout);
   const leaves = leafColumns(layout);
@@ -67,7 +69,7 @@ function rangeTest(node: Predicate, negated: boolean, type: DataType): Test<Rang
     case 'compare':
       return comparisonTest(type, negated ? NEGATED[node.op] : node.op, node.literal);
     case 'in': {
-      // Spark brings the whole list to one type, which need not be the type of any pair.
+      // Spark casts the whole list to one type, so with mixed types it may compare differently than pair by pair.
       if (new Set(node.literals.map((each) => familyOf(each.type)).filter(Boolean)).size > 1) return () => true;
       const tests = node.literals.map((literal) => comparisonTest(type, negated ? '!=' : '=', literal));
       return combine(tests, negated);
@@ -117,7 +119,7 @@ function prefixTest(prefix: string, negated: boolean): Test<Range> {
   };
 }
 
-/** Spark's order, in which NaN equals itself and is above all else. */
+/** Compares in Spark's order, in which NaN equals itself and is above every other value. */
 function compare(a: Bound, b: Bound): number {
   if (typeof a === 'string' || typeof b === 'string') return compareText(a as string, b as string);
   if (Number.isNaN(a) || Number.isNaN(b)) return Number(Number.isNaN(a)) - Number(Number.isNaN(b));

@@ -9,7 +9,7 @@ import { fileFilter } from './skipping.js';
 
 export const CLUSTERING_DOMAIN = 'delta.clustering';
 
-/** A table at one version. It never changes. Tombstones are not in it: they stay in the log until they are needed. */
+/** An immutable view of a table at one version. It holds no tombstones, which are read from the log on demand. */
 export class Snapshot implements TableLayout {
   private constructor(
     readonly version: number,
@@ -18,24 +18,24 @@ export class Snapshot implements TableLayout {
     readonly txns: ReadonlyMap<string, Txn>,
     readonly domains: ReadonlyMap<string, DomainMetadata>,
     private readonly fileSet: FileSet,
-    /** Of this version's commit, where the table has such timestamps. */
+    /** The time of this version's commit, if the table has in-commit timestamps. */
     readonly inCommitTimestamp: number | undefined,
   ) {}
 
-  /** From the actions of version 0 or of a log checkpoint. `source` is the file, for the message. */
+  /** Builds a snapshot from the actions of version 0 or of a log checkpoint. Errors name the file `source`. */
   static start(version: number, actions: Actions, source: string, kind: 'commit' | 'checkpoint' = 'commit'): Snapshot {
     const { metadata, protocol, adds } = actions;
     if (!metadata || !protocol) {
       const message = `The log file ${source} is damaged: it has no ${metadata ? 'protocol' : 'metaData'} action`;
       throw new SiltError('corrupt', 'CORRUPT_LOG', message);
     }
-    // A log checkpoint names each file once; a commit is not trusted to.
+    // A log checkpoint names each file once. A commit may repeat a file, so its files are deduplicated.
     const files = kind === 'commit' ? FileSet.of([]).change(adds, []) : FileSet.of(adds);
     const empty = new Snapshot(version - 1, metadata, protocol, new Map(), new Map(), files, undefined);
     return empty.next({ ...actions, adds: [], removes: [] });
   }
 
-  /** The snapshot after one more commit. */
+  /** Returns the snapshot after one more commit. */
   next(actions: Actions): Snapshot {
     const { txns, domains, commitInfo } = actions;
     const allDomains = new Map([...this.domains, ...domains.map((each) => [each.domain, each] as const)]);
@@ -58,7 +58,7 @@ export class Snapshot implements TableLayout {
     return this.metadata.partitionColumns;
   }
 
-  /** Physical paths; empty unless the table is clustered. */
+  /** The physical paths of the clustering columns. The list is empty unless the table is clustered. */
   get clusteringColumns(): string[][] {
     const columns = this.domainSettings(CLUSTERING_DOMAIN).clusteringColumns;
     return Array.isArray(columns) ? columns.map((path) => [path].flat().map(String)) : [];
@@ -76,18 +76,18 @@ export class Snapshot implements TableLayout {
     return this.txns.get(appId);
   }
 
-  /** The live files, oldest first; with a predicate, those that may hold a row for which it is true. */
+  /** Returns the live files, oldest first. With a predicate, it leaves out files that cannot hold a matching row. */
   files(predicate?: Predicate): AddFile[] {
     const files = this.fileSet.list();
     return predicate ? files.filter(fileFilter(this, predicate)) : files;
   }
 
-  /** The first of `files` that is not live in this version. */
+  /** Returns the first of `files` that is not live in this version. */
   firstMissing<File extends AddFile | RemoveFile>(files: readonly File[]): File | undefined {
     return this.fileSet.firstMissing(files);
   }
 
-  /** The JSON configuration of one of Delta's own domains; empty if the table lacks it. */
+  /** Returns the parsed configuration of one of Delta's own domains, or an empty object if the table lacks it. */
   domainSettings(domain: string): Record<string, unknown> {
     const text = this.domains.get(domain)?.configuration;
     try {

@@ -12,25 +12,30 @@ import { schemaOf } from './schema.js';
 export interface LeafColumn {
   readonly path: readonly string[];
   readonly physicalPath: readonly string[];
-  /** The position at each step of the path; the first is in the table's schema, partition columns included. */
+  /**
+   * The field's index at each step of the path. The first is an index into the whole schema, with partition columns.
+   */
   readonly positions: readonly number[];
   readonly field: Field;
 }
 
-/** What a writer saw of one column in one file. Leave out what is not known for sure. */
+/** The statistics of one column in one file. Leave out any that are not known for sure. */
 export interface ColumnStats {
   readonly column: LeafColumn;
-  /** Any bounds of the non-null values. Strings order by `compareText`. Where a NaN occurs, `max` is NaN. */
+  /**
+   * `min` and `max` bound the non-null values, and need not be tight. Strings are ordered by `compareText`. If the
+   * column holds a NaN, `max` is NaN.
+   */
   readonly min?: Value;
   readonly max?: Value;
-  /** Counts rows whose enclosing struct is null, too. */
+  /** The count includes rows in which an enclosing struct is null. */
   readonly nullCount?: number;
 }
 
 /** Spark's default length for the bounds of strings. */
 export const TEXT_PREFIX_LENGTH = 32;
 
-/** The years 1 to 9999, which every reader can parse. */
+/** Bounds of dates and times are written only for the years 1 to 9999, which every reader can parse. */
 const FIRST_DAY = -719_162;
 const LAST_DAY = 2_932_896;
 
@@ -49,7 +54,7 @@ export function leafColumns(layout: TableLayout): LeafColumn[] {
   return walk(schemaOf(layout.metadata), { path: [], physicalPath: [], positions: [] });
 }
 
-/** The columns that the table wants statistics for. `clustering` is a snapshot's `clusteringColumns`. */
+/** Returns the columns that the table wants statistics for. `clustering` is a snapshot's `clusteringColumns`. */
 export function statsColumns(layout: TableLayout, clustering: readonly (readonly string[])[] = []): LeafColumn[] {
   const { metadata } = layout;
   const named = namedStatsColumns(layout);
@@ -64,7 +69,7 @@ export function statsColumns(layout: TableLayout, clustering: readonly (readonly
     .filter(({ field }) => field.type.kind !== 'void');
 }
 
-/** The paths in `delta.dataSkippingStatsColumns`, if the table lists any. */
+/** Returns the column paths in `delta.dataSkippingStatsColumns`, if the table lists any. */
 export function namedStatsColumns({ metadata }: TableLayout): string[][] | undefined {
   return metadata.configuration['delta.dataSkippingStatsColumns']
     ?.match(/(`[^`]*`|[^,`])+/g)
@@ -79,7 +84,7 @@ export function isUnder(prefix: readonly string[], path: readonly string[]): boo
   return prefix.length <= path.length && prefix.every((name, index) => sameName(name, path[index]));
 }
 
-/** Whether statistics hold a minimum and maximum for a type; for the others they only count nulls. */
+/** Returns true if statistics hold a minimum and maximum for a type. For other types they only count nulls. */
 export function hasBounds(type: DataType): boolean {
   return !isNested(type) && type.kind !== 'boolean' && type.kind !== 'binary' && type.kind !== 'void';
 }
@@ -98,26 +103,26 @@ const rank = (unit: number): number => (unit >= 0xd800 && unit <= 0xdfff ? unit 
 
 type Tree = Map<string, Tree | string>;
 
-/** The `stats` of a new file. A bound that some reader might take wrongly is left out, which only costs skipping. */
+/** Encodes the `stats` of a new file. A bound that some reader might misread is left out, so it just skips less. */
 export function encodeStats(numRecords: number, columns: readonly ColumnStats[]): string {
   const [minValues, maxValues, nullCounts]: Tree[] = [new Map(), new Map(), new Map()];
   for (const { column, min = null, max = null, nullCount } of columns) {
     const { physicalPath, field } = column;
-    if (nullCount !== undefined) plant(nullCounts, physicalPath, String(nullCount));
+    if (nullCount !== undefined) setAt(nullCounts, physicalPath, String(nullCount));
     if (min === null || max === null || !hasBounds(field.type)) continue;
     const [low, high] = [encodeBound(field.type, min, 'min'), encodeBound(field.type, max, 'max')];
     if (low === undefined || high === undefined) continue;
-    plant(minValues, physicalPath, low);
-    plant(maxValues, physicalPath, high);
+    setAt(minValues, physicalPath, low);
+    setAt(maxValues, physicalPath, high);
   }
   const bounds = `"minValues":${treeToJson(minValues)},"maxValues":${treeToJson(maxValues)}`;
   return `{"numRecords":${numRecords},${bounds},"nullCount":${treeToJson(nullCounts)},"tightBounds":true}`;
 }
 
-function plant(tree: Tree, [name, ...rest]: readonly string[], json: string): void {
+function setAt(tree: Tree, [name, ...rest]: readonly string[], json: string): void {
   if (rest.length === 0) return void tree.set(name, json);
   if (!tree.has(name)) tree.set(name, new Map());
-  plant(tree.get(name) as Tree, rest, json);
+  setAt(tree.get(name) as Tree, rest, json);
 }
 
 function treeToJson(tree: Tree | string): string {
@@ -156,7 +161,7 @@ function isPlainDay(day: number): boolean {
   return day >= FIRST_DAY && day <= LAST_DAY;
 }
 
-/** A cut maximum gets a last character that sorts above what was cut off. */
+/** Truncates a string bound. A truncated maximum gets a last character that sorts above the part that was cut off. */
 function boundingPrefix(text: string, side: 'min' | 'max'): string | undefined {
   if (text.length <= TEXT_PREFIX_LENGTH) return text.toWellFormed();
   const splitsPair = (text.codePointAt(TEXT_PREFIX_LENGTH - 1) ?? 0) > 0xffff;
@@ -175,7 +180,7 @@ export interface FileStats {
   readonly tightBounds?: unknown;
 }
 
-/** Statistics that cannot be read are as good as none. Long numbers come back rounded. */
+/** Statistics that cannot be parsed count as absent. Numbers that do not fit a double come back rounded. */
 export function parseStats({ stats }: Pick<AddFile, 'stats'>): FileStats {
   try {
     return (JSON.parse(stats ?? '{}') as FileStats | null) ?? {};
@@ -184,14 +189,14 @@ export function parseStats({ stats }: Pick<AddFile, 'stats'>): FileStats {
   }
 }
 
-/** The rows stored in a file, deleted ones included, if its statistics say. */
+/** Returns the number of rows in a file, deleted ones included, if its statistics give it. */
 export function numRecords(file: Pick<AddFile, 'stats'>): number | undefined {
   const leading = /^\{"numRecords":(\d+)[,}]/.exec(file.stats ?? '');
   const count = leading ? Number(leading[1]) : parseStats(file).numRecords;
   return typeof count === 'number' ? count : undefined;
 }
 
-/** The rows that a file gives to the table, if its statistics say. */
+/** Returns the number of rows in a file that are not deleted, if its statistics give it. */
 export function liveRecords(file: AddFile): number | undefined {
   const stored = numRecords(file);
   return stored === undefined ? undefined : stored - (file.deletionVector?.cardinality ?? 0);

@@ -7,13 +7,13 @@ import { PARALLEL_REQUESTS, readVersions } from './log-folder.js';
 import type { LogFolder } from './log-folder.js';
 import { fileLocation } from './paths.js';
 
-/** The data file of an action, and the file of its deletion vector if it has one. */
+/** Returns the data file of an action, and the file of its deletion vector if it has one. */
 export function storedFiles(table: Location, file: Pick<AddFile, 'path' | 'deletionVector'>): Location[] {
   const vector = file.deletionVector && vectorLocation(table, file.deletionVector);
   return vector ? [fileLocation(table, file.path), vector] : [fileLocation(table, file.path)];
 }
 
-/** The oldest version from which on no removed file has been deleted from storage. */
+/** Returns the oldest version that VACUUM has left readable: no file that a later commit removed has been deleted. */
 export async function firstUnvacuumed(folder: LogFolder, oldest: number, latest: number): Promise<number> {
   const { store, table } = folder;
   let version = latest;

@@ -6,7 +6,7 @@ import type { Entry, Location, PendingPut, Store } from './store.js';
 
 const CHUNK_BYTES = 8 << 20;
 
-/** All of a folder's children, by name. */
+/** Lists all of a folder's children, sorted by name. */
 export async function listAll(store: Store, folder: Location, options?: { after?: string }): Promise<Entry[]> {
   const pages: Entry[][] = [];
   for await (const page of store.list(folder, options)) pages.push(page);
@@ -27,7 +27,10 @@ export function deferredPut(store: Store, location: Location, bytes: Uint8Array)
   return { publish: () => store.put(location, bytes, 'absent'), discard: () => undefined };
 }
 
-/** An object store would take a write below a file's name, and some then leave it out of their listings. */
+/**
+ * Fails if a file has the name of `folder`. An object store would accept a write below a file's name, and some stores
+ * then leave the new object out of their listings.
+ */
 export async function assertNoFile(
   { store, display }: Pick<Lake, 'store' | 'display'>,
   folder: Location,
@@ -36,7 +39,7 @@ export async function assertNoFile(
   throw new SiltError('conflict', 'NOT_A_FOLDER', `${display(folder)} is a file, so nothing can be put in it`);
 }
 
-/** The bytes of a file as `stat` or `list` showed it, in bounded memory. */
+/** Reads a file in chunks of bounded size, up to the size that `stat` or `list` showed. */
 export async function* chunksOf(store: Store, location: Location, { size, tag }: Entry): AsyncIterable<Buffer> {
   for (let start = 0; start < size; start += CHUNK_BYTES) {
     yield await store.read(location, { start, end: Math.min(start + CHUNK_BYTES, size), tag });

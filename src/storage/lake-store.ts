@@ -2,21 +2,21 @@ import { LRUCache } from 'lru-cache';
 import { SiltError } from '../core/errors.js';
 import { chunksOf, deferredPut } from './helpers.js';
 import { isUrl, isWithin, parentOf } from './location.js';
-import { followLinks, forbidden, type Places } from './places.js';
+import { followLinks, forbidden, type PathMap } from './places.js';
 import type { Borrowed, Entry, Location, PendingPut, ReadOptions, Staged, StatOptions, Store } from './store.js';
 
 /**
- * How long a folder that was found free of links is trusted for reading. Thousands of tiny files then share one check,
- * and the gap is no wider than the one between borrowing a file and opening it.
+ * Once a folder has been checked for symbolic links, reads in it skip the check for this long. Thousands of tiny files
+ * then share one check. The window is no longer than the one between borrowing a file and opening it.
  */
 const TRUST_MS = 10;
 
-/** Passes each call to the store that holds the location, and none that would leave the lake. */
+/** Routes each call to the store that holds the location, and refuses any location outside the lake. */
 export class LakeStore implements Store {
   private readonly trusted = new LRUCache<Location, true>({ max: 1024, ttl: TRUST_MS, ttlResolution: 0 });
 
   constructor(
-    private readonly places: Places,
+    private readonly paths: PathMap,
     private readonly storeOf: (location: Location) => Store,
   ) {}
 
@@ -67,7 +67,7 @@ export class LakeStore implements Store {
     const entry = await source.stat(from);
     if (!entry) throw new SiltError('not-found', 'FILE_NOT_FOUND', `Cannot move ${from}: it does not exist`);
     await target.put(to, chunksOf(source, from, entry), 'replace');
-    // What has replaced the file meanwhile was not copied, and stays.
+    // A file that has replaced the source in the meantime was not copied, so it must not be deleted.
     if ((await source.stat(from))?.tag === entry.tag) await source.delete(from);
   }
 
@@ -98,22 +98,22 @@ export class LakeStore implements Store {
 
   private forReading(location: Location): Store {
     const folder = parentOf(location);
-    if (this.trusted.has(folder) && this.places.holds(location)) return this.storeOf(location);
+    if (this.trusted.has(folder) && this.paths.holds(location)) return this.storeOf(location);
     const store = this.forWriting(location);
-    if (!this.places.isRoot(location)) this.trusted.set(folder, true);
+    if (!this.paths.isRoot(location)) this.trusted.set(folder, true);
     return store;
   }
 
   /** The stores never follow a link in the last part of a file's location, so only its folder needs checking. */
   private forWriting(location: Location): Store {
-    return this.places.isRoot(location) ? this.storeOf(location) : this.enter(parentOf(location), location);
+    return this.paths.isRoot(location) ? this.storeOf(location) : this.enter(parentOf(location), location);
   }
 
   private enter(folder: Location, location = folder): Store {
-    const { places } = this;
-    if (!places.holds(location)) throw forbidden(location, 'lies outside the lake');
+    const { paths } = this;
+    if (!paths.holds(location)) throw forbidden(location, 'lies outside the lake');
     const real = isUrl(folder) ? folder : followLinks(folder);
-    if (real !== folder && (real === undefined || !places.allows(real) || isWithin(places.state, folder))) {
+    if (real !== folder && (real === undefined || !paths.allows(real) || isWithin(paths.state, folder))) {
       throw forbidden(location, 'passes through a link that leads out of the lake');
     }
     return this.storeOf(location);

@@ -1,6 +1,6 @@
 import type { Location, Store } from './store.js';
 
-/** How many requests of one kind went to a remote store, retries included. */
+/** The number of requests of one kind that went to a remote store, retries included. */
 export interface RequestCount {
   /** The store's configured URL. */
   store: string;
@@ -8,23 +8,23 @@ export interface RequestCount {
   count: number;
 }
 
-/** The places that users can name, and the store that reaches them. */
+/** The lake is all that users can name by a path: the data folder, the mounts and the configured stores. */
 export interface Lake {
   readonly store: Store;
   /**
-   * Where a lake path (`/delta/x`, `delta/x`) or a URL under a configured store lies. One place has one location,
-   * however it was spelt. Fails with PATH_FORBIDDEN for anything outside the lake, and for `_silt/`.
+   * Returns the location of a lake path (`/delta/x`, `delta/x`) or of a URL under a configured store. Every spelling of
+   * a path gives the same location. Fails with PATH_FORBIDDEN outside the lake and under `_silt/`.
    */
   resolve(path: string): Promise<Location>;
-  /** Fails like `resolve` unless users may reach this location; for paths that come from a table's log. */
+  /** Fails like `resolve` unless users may reach this location. Use it for paths that come from a table's log. */
   confine(location: Location): Promise<void>;
-  /** The lake path of a location, for replies and for stored state, so that a data folder can move. */
+  /** Returns the lake path of a location. Replies and stored state use it, so that a data folder can be moved. */
   display(location: Location): string;
-  /** The text of a message, with lake paths in place of host paths. */
+  /** Replaces the host paths in a message with lake paths. */
   scrub(message: string): string;
-  /** A place under `_silt/`, where Silt keeps its own state. */
+  /** Returns a location under `_silt/`, where Silt keeps its own state. */
   internal(...parts: string[]): Location;
-  /** Running totals, for metrics. */
+  /** Returns the running totals of requests to remote stores, for metrics. */
   requests(): RequestCount[];
   close(): Promise<void>;
 }

@@ -12,16 +12,19 @@ const fsync = promisify(fs.fsync);
 const read = promisify(fs.read);
 const write = promisify(fs.write);
 
-/** Up to this size a synchronous call costs less than the hop to the thread pool. Syncs always take the hop. */
+/** Up to this size, a synchronous read or write costs less than a trip through the thread pool. */
 const INLINE_BYTES = 128 * 1024;
-/** A long listing runs beside batches that take a few milliseconds, so it gives way often. */
+/** A long listing runs beside batches that take a few milliseconds, so it yields to the event loop often. */
 const PAGE_ENTRIES = 128;
 const LISTING_SLICE_MS = 0.5;
 const MAX_READ_BYTES = 1 << 30;
 const NO_HARD_LINKS = new Set(['EPERM', 'ENOTSUP', 'EOPNOTSUPP', 'ENOSYS', 'EMLINK']);
 
 export interface LocalStoreOptions {
-  /** Where `link` fails, check and then rename. Two writers can then overwrite each other's commits. */
+  /**
+   * On a file system without hard links, put-if-absent checks for the file and then renames. That is not atomic, so two
+   * writers can overwrite each other's commits.
+   */
   allowUnsafeRename?: boolean;
 }
 
@@ -173,7 +176,7 @@ export class LocalStore implements Store {
   async makeFolder(location: Location): Promise<void> {
     try {
       const first = fs.existsSync(`${location}/`) ? undefined : fs.mkdirSync(location, { recursive: true });
-      // A new folder lasts only once its parent is synced.
+      // A new folder survives a power cut only once its parent is synced.
       for (let made = location; first !== undefined && made.length >= first.length; made = parentOf(made)) {
         await syncPath(parentOf(made));
       }
@@ -278,7 +281,7 @@ function entryAt(location: Location, name: string): Entry | undefined {
   if (!stats) return undefined;
   const kind = stats.isFile() ? 'file' : stats.isDirectory() ? 'folder' : 'other';
   const { ino, size, mtimeMs, ctimeMs, birthtimeMs } = stats;
-  // A deleted file's number goes to the next new one at once; the time of birth tells the two apart.
+  // A new file can reuse a deleted file's inode number at once. The time of creation tells the two apart.
   return { name, kind, size, modifiedMs: mtimeMs, tag: `${ino}-${ctimeMs}`, inode: `${ino}:${birthtimeMs}` };
 }
 

@@ -4,7 +4,7 @@ export function isUrl(location: Location): boolean {
   return /^[a-z][a-z0-9+.-]*:\/\//i.test(location);
 }
 
-/** Appends parts as they are: the caller has made sure that none climbs. */
+/** Joins the parts without checking them. The caller must make sure that none is `..`. */
 export function child(folder: Location, ...parts: string[]): Location {
   let location = folder === '/' ? '' : folder;
   for (const part of parts) if (part !== '') location += `/${part}`;
@@ -19,7 +19,7 @@ export function nameOf(location: Location): string {
   return location.slice(location.lastIndexOf('/') + 1);
 }
 
-/** The path from `folder` down to `location`: empty when they are the same, undefined when it lies outside. */
+/** Returns the path from `folder` down to `location`: empty if they are equal, undefined if it lies outside. */
 export function relativeTo(folder: Location, location: Location): string | undefined {
   if (location === folder) return '';
   const prefix = folder === '/' ? folder : `${folder}/`;

@@ -4,7 +4,7 @@ import type { Lake, RequestCount } from './lake.js';
 import { LakeStore } from './lake-store.js';
 import { LocalStore } from './local.js';
 import { child, isUrl, isWithin } from './location.js';
-import { followLinks, forbidden, isLink, namesState, normalise, Places, type Root, STATE_FOLDER } from './places.js';
+import { followLinks, forbidden, isLink, namesState, normalise, PathMap, type Root, STATE_FOLDER } from './places.js';
 import { FileCache } from './remote/cache.js';
 import { openRemote } from './remote/open-remote.js';
 import type { Location, Store } from './store.js';
@@ -14,17 +14,17 @@ import { canonical, parseStoreUrl, withoutSecrets } from './url.js';
 const DEFAULT_CACHE_BYTES = 1 << 30;
 
 export interface LakeOptions {
-  /** A host folder, made if it is missing, or a URL under one of `stores`. */
+  /** The data folder: a host folder, which is created if it is missing, or a URL under one of `stores`. */
   dataDir: string;
-  /** Host folders, single files or URLs under a store, by the lake path that shows them. */
+  /** Maps a lake path to the host folder, single file or URL that is mounted there. */
   mounts?: Record<string, string>;
   stores?: StoreConfig[];
-  /** Where copies of remote files are kept. Default: the system's temporary folder. */
+  /** The folder for local copies of remote files. The default is the system's temporary folder. */
   scratchDir?: string;
-  /** How much of those copies is kept once nothing is reading them. */
+  /** Local copies that are not in use are deleted to keep the cache within this size. */
   cacheBytes?: number;
   allowUnsafeRename?: boolean;
-  /** Sees every call to the store, to count calls or to inject faults. */
+  /** Wraps the store, so that a test can count calls or inject faults. */
   wrap?: (store: Store) => Store;
 }
 
@@ -53,17 +53,17 @@ export async function openLake(options: LakeOptions): Promise<Lake> {
     ...mountRoots(options.mounts ?? {}, state, configured),
     ...remotes.map(({ location }) => ({ path: location, location })),
   ];
-  const places = new Places(roots, state);
-  const store = new LakeStore(places, (location) => remoteOf(location)?.store ?? local);
+  const paths = new PathMap(roots, state);
+  const store = new LakeStore(paths, (location) => remoteOf(location)?.store ?? local);
 
-  /** The location with its links followed, if users may reach it. */
+  /** Follows the symbolic links in a location, and fails unless users may reach the result. */
   const admit = (location: Location, shown: string): Location => {
-    if (!places.allows(location)) throw forbidden(shown, 'lies outside the lake');
+    if (!paths.allows(location)) throw forbidden(shown, 'lies outside the lake');
     if (isUrl(location)) return location;
     const real = followLinks(location);
     if (real === location) return location;
-    if (real === undefined || !places.allows(real)) throw forbidden(shown, 'follows a link out of the lake');
-    // Otherwise deleting or replacing the link would hit the file behind it.
+    if (real === undefined || !paths.allows(real)) throw forbidden(shown, 'follows a link out of the lake');
+    // A link to a file is refused, because deleting or replacing that path would change the file behind the link.
     if (isLink(location) && !fs.statSync(real).isDirectory()) throw forbidden(shown, 'is a link to a file');
     return real;
   };
@@ -74,16 +74,16 @@ export async function openLake(options: LakeOptions): Promise<Lake> {
       const name = /^([a-z][a-z0-9+.-]*:\/\/|(file|dbfs):\/)/i.test(path)
         ? parseStoreUrl(path)?.location
         : normalise(path);
-      const location = name && places.locate(name);
+      const location = name && paths.locate(name);
       if (!location) throw forbidden(withoutSecrets(path), 'does not lie under a configured store');
       if (namesState(name)) throw forbidden(path, `is reserved: Silt keeps its own state in ${STATE_FOLDER}`);
       return admit(location, path);
     },
     async confine(location) {
-      admit(canonical(location), places.scrub(location));
+      admit(canonical(location), paths.scrub(location));
     },
-    display: (location) => places.pathOf(location) ?? location,
-    scrub: (message) => places.scrub(message),
+    display: (location) => paths.pathOf(location) ?? location,
+    scrub: (message) => paths.scrub(message),
     internal: (...parts) => child(state, ...parts),
     requests: () =>
       remotes.flatMap(({ location, requests }) =>
@@ -115,7 +115,10 @@ function mountRoots(
   return roots;
 }
 
-/** Links in a configured path are the operator's choice. The path may be missing, as an unmounted share is. */
+/**
+ * Symbolic links in a configured path are followed anywhere, since the operator chose them. The path may be missing, as
+ * an unmounted share is.
+ */
 function hostLocation(option: string, path: string): Location {
   if (path === '') throw badOption(option, 'the path is empty');
   const location = followLinks(absolute(path));

@@ -5,17 +5,17 @@ import type { Location } from './store.js';
 
 export const STATE_FOLDER = '_silt';
 
-/** A place that users may reach, and the lake path or URL that they know it by. */
+/** The top of a tree that users may reach, with the lake path or URL that they know it by. */
 export interface Root {
   path: string;
   location: Location;
 }
 
-/** The map between lake paths and locations. It works on names alone; links are its callers' concern. */
-export class Places {
-  /** Longest path first, so that a mount covers what lies under it. */
+/** Maps lake paths to locations and back. It works on names alone, so its callers must deal with symbolic links. */
+export class PathMap {
+  /** The roots with the longest path first, so that a mount hides the part of the data folder that has its path. */
   private readonly byPath: Root[];
-  /** Lake paths before URLs, then the nearest root first. */
+  /** The roots with lake paths before URLs, and within each group the longest location first. */
   private readonly byLocation: Root[];
   private readonly hostPaths: RegExp;
 
@@ -32,7 +32,7 @@ export class Places {
     this.hostPaths = new RegExp(`(?<![\\w.-])(${choices})(/|(?![\\w-]|\\.\\w))`, 'g');
   }
 
-  /** The location of a normalised lake path or URL. */
+  /** Returns the location of a normalised lake path or URL. */
   locate(path: string): Location | undefined {
     for (const root of this.byPath) {
       const rest = relativeTo(root.path, path);
@@ -41,7 +41,7 @@ export class Places {
     return undefined;
   }
 
-  /** The name that leads to a location, unless none does: it lies outside, or a mount covers it. */
+  /** Returns the lake path or URL of a location, or undefined if it lies outside the lake or a mount hides it. */
   pathOf(location: Location): string | undefined {
     for (const root of this.byLocation) {
       const rest = relativeTo(root.location, location);
@@ -52,7 +52,7 @@ export class Places {
     return undefined;
   }
 
-  /** Whether Silt may touch this location, for users or for itself. */
+  /** Returns true if Silt may touch this location. That includes its own state, which users may not reach. */
   holds(location: Location): boolean {
     return !climbs(location) && this.byLocation.some((root) => isWithin(root.location, location));
   }
@@ -61,7 +61,7 @@ export class Places {
     return this.byLocation.some((root) => root.location === location);
   }
 
-  /** Whether users may reach this location. */
+  /** Returns true if users may reach this location. */
   allows(location: Location): boolean {
     const path = climbs(location) ? undefined : this.pathOf(location);
     return path !== undefined && !namesState(path);
@@ -79,7 +79,7 @@ export function forbidden(path: string, reason: string): SiltError {
   return new SiltError('forbidden', 'PATH_FORBIDDEN', `The path ${path} ${reason}`);
 }
 
-/** `/a/b` for `a//./b/`. A `..` is refused even where it would stay inside: after a link, nobody can tell. */
+/** Turns `a//./b/` into `/a/b`. A `..` is always refused, because after a symbolic link it could lead anywhere. */
 export function normalise(path: string, shown = path): string {
   if (path.includes('\0') || !path.isWellFormed()) {
     throw new SiltError('invalid', 'INVALID_PATH', `The path ${JSON.stringify(shown)} holds a forbidden character`);
@@ -93,8 +93,8 @@ function climbs(location: Location): boolean {
 }
 
 /**
- * At any depth, since a bind mount or a second store can show the data folder in another place; and in any spelling
- * that macOS, SMB or Azure takes for the same name.
+ * Returns true if any part of a path is `_silt`, in any spelling that macOS, SMB or Azure takes for that name. Every
+ * depth counts, since a bind mount or a second store can show the data folder under another path.
  */
 export function namesState(path: string): boolean {
   return /(^|[/\\])_SILT[. ]*([/\\:]|$)/.test(
@@ -105,7 +105,7 @@ export function namesState(path: string): boolean {
   );
 }
 
-/** A host path with its links followed, as far as it exists. Undefined when a link in it leads nowhere. */
+/** Follows the symbolic links in the part of a host path that exists. Returns undefined if a link leads nowhere. */
 export function followLinks(path: Location): Location | undefined {
   try {
     return fs.realpathSync.native(path);
@@ -125,7 +125,7 @@ export function isLink(path: Location): boolean {
   try {
     return fs.lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() ?? false;
   } catch {
-    // What cannot be inspected cannot be opened either, and that failure says more.
+    // A path that cannot be inspected cannot be opened either, and opening it gives the clearer error.
     return false;
   }
 }

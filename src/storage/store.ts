@@ -8,29 +8,29 @@ export interface Entry {
   kind: 'file' | 'folder' | 'other';
   size: number;
   modifiedMs: number;
-  /** Changes whenever the content may have: an ETag, or inode and change time. */
+  /** The tag changes whenever the content may have changed. It is an ETag, or the inode and the change time. */
   tag: string;
-  /** Stays with a file when it is renamed, where the store has such a thing. */
+  /** The inode identifies a file across renames. Object stores have none. */
   inode?: string;
 }
 
 export interface ReadOptions {
   start?: number;
-  /** Exclusive. A file that ends sooner gives fewer bytes. */
+  /** The end is exclusive. A file that ends sooner gives fewer bytes. */
   end?: number;
-  /** Where objects are replaced whole, give the bytes that had this tag, or fail with FILE_CHANGED. */
+  /** An object store fails with FILE_CHANGED unless the object still has this tag. A disk ignores the tag. */
   tag?: string;
 }
 
 export interface StatOptions {
-  /** The caller has no interest in a folder of this name, which spares an object store a listing. */
+  /** Set this if a folder of the name is of no interest. An object store can then skip a listing. */
   filesOnly?: boolean;
 }
 
 export interface Borrowed {
   /** A local file with the same bytes, readable until `release`. */
   path: string;
-  /** With `keep: false`, nobody will ask for the file again, so a copy need not wait to be pushed out of the cache. */
+  /** Pass `keep: false` if the file will not be read again, so that a cached copy is deleted at once. */
   release(options?: { keep: boolean }): void;
 }
 
@@ -39,7 +39,7 @@ export interface Staged {
   path: string;
   /** Makes the file durable at its location. */
   publish(): Promise<void>;
-  /** Removes whatever was written; safe at any time before `publish` succeeds. */
+  /** Removes whatever was written. It is safe to call at any time before `publish` succeeds. */
   discard(): Promise<void>;
 }
 
@@ -52,17 +52,20 @@ export interface PendingPut {
 }
 
 /**
- * Every lasting byte passes through here. A write is durable when its promise resolves, and makes the folders it needs.
- * When it rejects, the write may still have happened.
+ * Files on a disk or in an object store. A write creates the folders that it needs, and is durable once its promise
+ * resolves. When the promise rejects, the write may still have happened.
  *
- * Failures are SiltErrors: FILE_NOT_FOUND, FILE_CHANGED, and kind `transient` for what may pass (full disk, time-out).
+ * Failures are SiltErrors, such as FILE_NOT_FOUND and FILE_CHANGED. A full disk or a time-out has the kind `transient`.
  */
 export interface Store {
-  /** A folder's children in pages, in no promised order; with `after`, only names above it. A missing folder is empty. */
+  /**
+   * Lists a folder's children in pages, in any order. With `after`, only the names that sort after it are listed. A
+   * missing folder is empty.
+   */
   list(folder: Location, options?: { after?: string }): AsyncIterable<Entry[]>;
   stat(location: Location, options?: StatOptions): Promise<Entry | undefined>;
   read(location: Location, options?: ReadOptions): Promise<Buffer>;
-  /** Readers see all of the bytes or none. In mode `absent`, `exists` may mean that our own earlier try landed. */
+  /** Writes a file atomically. In mode `absent`, the result `exists` may mean that our own earlier try succeeded. */
   put(
     location: Location,
     bytes: Uint8Array | AsyncIterable<Uint8Array>,
@@ -95,9 +98,15 @@ export interface Store {
    */
   append(location: Location, bytes: Uint8Array, size: number): Promise<void>;
   makeFolder(location: Location): Promise<void>;
-  /** Without a `tag`, the file is taken never to change, so that a copy can be kept. */
+  /**
+   * Lends a local path with the bytes of a file. Without a `tag`, the file is assumed never to change, so a cached copy
+   * is reused.
+   */
   borrow(location: Location, options?: { tag?: string; size?: number }): Promise<Borrowed>;
-  /** For a new file, under a name that is never used again: others may see it half written. */
+  /**
+   * Gives a local path at which to write a new file. Others may see the file half written, so its name must never be
+   * used again.
+   */
   stage(location: Location): Promise<Staged>;
   /** Fails, with the reason, unless put-if-absent is safe in this folder. */
   probe(folder: Location): Promise<void>;

@@ -32,12 +32,12 @@ export function parseStoreUrl(url: string): StoreUrl | undefined {
   return { service: 'azure', container, account, domain, root, location: within(root, path.replaceAll('\\', '/')) };
 }
 
-/** The one spelling of a location that came from outside, such as an absolute path in a table's log. */
+/** Returns the standard spelling of a location that came from outside, such as an absolute path in a table's log. */
 export function canonical(location: Location): Location {
   return parseStoreUrl(location)?.location ?? location;
 }
 
-/** A URL as it may be shown: without a password or a signature. */
+/** Removes the password and the signature from a URL, so that it can be shown. */
 export function withoutSecrets(url: string): string {
   return url.replace(/\?.*/s, '?…').replace(/(?<=:\/\/)[^/@]*:[^@]*@/, '…@');
 }

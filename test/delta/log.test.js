@@ -66,7 +66,7 @@ t.test('conflicts follow WriteSerializable', async (t) => {
   }
 });
 
-t.test('a commit that lands although its write fails is not made twice', async (t) => {
+t.test('a commit whose write reports a failure but succeeds is not made twice', async (t) => {
   let failures = 1;
   class Late extends LocalStore {
     async put(...args) {

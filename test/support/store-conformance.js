@@ -19,7 +19,7 @@ export function storeConformance(t, store, root, { manyFiles = 1100 } = {}) {
   const text = async (path, options) => String(await store.read(at(path), options));
   const names = async (path, options) => (await listAll(store, at(path), options)).map(({ name }) => name);
 
-  t.test('what is missing', async (t) => {
+  t.test('a missing file is not found, and a missing folder is empty', async (t) => {
     await store.probe(at('probed'));
     t.same(await names('probed'), [], 'a probe leaves nothing');
     t.equal(await store.stat(at('none/x')), undefined);
@@ -30,7 +30,7 @@ export function storeConformance(t, store, root, { manyFiles = 1100 } = {}) {
     await t.resolves(store.delete(at('none/x')));
   });
 
-  t.test('ranges', async (t) => {
+  t.test('a range is read up to the end of the file', async (t) => {
     await store.put(at('r/digits'), bytes('0123456789'), 'absent');
     await store.put(at('r/empty'), bytes(''), 'absent');
     const ranges = [[], [3], [0, 1], [2, 5], [4, 4], [8, 99], [10], [10, 12], [50, 60]];
@@ -74,7 +74,7 @@ export function storeConformance(t, store, root, { manyFiles = 1100 } = {}) {
     t.equal(await text('s/x'), 'two');
   });
 
-  t.test('folders', async (t) => {
+  t.test('folders are made, listed and deleted, and are told from files', async (t) => {
     for (const path of ['f/a', 'f/a.b', 'f/b/c/d', 'f/b-', 'f/c', 'ff/z'])
       await store.put(at(path), bytes('x'), 'absent');
     await store.makeFolder(at('f/empty'));
@@ -122,7 +122,7 @@ export function storeConformance(t, store, root, { manyFiles = 1100 } = {}) {
     t.same(await names('u'), ['empty', 'large']);
   });
 
-  t.test('move', async (t) => {
+  t.test('a move replaces its target', async (t) => {
     await store.put(at('m/a'), bytes('new'), 'absent');
     await store.put(at('m/to/b'), bytes('old'), 'absent');
     await store.move(at('m/a'), at('m/to/b'));
@@ -147,7 +147,7 @@ export function storeConformance(t, store, root, { manyFiles = 1100 } = {}) {
     await t.rejects(append('l/none'), MISSING);
   });
 
-  t.test('stage and borrow', async (t) => {
+  t.test('a staged file is published or discarded, and a borrowed file has the present bytes', async (t) => {
     const [kept, dropped] = [await store.stage(at('t/kept.parquet')), await store.stage(at('t/dropped.parquet'))];
     for (const { path } of [kept, dropped]) writeFileSync(path, 'rows');
     await kept.publish();

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 
-/** Time as an argument, so that a simulation can own it. */
+/** Code takes its clock as an argument, so that tests and the simulation can control time. */
 export interface Clock {
   /** Milliseconds since 1970. */
   now(): number;

@@ -22,7 +22,7 @@ const LIKELY_MEANT: Record<string, string> = { Y: 'y', u: 'y', A: 'a', f: 'S' };
 export const MONTH_NAMES: readonly string[] =
   'January February March April May June July August September October November December'.split(' ');
 
-/** From Monday, as ISO 8601 counts. */
+/** The week starts on Monday, as in ISO 8601. */
 export const DAY_NAMES: readonly string[] = 'Monday Tuesday Wednesday Thursday Friday Saturday Sunday'.split(' ');
 
 /** Splits a pattern into runs of one letter, literal text and `[optional]` sections, refusing what Spark refuses. */

@@ -10,7 +10,10 @@ const UNITS: [RegExp, number][] = [
   [/^(w|weeks?)$/, 604_800_000],
 ];
 
-/** Milliseconds in `5 seconds`, `250ms`, `1 hour 30 minutes` or `interval 30 days`. `option` names it in the error. */
+/**
+ * Parses `5 seconds`, `250ms`, `1 hour 30 minutes` or `interval 30 days` into milliseconds. `option` is the name of the
+ * setting, for the error message.
+ */
 export function parseDuration(text: string, option: string): number {
   const body = text
     .trim()

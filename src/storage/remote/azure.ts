@@ -22,7 +22,7 @@ import {
 
 type AzureUrl = Extract<StoreUrl, { service: 'azure' }>;
 
-/** Marks a directory under a hierarchical namespace, and by Hadoop's convention an empty folder without one. */
+/** This metadata key marks a directory in a hierarchical namespace. Hadoop uses it for empty folders elsewhere too. */
 const IS_FOLDER = 'hdi_isfolder';
 
 const PROBLEMS: Record<string, Problem> = {
@@ -35,13 +35,13 @@ const PROBLEMS: Record<string, Problem> = {
   PathIsADirectory: 'folder-in-the-way',
   OperationNotSupportedOnDirectory: 'folder-in-the-way',
   // Another writer committed this name, which dropped our uncommitted blocks.
-  InvalidBlockList: 'passing',
-  // These come as 412 too, but are no answer to our condition.
+  InvalidBlockList: 'transient',
+  // Lease errors have the status 412 too, but they do not mean that our condition failed.
   LeaseIdMissing: 'refused',
   LeaseNotPresentWithBlobOperation: 'refused',
 };
 
-/** The Blob API serves accounts with and without a hierarchical namespace. */
+/** Uses the Blob API, which works for accounts with and without a hierarchical namespace. */
 export async function openAzure(url: AzureUrl, config: StoreConfig): Promise<Bucket> {
   const container = await connect(url, config);
   const blob = (key: string) => container.getBlockBlobClient(key);

@@ -1,18 +1,18 @@
 import type { Entry, ReadOptions } from '../store.js';
 
 export interface Page {
-  /** Named by what follows the prefix. A folder may come twice. */
+  /** Each entry is named by the part of its key after the prefix. A folder may appear twice. */
   entries: Entry[];
-  /** Whether any key has the prefix, if only the folder's own marker. */
+  /** True if any key has the prefix, even if that key is only the folder's own marker. */
   found: boolean;
-  /** Present while there is more, even after an empty page. */
+  /** The token for the next page. Even an empty page can have one. */
   next?: string;
 }
 
 export interface Write {
   key: string;
   ifAbsent: boolean;
-  /** Stored with the object, so that a write whose answer was lost can be recognised. */
+  /** This id is stored with the object, so that a write whose answer was lost can be recognised. */
   writeId: string;
 }
 
@@ -28,7 +28,7 @@ export interface Upload {
   abort(signal: AbortSignal): Promise<void>;
 }
 
-/** What a service's error means, whatever its spelling. */
+/** The meaning of a service's error, in terms that S3 and Azure share. */
 export type Problem =
   | 'missing'
   | 'no-bucket'
@@ -37,7 +37,7 @@ export type Problem =
   | 'denied'
   | 'no-credentials'
   | 'throttled'
-  | 'passing'
+  | 'transient'
   | 'not-implemented'
   | 'file-in-the-way'
   | 'folder-in-the-way'
@@ -46,7 +46,7 @@ export type Problem =
 
 /** An S3 bucket or an Azure container. Each call is one request, with no retry, and throws the SDK's own errors. */
 export interface Bucket {
-  /** `after` is a hint: the page may hold earlier names. */
+  /** `after` is only a hint: the page may still hold earlier names. */
   list(prefix: string, from: { after?: string; token?: string; limit?: number }, signal: AbortSignal): Promise<Page>;
   head(key: string, signal: AbortSignal): Promise<Omit<Entry, 'name'> & { writeId?: string }>;
   get(key: string, options: ReadOptions, signal: AbortSignal): Promise<Download>;
@@ -67,7 +67,7 @@ export function folderEntry(name: string): Entry {
   return { name, kind: 'folder', size: 0, modifiedMs: 0, tag: '' };
 }
 
-/** Listings and headers differ in quoting and in precision; an object must look the same through both. */
+/** Normalises the ETag and the time, whose quoting and precision differ between listings and headers. */
 export function fileFacts(size = 0, modified?: Date, etag = ''): Omit<Entry, 'name'> {
   const modifiedMs = Math.floor((modified?.getTime() ?? 0) / 1000) * 1000;
   return { kind: 'file', size, modifiedMs, tag: etag.replaceAll('"', '') };
@@ -77,7 +77,7 @@ export function quoted(tag: string | undefined): string | undefined {
   return tag ? `"${tag}"` : undefined;
 }
 
-/** The meaning of an HTTP status. With none, the request got no answer. */
+/** Classifies an HTTP status. An undefined status means that the request got no answer. */
 export function problemOf(status: number | undefined): Problem {
   if (status === 401 || status === 403) return 'denied';
   if (status === 404) return 'missing';
@@ -86,5 +86,5 @@ export function problemOf(status: number | undefined): Problem {
   if (status === 429 || status === 503) return 'throttled';
   if (status === 501) return 'not-implemented';
   // S3 can report a failure in the body of a 200.
-  return status === undefined || status < 300 || status === 408 || status >= 500 ? 'passing' : 'refused';
+  return status === undefined || status < 300 || status === 408 || status >= 500 ? 'transient' : 'refused';
 }

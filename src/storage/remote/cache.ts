@@ -3,12 +3,12 @@ import { extname, join } from 'node:path';
 import { makeScratchFolder } from '../../core/scratch.js';
 import type { Borrowed, Location } from '../store.js';
 
-/** Tiny files cost memory and inodes, which their size does not show. */
+/** Each copy counts as at least this size, since even a tiny file costs memory and an inode. */
 const MIN_COST_BYTES = 16 * 1024;
 
 interface Copy {
   path: string;
-  /** Absent for a file that never changes. */
+  /** A copy of a file that never changes has no tag. */
   tag?: string;
   costBytes: number;
   borrowers: number;
@@ -21,7 +21,7 @@ interface Copy {
  */
 export class FileCache {
   private readonly copies = new Map<Location, Copy>();
-  /** In the order of their last use. */
+  /** The copies that nobody is borrowing, least recently used first. */
   private readonly idle = new Map<Copy, Location>();
   private usedBytes = 0;
   private folder?: string;
@@ -32,10 +32,10 @@ export class FileCache {
     private readonly scratchDir?: string,
   ) {}
 
-  /** A path that has never been used, since DuckDB remembers files by name. */
+  /** Returns a path that has never been used, since DuckDB caches files by name. */
   newPath(location: Location): string {
     this.folder ??= makeScratchFolder('cache', this.scratchDir);
-    // Cleaners of the temporary folder remove what has been quiet for days.
+    // The system may have removed the folder, as it does with temporary files that are unused for days.
     fs.mkdirSync(this.folder, { recursive: true, mode: 0o700 });
     return join(this.folder, `${this.made++}${/^\.\w{1,10}$/.exec(extname(location))?.[0] ?? ''}`);
   }
@@ -74,7 +74,7 @@ export class FileCache {
     return { path: copy.path, release };
   }
 
-  /** Keeps a file that was just uploaded from a `newPath`. */
+  /** Adds a file to the cache that was written at a `newPath` and has just been uploaded. */
   adopt(location: Location, path: string, size: number): void {
     this.idle.set(this.add(location, path, undefined, size), location);
   }

@@ -15,7 +15,7 @@ import { upload } from './upload.js';
 const WRITE_CHUNK_BYTES = 1 << 20;
 const disk = new LocalStore();
 
-/** A `Store` on a service that has keys and no folders: a folder exists while a key lies under it, or its marker. */
+/** A `Store` on a service that has keys and no folders. A folder exists while it has a marker or a key under it. */
 export class ObjectStore implements Store {
   private probed?: Promise<void>;
 
@@ -129,13 +129,13 @@ export class ObjectStore implements Store {
     );
   }
 
-  /** Copies and then deletes. An object that replaces `from` meanwhile stays, as if it had come after a rename. */
+  /** Copies and then deletes. If a new object replaces `from` in the meantime, it stays, as it would after a rename. */
   async move(from: Location, to: Location): Promise<void> {
     const entry = await this.stat(from, { filesOnly: true });
     if (entry?.kind !== 'file') throw failure({ operation: 'read', location: from }, 'missing');
     if (from === to) return;
     await this.put(to, chunksOf(this, from, entry), 'replace');
-    // Some compatible servers ignore or refuse the condition on a delete, so look first as well.
+    // Some compatible servers ignore or refuse the condition on a delete, so the tag is checked first as well.
     if ((await this.stat(from, { filesOnly: true }))?.tag !== entry.tag) return;
     try {
       await unless(['FILE_CHANGED'], this.remove(from, entry.tag));
@@ -169,7 +169,10 @@ export class ObjectStore implements Store {
     );
   }
 
-  /** Once for the whole store, in the first folder written to: the right to write may end at that folder. */
+  /**
+   * Tests conditional writes once for the whole store. The test runs in the first folder that is written to, because
+   * the credentials may allow no writes outside it.
+   */
   probe(folder: Location): Promise<void> {
     return (this.probed ??= this.testCondition(folder).catch((error: unknown) => {
       if (codeOf(error) !== 'NO_CONDITIONAL_WRITES') this.probed = undefined;
@@ -181,7 +184,7 @@ export class ObjectStore implements Store {
     const location = child(folder, `.${randomUUID()}.tmp`);
     const put = () => unless(['STORE_UNSUPPORTED'], this.upload(location, Buffer.from('probe'), true));
     const honoured = (await put()) === 'written' && (await put()) === 'exists';
-    // Appending needs no right to delete, and a hidden file that stays behind harms nothing.
+    // Credentials that may not delete are enough for appending, and a hidden file that stays behind harms nothing.
     await unless(['PERMISSION_DENIED'], this.remove(location));
     if (honoured) return;
     throw new SiltError(
@@ -197,7 +200,7 @@ export class ObjectStore implements Store {
     let token: string | undefined;
     do {
       const page = await unless(
-        // A hierarchical namespace answers so when the folder is missing or is a file.
+        // A hierarchical namespace gives these errors when the folder is missing or is a file.
         token === undefined ? ['FILE_NOT_FOUND', 'NOT_A_FOLDER'] : [],
         this.requests.send({ operation: 'list', location: folder }, ({ bucket, signal }) =>
           bucket.list(prefix, { ...options, token }, signal),

@@ -6,20 +6,20 @@ import type { RequestCount } from '../lake.js';
 import type { Location } from '../store.js';
 import type { Bucket, Problem } from './bucket.js';
 
-/** Further requests to the store wait their turn. */
+/** A store runs this many requests at once, and further requests wait. */
 export const MAX_CONCURRENT_REQUESTS = 64;
-/** After these the failure is the caller's; a stream goes on trying with its own back-off. */
+/** After this many attempts the request fails. A stream then retries with its own back-off. */
 const MAX_ATTEMPTS = 5;
-const FIRST_PAUSE_MS: Partial<Record<Problem, number>> = { passing: 50, throttled: 400 };
-/** An upload shows no progress, so its time is extended by what it would take at 32 kB/s. */
+const FIRST_PAUSE_MS: Partial<Record<Problem, number>> = { transient: 50, throttled: 400 };
+/** An upload reports no progress, so its time-out is extended by the time that it would take at 32 kB/s. */
 const SLOWEST_UPLOAD_BYTES_PER_MS = 32;
 
 export interface Attempt {
   bucket: Bucket;
   signal: AbortSignal;
-  /** From 1. After the first, an earlier attempt may have had its effect. */
+  /** Attempts are numbered from 1. An earlier attempt may have taken effect although it failed. */
   number: number;
-  /** Starts the time-out again. */
+  /** Restarts the time-out. */
   progressed(): void;
 }
 
@@ -38,7 +38,7 @@ const FAILURES: Record<Problem, [SiltError['kind'], string, string?]> = {
   // Credentials often come from a service of their own, which may be back soon.
   'no-credentials': ['transient', 'NO_CREDENTIALS'],
   throttled: ['transient', 'STORE_THROTTLED'],
-  passing: ['transient', 'STORAGE_FAILED'],
+  transient: ['transient', 'STORAGE_FAILED'],
   'not-implemented': ['unsupported', 'STORE_UNSUPPORTED'],
   'file-in-the-way': ['conflict', 'NOT_A_FOLDER', 'a file is in the way'],
   'folder-in-the-way': ['conflict', 'NOT_A_FILE', 'it is a folder'],
@@ -47,8 +47,8 @@ const FAILURES: Record<Problem, [SiltError['kind'], string, string?]> = {
 };
 
 /**
- * Sends, bounds, times, repeats and counts the requests to one store. The SDKs' own retries are off: they do not cover
- * a body that stalls, and they hide that a conditional write was sent twice.
+ * Sends the requests to one store, with a limit on concurrency, time-outs, retries and counts. The SDKs' own retries
+ * are off, because they do not cover a body that stalls, and they hide that a conditional write was sent twice.
  */
 export class Requests {
   readonly counts: Record<Request['operation'], number> = { list: 0, stat: 0, read: 0, write: 0, delete: 0 };
@@ -102,7 +102,7 @@ export class Requests {
     try {
       if (this.closed) throw closedError();
       this.counts[operation]++;
-      // Not every wait inside an SDK heeds the signal.
+      // Some waits inside the SDKs ignore the signal, so the abort rejects this promise itself.
       return await new Promise<T>((resolve, reject) => {
         signal.addEventListener('abort', () => reject(signal.reason));
         call(signal, () => timer.refresh()).then(resolve, reject);
@@ -124,7 +124,7 @@ function closedError(): SiltError {
   return new SiltError('cancelled', 'STORE_CLOSED', 'The store is closed');
 }
 
-/** The result of a call, or undefined when it fails with one of these codes. */
+/** Returns the result of a call, or undefined if it fails with one of these codes. */
 export async function unless<T>(codes: string[], call: Promise<T>): Promise<T | undefined> {
   try {
     return await call;

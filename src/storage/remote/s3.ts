@@ -7,15 +7,15 @@ import { MAX_CONCURRENT_REQUESTS } from './requests.js';
 const PROBLEMS: Record<string, Problem> = {
   NoSuchBucket: 'no-bucket',
   CredentialsProviderError: 'no-credentials',
-  // Two conditional writes met; the next try shows which of them won.
-  ConditionalRequestConflict: 'passing',
-  OperationAborted: 'passing',
-  RequestTimeout: 'passing',
-  IncompleteBody: 'passing',
-  ExpiredToken: 'passing',
-  // The SDK corrects its clock by this answer.
-  RequestTimeTooSkewed: 'passing',
-  // An archived object, which says nothing about our credentials.
+  // Two conditional writes collided. The next try shows which of them won.
+  ConditionalRequestConflict: 'transient',
+  OperationAborted: 'transient',
+  RequestTimeout: 'transient',
+  IncompleteBody: 'transient',
+  ExpiredToken: 'transient',
+  // The SDK corrects its clock from this answer, so the next try can succeed.
+  RequestTimeTooSkewed: 'transient',
+  // The object is archived. The status is 403, but our credentials are not at fault.
   InvalidObjectState: 'refused',
 };
 
@@ -26,7 +26,8 @@ export function openS3(Bucket: string, config: StoreConfig): Bucket {
   };
   return {
     async list(Prefix, { after, token, limit }, abortSignal) {
-      // S3 orders by UTF-8 and callers by UTF-16, which agree on ASCII. Directory buckets have no order at all.
+      // S3 sorts keys as UTF-8 and callers sort them as UTF-16, so `StartAfter` is safe only for ASCII. Directory
+      // buckets do not sort at all.
       const ordered = after && /^[ -~]+$/.test(after) && !Bucket.endsWith('--x-s3');
       const page = await client.send(
         new s3.ListObjectsV2Command({

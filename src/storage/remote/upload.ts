@@ -4,7 +4,7 @@ import type { Location } from '../store.js';
 import type { Upload, Write } from './bucket.js';
 import { type Attempt, type Requests, unless } from './requests.js';
 
-/** Above S3's least of 5 MiB. It doubles every 2,000 parts, since S3 takes only 10,000: enough for 480 GiB. */
+/** S3 takes at most 10,000 parts of at least 5 MiB. The size doubles every 2,000 parts, which is enough for 480 GiB. */
 const PART_BYTES = 8 << 20;
 const PARTS_PER_SIZE = 2000;
 const PARTS_IN_FLIGHT = 4;
@@ -27,7 +27,8 @@ export async function upload(
       return 'written';
     } catch (error) {
       const code = codeOf(error);
-      // A repeat fails its condition, or finds its upload gone, when an earlier attempt landed unheard.
+      // If an earlier attempt succeeded but its answer was lost, the retry fails its condition or finds its upload
+      // gone. The write id tells whether the object is ours.
       if (attempts > 1 && (code === 'FILE_CHANGED' || code === 'FILE_NOT_FOUND')) {
         const head = requests.send({ operation: 'stat', location }, ({ bucket, signal }) => bucket.head(key, signal));
         if ((await unless(['FILE_NOT_FOUND'], head))?.writeId === write.writeId) return 'written';
@@ -50,7 +51,7 @@ export async function upload(
     const started = (pending = await send(({ bucket, signal }) => bucket.begin(write, signal)));
     const sendPart = (number: number, bytes: Uint8Array): void => {
       inFlight.push(send(({ signal }) => started.part(number, bytes, signal), bytes.length));
-      // It is awaited in its turn; until then its failure must not count as unhandled.
+      // The part is awaited later. Until then, its failure must not count as an unhandled rejection.
       inFlight.at(-1)?.catch(() => undefined);
     };
     let number = 1;
@@ -66,7 +67,8 @@ export async function upload(
   } finally {
     await Promise.allSettled([parts.return(new Uint8Array()), ...inFlight]);
     const unfinished = pending;
-    // Parts are billed until they are dropped. If this fails too, the bucket's lifecycle rule must do it.
+    // Uploaded parts are billed until the upload is aborted. If the abort fails too, only the bucket's lifecycle rule
+    // can remove them.
     if (unfinished) await send(({ signal }) => unfinished.abort(signal)).catch(() => undefined);
   }
 }
