@@ -45,33 +45,26 @@ for (const start of [startS3, startAzure]) {
       storeConformance(t, lake.store, lake.root);
     });
 
-    t.test(
-      'a write whose answer was lost is recognised, and that of another writer is not mistaken for it',
-      async (t) => {
-        const { store, root } = await lakeOn(t, { ...(await server.newStore(proxy.port)), timeout: '2s' });
-        await store.probe(root);
-        for (const fault of ['lose-answer', 'hang', 'reset']) {
-          proxy.inject(is('PUT'), fault);
-          t.equal(await store.put(`${root}/${fault}`, bytes('ours'), 'absent'), 'written', fault);
-          proxy.inject(is('PUT'), fault);
-          t.equal(
-            await store.put(`${root}/${fault}`, bytes('ours'), 'absent'),
-            'exists',
-            `${fault}, of a second writer`,
-          );
-        }
-        proxy.inject(
-          ({ method, url }) => /comp=blocklist/.test(url) || (method === 'POST' && /uploadId/.test(url)),
-          'lose-answer',
-        );
-        t.equal(
-          await store.put(`${root}/parts`, Readable.from([Buffer.alloc(9 << 20)]), 'absent'),
-          'written',
-          'in parts',
-        );
-        t.equal((await store.stat(`${root}/parts`)).size, 9 << 20);
-      },
-    );
+    t.test('a write whose answer was lost is told from that of another writer', async (t) => {
+      const { store, root } = await lakeOn(t, { ...(await server.newStore(proxy.port)), timeout: '2s' });
+      await store.probe(root);
+      for (const fault of ['lose-answer', 'hang', 'reset']) {
+        proxy.inject(is('PUT'), fault);
+        t.equal(await store.put(`${root}/${fault}`, bytes('ours'), 'absent'), 'written', fault);
+        proxy.inject(is('PUT'), fault);
+        t.equal(await store.put(`${root}/${fault}`, bytes('ours'), 'absent'), 'exists', `${fault}, of a second writer`);
+      }
+      proxy.inject(
+        ({ method, url }) => /comp=blocklist/.test(url) || (method === 'POST' && /uploadId/.test(url)),
+        'lose-answer',
+      );
+      t.equal(
+        await store.put(`${root}/parts`, Readable.from([Buffer.alloc(9 << 20)]), 'absent'),
+        'written',
+        'in parts',
+      );
+      t.equal((await store.stat(`${root}/parts`)).size, 9 << 20);
+    });
 
     t.test('transient faults are retried and counted, and permanent ones are named', async (t) => {
       const config = { ...(await server.newStore(proxy.port)), timeout: '2s' };

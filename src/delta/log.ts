@@ -5,7 +5,7 @@ import { silentLogger } from '../core/logger.js';
 import type { Logger } from '../core/logger.js';
 import type { Clock } from '../core/time/clock.js';
 import { readIfExists } from '../storage/helpers.js';
-import type { Location, Store } from '../storage/store.js';
+import type { Location, PendingPut, Store } from '../storage/store.js';
 import { formatActions } from './action-json.js';
 import type { Actions, RemoveFile } from './actions.js';
 import type { CheckpointCodec } from './checkpoint-codec.js';
@@ -46,6 +46,8 @@ interface Draft {
   txnId: string;
   actions: Actions;
   bytes: Buffer;
+  /** The write of `bytes`, if it has already begun. */
+  pending?: PendingPut;
 }
 
 /** One table's log. Share one per table within a process: its commits then take turns and never race. */
@@ -150,15 +152,15 @@ export class DeltaLog {
    */
   prepare(request: CommitRequest & { base: Snapshot }): PreparedCommit {
     const draft = this.draft(request, request.base, randomUUID());
-    const release = this.folder.store.prepare?.(this.folder.commitLocation(request.base.version + 1), draft.bytes);
-    return { commit: () => this.commitFrom(request, draft), release: () => release?.() };
+    const pending = this.folder.store.beginPut(this.folder.commitLocation(request.base.version + 1), draft.bytes);
+    return { commit: () => this.commitFrom(request, { ...draft, pending }), release: () => pending.discard() };
   }
 
-  /** `onBase` is the commit as it would follow the request's `base`. */
-  private async commitFrom(request: CommitRequest, onBase?: Draft): Promise<CommitOutcome> {
+  /** `prepared` is the commit as it would follow the request's `base`. */
+  private async commitFrom(request: CommitRequest, prepared?: Draft): Promise<CommitOutcome> {
     checkRequest(request, this.name);
     const { head } = this;
-    const txnId = onBase?.txnId ?? randomUUID();
+    const txnId = prepared?.txnId ?? randomUUID();
     let checked = request.base;
     const attempt = async (): Promise<CommitOutcome | undefined> => {
       const isBehind = (head.snapshot?.version ?? -1) < (checked?.version ?? Infinity);
@@ -170,14 +172,16 @@ export class DeltaLog {
       if (conflict) return conflict;
       checked = current;
       const version = (current?.version ?? -1) + 1;
-      const { actions, bytes } = onBase && current === request.base ? onBase : this.draft(request, current, txnId);
-      if (await this.claim(version, bytes)) return { kind: 'committed', snapshot: head.advance(actions, bytes) };
+      const draft = prepared && current === request.base ? prepared : this.draft(request, current, txnId);
+      if (await this.claim(version, draft))
+        return { kind: 'committed', snapshot: head.advance(draft.actions, draft.bytes) };
       await head.refresh();
       if (head.snapshot !== current) return undefined;
       const message = `Version ${version} of ${this.name} is taken, but cannot be read yet`;
       throw new SiltError('transient', 'STORAGE_FAILED', message);
     };
-    // Not bounded: each lost race is another writer's progress, and appends must never fail against one another.
+    // The retries are not bounded. Each lost race means that another writer made progress, and concurrent appends must
+    // never fail.
     for (;;) {
       const outcome = await this.takeTurn(attempt);
       if (outcome?.kind === 'committed' && this.options.maintenance !== 'manual') this.maintenance.schedule();
@@ -240,11 +244,11 @@ export class DeltaLog {
    * Writes a commit file, and returns true if the version is ours. A put can fail or report `exists` although its bytes
    * were written, so in both cases the file is read back and compared.
    */
-  private async claim(version: number, bytes: Buffer): Promise<boolean> {
+  private async claim(version: number, { bytes, pending }: Draft): Promise<boolean> {
     const { store } = this.folder;
     const location = this.folder.commitLocation(version);
     try {
-      if ((await store.put(location, bytes, 'absent')) === 'written') return true;
+      if ((await (pending?.publish() ?? store.put(location, bytes, 'absent'))) === 'written') return true;
     } catch (error) {
       const found = await readIfExists(store, location).catch(() => undefined);
       if (!found) throw error;

@@ -44,10 +44,6 @@ export class LakeStore implements Store {
     return this.forWriting(location).put(location, bytes, mode);
   }
 
-  prepare(): () => void {
-    return () => undefined;
-  }
-
   beginPut(location: Location, bytes: Uint8Array): PendingPut {
     try {
       return this.forWriting(location).beginPut(location, bytes);

@@ -72,11 +72,6 @@ export interface Store {
     mode: 'absent' | 'replace',
   ): Promise<'written' | 'exists'>;
   /**
-   * A hint that `put` will follow with these very bytes, so that they can be synced meanwhile. Nothing shows at the
-   * location before that `put`. It never fails, and gives what to call once the `put` is made or will not be.
-   */
-  prepare?(location: Location, bytes: Uint8Array): () => void;
-  /**
    * Begins a put-if-absent that the caller may not finish yet, so that a disk can sync the bytes in the meantime. This
    * call never throws: `publish` reports any failure.
    */
