@@ -7,7 +7,7 @@ import { aliased, column, ident, sql, type DuckSql, type Relation } from '../rel
 import type { Location, Store } from '../storage/store.js';
 import { copyToParquet, type CopySettings } from './copy.js';
 import { readParquet } from './read.js';
-import { encodeLite, liteCanWrite, MAX_LITE_VALUES } from './small-writer.js';
+import { encodeLite, liteCanWrite } from './small-writer.js';
 
 /** How many requests to a store run at once. */
 export const STORE_CONCURRENCY = 16;
@@ -21,7 +21,7 @@ export interface WriteOptions extends Pick<CopySettings, 'rowGroupRows' | 'maxDi
 /** Writes rows to one local Parquet file under the schema's names, and returns their number. It does not sync the file. */
 export async function writeParquet(job: Job, set: RowSet, path: string, options?: WriteOptions): Promise<number> {
   const { schema } = set;
-  if (!options && !isRelation(set) && liteCanWrite(schema) && set.rows.length * schema.length <= MAX_LITE_VALUES) {
+  if (!options && !isRelation(set) && liteCanWrite(schema, set.rows)) {
     writeLocal(path, await encodeLite(schema, set.rows));
     return set.rows.length;
   }

@@ -22,7 +22,7 @@ function plainShape(target: Target): FileShape | undefined {
   const { metadata } = target;
   if (!shapes.has(metadata)) {
     const shape = shapeOf(target);
-    const isPlain = mappingMode(target) === 'none' && liteCanWrite(shape.stored) && !hasExpressions(metadata);
+    const isPlain = mappingMode(target) === 'none' && liteCanWrite(shape.stored, []) && !hasExpressions(metadata);
     shapes.set(metadata, isPlain ? shape : undefined);
   }
   return shapes.get(metadata);
@@ -56,7 +56,7 @@ export function asSmallBatch(target: Target, sets: readonly RowSet[], carry: num
       else batch.broken.push({ ...notNull(own[missing].name), row, carried: input.slice(given.length) });
     }
   }
-  return batch;
+  return liteCanWrite(shape.stored, batch.rows, shape.storedIndices) ? batch : undefined;
 }
 
 /** Where each of the table's columns stands in the rows; undefined if one needs a cast. */
