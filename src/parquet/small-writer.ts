@@ -4,8 +4,8 @@ import { lazy } from '../core/async.js';
 import type { DataType, Schema } from '../core/types.js';
 import type { Row, Value } from '../core/values.js';
 
-/** Above this many values, DuckDB writes a batch sooner than parquetjs-lite does, and makes a smaller file. */
-export const MAX_LITE_VALUES = 20_000;
+/** Above this many values, DuckDB writes a batch sooner than parquetjs-lite does (measured with 7 columns). */
+export const MAX_LITE_VALUES = 2000;
 /** Below this many rows, compression saves less than a disk block. */
 const MIN_COMPRESSED_ROWS = 256;
 
