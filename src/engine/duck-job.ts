@@ -12,8 +12,7 @@ import type { Database } from './database.js';
 import { isRelation, type Job, type RowSet } from './job.js';
 import type { Scratch } from './scratch.js';
 
-const readVectors = lazy(() => import('./read-vectors.js'));
-const writeVectors = lazy(() => import('./write-vectors.js'));
+const vectors = lazy(() => import('./vectors.js'));
 
 /** DuckDB's vector size. */
 const CHUNK_ROWS = 2048;
@@ -47,7 +46,7 @@ export class DuckJob implements Job {
       for (let at = 0; at < set.rows.length; at += CHUNK_ROWS) yield set.rows.slice(at, at + CHUNK_ROWS);
       return;
     }
-    const { chunkReader } = await readVectors();
+    const { chunkReader } = await vectors();
     const result = await this.call(async (connection) => (this.streaming = await connection.stream(set.sql)));
     try {
       const read = chunkReader(set.schema, result.columnTypes());
@@ -66,7 +65,7 @@ export class DuckJob implements Job {
 
   async collect(set: RowSet): Promise<Row[]> {
     if (!isRelation(set)) return [...set.rows];
-    const { chunkReader } = await readVectors();
+    const { chunkReader } = await vectors();
     const result = await this.call((connection) => connection.run(set.sql));
     try {
       const read = chunkReader(set.schema, result.columnTypes());
@@ -91,7 +90,7 @@ export class DuckJob implements Job {
   }
 
   async load(schema: Schema, chunks: AsyncIterable<readonly Row[]> | Iterable<readonly Row[]>): Promise<Relation> {
-    const { chunkWriter } = await writeVectors();
+    const { chunkWriter } = await vectors();
     const table = this.newTable();
     const columns = schema.map(({ type }, i) => sql`${column(i)} ${duckType(type)}`);
     const appender = await this.call(async (connection) => {

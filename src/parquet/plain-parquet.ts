@@ -45,14 +45,12 @@ export class PlainParquetFile {
   }
 
   finish(): void {
-    const leaves = this.types.map(
-      (type, index): SchemaElement => ({
-        name: `c${index}`,
-        type,
-        converted_type: type === 'BYTE_ARRAY' ? 'UTF8' : undefined,
-        repetition_type: 'OPTIONAL',
-      }),
-    );
+    const leaves = this.types.map((type, index): SchemaElement => ({
+      name: `c${index}`,
+      type,
+      converted_type: type === 'BYTE_ARRAY' ? 'UTF8' : undefined,
+      repetition_type: 'OPTIONAL',
+    }));
     const footer = new ByteWriter();
     writeMetadata(footer, {
       version: 2,

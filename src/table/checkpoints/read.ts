@@ -10,8 +10,8 @@ import { ident, joinSql, sql, text, type DuckSql } from '../../relation/relation
 const FEW_ACTIONS = ['protocol', 'metaData', 'txn', 'domainMetadata', 'sidecar'];
 const RARE_FIELDS = ['tags', 'deletionVector', 'baseRowId', 'defaultRowCommitVersion', 'clusteringProvider'];
 
-const ADD_COLUMNS: Schema = [STRING, STRING, DOUBLE, DOUBLE, STRING, STRING].map((type, i) => field(`a${i}`, type));
-type AddRow = [string, string | null, number, number | null, string | null, string | null];
+const ADD_COLUMNS: Schema = [STRING, DOUBLE, DOUBLE, STRING].map((type, i) => field(`a${i}`, type));
+type AddRow = [string, number, number | null, string | null];
 
 const childOf = (node: ParquetNode, name: string): ParquetNode | undefined =>
   node.children.find((each) => each.name === name);
@@ -44,30 +44,35 @@ async function readFewActions(job: Job, from: DuckSql, layout: ParquetNode, acti
   return Number(count);
 }
 
-/** A table may have millions, so the fields that every file has come as columns, and only the others as JSON. */
+/**
+ * A table may have millions of add actions, so only their rare fields are parsed as JSON. Each string that DuckDB returns
+ * costs a native call, so the path, partition values and statistics come as one, separated by NUL, which none can hold.
+ */
 async function readAdds(job: Job, from: DuckSql, add: ParquetNode, adds: AddFile[]): Promise<void> {
   const part = (name: string): DuckSql => (childOf(add, name) ? sql`"add".${ident(name)}` : sql`NULL`);
   const parsed = childOf(add, 'stats_parsed');
   const rare = RARE_FIELDS.map((name) => sql`${ident(name)}: ${part(name)}`);
   const anyRare = RARE_FIELDS.map((name) => sql`${part(name)} IS NOT NULL`);
-  const query = sql`SELECT ${part('path')}, CAST(to_json(${part('partitionValues')}) AS VARCHAR),
+  const partitionJson = sql`coalesce(CAST(to_json(${part('partitionValues')}) AS VARCHAR), '{}')`;
+  const parsedJson = parsed ? statsJson(part('stats_parsed'), parsed) : sql`NULL`;
+  const query = sql`SELECT
+      concat_ws(chr(0), ${part('path')}, ${partitionJson}, coalesce(CAST(${part('stats')} AS VARCHAR), ${parsedJson})),
       CAST(${part('size')} AS DOUBLE), CAST(${part('modificationTime')} AS DOUBLE),
-      coalesce(CAST(${part('stats')} AS VARCHAR), ${parsed ? statsJson(part('stats_parsed'), parsed) : sql`NULL`}),
       CASE WHEN ${joinSql(anyRare, sql` OR `)} THEN CAST(to_json({${rare}}) AS VARCHAR) END
     FROM ${from} WHERE ${part('path')} IS NOT NULL`;
-  const partitions = new Map<string | null, PartitionValues>([[null, {}]]);
+  const partitions = new Map<string, PartitionValues>();
   for await (const rows of job.stream({ schema: ADD_COLUMNS, sql: query })) {
-    for (const [path, partition, size, modificationTime, stats, others] of rows as AddRow[]) {
+    for (const [texts, size, modificationTime, others] of rows as AddRow[]) {
+      const [path, partition, stats] = texts.split('\0');
       let partitionValues = partitions.get(partition);
-      if (!partitionValues)
-        partitions.set(partition, (partitionValues = JSON.parse(partition as string) as PartitionValues));
+      if (!partitionValues) partitions.set(partition, (partitionValues = JSON.parse(partition) as PartitionValues));
       const file = {
         path,
         partitionValues,
         size,
         modificationTime: modificationTime ?? 0,
         dataChange: false,
-        stats: stats ?? undefined,
+        stats,
       };
       adds.push(others === null && size !== null ? file : readAdd({ ...file, ...JSON.parse(others ?? '{}') }));
     }
