@@ -40,10 +40,11 @@ export function chunkReader(schema: Schema, actual: readonly DuckDBType[]): (chu
   const readers = schema.map(({ type }, i) => valueReader(type, actual[i]));
   const types = actual.map((type) => accessType(type, duck.BLOB));
   return (chunk) => {
-    const rows = Array.from({ length: chunk.rowCount }, () => new Array<Value>(schema.length).fill(null));
+    const rows = new Array<Row>(chunk.rowCount);
+    for (let i = 0; i < rows.length; i++) rows[i] = new Array<Value>(schema.length);
     readers.forEach((read, column) => {
       const { kind } = schema[column].type;
-      if (kind === 'void') return;
+      if (kind === 'void') return rows.forEach((row) => (row[column] = null));
       const vector = vectorOf(chunk, column, types[column]);
       const isText = kind === 'string' && vector instanceof duck.DuckDBBlobVector;
       for (let i = 0; i < rows.length; i++) rows[i][column] = isText ? textAt(vector, i) : read(vector.getItem(i));

@@ -56,23 +56,25 @@ async function readAdds(job: Job, from: DuckSql, add: ParquetNode, adds: AddFile
   const partitionJson = sql`coalesce(CAST(to_json(${part('partitionValues')}) AS VARCHAR), '{}')`;
   const parsedJson = parsed ? statsJson(part('stats_parsed'), parsed) : sql`NULL`;
   const query = sql`SELECT
-      concat_ws(chr(0), ${part('path')}, ${partitionJson}, coalesce(CAST(${part('stats')} AS VARCHAR), ${parsedJson})),
+      concat_ws(chr(0), ${part('path')}, ${partitionJson}, coalesce(CAST(${part('stats')} AS VARCHAR), ${parsedJson}, '')),
       CAST(${part('size')} AS DOUBLE), CAST(${part('modificationTime')} AS DOUBLE),
       CASE WHEN ${joinSql(anyRare, sql` OR `)} THEN CAST(to_json({${rare}}) AS VARCHAR) END
     FROM ${from} WHERE ${part('path')} IS NOT NULL`;
   const partitions = new Map<string, PartitionValues>();
   for await (const rows of job.stream({ schema: ADD_COLUMNS, sql: query })) {
     for (const [texts, size, modificationTime, others] of rows as AddRow[]) {
-      const [path, partition, stats] = texts.split('\0');
+      const pathEnd = texts.indexOf('\0');
+      const partitionEnd = texts.indexOf('\0', pathEnd + 1);
+      const partition = texts.slice(pathEnd + 1, partitionEnd);
       let partitionValues = partitions.get(partition);
       if (!partitionValues) partitions.set(partition, (partitionValues = JSON.parse(partition) as PartitionValues));
       const file = {
-        path,
+        path: texts.slice(0, pathEnd),
         partitionValues,
         size,
         modificationTime: modificationTime ?? 0,
         dataChange: false,
-        stats,
+        stats: texts.slice(partitionEnd + 1) || undefined,
       };
       adds.push(others === null && size !== null ? file : readAdd({ ...file, ...JSON.parse(others ?? '{}') }));
     }
