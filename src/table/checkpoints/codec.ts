@@ -1,19 +1,19 @@
 import { createReadStream, statSync } from 'node:fs';
 import { messageOf, SiltError } from '../../core/errors.js';
-import { field, STRING, type Schema } from '../../core/types.js';
+import { field, fieldIndex, STRING, type Schema } from '../../core/types.js';
 import { damagedLogFile, readRemove } from '../../delta/action-json.js';
 import { noActions, type Actions, type RemoveFile } from '../../delta/actions.js';
 import type { CarriedTombstones, CheckpointCodec, CheckpointContent } from '../../delta/checkpoint-codec.js';
-import { as, NULL } from '../../dialect/semantics/emit.js';
 import type { Engine, Job } from '../../engine/job.js';
 import { borrowAll, writeParquet } from '../../parquet/files.js';
 import { readParquet } from '../../parquet/read.js';
-import { sql, type Relation } from '../../relation/relation.js';
+import { column, nullOf, sql, type Relation } from '../../relation/relation.js';
+import { project } from '../../relation/select.js';
 import type { Location, Store } from '../../storage/store.js';
 import { readCheckpointFiles } from './read.js';
-import { checkpointRows, checkpointSchema, REMOVE } from './schema.js';
+import { addColumn, addRows, OTHER_COLUMNS, otherRows, REMOVE } from './schema.js';
 
-/** Log checkpoints through DuckDB. */
+/** Reads and writes log checkpoints with DuckDB, so that the Delta log code needs no Parquet library. */
 export class ParquetCheckpoints implements CheckpointCodec {
   constructor(
     private readonly engine: Engine,
@@ -22,7 +22,7 @@ export class ParquetCheckpoints implements CheckpointCodec {
   ) {}
 
   read(files: readonly Location[]): Promise<{ actions: Actions; count: number }> {
-    // A stream may be waiting for this, so it does not queue behind queries.
+    // A stream may be waiting for the table, so the read runs as a stream's job and does not queue behind queries.
     return this.engine.withJob({ kind: 'stream' }, async (job) => {
       const actions = noActions();
       const count = await this.decoding(files, async () =>
@@ -46,9 +46,14 @@ export class ParquetCheckpoints implements CheckpointCodec {
 
   write(target: Location, content: CheckpointContent): Promise<{ count: number; bytes: number; written: boolean }> {
     return this.engine.withJob({ kind: 'maintenance' }, async (job) => {
-      const schema = checkpointSchema(content);
+      const add = addColumn(content);
+      const schema = [add, ...OTHER_COLUMNS];
       const path = job.scratchPath('parquet');
-      const parts = [await job.load(schema, checkpointRows(content, schema))];
+      // Add actions are most of the rows. Loading them apart saves writing a null for every field of the other actions.
+      const parts = [
+        withNullColumns(await job.load(OTHER_COLUMNS, otherRows(content)), schema),
+        withNullColumns(await job.load([add], addRows(content, add)), schema),
+      ];
       const { carried } = content;
       if (carried.files.length > 0)
         parts.push(await this.decoding(carried.files, () => this.carry(job, carried, schema)));
@@ -58,7 +63,7 @@ export class ParquetCheckpoints implements CheckpointCodec {
     });
   }
 
-  /** By tag: a table that is dropped and made again has other checkpoints under the same names. */
+  /** Files are borrowed with their tags, because a table that is dropped and created again reuses the names. */
   private async borrow(job: Job, files: readonly Location[]): Promise<string[]> {
     const entries = await Promise.all(files.map((file) => this.store.stat(file, { filesOnly: true })));
     const tagged = files.map((location, i) => ({ location, size: entries[i]?.size, tag: entries[i]?.tag }));
@@ -71,20 +76,18 @@ export class ParquetCheckpoints implements CheckpointCodec {
     return { schema, sql: sql`SELECT r FROM (${query}) AS t(r) WHERE ${isKept}` };
   }
 
+  /** Selects the tombstones of the previous checkpoint that have not expired and that no later action replaces. */
   private async carry(job: Job, { files, sinceMs, superseded }: CarriedTombstones, schema: Schema): Promise<Relation> {
     const stored = await this.storedTombstones(job, files, sinceMs);
     const keys = await job.load([field('key', STRING)], [Array.from(superseded, (key) => [key])]);
-    // The same text as `fileKey`.
+    // This SQL must build the same text as the function `fileKey`, from which the superseded keys come.
     const key = sql`concat(coalesce(TRY(url_decode(r.path)), r.path), chr(0) || r.deletionVector.storageType
       || r.deletionVector.pathOrInlineDv || '@' || coalesce(CAST(r.deletionVector."offset" AS VARCHAR), ''))`;
-    const columns = schema.map(({ name, type }) => (name === 'remove' ? sql`r` : as(NULL, type)));
-    return {
-      schema,
-      sql: sql`SELECT ${columns} FROM (${stored.sql}) ANTI JOIN (${keys.sql}) AS newer(key) ON key = ${key}`,
-    };
+    const kept = sql`SELECT r FROM (${stored.sql}) ANTI JOIN (${keys.sql}) AS newer(key) ON key = ${key}`;
+    return withNullColumns({ schema: stored.schema, sql: kept }, schema);
   }
 
-  /** Whatever is wrong with the content, as opposed to the storage or the engine, means that the file is damaged. */
+  /** Reports any fault in the files' content as a damaged log file. Failures of storage or the engine pass through. */
   private async decoding<T>(files: readonly Location[], decode: () => Promise<T>): Promise<T> {
     try {
       return await decode();
@@ -93,6 +96,15 @@ export class ParquetCheckpoints implements CheckpointCodec {
       throw damagedLogFile(this.display(files[0]), messageOf(error), error);
     }
   }
+}
+
+/** Extends rows to `schema`, with null in each column that they lack. */
+function withNullColumns(rows: Relation, schema: Schema): Relation {
+  const values = schema.map(({ name, type }) => {
+    const index = fieldIndex(rows.schema, name);
+    return index < 0 ? nullOf(type) : column(index);
+  });
+  return project(rows, schema, values);
 }
 
 /** Opens the file only once it is read, so that a put that fails early leaves nothing open. */

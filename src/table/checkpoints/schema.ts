@@ -1,7 +1,7 @@
-/** The columns of a classic log checkpoint, and actions as rows of them. */
+/** Defines the columns of a classic log checkpoint, and turns actions into its rows. */
 import { parse } from 'lossless-json';
 import { parseSchema } from '../../core/ddl.js';
-import { field, structOf, type DataType, type Schema, type StructType } from '../../core/types.js';
+import { field, structOf, type DataType, type Field, type Schema, type StructType } from '../../core/types.js';
 import type { Row, Value } from '../../core/values.js';
 import type { AddFile } from '../../delta/actions.js';
 import type { CheckpointContent } from '../../delta/checkpoint-codec.js';
@@ -30,37 +30,49 @@ const OTHERS = Object.entries({
 
 const CHUNK_ROWS = 2048;
 
-export function checkpointSchema({ parsed }: CheckpointContent): Schema {
+/** Every column of a checkpoint but `add`. Each row has a value in one column only. */
+export const OTHER_COLUMNS: Schema = [field('remove', REMOVE), ...OTHERS];
+
+/** The `add` column, with typed statistics and partition values if the table asks for them. */
+export function addColumn({ parsed }: CheckpointContent): Field {
   const typed = Object.entries({ stats_parsed: parsed?.stats, partitionValues_parsed: parsed?.partitionValues });
   const more = typed.flatMap(([name, fields]) => (fields?.length ? field(name, structOf(fields)) : []));
-  return [field('add', structOf([...ADD.fields, ...more])), field('remove', REMOVE), ...OTHERS];
+  return field('add', structOf([...ADD.fields, ...more]));
 }
 
-/** The actions in memory as rows of `checkpointSchema`, a few at a time. */
-export function* checkpointRows(content: CheckpointContent, schema: Schema): Iterable<Row[]> {
-  const { protocol, metadata, txns, domains, adds, removes } = content.actions;
-  function* rows<T>(
-    name: string,
-    actions: readonly T[],
-    spell: (action: T) => unknown = (each) => each,
-  ): Iterable<Row[]> {
-    for (let at = 0; at < actions.length; at += CHUNK_ROWS) {
-      yield actions
-        .slice(at, at + CHUNK_ROWS)
-        .map((action) => schema.map((each) => (each.name === name ? toValue(each.type, spell(action)) : null)));
-    }
-  }
-  yield* rows('protocol', [protocol]);
-  yield* rows('metaData', [metadata]);
-  yield* rows('txn', txns, (txn) => ({ ...txn, version: txn.exactVersion ?? txn.version }));
-  yield* rows('domainMetadata', domains);
-  yield* rows('add', adds, (file) => ({
+/** The add actions as chunks of rows whose only column is `add`. */
+export function addRows({ actions, statsAsJson, parsed }: CheckpointContent, add: Field): Iterable<Row[]> {
+  return rowsOf([add], 'add', actions.adds, (file) => ({
     ...file,
     dataChange: false,
-    stats: content.statsAsJson ? file.stats : undefined,
-    ...(content.parsed && parsedFields(file)),
+    stats: statsAsJson ? file.stats : undefined,
+    ...(parsed && parsedFields(file)),
   }));
-  yield* rows('remove', removes, (file) => ({ ...file, dataChange: false }));
+}
+
+/** All other actions as chunks of rows of `OTHER_COLUMNS`. */
+export function* otherRows({ actions }: CheckpointContent): Iterable<Row[]> {
+  const { protocol, metadata, txns, domains, removes } = actions;
+  yield [
+    ...rowsOf(OTHER_COLUMNS, 'protocol', [protocol]),
+    ...rowsOf(OTHER_COLUMNS, 'metaData', [metadata]),
+    ...rowsOf(OTHER_COLUMNS, 'txn', txns, (txn) => ({ ...txn, version: txn.exactVersion ?? txn.version })),
+    ...rowsOf(OTHER_COLUMNS, 'domainMetadata', domains),
+  ].flat();
+  yield* rowsOf(OTHER_COLUMNS, 'remove', removes, (file) => ({ ...file, dataChange: false }));
+}
+
+function* rowsOf<T>(
+  schema: Schema,
+  name: string,
+  actions: readonly T[],
+  toJson: (action: T) => unknown = (each) => each,
+): Iterable<Row[]> {
+  for (let at = 0; at < actions.length; at += CHUNK_ROWS) {
+    yield actions
+      .slice(at, at + CHUNK_ROWS)
+      .map((action) => schema.map((each) => (each.name === name ? toValue(each.type, toJson(action)) : null)));
+  }
 }
 
 function parsedFields({ stats, partitionValues }: AddFile): object {
@@ -74,7 +86,7 @@ function parsedFields({ stats, partitionValues }: AddFile): object {
   }
 }
 
-/** A statistic that is not of its column's type becomes null, which only costs skipping. */
+/** A statistic that does not fit its column's type becomes null, which at worst keeps a file from being skipped. */
 function toValue(type: DataType, json: unknown): Value {
   if (json == null) return null;
   switch (type.kind) {
