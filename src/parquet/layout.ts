@@ -1,1 +1,0 @@
-export { readLayouts } from './footer.js';
