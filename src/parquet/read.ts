@@ -3,7 +3,8 @@ import { SiltError } from '../core/errors.js';
 import { field, INTEGER, isNested, LONG, sameName, type DataType, type Field, type Schema } from '../core/types.js';
 import { pathList, plainPath } from '../engine/file-list.js';
 import type { Job } from '../engine/job.js';
-import { column, duckType, ident, sql, text, type DuckSql, type Relation } from '../relation/relation.js';
+import { rebuildList, rebuildMap, rebuildStruct } from '../relation/fit.js';
+import { column, duckType, fieldAt, nullOf, sql, text, type DuckSql, type Relation } from '../relation/relation.js';
 import { unionAll } from '../relation/union.js';
 import { readLayouts, type ParquetNode } from './footer.js';
 
@@ -124,7 +125,7 @@ class Conformer {
         typeof key === 'number' ? id === key : sameName(name, key),
       );
       const node = parent.children[index];
-      if (!node || each.type.kind === 'void') return { sql: sql`CAST(NULL AS ${duckType(each.type)})`, direct: false };
+      if (!node || each.type.kind === 'void') return { sql: nullOf(each.type), direct: false };
       const value = this.value(access(node, index), node, each.type, depth);
       return { sql: value.sql, direct: value.direct && index === position && node.name === each.name };
     });
@@ -145,23 +146,24 @@ class Conformer {
     switch (type.kind) {
       case 'struct': {
         if (node.children.length === 0 || node.annotation !== null) return undefined;
-        const access = (_: ParquetNode, i: number): DuckSql => sql`struct_extract_at(${source}, ${i + 1})`;
+        const access = (_: ParquetNode, i: number): DuckSql => fieldAt(source, i);
         const fields = this.fields(type.fields, node, access, depth);
         if (fields.length === node.children.length && fields.every((each) => each.direct)) return source;
-        const packed = fields.map((each, i) => sql`${ident(type.fields[i].name)} := ${each.sql}`);
-        return sql`CASE WHEN ${source} IS NOT NULL THEN struct_pack(${packed}) END`;
+        return rebuildStruct(
+          source,
+          type.fields,
+          fields.map((each) => each.sql),
+        );
       }
       case 'array': {
         const element = this.value(item, elementOf(node), type.element, depth + 1);
-        return element.direct ? source : sql`list_transform(${source}, lambda ${item}: ${element.sql})`;
+        return element.direct ? source : rebuildList(source, item, element.sql);
       }
       case 'map': {
         const [keys, values] = node.children[0]?.children ?? [];
         const key = this.value(sql`struct_extract(${item}, 'key')`, keys, type.key, depth + 1);
         const value = this.value(sql`struct_extract(${item}, 'value')`, values, type.value, depth + 1);
-        if (key.direct && value.direct) return source;
-        const entry = sql`{key: ${key.sql}, value: ${value.sql}}`;
-        return sql`map_from_entries(list_transform(map_entries(${source}), lambda ${item}: ${entry}))`;
+        return key.direct && value.direct ? source : rebuildMap(source, item, key.sql, value.sql);
       }
       default:
         if (node.children.length > 0 || node.repeated) return undefined;

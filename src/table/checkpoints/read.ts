@@ -1,11 +1,11 @@
 import { arrayOf, field, LONG, STRING, DOUBLE, type Schema } from '../../core/types.js';
 import { readAction, readAdd } from '../../delta/action-json.js';
 import type { Actions, AddFile, PartitionValues } from '../../delta/actions.js';
-import { as, cases, fieldAt } from '../../dialect/semantics/emit.js';
+import { as, cases } from '../../dialect/semantics/emit.js';
 import { fileList } from '../../engine/file-list.js';
 import type { Job } from '../../engine/job.js';
 import { readLayouts, type ParquetNode } from '../../parquet/footer.js';
-import { ident, joinSql, sql, text, type DuckSql } from '../../relation/relation.js';
+import { fieldAt, ident, joinSql, sql, text, type DuckSql } from '../../relation/relation.js';
 
 const FEW_ACTIONS = ['protocol', 'metaData', 'txn', 'domainMetadata', 'sidecar'];
 const RARE_FIELDS = ['tags', 'deletionVector', 'baseRowId', 'defaultRowCommitVersion', 'clusteringProvider'];

@@ -2,8 +2,8 @@ import { SiltError } from '../../core/errors.js';
 import { findField, type Schema } from '../../core/types.js';
 import type { Metadata } from '../../delta/actions.js';
 import { formatSchema, schemaOf } from '../../delta/schema.js';
-import { as, NULL } from '../../dialect/semantics/emit.js';
-import { aliased, column, sql, type DuckSql, type Relation } from '../../relation/relation.js';
+import { column, nullOf, sql, type DuckSql, type Relation } from '../../relation/relation.js';
+import { project } from '../../relation/select.js';
 import { defaultOf, generationOf, HIGH_WATER_MARK, identityOf } from '../columns.js';
 import { assertKnown, conformField } from './conform.js';
 import { asStored, generatedValue, translateStored } from './rules.js';
@@ -34,9 +34,9 @@ export async function complete(metadata: Metadata, rows: Relation, options: Comp
     }
     if (identity) value ??= sql`${identity.next} + (row_number() OVER () - 1) * ${identity.step}`;
     if (fallback !== undefined) value ??= await translateStored(fallback, each.type, [], `the default of ${each.name}`);
-    values.push(asStored(metadata, each, value ?? as(NULL, each.type)));
+    values.push(asStored(metadata, each, value ?? nullOf(each.type)));
   }
-  const filled = select(schema, [...values, ...trailing.map((_, i) => column(given.length + i))], rows);
+  const filled = project(rows, schema, [...values, ...trailing.map((_, i) => column(given.length + i))]);
 
   const generated = schema.map((_, index) => column(index));
   for (const [index, each] of own.entries()) {
@@ -45,11 +45,7 @@ export async function complete(metadata: Metadata, rows: Relation, options: Comp
     const value = await generatedValue(metadata, each, generation);
     generated[index] = options.lenient ? sql`TRY(${value})` : value;
   }
-  return generated.every((value, index) => value === column(index)) ? filled : select(schema, generated, filled);
-}
-
-export function select(schema: Schema, values: readonly DuckSql[], from: Relation): Relation {
-  return { schema, sql: sql`SELECT ${values.map((value, i) => sql`${value} AS r${i}`)} FROM ${aliased(from, sql`t`)}` };
+  return generated.every((value, index) => value === column(index)) ? filled : project(filled, schema, generated);
 }
 
 /** The metadata after `complete` has numbered `count` rows of `given`; the same object if it had nothing to number. */

@@ -8,10 +8,10 @@ import { encodePartition, parseValue } from '../../delta/partitions.js';
 import { targetFileBytes } from '../../delta/properties.js';
 import { schemaOf } from '../../delta/schema.js';
 import { encodeStats, hasBounds, type ColumnStats, type LeafColumn } from '../../delta/stats.js';
-import { fieldAt, mapList } from '../../dialect/semantics/emit.js';
 import type { Job } from '../../engine/job.js';
 import { copyToParquet } from '../../parquet/copy.js';
-import { aliased, column, duckType, ident, sql, type DuckSql, type Relation } from '../../relation/relation.js';
+import { renameFields } from '../../relation/fit.js';
+import { aliased, column, ident, sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import type { Table } from '../table.js';
 import type { Target } from '../target.js';
 import { publishFiles, shapeOf, uniqueName, type FileOptions, type FileShape, type NewFile } from './new-files.js';
@@ -85,7 +85,7 @@ function copyStatement(
   const columns = [
     ...shape.storedIndices.map((index, i) => {
       const { name, type } = shape.stored[i];
-      return sql`${renamed(column(index), own[index].type, type)} AS ${ident(name)}`;
+      return sql`${renameFields(column(index), own[index].type, type)} AS ${ident(name)}`;
     }),
     ...extra.map(({ name }, i) => sql`${column(own.length + i)} AS ${ident(name)}`),
     ...keys.columns,
@@ -99,23 +99,6 @@ function copyStatement(
     fieldIds: mode === 'none' ? undefined : fieldIds(shape.stored, mode),
     split: isSplit ? { filePrefix: uniqueName(options), partitionBy: keys.names, fileBytes } : undefined,
   });
-}
-
-/** A value with its struct fields renamed by position. DuckDB's cast would match them by name. */
-function renamed(value: DuckSql, from: DataType, to: DataType): DuckSql {
-  if (duckType(from) === duckType(to)) return value;
-  if (from.kind === 'array' && to.kind === 'array')
-    return mapList(value, (each) => renamed(each, from.element, to.element));
-  if (from.kind === 'map' && to.kind === 'map') {
-    const entry = (each: DuckSql): DuckSql =>
-      sql`{key: ${renamed(fieldAt(each, 0), from.key, to.key)}, value: ${renamed(fieldAt(each, 1), from.value, to.value)}}`;
-    return sql`map_from_entries(${mapList(sql`map_entries(${value})`, entry)})`;
-  }
-  if (from.kind !== 'struct' || to.kind !== 'struct') return value;
-  const fields = to.fields.map(
-    ({ name, type }, i) => sql`${ident(name)} := ${renamed(fieldAt(value, i), from.fields[i].type, type)}`,
-  );
-  return sql`(CASE WHEN ${value} IS NOT NULL THEN struct_pack(${fields}) END)`;
 }
 
 function fieldIds(fields: Schema, mode: MappingMode): DuckSql[] {

@@ -4,8 +4,8 @@ import { messageOf, SiltError } from '../../core/errors.js';
 import { BOOLEAN, type DataType, type Field, type Schema } from '../../core/types.js';
 import type { Metadata } from '../../delta/actions.js';
 import { allFields, schemaOf } from '../../delta/schema.js';
-import { fieldAt, filterList } from '../../dialect/semantics/emit.js';
-import { column, sql, type DuckSql } from '../../relation/relation.js';
+import { filterList } from '../../dialect/semantics/emit.js';
+import { column, fieldAt, sql, type DuckSql } from '../../relation/relation.js';
 import { generationOf, invariantOf, isFilledIn, maxLengthOf } from '../columns.js';
 
 // Most tables have no expressions, and start sooner without the translator.

@@ -3,8 +3,8 @@ import { field, INTEGER, type Schema } from '../../core/types.js';
 import { rowToJson, type Row } from '../../core/values.js';
 import { cases } from '../../dialect/semantics/emit.js';
 import type { Job } from '../../engine/job.js';
-import { allOf, aliased, column, sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
-import { select } from './complete.js';
+import { allOf, column, sql, text, type Relation } from '../../relation/relation.js';
+import { firstColumns, where, withColumns } from '../../relation/select.js';
 import type { Rule } from './rules.js';
 
 export interface BrokenRow {
@@ -48,9 +48,8 @@ export async function report(
 /** The same rows, but reading them fails at the first that breaks a rule. That costs next to nothing when none does. */
 export function guarded(rows: Relation, rules: readonly Rule[]): Relation {
   if (rules.length === 0) return rows;
-  const fine = allOf(rules.map(({ holds }) => sql`(${holds})`));
-  const guard = sql`CASE WHEN ${fine} THEN true ELSE error(${text(MARK)}) END`;
-  return { schema: rows.schema, sql: sql`SELECT * FROM ${aliased(rows, sql`t`)} WHERE ${guard}` };
+  const allHold = allOf(rules.map(({ holds }) => sql`(${holds})`));
+  return where(rows, sql`CASE WHEN ${allHold} THEN true ELSE error(${text(MARK)}) END`);
 }
 
 export function isGuardFailure(error: unknown): boolean {
@@ -64,18 +63,14 @@ export async function sift(
   rules: readonly Rule[],
   take: (broken: { rule: Rule; row: Row }[]) => Promise<void>,
 ): Promise<Relation> {
-  const columns = rows.schema.map((_, index) => column(index));
-  const verdict = column(columns.length);
+  const ruleIndex = column(rows.schema.length);
   const firstBroken = cases(rules.map(({ holds }, index) => [sql`TRY(${holds}) IS NOT TRUE`, sql`${index}`]));
-  const judged = await job.materialize(
-    select([...rows.schema, field('rule', INTEGER)], [...columns, firstBroken], rows),
-  );
-  const where = (condition: DuckSql): DuckSql => sql`FROM ${aliased(judged, sql`t`)} WHERE ${verdict} ${condition}`;
-  const broken = await job.materialize({ schema: judged.schema, sql: sql`SELECT * ${where(sql`IS NOT NULL`)}` });
+  const checked = await job.materialize(withColumns(rows, [field('rule', INTEGER)], [firstBroken]));
+  const broken = await job.materialize(where(checked, sql`${ruleIndex} IS NOT NULL`));
   for (let offset = 0, full = true; full; offset += PAGE_ROWS) {
     const page = await job.collect({ ...broken, sql: sql`${broken.sql} LIMIT ${PAGE_ROWS} OFFSET ${offset}` });
     await take(page.map((row) => ({ rule: rules[row.at(-1) as number], row: row.slice(0, -1) })));
     full = page.length === PAGE_ROWS;
   }
-  return { schema: rows.schema, sql: sql`SELECT ${columns} ${where(sql`IS NULL`)}` };
+  return firstColumns(where(checked, sql`${ruleIndex} IS NULL`), rows.schema.length);
 }
