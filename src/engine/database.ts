@@ -7,7 +7,7 @@ import type { Scratch } from './scratch.js';
 export interface DatabaseOptions {
   memoryBytes: number;
   threads: number;
-  /** A call takes one of each, in this order. */
+  /** Each DuckDB call holds one permit of every semaphore, acquired in this order. */
   slots: readonly Semaphore[];
   scratch: Scratch;
   settings?: Record<string, string>;
@@ -18,16 +18,16 @@ const SETTINGS = {
   autoload_known_extensions: 'false',
   allow_community_extensions: 'false',
   allow_persistent_secrets: 'false',
-  // It would fill the memory limit with bytes that the operating system caches anyway.
+  // DuckDB's file cache would use up the memory limit on bytes that the operating system caches anyway.
   enable_external_file_cache: 'false',
-  // A daemon gives back what a large batch took, and does not keep it for the next.
+  // Low thresholds make DuckDB return memory to the system after a large batch, instead of keeping it.
   allocator_flush_threshold: '16MiB',
   allocator_bulk_deallocation_flush_threshold: '32MiB',
-  // Nothing lasts in this database, so one statement's internal error need not fail all later ones.
+  // This database holds no lasting data, so an internal error in one statement need not fail all later ones.
   disable_database_invalidation: 'true',
 };
 
-/** An in-memory DuckDB instance, started at first need. */
+/** An in-memory DuckDB instance, which starts when the first job connects to it. */
 export class Database {
   private started?: DuckDBInstance;
   private readonly instance = lazy(() => this.start());
@@ -38,7 +38,7 @@ export class Database {
     return (await this.instance()).connect();
   }
 
-  /** Makes a DuckDB call when its turn comes. */
+  /** Runs a DuckDB call once a slot is free, and turns its failure into a SiltError. */
   call<T>(task: () => Promise<T>, signal: AbortSignal): Promise<T> {
     const gated = this.options.slots.reduceRight((inner, slots) => () => slots.run(inner, signal), task);
     return gated().catch((error: unknown) => {

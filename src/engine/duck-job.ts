@@ -14,17 +14,17 @@ import type { Scratch } from './scratch.js';
 
 const vectors = lazy(() => import('./vectors.js'));
 
-/** DuckDB's vector size. */
+/** A DuckDB data chunk holds at most this many rows. */
 const CHUNK_ROWS = 2048;
-/** A flush runs on the event loop, so it is kept short. */
+/** The appender's flush blocks the event loop, so it is called after this many rows to keep each one short. */
 const FLUSH_ROWS = 8 * CHUNK_ROWS;
-/** DuckDB forgets an interrupt that arrives before the statement starts, so it is repeated. */
+/** DuckDB forgets an interrupt that arrives before the statement starts, so the interrupt is repeated. */
 const INTERRUPT_EVERY_MS = 20;
 
 export class DuckJob implements Job {
   private connection?: DuckDBConnection;
   private controller?: AbortController;
-  private readonly turns = new Mutex();
+  private readonly mutex = new Mutex();
   private readonly cleanups: (() => void | Promise<void>)[] = [];
   private streaming?: DuckDBResult;
   private tables = 0;
@@ -53,7 +53,7 @@ export class DuckJob implements Job {
       const fetch = (): ReturnType<typeof result.fetchChunk> => this.call(() => result.fetchChunk(), result);
       for (let chunk = await fetch(); chunk && chunk.rowCount > 0;) {
         const current = chunk;
-        // DuckDB makes the next chunk while this one is decoded. No fetch is under way when the caller has its turn.
+        // DuckDB computes the next chunk while this one is decoded. Both finish before the caller gets the rows.
         const [next, rows] = await Promise.all([fetch(), nextTurn().then(() => read(current))]);
         chunk = next;
         yield rows;
@@ -97,9 +97,9 @@ export class DuckJob implements Job {
       (await connection.run(sql`CREATE TEMP TABLE ${table} (${columns})`)).closeSync();
       return connection.createAppender(table, 'main', 'temp');
     });
-    // The appender shares the connection, so it must not run while a statement does.
-    const inTurn = (step: () => void): Promise<void> =>
-      this.turns.run(async () => {
+    // The appender shares the connection, so it must not be used while a statement runs.
+    const exclusively = (step: () => void): Promise<void> =>
+      this.mutex.run(async () => {
         this.abortSignal().throwIfAborted();
         try {
           step();
@@ -114,16 +114,16 @@ export class DuckJob implements Job {
       for await (const rows of chunks) {
         for (let at = 0; at < rows.length; at += CHUNK_ROWS) {
           const part = rows.slice(at, at + CHUNK_ROWS);
-          await inTurn(() => write(part));
+          await exclusively(() => write(part));
           unflushed += part.length;
-          if (unflushed >= FLUSH_ROWS) await inTurn(() => appender.flushSync());
+          if (unflushed >= FLUSH_ROWS) await exclusively(() => appender.flushSync());
           unflushed %= FLUSH_ROWS;
           if (slice.over()) await slice.next();
         }
       }
-      await inTurn(() => appender.flushSync());
+      await exclusively(() => appender.flushSync());
     } finally {
-      await this.turns.run(async () => {
+      await this.mutex.run(async () => {
         appender.clear();
         appender.closeSync();
       });
@@ -134,7 +134,7 @@ export class DuckJob implements Job {
   async union(schema: Schema, sets: readonly RowSet[]): Promise<Relation> {
     const parts: Relation[] = [];
     let blocks: (readonly Row[])[] = [];
-    // Only neighbouring blocks share a table, which keeps the rows in order.
+    // Only adjacent blocks are loaded into one table, so that the rows keep their order.
     const loadBlocks = async (): Promise<void> => {
       if (blocks.length > 0) parts.push(await this.load(schema, [blocks.flat()]));
       blocks = [];
@@ -159,7 +159,7 @@ export class DuckJob implements Job {
     this.cleanups.push(cleanup);
   }
 
-  /** Interrupts what runs, and fails every later DuckDB call. */
+  /** Interrupts the running statement, and makes every later DuckDB call of this job fail. */
   cancel(reason: unknown): void {
     this.abortSignal();
     this.controller?.abort(reason);
@@ -169,7 +169,7 @@ export class DuckJob implements Job {
     this.closed = true;
     if (this.controller) {
       this.controller.abort();
-      await this.turns.run(async () => {
+      await this.mutex.run(async () => {
         this.endStream();
         this.connection?.disconnectSync();
       });
@@ -178,7 +178,7 @@ export class DuckJob implements Job {
       try {
         await cleanup();
       } catch (err) {
-        // The work is done or has its own error by now.
+        // The job has already succeeded or failed, and a failed cleanup must not change that outcome.
         this.logger.warn({ err }, 'could not clean up after a job');
       }
     }
@@ -189,13 +189,17 @@ export class DuckJob implements Job {
   }
 
   private endStream(): void {
-    // DuckDB's threads go on with a streamed query between fetches, and closing would block until they are done.
+    // DuckDB's threads keep running a streamed query between fetches. Without an interrupt, closing would wait for
+    // them.
     if (this.streaming) this.connection?.interrupt();
     this.streaming?.closeSync();
     this.streaming = undefined;
   }
 
-  /** The caller's signal joined with the engine's closing. Made at first need, since most small batches have none. */
+  /**
+   * Returns a signal that aborts when the caller's does or the job is cancelled. It is created lazily, because a small
+   * batch never calls DuckDB.
+   */
   private abortSignal(): AbortSignal {
     if (!this.controller) {
       const controller = (this.controller = new AbortController());
@@ -207,12 +211,12 @@ export class DuckJob implements Job {
     return this.controller.signal;
   }
 
-  private call<T>(task: (connection: DuckDBConnection) => Promise<T>, within?: DuckDBResult): Promise<T> {
+  private call<T>(task: (connection: DuckDBConnection) => Promise<T>, owner?: DuckDBResult): Promise<T> {
     invariant(!this.closed, 'a job was used after it closed');
     const signal = this.abortSignal();
-    return this.turns.run(async () => {
-      // DuckDB would end the open result without a word, and its reader would take that for the last row.
-      invariant(this.streaming === within, 'a job was used while it streamed a result');
+    return this.mutex.run(async () => {
+      // Another statement would silently end the streamed result, and its reader would miss the remaining rows.
+      invariant(this.streaming === owner, 'a job was used while it streamed a result');
       signal.throwIfAborted();
       const connection = (this.connection ??= await this.database.connect());
       return this.database.call(() => interruptible(connection, signal, task), signal);

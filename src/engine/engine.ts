@@ -8,27 +8,27 @@ import type { Engine, Job, JobOptions } from './job.js';
 import { Scratch } from './scratch.js';
 
 export interface EngineOptions {
-  /** Where temporary files and spilled data go; by default the system's temporary folder. */
+  /** The folder for temporary files and spilled data. The default is the system's temporary folder. */
   scratchDir?: string;
   /**
-   * What all queries together may hold before they spill. Streams have as much again, and maintenance half. By default a
-   * quarter of the machine's or container's memory.
+   * The memory that all queries together may use before they spill to disk. Streams get the same amount separately,
+   * and maintenance gets half of it. The default is a quarter of the machine's or container's memory.
    */
   memoryLimitBytes?: number;
   logger?: Logger;
 }
 
-/** Below this DuckDB cannot hold one row group for each thread. */
+/** With less memory than this, DuckDB cannot hold one row group for each thread. */
 const MIN_MEMORY_BYTES = 128 * 2 ** 20;
 const MEMORY_BYTES_PER_THREAD = 64 * 2 ** 20;
-const FRUGAL = {
+const LOW_MEMORY = {
   memoryBytes: 64 * 2 ** 20,
   threads: 1,
-  // Joins and filters would gather 2,048 rows, however long, before they pass any on.
+  // With caching, joins and filters buffer 2,048 rows before passing any on, however large the rows are.
   settings: { enable_caching_operators: 'false' },
 };
 
-/** Loads nothing and touches no file until a job needs DuckDB or a scratch file. */
+/** Creates an engine. It loads DuckDB and creates its scratch folder only when a job first needs them. */
 export function createEngine(options: EngineOptions = {}): Engine {
   const logger = options.logger ?? silentLogger;
   const scratch = new Scratch(options.scratchDir ?? tmpdir());
@@ -74,10 +74,10 @@ function defaultMemoryLimit(): number {
 }
 
 /**
- * One DuckDB instance for each kind of job, so that none can take another's memory or queue work ahead of it.
+ * Each kind of job gets its own DuckDB instance, so that no kind can take another's memory or delay its work.
  *
- * A DuckDB call also holds a thread of libuv's pool from start to end, and every fsync needs one. So some threads are
- * never given to DuckDB, and some of the rest never to queries and maintenance.
+ * A DuckDB call also holds a thread of libuv's pool from start to end, and every fsync needs one too. So DuckDB may
+ * use only three quarters of the pool, and queries and maintenance together only half.
  */
 function createDatabases(memoryLimitBytes: number, scratch: Scratch): Record<JobOptions['kind'], Database> {
   const pool = Number(process.env.UV_THREADPOOL_SIZE) || 4;
@@ -92,10 +92,10 @@ function createDatabases(memoryLimitBytes: number, scratch: Scratch): Record<Job
     return new Database({ memoryBytes, threads: Math.min(threads, affordable), slots, scratch });
   };
   return {
-    // More batches at once than this would only add memory: each uses every core.
+    // Each batch uses every core, so running more than four at once would only take more memory.
     stream: database(memoryLimitBytes, cores, [new Semaphore(4), all]),
     query: database(memoryLimitBytes, cores, [background, all]),
     maintenance: database(memoryLimitBytes / 2, Math.ceil(cores / 2), maintenance),
-    frugal: new Database({ ...FRUGAL, slots: maintenance, scratch }),
+    frugal: new Database({ ...LOW_MEMORY, slots: maintenance, scratch }),
   };
 }

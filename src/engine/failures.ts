@@ -3,7 +3,7 @@ import { explainFailure } from '../dialect/failure.js';
 
 const DISK_FULL = /No space left on device|quota exceeded|max_temp_directory_size|\bENOSPC\b|\bEDQUOT\b/i;
 
-/** The first pattern that matches DuckDB's message decides. */
+/** The first pattern that matches DuckDB's message gives the error's kind and code. */
 const FAILURES: [RegExp, ErrorKind, string][] = [
   [/^IO Error: (No files found|.*No such file or directory)/, 'not-found', 'FILE_NOT_FOUND'],
   [/^IO Error: .*Permission denied/, 'forbidden', 'PERMISSION_DENIED'],
@@ -15,13 +15,13 @@ const FAILURES: [RegExp, ErrorKind, string][] = [
   [/^IO Error/, 'transient', 'STORAGE_FAILED'],
 ];
 
-/** A failed DuckDB call as a SiltError. Its `cause` keeps DuckDB's own message. */
+/** Turns the error of a DuckDB call into a SiltError, whose `cause` keeps DuckDB's own message. */
 export function duckFailure(cause: unknown, memoryBytes: number): SiltError {
   if (cause instanceof SiltError) return cause;
   const explained = explainFailure(cause);
   if (explained instanceof SiltError) return explained;
   const message = messageOf(cause).replace(/^Failed to [\w ]+: (?=[\w ]+ Error: )/, '');
-  // What follows a blank line quotes our SQL, which users never wrote.
+  // After a blank line DuckDB quotes the generated SQL, which the user never wrote and should not see.
   const reason = message.split(/\n\n(?:LINE \d|Stack Trace)/)[0].replace(/^[\w ]*Error: /, '');
   if (/^(IO|Out of Memory) Error/.test(message) && DISK_FULL.test(message)) {
     return new SiltError('transient', 'DISK_FULL', `The disk is full: ${reason.split('\n')[0]}`, { cause });
@@ -37,7 +37,7 @@ export function duckFailure(cause: unknown, memoryBytes: number): SiltError {
   return new SiltError('invalid', 'QUERY_FAILED', reason, { cause });
 }
 
-/** A failed write to a staged or scratch file. */
+/** Turns the error of a write to a staged or scratch file into a SiltError. */
 export function localFailure(path: string, cause: unknown): SiltError {
   return DISK_FULL.test(messageOf(cause))
     ? new SiltError('transient', 'DISK_FULL', `Cannot write ${path}: the disk is full`, { cause })

@@ -7,8 +7,8 @@ import type { Job } from './job.js';
 const GLOB = /[*?[]/g;
 
 /**
- * A path under which DuckDB finds exactly this file. It takes names as globs, and a glob cannot spell a backslash and
- * costs a listing, so a name that looks like one is reached through a link.
+ * Returns a path under which DuckDB finds exactly this file. DuckDB treats a path with `*`, `?` or `[` as a glob. An
+ * escaped glob costs a folder listing and cannot match a backslash, so such a file is reached through a symbolic link.
  */
 export function plainPath(job: Job, path: string): string {
   if (path.search(GLOB) < 0) return path;
@@ -22,14 +22,16 @@ export function plainPath(job: Job, path: string): string {
 }
 
 /**
- * The first arguments of `read_parquet`, `read_json` or `read_csv` for exactly these local files, with no meaning given
- * to the names of their folders. The virtual column `file_index` counts them from 0.
+ * Builds the first arguments of `read_parquet`, `read_json` or `read_csv` for exactly these local files. Folder names
+ * are not read as partitions. DuckDB's virtual column `file_index` numbers the files from 0.
  */
 export function fileList(job: Job, paths: readonly string[]): DuckSql {
   return sql`${pathList(paths.map((path) => plainPath(job, path)))}, hive_partitioning = false`;
 }
 
-/** A list literal of paths from `plainPath`. Only the scratch folder's own name can still need escaping. */
+/**
+ * Builds a SQL list of paths from `plainPath`. They are escaped in case the scratch folder's name looks like a glob.
+ */
 export function pathList(paths: readonly string[]): DuckSql {
   return sql`[${paths.map((path) => text(path.replace(GLOB, '[$&]')))}]`;
 }

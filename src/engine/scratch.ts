@@ -4,18 +4,17 @@ import { join } from 'node:path';
 import { makeScratchFolder } from '../core/scratch.js';
 import { localFailure } from './failures.js';
 
-/** A folder of one engine's own, made at first need and removed when it closes. */
+/** An engine's private folder for temporary files. It is created on first use and removed when the engine closes. */
 export class Scratch {
   private folder?: string;
   private count = 0;
 
   constructor(private readonly parent: string) {}
 
-  /** A path that does not exist yet. */
   newPath(extension: string): string {
     try {
       this.folder ??= makeScratchFolder('engine', this.parent);
-      // Systems clear their temporary folders under long-running processes.
+      // The system may clean its temporary folder while the daemon runs, so the folder is recreated if it is gone.
       mkdirSync(this.folder, { recursive: true, mode: 0o700 });
     } catch (error) {
       throw localFailure(this.parent, error);

@@ -3,7 +3,7 @@ import { column, sql, type DuckSql, type Relation } from '../relation/relation.j
 import { project } from '../relation/select.js';
 import type { Job } from './job.js';
 
-/** Whole numbers that aggregate all the rows. */
+/** Evaluates aggregate expressions over all the rows, and returns each result as an integer. */
 export async function totals(job: Job, rows: Relation, ...aggregates: DuckSql[]): Promise<number[]> {
   const schema = aggregates.map((_, i) => field(column(i), LONG));
   const values = aggregates.map((each) => sql`CAST(${each} AS BIGINT)`);

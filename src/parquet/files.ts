@@ -9,16 +9,18 @@ import { copyToParquet, type CopySettings } from './copy.js';
 import { readParquet } from './read.js';
 import { encodeLite, liteCanWrite } from './small-writer.js';
 
-/** How many requests to a store run at once. */
+/** One operation sends at most this many requests to a store at a time. */
 export const STORE_CONCURRENCY = 16;
 
-/** How DuckDB arranges the rows of a relation in the file. */
+/** These options arrange the rows in the file. Only DuckDB honours them, so passing any makes it the writer. */
 export interface WriteOptions extends Pick<CopySettings, 'rowGroupRows' | 'maxDictionaryValues'> {
   /** An ORDER BY list in terms of the schema's column names. Without it the rows keep their order. */
   readonly orderBy?: DuckSql;
 }
 
-/** Writes rows to one local Parquet file under the schema's names, and returns their number. It does not sync the file. */
+/**
+ * Writes rows to one local Parquet file under the schema's names, and returns their number. It does not sync the file.
+ */
 export async function writeParquet(job: Job, set: RowSet, path: string, options?: WriteOptions): Promise<number> {
   const { schema } = set;
   if (!options && !isRelation(set) && liteCanWrite(schema, set.rows)) {
@@ -35,7 +37,7 @@ export async function writeParquet(job: Job, set: RowSet, path: string, options?
   return Number(count);
 }
 
-/** For bytes few enough that a hop to the thread pool would cost more than the write. */
+/** Writes a small file synchronously, because handing it to the thread pool would cost more than the write. */
 export function writeLocal(path: string, bytes: Uint8Array): void {
   try {
     writeFileSync(path, bytes);
@@ -44,7 +46,7 @@ export function writeLocal(path: string, bytes: Uint8Array): void {
   }
 }
 
-/** Writes rows durably to a location that is never used again, and counts them. Others may see the file half written. */
+/** Writes rows durably under a name that is never reused, and returns their number. The write is not atomic. */
 export async function publishParquet(
   job: Job,
   store: Store,
@@ -63,7 +65,9 @@ export async function publishParquet(
   }
 }
 
-/** Local paths of files that never change, readable until the job closes. */
+/**
+ * Returns a local path for each immutable stored file, downloading it if need be. The paths last as long as the job.
+ */
 export function borrowAll(
   job: Job,
   store: Store,
@@ -77,7 +81,7 @@ export function borrowAll(
   });
 }
 
-/** Stored Parquet files that never change, as one relation; see `readParquet`. */
+/** Reads immutable Parquet files from a store as one relation, by the rules of `readParquet`. */
 export async function readStoredParquet(
   job: Job,
   store: Store,

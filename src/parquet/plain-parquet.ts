@@ -1,9 +1,9 @@
 /**
- * Writes the scratch files in which a worker thread hands columns to DuckDB. They are flat, uncompressed Parquet without
- * dictionaries or statistics, so that both sides only copy bytes. They never become part of a table.
+ * Writes the scratch files in which a worker thread hands columns to DuckDB. They are flat, uncompressed Parquet
+ * without dictionaries or statistics, so that both sides only copy bytes. They never become part of a table.
  *
- * hyparquet-writer's `parquetWrite` takes one JavaScript value at a time, which costs more than these files save. So the
- * values arrive encoded, and the modules that the package exports write the page headers, null flags and footer.
+ * hyparquet-writer's `parquetWrite` takes one JavaScript value at a time, which costs more than these files save. So
+ * the values arrive encoded, and the modules that the package exports write the page headers, null flags and footer.
  */
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { ByteWriter, type SchemaElement } from 'hyparquet-writer';

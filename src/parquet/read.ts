@@ -9,33 +9,33 @@ import { unionAll } from '../relation/union.js';
 import { readLayouts, type ParquetNode } from './footer.js';
 
 export interface ReadOptions {
-  /** What a field is called in the files, at any depth: a name, or a Parquet field id. By default its own name. */
+  /** Gives the name or Parquet field id under which the files store a field. The default is the field's own name. */
   keyOf?: (field: Field) => string | number;
   /** Adds the columns of `POSITION` at the end. */
   positions?: boolean;
-  /** For each path, an object that stands for that file's unchanging content. What its footer says is kept with it. */
+  /** One object for each file, such as its add action. The file's layout is cached for as long as that object lives. */
   identities?: readonly object[];
-  /** About how many rows the files hold. */
+  /** An estimate of the rows in all the files, which decides whether reading their footers first is worthwhile. */
   estimatedRows?: number;
 }
 
-/** Where a row lies: the index of its file among those read, and its own in that file, both from 0. */
+/** These columns locate a row: the index of its file among those read, and its index in that file, both from 0. */
 export const POSITION: Schema = [field('_silt_file', INTEGER, false), field('_silt_row', LONG, false)];
 
-/** For estimating rows from a file's size. */
+/** Callers divide a file's size by this to estimate its number of rows. */
 export const TYPICAL_ROW_BYTES = 20;
 
-/** For a file of fewer rows, a look at its footer beforehand would cost about as much as reading it. */
+/** Below this many rows, reading a file's footer in advance costs about as much as reading the file. */
 const SMALL_FILE_ROWS = 5000;
 
-/** Folder names mean nothing, and most writers leave NaN out of a footer's bounds. */
-const AS_WRITTEN = sql`hive_partitioning = false, can_have_nan = true`;
+/** DuckDB must not take folder names for partitions, nor trust a footer's bounds to cover NaN, which most omit. */
+const SCAN_OPTIONS = sql`hive_partitioning = false, can_have_nan = true`;
 
 const knownLayouts = new WeakMap<object, ParquetNode>();
 
 /**
- * Local Parquet files as one relation under `schema`. Fields are matched at every depth, ignoring case. One that a file
- * lacks is null, one that the schema lacks is left out, and narrower types are cast up.
+ * Reads local Parquet files as one relation with `schema`. Fields are matched at every depth, ignoring case. A field
+ * that a file lacks is null, a field that the schema lacks is left out, and narrower types are widened.
  */
 export async function readParquet(
   job: Job,
@@ -51,12 +51,13 @@ export async function readParquet(
     return { schema: result, sql: sql`SELECT ${all.map((each, i) => sql`${each} AS ${column(i)}`)} FROM ${from}` };
   };
 
-  // DuckDB matches flat columns by name itself. Its matching of nested ones loses nulls and can fail inside.
-  // It then also expects one row, so a join would hash all of these files: that pays only where they are small.
+  // DuckDB's `schema` option matches columns by name, which saves reading the footers first. It is used only for flat
+  // schemas, because on nested ones it loses nulls and can hit internal errors. It is used only for small files,
+  // because the planner then estimates one row, and a join would build its hash table from these files.
   const isFlat = schema.length > 0 && schema.every((each) => !isNested(each.type) && typeof keyOf(each) === 'string');
   if (isFlat && estimatedRows < SMALL_FILE_ROWS * files.length) {
     const wanted = schema.map((each, i) => columnOption(text(keyOf(each) as string), column(i), each.type));
-    const from = sql`read_parquet(${pathList(paths)}, ${AS_WRITTEN}, schema = MAP {${wanted}})`;
+    const from = sql`read_parquet(${pathList(paths)}, ${SCAN_OPTIONS}, schema = MAP {${wanted}})`;
     const columns = schema.map((_, i) => column(i));
     return select(columns, from, sql`file_index`);
   }
@@ -70,7 +71,7 @@ export async function readParquet(
     const conformer = new Conformer(keyOf, files[indices[0]]);
     const columns = conformer.fields(schema, root, (_, i) => sql`f${i}`, 0).map((each) => each.sql);
     const list = pathList(indices.map((index) => paths[index]));
-    const from = sql`read_parquet(${list}, ${AS_WRITTEN}) AS t(${root.children.map((_, i) => sql`f${i}`)})`;
+    const from = sql`read_parquet(${list}, ${SCAN_OPTIONS}) AS t(${root.children.map((_, i) => sql`f${i}`)})`;
     const lookup = sql`[${indices.map((index) => sql`${index}`)}][CAST(file_index AS BIGINT) + 1]`;
     return select(columns, from, groups.size === 1 ? sql`file_index` : lookup);
   });
@@ -102,11 +103,11 @@ async function groupByLayout(
 
 interface Conformed {
   sql: DuckSql;
-  /** Whether the file has this very shape, so that one cast does it all. */
+  /** True if the file stores the value with the wanted structure, so that a plain cast converts it. */
   direct: boolean;
 }
 
-/** Builds the expressions that take one file layout to a schema. */
+/** Builds the expressions that convert the columns of one file layout to a schema. */
 class Conformer {
   constructor(
     private readonly keyOf: (field: Field) => string | number,
@@ -140,7 +141,7 @@ class Conformer {
     return { sql: sql`CAST(${rebuilt} AS ${duckType(type)})`, direct: rebuilt === source };
   }
 
-  /** `source` itself where a cast is enough, and undefined where the shapes differ. */
+  /** Returns `source` itself if a cast is enough, and undefined if the stored value cannot be read as `type`. */
   private rebuild(source: DuckSql, node: ParquetNode, type: DataType, depth: number): DuckSql | undefined {
     const item = sql`x${depth}`;
     switch (type.kind) {
@@ -167,7 +168,7 @@ class Conformer {
       }
       default:
         if (node.children.length > 0 || node.repeated) return undefined;
-        // A cast would spell bytes beyond ASCII as escapes.
+        // Text without a UTF8 annotation is decoded, because a cast would turn its non-ASCII bytes into escapes.
         return type.kind === 'string' && node.physicalType === 'BYTE_ARRAY' && node.annotation === null
           ? sql`decode(${source})`
           : source;

@@ -6,8 +6,8 @@ import type { Job } from '../engine/job.js';
 import { sql } from '../relation/relation.js';
 import { readLayouts, type ParquetNode } from './footer.js';
 
-/** Unsigned integers take the next wider type, as in Spark. */
-const PLAIN = new Map<string, DataType>(
+/** Maps DuckDB's type names to Spark's types. An unsigned integer takes the next wider type, as in Spark. */
+const PRIMITIVES = new Map<string, DataType>(
   Object.entries({
     BOOLEAN: t.BOOLEAN,
     TINYINT: t.BYTE,
@@ -34,21 +34,25 @@ const PLAIN = new Map<string, DataType>(
   }),
 );
 
-/** The columns of a local Parquet file under Spark's types. `shown` names the file in errors. */
-export async function parquetSchema(job: Job, path: string, shown: string): Promise<Schema> {
+/** Returns the columns of a local Parquet file with Spark's types. Errors call the file `displayName`. */
+export async function parquetSchema(job: Job, path: string, displayName: string): Promise<Schema> {
   const columns = await job.collect({
     schema: [t.field('name', t.STRING), t.field('type', t.STRING)],
     sql: sql`SELECT column_name, column_type FROM (DESCRIBE SELECT * FROM read_parquet(${fileList(job, [path])}))`,
   });
   const [layout] = await readLayouts(job, [path]);
-  return (columns as [string, string][]).map(([name, spelt], index) => {
-    const type = new TypeReader(spelt).type(layout.children[index]);
+  return (columns as [string, string][]).map(([name, duckName], index) => {
+    const type = new TypeReader(duckName).type(layout.children[index]);
     if (type) return t.field(name, type);
-    throw new SiltError('unsupported', 'UNSUPPORTED_TYPE', `Silt cannot read the column ${name} of ${shown}: ${spelt}`);
+    throw new SiltError(
+      'unsupported',
+      'UNSUPPORTED_TYPE',
+      `Silt cannot read the column ${name} of ${displayName}: ${duckName}`,
+    );
   });
 }
 
-/** Reads a type as DuckDB spells it, such as `STRUCT(a INTEGER, "b c" VARCHAR[])`. */
+/** Parses a DuckDB type name, such as `STRUCT(a INTEGER, "b c" VARCHAR[])`. */
 class TypeReader {
   private at = 0;
   private leaves: ParquetNode[] = [];
@@ -80,9 +84,9 @@ class TypeReader {
     const leaf = this.leaves.shift();
     const digits = this.take(/DECIMAL\((\d+), ?(\d+)\)/y);
     if (digits) return t.decimal(Number(digits[1]), Number(digits[2]));
-    const plain = PLAIN.get(this.take(/[^,)[]+/y)?.[0] ?? '');
-    // DuckDB gives no zone to the timestamps that Spark writes by default.
-    return leaf?.physicalType === 'INT96' ? t.TIMESTAMP : plain;
+    const primitive = PRIMITIVES.get(this.take(/[^,)[]+/y)?.[0] ?? '');
+    // Spark writes TIMESTAMP as INT96 by default, which DuckDB reports as a timestamp without a zone.
+    return leaf?.physicalType === 'INT96' ? t.TIMESTAMP : primitive;
   }
 
   private take(pattern: RegExp): RegExpExecArray | undefined {

@@ -12,7 +12,13 @@ import { copyToFiles, type CopyOptions } from './staging/copy.js';
 import { publishFiles } from './staging/new-files.js';
 import { rulesOf, type Rule } from './staging/rules.js';
 import { asSmallBatch, encodeSmallBatch } from './staging/small-batch.js';
-import { guarded, isGuardFailure, report, sift, type ViolationHandler } from './staging/violations.js';
+import {
+  isGuardFailure,
+  reportViolations,
+  splitOffViolations,
+  withGuard,
+  type ViolationHandler,
+} from './staging/violations.js';
 import type { Table } from './table.js';
 import type { Target } from './target.js';
 
@@ -20,23 +26,24 @@ export { discardFiles } from './staging/new-files.js';
 export type { Violation } from './staging/violations.js';
 
 export interface StageOptions extends Pick<CopyOptions, 'filePrefix' | 'unordered' | 'syncs'> {
-  /** How many columns at the end of the rows are not written, but come back with a violation. */
+  /**
+   * This many columns at the end of the rows are not written. They are returned with a violation, to identify its row.
+   */
   readonly carry?: number;
-  /** Takes the rows that break a constraint, and the others are staged. Without it the first such row is an error. */
+  /** Receives the rows that break a constraint, while the others are staged. Without it, such a row fails the write. */
   readonly onViolation?: ViolationHandler;
   /** Conditions that rows must meet besides the table's own. */
   readonly conditions?: readonly Rule[];
-  /** The rows come from the table, changed or not, and so may bring values for its identity columns. */
+  /** True if the rows were read from the table, changed or not. They then keep their identity values. */
   readonly copied?: boolean;
-  /** The rows have the columns of `rowIdColumns`, before any that are carried. A null there gives a new id or version. */
+  /** True if the rows have `rowIdColumns` before any carried columns. A null in one gets a new row id or version. */
   readonly rowIds?: boolean;
 }
 
-/** Plain JSON. */
 export interface Staged {
   readonly adds: AddFile[];
   readonly rows: number;
-  /** The one to commit: numbering an identity column moves its mark in the metadata. */
+  /** Commit with this target and not the one passed in, because generating identity values changes the metadata. */
   readonly target: Target;
 }
 
@@ -44,7 +51,7 @@ export const CHANGE_TYPE = field('_change_type', STRING);
 
 /**
  * Writes rows to durable files that no commit names yet. The sets share one schema, whose columns are matched with the
- * table's by name; one that is left out gets its default, its generated value or null.
+ * table's by name; a column that is left out gets its default, its generated value or null.
  */
 export async function stage(
   job: Job,
@@ -60,7 +67,7 @@ export async function stage(
   const extra = options.rowIds ? rowIdColumns(target) : [];
   const small = conditions.length + extra.length === 0 && asSmallBatch(target, filled, carry);
   if (!small) return stageRelation(job, table, target, await job.union(sharedSchema(filled), filled), extra, options);
-  await report(table.name, schemaOf(target.metadata), small.broken, onViolation);
+  await reportViolations(table.name, schemaOf(target.metadata), small.broken, onViolation);
   const adds = await publishFiles(table, small.shape, await encodeSmallBatch(small), { filePrefix, syncs });
   return { adds, rows: small.rows.length, target };
 }
@@ -86,22 +93,23 @@ async function stageRelation(
   const rows = await complete(target.metadata, input, { trailing, lenient, copied });
   const write = (relation: Relation): Promise<AddFile[]> =>
     copyToFiles(job, table, target, relation, { filePrefix, extra, unordered, syncs });
-  let refused = 0;
-  const adds = await write(guarded(rows, rules)).catch(async (error: unknown) => {
-    // A rule can also fail to evaluate, as by dividing by zero. If the input is at fault, it fails again.
+  let violations = 0;
+  const adds = await write(withGuard(rows, rules)).catch(async (error: unknown) => {
+    // The first attempt assumes that every row is valid. Besides the guard, a rule that cannot be evaluated (such as a
+    // division by zero) also leads to a second attempt. An error in the input itself is thrown again by that attempt.
     if (!isGuardFailure(error) && !(lenient && rules.length > 0 && isKind(error, 'invalid'))) throw error;
-    const sound = await sift(job, rows, rules, (page) => {
-      refused += page.length;
+    const valid = await splitOffViolations(job, rows, rules, (page) => {
+      violations += page.length;
       const broken = page.map(({ rule, row }) => ({ ...rule, row, carried: row.slice(row.length - carry) }));
-      return report(table.name, own, broken, onViolation);
+      return reportViolations(table.name, own, broken, onViolation);
     });
-    return write(sound);
+    return write(valid);
   });
   const count = rowsIn(adds);
   const metadata = afterNumbering(
     target.metadata,
     input.schema.slice(0, input.schema.length - trailing),
-    count + refused,
+    count + violations,
   );
   return {
     adds,

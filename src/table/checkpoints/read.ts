@@ -7,7 +7,7 @@ import type { Job } from '../../engine/job.js';
 import { readLayouts, type ParquetNode } from '../../parquet/footer.js';
 import { fieldAt, ident, joinSql, sql, text, type DuckSql } from '../../relation/relation.js';
 
-const FEW_ACTIONS = ['protocol', 'metaData', 'txn', 'domainMetadata', 'sidecar'];
+const NON_FILE_ACTIONS = ['protocol', 'metaData', 'txn', 'domainMetadata', 'sidecar'];
 const RARE_FIELDS = ['tags', 'deletionVector', 'baseRowId', 'defaultRowCommitVersion', 'clusteringProvider'];
 
 const ADD_COLUMNS: Schema = [STRING, DOUBLE, DOUBLE, STRING].map((type, i) => field(`a${i}`, type));
@@ -16,23 +16,23 @@ type AddRow = [string, number, number | null, string | null];
 const childOf = (node: ParquetNode, name: string): ParquetNode | undefined =>
   node.children.find((each) => each.name === name);
 
-/** Adds the actions of local checkpoint files to `actions`, all but the tombstones, and counts every row. */
+/** Reads local checkpoint files into `actions`, leaving out tombstones. Returns the number of rows in the files. */
 export async function readCheckpointFiles(job: Job, paths: readonly string[], actions: Actions): Promise<number> {
   const layouts = await readLayouts(job, paths);
   let count = 0;
   for (const layout of new Set(layouts)) {
     const alike = paths.filter((_, index) => layouts[index] === layout);
     const from = sql`read_parquet(${fileList(job, alike)})`;
-    count += await readFewActions(job, from, layout, actions);
+    count += await readNonFileActions(job, from, layout, actions);
     const add = childOf(layout, 'add');
     if (add) await readAdds(job, from, add, actions.adds);
   }
   return count;
 }
 
-/** Reads all but the file actions as the lines that a commit would hold, and counts every row. */
-async function readFewActions(job: Job, from: DuckSql, layout: ParquetNode, actions: Actions): Promise<number> {
-  const lines = FEW_ACTIONS.filter((name) => childOf(layout, name)).map(
+/** Reads the actions other than add and remove by way of their JSON form. Returns the number of all rows. */
+async function readNonFileActions(job: Job, from: DuckSql, layout: ParquetNode, actions: Actions): Promise<number> {
+  const lines = NON_FILE_ACTIONS.filter((name) => childOf(layout, name)).map(
     (name) =>
       [sql`${ident(name)} IS NOT NULL`, sql`CAST(to_json({${ident(name)}: ${ident(name)}}) AS VARCHAR)`] as const,
   );
@@ -45,8 +45,9 @@ async function readFewActions(job: Job, from: DuckSql, layout: ParquetNode, acti
 }
 
 /**
- * A table may have millions of add actions, so only their rare fields are parsed as JSON. Each string that DuckDB returns
- * costs a native call, so the path, partition values and statistics come as one, separated by NUL, which none can hold.
+ * A table may have millions of add actions, so only their rare fields are parsed as JSON. Each string that DuckDB
+ * returns costs a native call, so the path, partition values and statistics come as one, separated by NUL, which none
+ * can hold.
  */
 async function readAdds(job: Job, from: DuckSql, add: ParquetNode, adds: AddFile[]): Promise<void> {
   const part = (name: string): DuckSql => (childOf(add, name) ? sql`"add".${ident(name)}` : sql`NULL`);
@@ -81,7 +82,7 @@ async function readAdds(job: Job, from: DuckSql, add: ParquetNode, adds: AddFile
   }
 }
 
-/** `stats_parsed` as the JSON that a commit would hold: no nulls, no NaN, and times in ISO 8601. */
+/** Converts `stats_parsed` to the JSON that a commit would hold, without nulls or NaN and with ISO 8601 times. */
 function statsJson(value: DuckSql, node: ParquetNode): DuckSql {
   if (node.children.length > 0) {
     const members = node.children.map(

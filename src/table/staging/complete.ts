@@ -8,17 +8,17 @@ import { defaultOf, generationOf, HIGH_WATER_MARK, identityOf } from '../columns
 import { assertKnown, conformField } from './conform.js';
 import { asStored, generatedValue, translateStored } from './rules.js';
 
-export interface Completion {
-  /** How many columns at the end of the rows pass through as they are. */
+export interface CompleteOptions {
+  /** This many columns at the end of the rows are not the table's, and pass through unchanged. */
   readonly trailing: number;
-  /** Whether an expression that fails for a row gives null, which the table's rules then catch. */
+  /** If true, a generated column whose expression fails is null, and the row is reported as a violation later. */
   readonly lenient: boolean;
-  /** Whether the rows come from the table, and so may bring their identity values. */
+  /** True if the rows were read from the table, in which case they keep their identity values. */
   readonly copied: boolean;
 }
 
-/** Rows under the table's schema: matched by name and cast, with defaults, identities and generated columns filled in. */
-export async function complete(metadata: Metadata, rows: Relation, options: Completion): Promise<Relation> {
+/** Matches columns with the table's by name, casts them, and fills in defaults, identities and generated columns. */
+export async function complete(metadata: Metadata, rows: Relation, options: CompleteOptions): Promise<Relation> {
   const own = schemaOf(metadata);
   const given = rows.schema.slice(0, rows.schema.length - options.trailing);
   const trailing = rows.schema.slice(given.length);
@@ -48,7 +48,10 @@ export async function complete(metadata: Metadata, rows: Relation, options: Comp
   return generated.every((value, index) => value === column(index)) ? filled : project(filled, schema, generated);
 }
 
-/** The metadata after `complete` has numbered `count` rows of `given`; the same object if it had nothing to number. */
+/**
+ * Advances the high-water mark of each identity column that `given` lacks by `count` generated values. Returns the same
+ * metadata object if there is no such column.
+ */
 export function afterNumbering(metadata: Metadata, given: Schema, count: number): Metadata {
   const before = schemaOf(metadata);
   const schema = before.map((each) => {

@@ -19,24 +19,26 @@ import { PartitionKeys } from './partition-keys.js';
 import { move, stagingPath } from './unfinished.js';
 
 export interface CopyOptions extends FileOptions {
-  /** The columns after the table's own that are stored too, under these names. Any that follow are left out. */
+  /** These columns follow the table's own in each row, and are stored too. Any further columns are dropped. */
   readonly extra?: Schema;
-  /** The partition of all the rows, which then go into one file, in order. */
+  /** If given, all the rows belong to this partition, and are written in order to one file. */
   readonly partition?: PartitionValues;
   /** Lets each thread write its row groups as it finishes them. */
   readonly unordered?: boolean;
 }
 
-/** DuckDB fills a dictionary for every column until it overflows, which for ids and times is wasted. */
+/** DuckDB builds a dictionary for each column until it overflows. A low limit wastes less work on ids and times. */
 const MAX_DICTIONARY_VALUES = 8192;
 
 const TEXTS = mapOf(STRING, STRING);
-/** The last column holds VARIANTs, which are not read. */
+/**
+ * COPY returns a file's path, rows, size, footer size, statistics and partition keys, and a column that is not read.
+ */
 const RETURNED = [STRING, LONG, LONG, LONG, mapOf(STRING, TEXTS), TEXTS, VOID].map((type, i) => field(`r${i}`, type));
 type Pairs<T> = [string, T][];
 type Returned = [string, bigint, bigint, bigint, Pairs<Pairs<string>>, Pairs<string | null> | null, unknown];
 
-/** Writes rows that have the table's schema, checking nothing, and makes the files durable. */
+/** Writes rows that already have the table's schema to durable files. It checks no constraints. */
 export async function copyToFiles(
   job: Job,
   table: Table,
@@ -46,7 +48,7 @@ export async function copyToFiles(
 ): Promise<AddFile[]> {
   const shape = shapeOf(target);
   const keys = new PartitionKeys(options.partition ? [] : shape.partitions);
-  // DuckDB makes a file or a tree of them here. It names a tree's files itself, so each is renamed to its place.
+  // DuckDB writes one file or a folder of files at this path. It chooses their names, so each is renamed afterwards.
   const output = await stagingPath(table, options);
   try {
     const statement = copyStatement(target, shape, keys, rows, output, options);
@@ -76,7 +78,7 @@ function copyStatement(
   options: CopyOptions,
 ): DuckSql {
   const { extra = [] } = options;
-  // Only on request, since DuckDB keeps the order of rows only when it writes one file.
+  // Files are split by size only if the table sets a target size, since splitting loses the order of the rows.
   const fileBytes = options.partition ? undefined : targetFileBytes(target.metadata);
   const own = schemaOf(target.metadata);
   if (shape.stored.length === 0) {
@@ -124,9 +126,10 @@ function fieldIds(fields: Schema, mode: MappingMode): DuckSql[] {
 function statsOf(leaf: LeafColumn, found: ReadonlyMap<string, Pairs<string>>): ColumnStats {
   const { type } = leaf.field;
   const stats = new Map(found.get(leaf.physicalPath.map(ident).join('.')));
-  // DuckDB's count for a list or map within a struct leaves out the rows whose struct is null.
-  const counts = stats.has('null_count') && (leaf.path.length === 1 || (type.kind !== 'array' && type.kind !== 'map'));
-  const nullCount = counts ? Number(stats.get('null_count')) : undefined;
+  // DuckDB's null count for a list or map inside a struct misses the rows whose struct is null, so it is not used.
+  const isCounted =
+    stats.has('null_count') && (leaf.path.length === 1 || (type.kind !== 'array' && type.kind !== 'map'));
+  const nullCount = isCounted ? Number(stats.get('null_count')) : undefined;
   if (!hasBounds(type) || stats.get('has_nan') === 'true') return { column: leaf, nullCount };
   const [min, max] = [stats.get('min'), stats.get('max')].map((bound) =>
     bound === undefined ? undefined : parseValue(type, bound),

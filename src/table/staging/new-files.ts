@@ -13,20 +13,23 @@ import type { Table } from '../table.js';
 import type { Target } from '../target.js';
 
 export interface FileOptions {
-  /** Starts the name of every file. It must need no escaping. */
+  /** The name of every file starts with this prefix, which must be safe in a URL. */
   readonly filePrefix?: string;
-  /** False for files that only rearrange the table's rows. */
+  /** This is false for files that only rearrange the table's rows, as OPTIMIZE does. */
   readonly dataChange?: boolean;
-  /** Below the table, for files other than data. */
+  /** A folder inside the table for files that are not data files, such as `_change_data`. */
   readonly folder?: string;
-  /** Takes the unfinished sync of a lone file, which is then not durable until the caller has awaited that. */
+  /**
+   * If only one file is written, its pending sync is added to this list instead of being awaited. The file is not
+   * durable until the caller has awaited the list.
+   */
   readonly syncs?: Promise<unknown>[];
 }
 
-/** How the rows of a table's schema are laid out in its files. */
+/** Describes which of a table's columns are partitions, which are stored in its files, and which get statistics. */
 export interface FileShape {
   readonly partitions: readonly (PartitionColumn & { readonly index: number })[];
-  /** The columns that files hold, under their physical names, and where each stands in a row. */
+  /** The columns that files hold, under their physical names. `storedIndices` gives their positions in a row. */
   readonly stored: Schema;
   readonly storedIndices: readonly number[];
   readonly statistics: readonly LeafColumn[];
@@ -58,7 +61,7 @@ export function uniqueName({ filePrefix = 'part' }: FileOptions): string {
   return `${filePrefix}${/[-_]$/.test(filePrefix) ? '' : '-'}${randomUUID()}`;
 }
 
-/** Makes files durable in the table's folder, where they count for nothing until a commit adds them. */
+/** Makes files durable in the table's folder, where readers ignore them until a commit adds them. */
 export async function publishFiles(
   table: Table,
   shape: FileShape,
@@ -86,7 +89,7 @@ export async function publishFiles(
     }
     const synced = staged.publish().catch(fail);
     if (options.syncs && files.length === 1) {
-      // The caller awaits it later, and meets its failure then.
+      // The caller sees a failure when it awaits the sync. Until then, the rejection must not count as unhandled.
       synced.catch(() => undefined);
       options.syncs.push(synced);
     } else await synced;
@@ -103,7 +106,7 @@ export async function publishFiles(
   }
 }
 
-/** Deletes staged files that no commit will add. What cannot be deleted is left to VACUUM. */
+/** Deletes staged files that no commit will add. A file that cannot be deleted is left for VACUUM. */
 export async function discardFiles(table: Table, files: readonly { readonly path: string }[]): Promise<void> {
   await mapLimit(files, STORE_CONCURRENCY, ({ path }) =>
     table.context.store.delete(fileLocation(table.location, path)).catch(() => undefined),

@@ -7,12 +7,13 @@ import type { Job } from '../../engine/job.js';
 import { aliased, column, ident, sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import type { FileShape } from './new-files.js';
 
-/** DuckDB makes a folder of each key, escaping a byte as up to three, and a name holds 255. */
+/** DuckDB names a folder after each key. Escaping can triple its length, and a folder's name holds only 255 bytes. */
 const MAX_KEY_BYTES = 75;
 
 /**
- * The columns that DuckDB splits its files by, and the way back from their text to the partition values. Text is
- * marked `v`, so that none passes for null; text too long for a folder is marked `h` and stands as its hash.
+ * Builds the key columns by which DuckDB partitions its output, and turns the keys that it returns back into partition
+ * values. A text value gets the prefix `v`, so that the text "NULL" is not taken for null. Text that is too long for a
+ * folder's name is replaced by `h` and its hash.
  */
 export class PartitionKeys {
   readonly names: DuckSql[];
@@ -24,15 +25,15 @@ export class PartitionKeys {
     this.columns = partitions.map(({ index, type }, i) => sql`${keyOf(column(index), type)} AS ${this.names[i]}`);
   }
 
-  /** `keys` are those that DuckDB returned for one file of `rows`. */
+  /** Returns the partition values of one file, from the keys that DuckDB returned when it wrote `rows`. */
   async values(job: Job, rows: Relation, keys: ReadonlyMap<string, string | null>): Promise<Value[]> {
     const values: Value[] = [];
     for (const [i, { name, type, index }] of this.partitions.entries()) {
       const key = keys.get(nameOf(i)) ?? null;
       const isHash = key !== null && textOf(column(index), type) !== undefined && key.startsWith('h');
-      if (isHash && !this.hashed.has(key)) await this.learnHashes(job, rows, textOf(column(index), type) as DuckSql);
-      const spelt = isHash ? this.hashed.get(key) : key;
-      const value = spelt == null ? spelt : valueOf(spelt, type);
+      if (isHash && !this.hashed.has(key)) await this.loadHashes(job, rows, textOf(column(index), type) as DuckSql);
+      const unhashed = isHash ? this.hashed.get(key) : key;
+      const value = unhashed == null ? unhashed : valueOf(unhashed, type);
       if (value === undefined) {
         throw new SiltError('invalid', 'INVALID_PARTITION_VALUE', `A value of ${name} cannot be stored as a partition`);
       }
@@ -41,7 +42,7 @@ export class PartitionKeys {
     return values;
   }
 
-  private async learnHashes(job: Job, rows: Relation, value: DuckSql): Promise<void> {
+  private async loadHashes(job: Job, rows: Relation, value: DuckSql): Promise<void> {
     const long = await job.collect({
       schema: [field('value', STRING)],
       sql: sql`SELECT DISTINCT ${value} FROM ${aliased(rows, sql`t`)} WHERE strlen(${value}) > ${MAX_KEY_BYTES}`,

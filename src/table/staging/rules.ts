@@ -1,4 +1,4 @@
-/** What a table demands of its rows, as DuckDB SQL over columns c0, c1, … in the order of its schema. */
+/** Translates a table's constraints into rules: DuckDB conditions on the columns c0, c1, … of its schema. */
 import { lazy } from '../../core/async.js';
 import { messageOf, SiltError } from '../../core/errors.js';
 import { BOOLEAN, type DataType, type Field, type Schema } from '../../core/types.js';
@@ -8,7 +8,7 @@ import { filterList } from '../../dialect/semantics/emit.js';
 import { column, fieldAt, sql, type DuckSql } from '../../relation/relation.js';
 import { generationOf, invariantOf, isFilledIn, maxLengthOf } from '../columns.js';
 
-// Most tables have no expressions, and start sooner without the translator.
+// The SQL translator is loaded lazily, because most tables have no expressions and it slows down start-up.
 const dialect = lazy(() => Promise.all([import('../../dialect/parser.js'), import('../../dialect/translate.js')]));
 
 const CONSTRAINT_PREFIX = 'delta.constraints.';
@@ -20,7 +20,7 @@ export interface Rule {
   readonly holds: DuckSql;
 }
 
-/** One of the table's expressions as `type`. `what` names it if it cannot be translated. */
+/** Translates a Spark SQL expression from the table's metadata, cast to `type`. Errors describe it as `what`. */
 export async function translateStored(
   expression: string,
   type: DataType,
@@ -49,10 +49,10 @@ export function conditionsOf(metadata: Metadata): { what: string; expression: st
   return [...checks, ...invariants].map(([what, expression]) => ({ what, expression }));
 }
 
-/** Whether the table asks for anything beyond NOT NULL. */
+/** Tells whether writing to the table needs any expression evaluated, apart from NOT NULL checks. */
 export function hasExpressions(metadata: Metadata): boolean {
-  const asks = (each: Field): boolean => isFilledIn(each) || maxLengthOf(each) !== undefined;
-  return schemaOf(metadata).some(asks) || conditionsOf(metadata).length > 0;
+  const hasExpression = (each: Field): boolean => isFilledIn(each) || maxLengthOf(each) !== undefined;
+  return schemaOf(metadata).some(hasExpression) || conditionsOf(metadata).length > 0;
 }
 
 export function notNull(name: string): Omit<Rule, 'holds'> {
@@ -91,7 +91,7 @@ export async function generatedValue(metadata: Metadata, field: Field, expressio
   return asStored(metadata, field, value);
 }
 
-/** The log cannot tell an empty partition value from null. */
+/** Turns an empty partition value into null, because the Delta log cannot tell the two apart. */
 export function asStored({ partitionColumns }: Metadata, { name, type }: Field, value: DuckSql): DuckSql {
   const isPartition = partitionColumns.some((each) => each.toLowerCase() === name.toLowerCase());
   return isPartition && (type.kind === 'string' || type.kind === 'binary') ? sql`nullif(${value}, '')` : value;

@@ -1,4 +1,4 @@
-/** Stages a few flat rows without DuckDB, whose fixed cost for one statement is more than all of this. */
+/** Stages small flat batches without DuckDB, because even one DuckDB statement would take longer than the whole job. */
 import { fieldIndex, sameType, type Schema } from '../../core/types.js';
 import type { Row, Value } from '../../core/values.js';
 import type { Metadata, PartitionValues } from '../../delta/actions.js';
@@ -17,7 +17,7 @@ import type { BrokenRow } from './violations.js';
 
 const shapes = new WeakMap<Metadata, FileShape | undefined>();
 
-/** Undefined for a table whose files or rules need DuckDB. parquetjs-lite cannot write the ids of column mapping. */
+/** Returns undefined if the table needs DuckDB for its types, its expressions or the field ids of column mapping. */
 function plainShape(target: Target): FileShape | undefined {
   const { metadata } = target;
   if (!shapes.has(metadata)) {
@@ -30,12 +30,12 @@ function plainShape(target: Target): FileShape | undefined {
 
 export interface SmallBatch {
   readonly shape: FileShape;
-  /** Under the table's schema. */
+  /** The rows that break no constraint, with the table's schema. */
   readonly rows: Row[];
   readonly broken: BrokenRow[];
 }
 
-/** The rows of `sets` sorted into good and bad, or undefined if they must go through DuckDB. */
+/** Separates valid rows from those that break NOT NULL. Returns undefined if the batch must go through DuckDB. */
 export function asSmallBatch(target: Target, sets: readonly RowSet[], carry: number): SmallBatch | undefined {
   const shape = sets.some(isRelation) ? undefined : plainShape(target);
   if (!shape) return undefined;
@@ -59,14 +59,14 @@ export function asSmallBatch(target: Target, sets: readonly RowSet[], carry: num
   return liteCanWrite(shape.stored, batch.rows, shape.storedIndices) ? batch : undefined;
 }
 
-/** Where each of the table's columns stands in the rows; undefined if one needs a cast. */
+/** Finds the position of each table column among those given, or -1. Returns undefined if any needs a cast. */
 function sourcesOf(given: Schema, own: Schema): number[] | undefined {
   assertKnown(given, own);
   const sources = own.map(({ name }) => fieldIndex(given, name));
   return sources.every((source, i) => source < 0 || sameType(given[source].type, own[i].type)) ? sources : undefined;
 }
 
-/** One file for each partition. */
+/** Encodes one file for each partition in the batch. */
 export async function encodeSmallBatch({ shape, rows }: SmallBatch): Promise<NewFile[]> {
   const files: NewFile[] = [];
   for (const { partitionValues, rows: part } of byPartition(shape, rows)) {
@@ -98,7 +98,7 @@ function statsOf(column: LeafColumn, rows: readonly Row[]): ColumnStats {
   const values = rows.map((row) => row[index]).filter((value) => value !== null);
   const nullCount = rows.length - values.length;
   if (values.length === 0 || !hasBounds(type) || values.includes(NaN)) return { column, nullCount };
-  // A lone surrogate is stored as U+FFFD, which sorts elsewhere.
+  // A lone surrogate is stored as U+FFFD, which sorts differently, so the bounds are taken from the stored text.
   const stored = type.kind === 'string' ? values.map((value) => (value as string).toWellFormed()) : values;
   const isBelow: (a: Value, b: Value) => boolean =
     type.kind === 'string'

@@ -10,7 +10,7 @@ import type { Rule } from './rules.js';
 export interface BrokenRow {
   readonly code: string;
   readonly reason: string;
-  /** Under the table's schema. */
+  /** The row has the table's schema. */
   readonly row: Row;
   readonly carried: Row;
 }
@@ -19,19 +19,19 @@ export interface Violation {
   /** The row as JSON. */
   readonly text: string;
   readonly reason: string;
-  /** The values of its `carry` columns. */
+  /** The values of the row's trailing columns, which `StageOptions.carry` counts. */
   readonly carried: Row;
 }
 
-/** Takes some of the rows that broke a rule. It may use the job. */
+/** Receives the rows that broke a rule, one page at a time. No statement is open, so the handler may use the job. */
 export type ViolationHandler = (violations: Violation[]) => void | Promise<void>;
 
-const MARK = 'a row breaks a rule of the table';
+const GUARD_MESSAGE = 'a row breaks a rule of the table';
 const PAGE_ROWS = 10_000;
 const MAX_QUOTED_CHARACTERS = 500;
 
-/** Hands rows to `handler`, or without one fails for the first. */
-export async function report(
+/** Passes broken rows to `handler`. Without a handler, it throws an error that quotes the first row. */
+export async function reportViolations(
   table: string,
   schema: Schema,
   broken: readonly BrokenRow[],
@@ -45,19 +45,19 @@ export async function report(
   throw new SiltError('invalid', code, `Cannot write a row to ${table}: ${reason}. The row is ${quoted}`);
 }
 
-/** The same rows, but reading them fails at the first that breaks a rule. That costs next to nothing when none does. */
-export function guarded(rows: Relation, rules: readonly Rule[]): Relation {
+/** Returns the same rows, but reading them fails at the first that breaks a rule. Valid rows cost almost nothing. */
+export function withGuard(rows: Relation, rules: readonly Rule[]): Relation {
   if (rules.length === 0) return rows;
   const allHold = allOf(rules.map(({ holds }) => sql`(${holds})`));
-  return where(rows, sql`CASE WHEN ${allHold} THEN true ELSE error(${text(MARK)}) END`);
+  return where(rows, sql`CASE WHEN ${allHold} THEN true ELSE error(${text(GUARD_MESSAGE)}) END`);
 }
 
 export function isGuardFailure(error: unknown): boolean {
-  return messageOf(error) === MARK;
+  return messageOf(error) === GUARD_MESSAGE;
 }
 
 /** Evaluates `rows` once, passes those that break a rule to `take` page by page, and returns the others. */
-export async function sift(
+export async function splitOffViolations(
   job: Job,
   rows: Relation,
   rules: readonly Rule[],
