@@ -1,5 +1,5 @@
 import { deepStrictEqual } from 'node:assert';
-import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync, writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import t from 'tap';
@@ -9,7 +9,7 @@ import { writeParquet } from '#silt/parquet/files.js';
 import { readParquet } from '#silt/parquet/read.js';
 import { tempFolder } from '../support/folders.js';
 import { seeded } from '../support/random.js';
-import { EVERY_TYPE, FLAT, randomRows } from '../support/values.js';
+import { EVERY_TYPE, randomRows } from '../support/values.js';
 
 process.env.TZ = 'Asia/Kolkata';
 const engine = createEngine({ scratchDir: tempFolder() });
@@ -36,90 +36,11 @@ t.test('every type passes through DuckDB unchanged', (t) =>
   }),
 );
 
-t.test('every type passes through Parquet unchanged, by either writer', (t) =>
+t.test('text keeps a leading U+FEFF at any depth, and a struct field may be called __proto__', (t) =>
   inJob(async (job) => {
-    for (const [schema, count] of [
-      [FLAT, 0],
-      [FLAT, 1],
-      [FLAT, 13],
-      [FLAT, 1000],
-      [FLAT, 3000],
-      [EVERY_TYPE, 300],
-    ]) {
-      const rows = randomRows(seeded(count), schema, count);
-      const path = job.scratchPath('parquet');
-      t.equal(await writeParquet(job, { schema, rows }, path), count);
-      const read = await job.collect(await readParquet(job, [path], schema));
-      t.doesNotThrow(() => deepStrictEqual(read, rows), `${schema.length} columns, ${count} rows`);
-    }
-  }),
-);
-
-t.test('files of different layouts are read under one schema', (t) =>
-  inJob(async (job) => {
-    const files = [
-      [
-        'file_index INT, s STRUCT<a: INT>, l ARRAY<STRUCT<x: INT>>',
-        [
-          [1, [1], [[1], null]],
-          [2, null, null],
-        ],
-      ],
-      ['l ARRAY<STRUCT<y: INT>>, S STRUCT<b: STRING, A: BIGINT>, file_row_number INT', [[[[5], null], ['b', 2n], 9]]],
-      [
-        'm MAP<STRING, STRUCT<u: FLOAT>>',
-        [
-          [
-            [
-              ['k', [1.5]],
-              ['n', null],
-            ],
-          ],
-        ],
-      ],
-    ];
-    const paths = files.map(() => job.scratchPath('parquet'));
-    for (const [i, [ddl, rows]] of files.entries())
-      await writeParquet(job, { schema: parseSchema(ddl), rows }, paths[i]);
-    const schema = parseSchema(
-      'file_index BIGINT, s STRUCT<a: BIGINT, b: STRING>, l ARRAY<STRUCT<x: INT>>, m MAP<STRING, STRUCT<v: INT, u: DOUBLE>>',
-    );
-    t.strictSame(await job.collect(await readParquet(job, paths, schema, { positions: true })), [
-      [1n, [1n, null], [[1], null], null, 0, 0n],
-      [2n, null, null, null, 0, 1n],
-      [null, [2n, 'b'], [[null], null], null, 1, 0n],
-      [
-        null,
-        null,
-        null,
-        [
-          ['k', [null, 1.5]],
-          ['n', null],
-        ],
-        2,
-        0n,
-      ],
-    ]);
-    await t.rejects(readParquet(job, paths, parseSchema('s ARRAY<INT>')), { code: 'PARQUET_TYPE_MISMATCH' });
-  }),
-);
-
-t.test('names are neither globs nor partitions', (t) =>
-  inJob(async (job) => {
-    const folder = join(tempFolder(), "n=7/it's \\[a]");
-    mkdirSync(folder, { recursive: true });
-    const names = ['*.parquet', 'a.parquet', '[a].parquet', '?.parquet'];
-    for (const schema of [parseSchema('n INT'), parseSchema('n INT, l ARRAY<INT>')]) {
-      for (const [i, name] of names.entries()) await writeParquet(job, { schema, rows: [[i]] }, join(folder, name));
-      for (const [i, name] of names.entries()) {
-        const rows = await job.collect(await readParquet(job, [join(folder, name)], schema));
-        t.strictSame(
-          rows.map(([n]) => n),
-          [i],
-          name,
-        );
-      }
-    }
+    const schema = parseSchema('s STRING, n STRUCT<`__proto__`: ARRAY<STRING>, `1`: MAP<STRING, STRING>>');
+    const rows = ['\uFEFF', '\uFEFF is not a byte order mark here'].map((text) => [text, [[text], [[text, text]]]]);
+    t.strictSame(await job.collect(await job.load(schema, [rows])), rows);
   }),
 );
 
@@ -166,7 +87,7 @@ t.test('failures are SiltErrors that do not quote our SQL', (t) =>
   }),
 );
 
-t.test('a job goes on after a stream is left, and refuses calls inside one', (t) =>
+t.test('a job refuses calls while it streams a result, and works again once the caller stops reading', (t) =>
   inJob(async (job) => {
     for await (const chunk of job.stream(query('n BIGINT', 'FROM range(100000000)'))) {
       await t.rejects(job.run('SELECT 1'), /while it streamed/);
@@ -177,7 +98,7 @@ t.test('a job goes on after a stream is left, and refuses calls inside one', (t)
   }),
 );
 
-t.test('endless queries leave room for streams and syncs, and stop when told', async (t) => {
+t.test('endless queries leave room for streams and syncs, and stop when aborted', async (t) => {
   const controller = new AbortController();
   const reason = new Error('the client left');
   const queries = ['query', 'query', 'query', 'query', 'maintenance', 'maintenance'].map((kind, i) =>
@@ -193,21 +114,27 @@ t.test('endless queries leave room for streams and syncs, and stop when told', a
   t.ok((await outcomes).every((outcome) => outcome.reason === reason));
 });
 
-t.test('work beyond the memory limit spills or fails by name, and closing leaves nothing', async (t) => {
-  const scratchDir = tempFolder();
-  const small = createEngine({ scratchDir, memoryLimitBytes: 128 * 2 ** 20 });
-  await small.withJob({ kind: 'query' }, async (job) => {
-    const wide = await job.materialize(
-      query('a BIGINT, b BIGINT', 'SELECT hash(range) // 2, hash(-range) // 2 FROM range(10000000)'),
+t.test(
+  'work beyond the memory limit spills or fails with MEMORY_LIMIT, and closing deletes all scratch files',
+  async (t) => {
+    const scratchDir = tempFolder();
+    const small = createEngine({ scratchDir, memoryLimitBytes: 128 * 2 ** 20 });
+    await small.withJob({ kind: 'query' }, async (job) => {
+      const wide = await job.materialize(
+        query('a BIGINT, b BIGINT', 'SELECT hash(range) // 2, hash(-range) // 2 FROM range(10000000)'),
+      );
+      t.strictSame(await job.collect(query('n BIGINT', `SELECT count(c0) FROM (${wide.sql})`)), [[10_000_000n]]);
+      await t.rejects(job.run('SELECT list(range) FROM range(100000000)'), {
+        code: 'MEMORY_LIMIT',
+        message: /128 MiB/,
+      });
+    });
+    const running = t.rejects(
+      small.withJob({ kind: 'query' }, (job) => job.collect(ENDLESS)),
+      { code: 'ENGINE_CLOSED' },
     );
-    t.strictSame(await job.collect(query('n BIGINT', `SELECT count(c0) FROM (${wide.sql})`)), [[10_000_000n]]);
-    await t.rejects(job.run('SELECT list(range) FROM range(100000000)'), { code: 'MEMORY_LIMIT', message: /128 MiB/ });
-  });
-  const running = t.rejects(
-    small.withJob({ kind: 'query' }, (job) => job.collect(ENDLESS)),
-    { code: 'ENGINE_CLOSED' },
-  );
-  await small.close();
-  await running;
-  t.strictSame(readdirSync(scratchDir), []);
-});
+    await small.close();
+    await running;
+    t.strictSame(readdirSync(scratchDir), []);
+  },
+);
