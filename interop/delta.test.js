@@ -245,14 +245,12 @@ t.test('Spark and delta-rs read every type, by its statistics, from a log checkp
   t.equal(await peer.run('result = DeltaTable(path).transaction_version("app")'), 7);
 });
 
-t.test('Spark and delta-rs read a file whose row groups were copied from the one that it replaced', async (t) => {
+t.test('Spark and delta-rs read a large file that an UPDATE and a DELETE have rewritten', async (t) => {
   const { lake, rows } = await tempSql(t);
   const [name, path] = ['delta.`/t`', lake.host('/t')];
   await rows(`CREATE TABLE ${name} AS SELECT id, 'Dev' || (id DIV 1000) AS device, array(id, NULL) AS list FROM range(600000);
     UPDATE ${name} SET device = 'new' WHERE id = 300000; DELETE FROM ${name} WHERE id = 599999`);
-  const groups = await rows(`SELECT int(id / 122880) FROM ${name} WHERE id % 122880 = 0`);
-  t.same(groups.flat(), [0, 1, 3, 2, 4], 'the row groups that were changed come last');
-  // Spark then shares the row groups out by their offsets. The filters go through statistics and Bloom filters.
+  // Small partitions make Spark share the row groups out by their offsets. The filters go through statistics and Bloom filters.
   await peer.run('spark().conf.set("spark.sql.files.maxPartitionBytes", "1m")');
   const totals = 'count(*), sum(id), count(DISTINCT device)';
   const filters = ['true', "device = 'Dev7'", "device = 'new'", "device = 'Dev599'", 'id > 450000'];

@@ -10,7 +10,7 @@ import type { ExecuteRequest, ReadTableRequest, StatementResult, TableResult } f
 import type { Run, SqlContext } from './run.js';
 import { Session, Sessions } from './sessions.js';
 import { isWrite, runStatement } from './statements/dispatch.js';
-import { catalogTable } from './targets.js';
+import { catalogTable } from './resolve-table.js';
 
 const READ_ONLY = 'This request may only read. To change a table or the catalog, POST with a token that may write';
 

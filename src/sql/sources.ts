@@ -18,7 +18,7 @@ import { rowsetRequest, withRowsetColumns } from './openrowset.js';
 import { scanWithMetadata } from './row-origins.js';
 import { translateOptions, type Run } from './run.js';
 import { callTableFunction } from './table-functions.js';
-import { needEntry, tableAt, tempViewNamed } from './targets.js';
+import { needEntry, tableAt, tempViewNamed } from './resolve-table.js';
 
 /** Without this limit, a chain of views that each read the previous one twice would grow exponentially. */
 const MAX_SOURCES = 1000;

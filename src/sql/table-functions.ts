@@ -14,7 +14,7 @@ import { findFiles, readFiles } from './files/read.js';
 import { parseName } from './names.js';
 import type { Run } from './run.js';
 import { detailOf, historyOf } from './statements/describe.js';
-import { catalogTable, tableAt, type ResolvedTable } from './targets.js';
+import { catalogTable, tableAt, type ResolvedTable } from './resolve-table.js';
 
 type Call = Extract<TableSource, { kind: 'function' }>;
 

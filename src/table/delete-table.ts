@@ -3,7 +3,7 @@ import { STORE_CONCURRENCY } from '../parquet/files.js';
 import { listAll } from '../storage/helpers.js';
 import { child } from '../storage/location.js';
 import type { Location } from '../storage/store.js';
-import { isForeignFolder } from './lodgers.js';
+import { isForeignFolder } from './foreign-folders.js';
 import type { Table } from './table.js';
 
 /**

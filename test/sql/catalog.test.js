@@ -18,7 +18,7 @@ function open(root, store = new LocalStore()) {
 
 const external = { managed: false };
 
-t.test('names last, ignore case, and are registered once', async (t) => {
+t.test('names persist, ignore case, and are registered once', async (t) => {
   const root = tempFolder();
   const catalog = open(root);
   t.equal(await catalog.lookup('Readings'), undefined);
@@ -61,7 +61,7 @@ t.test('a renamed managed table keeps its folder, and its old name gets another'
   t.equal(await catalog.managedLocation('a'), `${root}/warehouse/default.db/a-2`);
 });
 
-t.test('rival processes lose no change, and one wins each name', async (t) => {
+t.test('concurrent processes lose no change, and one wins each name', async (t) => {
   const root = tempFolder();
   const rivals = [open(root), open(root), open(root)];
   const attempts = rivals.flatMap((catalog, who) =>
@@ -74,7 +74,7 @@ t.test('rival processes lose no change, and one wins each name', async (t) => {
   for (const catalog of rivals) t.same(await catalog.list(), seen);
 });
 
-t.test('a write that fails after it landed counts once', async (t) => {
+t.test('a write that fails after it was stored counts once', async (t) => {
   const root = tempFolder();
   class TimingOut extends LocalStore {
     async put(...args) {

@@ -1,4 +1,4 @@
-// What real Spark cannot judge in interop/statements.test.js: other products' forms, Silt's own rules, and messages.
+// These tests cover what interop/statements.test.js cannot compare with Spark: other products' forms, Silt's own rules, and messages.
 import { cpSync, existsSync, readdirSync, rmSync, statSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
@@ -6,7 +6,7 @@ import t from 'tap';
 import { projectRoot } from '../support/folders.js';
 import { plainResult, tempSql } from '../support/sql.js';
 
-t.test('statements commit one by one, and a failure gives its place', async (t) => {
+t.test('statements commit one by one, and a failure gives its position', async (t) => {
   const { rows, results } = await tempSql(t);
   const text = '%%sql\nCREATE TABLE t (id INT); -- one\nINSERT INTO t VALUES (1);\n  SELECT idd FROM t;\nDROP TABLE t';
   await t.rejects(rows(text), { code: /^UNRESOLVED_COLUMN/, details: { statementIndex: 2, line: 4, column: 10 } });

@@ -151,7 +151,7 @@ t.test('a change that fails commits nothing and leaves no file', async (t) => {
   );
 });
 
-t.test('subqueries, chance, and columns that the table fills in', async (t) => {
+t.test('changes can use subqueries, random values, and columns that the table fills in', async (t) => {
   const { rows } = await tempSql(t);
   await rows(`CREATE TABLE t (
       serial BIGINT GENERATED ALWAYS AS IDENTITY (START WITH 10 INCREMENT BY 10), id INT, note STRING DEFAULT 'new',
@@ -210,7 +210,7 @@ t.test('changes run beside appends, compaction and one another', async (t) => {
   t.strictSame(await rows('SELECT count(*), sum(id), sum(n) FROM t'), [[13, 78, 8]]);
 });
 
-t.test('a merge with a txn is derived again after a conflict, and lands once', async (t) => {
+t.test('a merge with a txn is derived again after a conflict, and is committed once', async (t) => {
   const { lake, engine, rows, table } = await tempSql(t);
   await rows("CREATE TABLE t LOCATION '/t' AS VALUES (1, 'old'), (2, 'old') AS v(id, note)");
   const text = 'MERGE INTO t USING s ON t.id = s.id WHEN MATCHED THEN UPDATE SET * WHEN NOT MATCHED THEN INSERT *';

@@ -61,7 +61,7 @@ t.test('ZORDER lets a filter on either column skip most files', async (t) => {
   t.equal(new Set((await rowsOf(table)).map(String)).size, 1024);
 });
 
-t.test('in tiers, live files stay few and each row is rewritten only a few times', async (t) => {
+t.test('with compaction in tiers, live files stay few and each row is rewritten only a few times', async (t) => {
   const fileOf = (path, rows) => ({
     path,
     partitionValues: {},
@@ -84,7 +84,7 @@ t.test('in tiers, live files stay few and each row is rewritten only a few times
   t.ok(rewritten <= 3 * 10_000, `${rewritten} rows rewritten`);
 });
 
-t.test('behind a backlog, files of a fair size wait until they are many, and tiny ones do not', async (t) => {
+t.test('behind a backlog, files of medium size wait until they are many, and tiny ones do not', async (t) => {
   const merged = (count, size, options) => {
     const stats = `{"numRecords":${size / 20}}`;
     const adds = range(count).map((i) => ({ path: `${i}`, partitionValues: {}, size, modificationTime: 0, stats }));
@@ -97,7 +97,7 @@ t.test('behind a backlog, files of a fair size wait until they are many, and tin
   t.equal(merged(20, 2e3, { hasBacklog: true }), 20);
 });
 
-t.test('compaction passes appends, gives way to a rewrite, and can be abandoned', async (t) => {
+t.test('compaction commits beside appends, loses to a rewrite, and can be aborted', async (t) => {
   const rival = open();
   let meanwhile;
   class Interrupted extends LocalStore {

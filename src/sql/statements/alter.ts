@@ -1,7 +1,7 @@
 import type { StatementOf } from '../../dialect/statements/ast.js';
 import { alterTable } from '../../table/alter/alter.js';
 import type { Run } from '../run.js';
-import { resolveTable } from '../targets.js';
+import { resolveTable } from '../resolve-table.js';
 
 export async function alterTableStatement(
   run: Run,

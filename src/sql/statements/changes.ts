@@ -12,7 +12,7 @@ import { selectFrom } from '../read-table.js';
 import { rowsOf, type Run } from '../run.js';
 import { mergesSchemas } from '../settings.js';
 import { Sources } from '../sources.js';
-import { resolveTable } from '../targets.js';
+import { resolveTable } from '../resolve-table.js';
 
 /** The qualifier of the columns of a table that has no alias. */
 function qualifierOf(run: Run, name: TableName): string[] {

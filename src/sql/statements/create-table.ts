@@ -18,9 +18,9 @@ import { fullName, qualify, type QualifiedName } from '../names.js';
 import type { Run } from '../run.js';
 import { defaultProperties } from '../settings.js';
 import { Sources } from '../sources.js';
-import { deltaPath, resolveTable, tableAt } from '../targets.js';
+import { deltaPath, resolveTable, tableAt } from '../resolve-table.js';
 import { propertiesOf, settableProperties } from './describe.js';
-import { assertFreeForTable } from './table-place.js';
+import { assertFreeForTable } from './table-location.js';
 
 type Create = StatementOf<'create-table'>;
 

@@ -13,7 +13,7 @@ import { fieldAtPath } from '../../table/alter/schema-edits.js';
 import { CATALOG_NAME, fullName } from '../names.js';
 import { rowsOf, type Run } from '../run.js';
 import { Sources } from '../sources.js';
-import { catalogView, resolveTable, shownName, tempViewNamed, type ResolvedTable } from '../targets.js';
+import { catalogView, resolveTable, shownName, tempViewNamed, type ResolvedTable } from '../resolve-table.js';
 
 const DESCRIPTION = 'col_name STRING, data_type STRING, comment STRING';
 

@@ -3,7 +3,7 @@ import type { RowSet } from '../../engine/job.js';
 import type { Run } from '../run.js';
 import type { Session } from '../sessions.js';
 import { Sources } from '../sources.js';
-import { tempViewNamed } from '../targets.js';
+import { tempViewNamed } from '../resolve-table.js';
 import { alterTableStatement } from './alter.js';
 import { deleteFrom, mergeInto, truncate, update } from './changes.js';
 import { createTable } from './create-table.js';

@@ -6,7 +6,7 @@ import type { CatalogEntry } from '../catalog.js';
 import { fullName, parseName, qualify, type QualifiedName } from '../names.js';
 import type { Run } from '../run.js';
 import { inputsWithin, type StreamUse } from '../stream-uses.js';
-import { resolveTable, needEntry, tempViewNamed } from '../targets.js';
+import { resolveTable, needEntry, tempViewNamed } from '../resolve-table.js';
 import { tempViewExists, tempViewName } from './views.js';
 
 export async function drop(run: Run, { what, table, ifExists }: StatementOf<'drop'>): Promise<void> {

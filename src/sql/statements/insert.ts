@@ -8,7 +8,7 @@ import { write } from '../../table/write.js';
 import { translateOptions, type Run } from '../run.js';
 import { mergesSchemas, overwritesDynamically } from '../settings.js';
 import { Sources } from '../sources.js';
-import { resolveTable } from '../targets.js';
+import { resolveTable } from '../resolve-table.js';
 import { insertedRows } from './insert-rows.js';
 
 type Insert = StatementOf<'insert'>;

@@ -11,7 +11,7 @@ import { asOfPoint } from '../constants.js';
 import { rowsOf, translateOptions, type Run } from '../run.js';
 import { checksRetention } from '../settings.js';
 import { inputsWithin } from '../stream-uses.js';
-import { resolveTable } from '../targets.js';
+import { resolveTable } from '../resolve-table.js';
 
 const SIZES = 'STRUCT<min: BIGINT, max: BIGINT, avg: DOUBLE, totalFiles: BIGINT, totalSize: BIGINT>';
 const CUBE = 'STRUCT<num: BIGINT, size: BIGINT>';

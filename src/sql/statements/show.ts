@@ -8,7 +8,7 @@ import type { RowBlock } from '../../engine/job.js';
 import { defaultOf, generationOf, identityOf, maxLengthOf } from '../../table/columns.js';
 import { CATALOG_NAME, databaseName, fullName } from '../names.js';
 import { rowsOf, type Run } from '../run.js';
-import { catalogView, resolveTable, shownName } from '../targets.js';
+import { catalogView, resolveTable, shownName } from '../resolve-table.js';
 import { columnsOf, propertiesOf, settableProperties } from './describe.js';
 
 /** Spark's patterns: `*` for any characters and `|` between choices, ignoring case. */

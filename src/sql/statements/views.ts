@@ -7,7 +7,7 @@ import { findFiles, readFiles } from '../files/read.js';
 import { fullName, qualify } from '../names.js';
 import type { Run } from '../run.js';
 import { Sources, withNames } from '../sources.js';
-import { tableAt } from '../targets.js';
+import { tableAt } from '../resolve-table.js';
 
 export async function createView(run: Run, statement: StatementOf<'create-view'>): Promise<void> {
   const { session, catalog, params } = run;

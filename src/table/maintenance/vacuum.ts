@@ -13,7 +13,7 @@ import { listAll } from '../../storage/helpers.js';
 import { child, nameOf } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
 import { committed, retryOnConflict } from '../commit.js';
-import { isForeignFolder } from '../lodgers.js';
+import { isForeignFolder } from '../foreign-folders.js';
 import { STAGING_SUFFIX } from '../staging/unfinished.js';
 import type { Table } from '../table.js';
 

@@ -3,14 +3,14 @@ import { parseQuery } from '#silt/dialect/parser.js';
 import { translateQuery } from '#silt/dialect/translate.js';
 import { tempSql } from '../support/sql.js';
 
-t.test('a failure that is met while a statement runs has the place of its expression', async (t) => {
+t.test('a failure at run time reports the position of its expression', async (t) => {
   const { rows, table } = await tempSql(t);
   await rows(`CREATE TABLE t (id INT, n INT, s STRING, half DOUBLE GENERATED ALWAYS AS (1 / (id - 9)));
     INSERT INTO t (id, n, s) VALUES (1, 0, '1'), (2, 5, 'x');
     CREATE VIEW inner_view AS SELECT id / n AS ratio FROM t;
     CREATE TEMP VIEW outer_view AS SELECT * FROM inner_view`);
 
-  // The place that is expected is marked with ^.
+  // The expected position is marked with ^.
   for (const [marked, code] of [
     ['SELECT id / 2,\n  1 + ^id / n FROM t', 'DIVIDE_BY_ZERO'],
     ['SELECT CAST(id AS STRING), ^CAST(s AS INT) FROM t', 'CAST_INVALID_INPUT'],
@@ -31,7 +31,7 @@ t.test('a failure that is met while a statement runs has the place of its expres
     ['CREATE TABLE u AS SELECT ^id / n AS ratio FROM t', 'DIVIDE_BY_ZERO'],
     ['MERGE INTO t USING t s ON t.id = s.id\nWHEN MATCHED THEN UPDATE SET n = ^s.id div s.n', 'DIVIDE_BY_ZERO'],
     ['MERGE INTO t USING (SELECT ^int(s) AS k FROM t) ON id = k WHEN MATCHED THEN DELETE', 'CAST_INVALID_INPUT'],
-    // What DuckDB raises itself, and what fails in a text that the table keeps, has the statement's place.
+    // DuckDB's own errors, and errors in an expression that the table stores, get the statement's position.
     ['SELECT 1;\n  ^SELECT id + 2147483647 FROM t', 'ARITHMETIC_OVERFLOW'],
     ['SELECT 1;\n  ^INSERT INTO t (id) VALUES (9)', 'DIVIDE_BY_ZERO'],
   ]) {
@@ -51,7 +51,7 @@ t.test('a failure that is met while a statement runs has the place of its expres
   ]);
 });
 
-t.test('places leave equal expressions equal, and are absent unless asked for', async (t) => {
+t.test('positions leave equal expressions equal, and are absent unless asked for', async (t) => {
   const from = "FROM VALUES ('1', 2) t(s, n)";
   const translated = async (text, placeOf) => (await translateQuery(parseQuery(text), { placeOf })).sql;
   const places = async (text) => new Set((await translated(text, (at) => at)).match(/@\d+,\d+/g)).size;
