@@ -4,8 +4,6 @@ import { arrayOf, findField, mapOf, sameType, structOf } from '../core/types.js'
 import type { DataType, Field, Schema } from '../core/types.js';
 import { isWidening } from '../core/widening.js';
 
-export { isWidening };
-
 export interface MergeRules {
   /** The table's name, for messages. */
   readonly table: string;

@@ -1,7 +1,7 @@
 // A change to a few rows of a file with several row groups must give the table that a query would write afresh.
 import { statSync } from 'node:fs';
-import { open } from 'node:fs/promises';
 import t from 'tap';
+import { SiltError } from '#silt/core/errors.js';
 import { fileLocation } from '#silt/delta/paths.js';
 import { tempSql } from '../support/sql.js';
 import { dataFiles } from '../support/tables.js';
@@ -16,7 +16,7 @@ const READINGS = `SELECT id, 'a' AS zone, 'Dev' || (id % 100) AS device, if(id %
   FROM range(${ROWS})`;
 const COLUMNS = ['id', 'zone', 'device', 'level', 'odd', 'single', 'amount', 'at', 'day', 'nested'];
 
-const { rows, table } = await tempSql(t);
+const { lake, rows, table } = await tempSql(t);
 await rows(`CREATE TABLE readings AS ${READINGS}`);
 
 async function filesOf(name) {
@@ -101,10 +101,10 @@ for (const [name, { change, counts, expected, layout = '', properties = 'a = 1' 
 
 t.test('a failed sync of the new file fails the statement, and leaves nothing behind', async (t) => {
   const before = await filesOf('readings');
-  const handle = await open(import.meta.filename);
-  await handle.close();
-  t.capture(Object.getPrototypeOf(handle), 'datasync', () => Promise.reject(new Error('EIO: i/o error')));
+  const stage = lake.store.stage.bind(lake.store);
+  const publish = () => Promise.reject(new SiltError('transient', 'STORAGE_FAILED', 'EIO: i/o error'));
+  t.capture(lake.store, 'stage', async (location) => ({ ...(await stage(location)), publish }));
   await t.rejects(rows('UPDATE readings SET level = 0 WHERE id = 1000'), { code: 'STORAGE_FAILED', message: /EIO/ });
   t.strictSame(await filesOf('readings'), before);
-  t.strictSame(await strayFilesOf('readings'), []);
+  t.strictSame(dataFiles(await table('readings')), [before[0].path]);
 });
