@@ -1,8 +1,8 @@
 // Compiles src/ into dist/ and bundles the console. With --types it also writes the declaration files.
 import { execFileSync } from 'node:child_process';
-import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join, sep } from 'node:path';
+import { join, sep } from 'node:path';
 import { build } from 'esbuild';
 
 const root = join(import.meta.dirname, '..');
@@ -13,50 +13,56 @@ const sources = readdirSync(join(root, 'src'), { recursive: true })
   .map((file) => join(root, 'src', file));
 
 /**
- * Node loads these as some 900 small files, which takes longer than the rest of start-up. Each is joined into a file
- * in dist/vendor/, and the compiled code imports that.
+ * These libraries are some 900 small files, which take Node longer to load than the rest of start-up takes. So each is
+ * bundled into dist/vendor/, and the compiled code imports the bundle.
  */
-const JOINED = ['typebox', 'typebox/value', 'rxjs'];
+const VENDORED = ['typebox', 'typebox/value', 'rxjs'];
 
-const forNode = { format: 'esm', platform: 'node', target: 'node20', logLevel: 'warning', absWorkingDir: root };
+const common = { format: 'esm', logLevel: 'warning', absWorkingDir: root };
 
 rmSync(dist, { recursive: true, force: true });
 await build({
-  ...forNode,
-  entryPoints: Object.fromEntries(JOINED.map((name) => [name, name])),
-  // Resolved for Node, RxJS is CommonJS, whose names a bundle cannot export.
+  ...common,
+  entryPoints: Object.fromEntries(VENDORED.map((name) => [name, name])),
+  outdir: join(dist, 'vendor'),
+  // For the platform `node`, RxJS resolves to its CommonJS build, whose named exports a bundle would lose.
   platform: 'neutral',
   conditions: ['es2015'],
-  outdir: join(dist, 'vendor'),
+  target: 'node20',
   bundle: true,
   splitting: true,
   minifyWhitespace: true,
 });
-const { outputFiles } = await build({
-  ...forNode,
-  entryPoints: sources,
-  outdir: dist,
-  outbase: join(root, 'src'),
-  write: false,
-});
-const joinedImport = new RegExp(`^((?:import .*|\\}) from )"(${JOINED.join('|')})";$`, 'gm');
-for (const { path, text } of outputFiles) {
-  mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(path, text.replace(joinedImport, '$1"#silt/vendor/$2.js";'));
-}
 
-const pages = join(root, 'src', 'console');
+// Each source file becomes one module in dist/, so that tests can import it by itself.
+const modules = { ...common, outdir: dist, outbase: join(root, 'src'), platform: 'node', target: 'node20' };
+const { metafile } = await build({ ...modules, entryPoints: sources, metafile: true });
+
+// The modules that import a vendored library are compiled again, with an alias to its bundle. `alias` needs `bundle`,
+// which joins nothing here because every import is external. The other modules are spared this pass: bundling turns
+// top-level `const` into `var`, and the decoders' hot loops rely on V8 knowing their constants.
+const importers = Object.values(metafile.outputs).filter(({ imports }) =>
+  imports.some(({ path }) => VENDORED.includes(path)),
+);
 await build({
-  entryPoints: [join(pages, 'app.tsx'), join(pages, 'style.css')],
+  ...modules,
+  entryPoints: importers.map(({ entryPoint }) => entryPoint),
+  bundle: true,
+  external: ['*'],
+  alias: Object.fromEntries(VENDORED.map((name) => [name, `#silt/vendor/${name}.js`])),
+});
+
+const consoleSource = join(root, 'src', 'console');
+await build({
+  ...common,
+  entryPoints: [join(consoleSource, 'app.tsx'), join(consoleSource, 'style.css')],
   outdir: join(dist, 'console'),
-  format: 'esm',
   bundle: true,
   minify: true,
-  logLevel: 'warning',
 });
-cpSync(join(pages, 'static'), join(dist, 'console'), { recursive: true });
+cpSync(join(consoleSource, 'static'), join(dist, 'console'), { recursive: true });
 
-// The licences of the libraries that are now copied into dist/ must travel with them.
+// The licences of the libraries that are bundled into dist/ must be shipped with them.
 const notices = ['typebox', 'rxjs', 'tslib', 'preact', 'uplot', 'lossless-json'].map((name) => {
   const folder = join(root, 'node_modules', name);
   const licence = readdirSync(folder).find((file) => /^licen[cs]e/i.test(file));
