@@ -96,6 +96,6 @@ function createDatabases(memoryLimitBytes: number, scratch: Scratch): Record<Job
     stream: database(memoryLimitBytes, cores, [new Semaphore(4), all]),
     query: database(memoryLimitBytes, cores, [background, all]),
     maintenance: database(memoryLimitBytes / 2, Math.ceil(cores / 2), maintenance),
-    frugal: new Database({ ...LOW_MEMORY, slots: maintenance, scratch }),
+    'low-memory': new Database({ ...LOW_MEMORY, slots: maintenance, scratch }),
   };
 }

@@ -20,7 +20,7 @@ export interface JobOptions {
    * Queries and maintenance get their own share of memory and threads, so that they cannot starve the streams. A
    * low-memory job is maintenance within 64 MiB. It spills to disk early, and may fail with MEMORY_LIMIT on large rows.
    */
-  kind: 'stream' | 'query' | 'maintenance' | 'frugal';
+  kind: 'stream' | 'query' | 'maintenance' | 'low-memory';
   /** Aborting this signal interrupts the running statement, whose call then fails with the signal's reason. */
   signal?: AbortSignal;
 }

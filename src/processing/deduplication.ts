@@ -1,5 +1,5 @@
 import { field, LONG, type Schema, TIMESTAMP } from '../core/types.js';
-import { timeAt } from '../dialect/time-window.js';
+import { fromMicros } from '../dialect/semantics/time.js';
 import type { Job } from '../engine/job.js';
 import { countRows } from '../engine/totals.js';
 import { aliased, allOf, column, type DuckSql, type Relation, sql, text } from '../relation/relation.js';
@@ -43,7 +43,7 @@ export class Deduplication {
       this.layout.expiry = columns.length;
       columns.push({ id: 'expiry', type: TIMESTAMP, label: 'the expiry', optional: true });
       const delay = BigInt(Math.round(eventTime.delayMs * 1000));
-      this.values.push(timeAt(sql`epoch_us(${column(eventTime.index)}) + ${delay}`, TIMESTAMP));
+      this.values.push(fromMicros(sql`epoch_us(${column(eventTime.index)}) + ${delay}`, TIMESTAMP));
     }
   }
 

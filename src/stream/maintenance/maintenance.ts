@@ -149,7 +149,7 @@ export class Maintenance {
 
   /** So that memory does not grow with the ledger. Long rejects may need more, and only the last step publishes. */
   private withLedgerJob<T>(work: (job: Job) => Promise<T>): Promise<T> {
-    return this.withJob(work, 'frugal').catch((error: unknown) => {
+    return this.withJob(work, 'low-memory').catch((error: unknown) => {
       if (codeOf(error) !== 'MEMORY_LIMIT') throw error;
       return this.withJob(work);
     });

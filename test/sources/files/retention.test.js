@@ -107,15 +107,17 @@ t.test('long rejects are folded, merged and expired, though they outweigh the me
   t.same(folded(), [1500]);
 });
 
-t.test('rejects too long for frugal maintenance are folded all the same', async (t) => {
+t.test('rejects too long for low-memory maintenance are folded all the same', async (t) => {
   const rig = new Rig();
   rig.write('bad.json', `${'x'.repeat(15 << 20)}\n`.repeat(4));
   await rig.step();
   rig.write('last.json', lines(1));
   await rig.step();
   const { ledger, last } = rig.run;
-  const frugally = engine.withJob({ kind: 'frugal' }, (job) => fold(job, ledger, last.batchId - 1, rig.clock.now()));
-  await t.rejects(frugally, { code: 'MEMORY_LIMIT' });
+  const withLowMemory = engine.withJob({ kind: 'low-memory' }, (job) =>
+    fold(job, ledger, last.batchId - 1, rig.clock.now()),
+  );
+  await t.rejects(withLowMemory, { code: 'MEMORY_LIMIT' });
   await rig.tend();
   t.match(ledger.segments, [{ rejects: 4 }]);
 });

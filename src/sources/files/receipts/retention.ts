@@ -19,7 +19,7 @@ const GENERATION_ROWS = parseSchema('path STRING, generation INT, batch_id BIGIN
 const PATH = parseSchema('path STRING');
 const PATH_KEY = parseSchema('path_key DOUBLE');
 const CHUNK_ROWS = 8192;
-/** How many paths a frugal job can group at once. */
+/** How many paths a low-memory job can group at once. */
 const SHARE_ROWS = 65_536;
 
 /**
