@@ -20,7 +20,7 @@ export function sql(
 ): DuckSql {
   const spell = (part: (typeof parts)[number]): string => {
     if (typeof part === 'object') return part.join(', ');
-    // Brackets keep a minus before a negative number from starting a comment.
+    // Without the brackets, a minus before a negative number would give `--`, which starts a comment.
     return typeof part !== 'string' && part < 0 ? `(${part})` : String(part);
   };
   return strings.reduce((whole, piece, i) => whole + spell(parts[i - 1]) + piece) as DuckSql;

@@ -11,18 +11,21 @@ const FORMAT_VERSION = 1;
 /** Every 64th file holds the whole catalog, which bounds the reading at start-up. The number is part of the format. */
 const WHOLE_EVERY = 64;
 
-/** Records by key; `null` removes one. */
+/** Maps each changed key to its new record, or to `null` if the record is removed. */
 export type Changes<T> = Record<string, T | null>;
 
 interface LogFile<T> {
-  /** A random id, which shows whether this process or a concurrent writer made the file when a write's outcome is unknown. */
+  /**
+   * A random id, which shows whether this process or a concurrent writer made the file when a write's outcome is
+   * unknown.
+   */
   id: string;
   changes: Changes<T>;
 }
 
 /**
- * A small map, stored as numbered files of changes. A change creates the next file only if it is absent, which is atomic
- * between processes. No file is ever deleted, so a process that was paused cannot create an old number again.
+ * A small map, stored as numbered files of changes. A change creates the next file only if it is absent, which is
+ * atomic between processes. No file is ever deleted, so a process that was paused cannot create an old number again.
  */
 export class CatalogLog<T> {
   private records = new Map<string, T>();

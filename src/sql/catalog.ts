@@ -17,9 +17,9 @@ export interface DatabaseRecord {
 
 export interface TableRecord {
   kind: 'table';
-  /** A lake path, so that the data folder can move. */
+  /** The table's location as a lake path, which stays valid if the data folder is moved. */
   path: string;
-  /** Whether DROP deletes its files. */
+  /** DROP deletes the files of a managed table, and leaves those of an external one. */
   managed: boolean;
   createdAtMs: number;
 }
@@ -27,7 +27,7 @@ export interface TableRecord {
 export interface ViewDefinition {
   /** The query as the user wrote it. */
   text: string;
-  /** The database in which its names are looked up. */
+  /** The database in which the query's unqualified names are looked up. */
   database: string;
   /** New names for the query's columns. */
   columns?: string[];
@@ -93,7 +93,8 @@ export class Catalog {
     const managed = (await this.entries()).filter((entry) => entry.kind === 'table').filter((entry) => entry.managed);
     const own = managed.find((entry) => entry.database === database && entry.table === table);
     if (own) return this.lake.resolve(own.path);
-    // A renamed table keeps its folder, so a suffix may be needed. No name has a hyphen, so `name-2` is no other table's.
+    // A renamed table keeps its folder, so a suffix may be needed. No name has a hyphen, so `name-2` is no other
+    // table's.
     for (let n = 1; ; n++) {
       const location = await this.lake.resolve(`${databasePath(database)}/${table}${n > 1 ? `-${n}` : ''}`);
       if (!managed.some((entry) => entry.path === this.lake.display(location))) return location;
@@ -162,7 +163,7 @@ export class Catalog {
     return databasesIn(await this.log.read());
   }
 
-  /** Fails with SCHEMA_NOT_FOUND. */
+  /** Returns a database's record, or fails with SCHEMA_NOT_FOUND. */
   async database(name: string): Promise<DatabaseRecord> {
     return needDatabase(await this.log.read(), name);
   }

@@ -1,4 +1,4 @@
-/** Expressions that stand for one value, such as a table function's arguments and a point in a table's past. */
+/** Evaluates constant expressions, such as a table function's arguments and the time of a time travel. */
 import { parseTimestampText } from '../core/time/spark-text.js';
 import { field, TIMESTAMP, type DataType } from '../core/types.js';
 import type { Value } from '../core/values.js';

@@ -13,7 +13,9 @@ export interface QualifiedName {
   readonly table: string;
 }
 
-/** Checks a name and puts it in lower case. Names become folders, so the check also keeps tables inside the warehouse. */
+/**
+ * Checks a name and puts it in lower case. Names become folders, so the check also keeps tables inside the warehouse.
+ */
 function checkName(name: string): string {
   if (!/^\w+$/.test(name) || name.length > MAX_NAME_LENGTH) {
     throw new SiltError(

@@ -1,4 +1,4 @@
-/** The hidden column that says which file a row is from. */
+/** Builds `_metadata`, the hidden column that says which file a row is from. */
 import * as t from '../core/types.js';
 import { valueToJson, type Value } from '../core/values.js';
 import type { AddFile } from '../delta/actions.js';
@@ -38,7 +38,7 @@ export async function scanWithMetadata(
   return { ...project(rows, [...snapshot.schema, METADATA], values), hidden: 1 };
 }
 
-/** `values[index]` in SQL, counting from 0. */
+/** Builds SQL for `values[index]`, counting from 0. The values travel as one JSON text, so they may be nested. */
 export function byFile(type: t.DataType, values: Value[], index: DuckSql): DuckSql {
   const list = t.arrayOf(type);
   return sql`CAST(CAST(${text(valueToJson(list, values))} AS JSON) AS ${duckType(list)})[${index} + 1]`;

@@ -3,7 +3,7 @@ import type { Session } from './sessions.js';
 
 const FLAG = ['false', 'true'];
 
-/** The settings that Silt acts on, and their values. The first is the default. */
+/** The settings that Silt acts on, with the values that each allows. The first value is the default. */
 const HONOURED = {
   'spark.databricks.delta.retentionDurationCheck.enabled': ['true', 'false'],
   'spark.databricks.delta.schema.autoMerge.enabled': FLAG,
@@ -38,7 +38,9 @@ function unquoted(value: string): string {
   return value.replace(/^(['"])(.*)\1$/s, '$2');
 }
 
-/** Checks the value of a known setting. An unknown one is accepted and ignored, since notebooks often tune a cluster. */
+/**
+ * Checks the value of a known setting. An unknown one is accepted and ignored, since notebooks often tune a cluster.
+ */
 export function checkSetting(key: string, value: string): void {
   const choices = choicesOf(key);
   if (!choices || chosen(key, value)) return;

@@ -28,11 +28,11 @@ const MAX_VIEW_DEPTH = 100;
 interface NameScope {
   database: string;
   params: Run['params'];
-  /** The views that lead here. */
+  /** The chain of views that is being expanded, outermost first. */
   views: readonly string[];
   /** True inside a view of the catalog, which outlasts the session and so cannot read temporary views. */
   isPermanent: boolean;
-  /** Where the statement names the outermost view. A failure inside the views is reported there. */
+  /** The position at which the statement names the outermost view. A failure inside a view is reported there. */
   at?: Position;
 }
 
@@ -48,7 +48,9 @@ export class Sources {
     private readonly schemaOnly = false,
   ) {}
 
-  /** Resolves names for one attempt to write `table`. Reads of that table see `base`, the version that is being changed. */
+  /**
+   * Resolves names for one attempt to write `table`. Reads of that table see `base`, the version that is being changed.
+   */
   static forWrite(run: Run, table: Table, base: Snapshot | undefined): ExpressionContext {
     const sources = new Sources(run);
     if (base) sources.latest.set(table, base);
@@ -151,7 +153,7 @@ export class Sources {
       return withNames(rows, view.columns);
     } catch (error) {
       if (!(error instanceof SiltError) || !('line' in error.details)) throw error;
-      // A position in the view's text means nothing in the statement's.
+      // The line and column refer to the view's text, so they would mislead in an error about the statement.
       const { line: _line, column: _column, ...details } = error.details;
       const message = outer.views.length === 0 ? `In the view ${name}: ${error.message}` : error.message;
       throw new SiltError(error.kind, error.code, message, { cause: error.cause, details });

@@ -1,7 +1,7 @@
 import { isWithin } from '../storage/location.js';
 import type { Location } from '../storage/store.js';
 
-/** What a defined stream, running or not, depends on. */
+/** The table name and folders that a stream depends on, whether or not it is running. */
 export interface StreamUse {
   name: string;
   /** The catalog name of the stream's sink, unless the sink is given as a path. */
@@ -14,7 +14,9 @@ export interface KnowsStreams {
   streamUses?: () => Promise<StreamUse[]>;
 }
 
-/** Returns a test for locations in a table's folder that are a stream's input, which DROP and VACUUM must not delete. */
+/**
+ * Returns a test for locations in a table's folder that are a stream's input, which DROP and VACUUM must not delete.
+ */
 export async function inputsWithin(
   { streamUses }: KnowsStreams,
   table: Location,

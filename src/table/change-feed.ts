@@ -30,7 +30,7 @@ interface ChangedFile {
   readonly except?: DataFile;
 }
 
-/** The changes of the versions from `from` to `to`, or to the newest, under the schema of the last of them. */
+/** Reads the change feed of a range of versions, under the last one's schema. `to` defaults to the newest version. */
 export async function readChanges(job: Job, table: Table, range: { from: number; to?: number }): Promise<Relation> {
   const { from, to = Infinity } = range;
   if (to < from) {
@@ -76,7 +76,7 @@ export function isReadableAs(written: TableLayout, reader: TableLayout): boolean
   }
 }
 
-/** What some commits changed, as rows of `layout`'s schema and then `CHANGE_COLUMNS`. */
+/** Reads the rows that the commits changed. They have the columns of `layout`, followed by `CHANGE_COLUMNS`. */
 export async function changesOf(
   job: Job,
   table: Table,

@@ -7,14 +7,16 @@ import { isForeignFolder } from './foreign-folders.js';
 import type { Table } from './table.js';
 
 /**
- * Deletes a table's folder, except for tables and checkpoint locations inside it and whatever `keep` spares. A checkpoint
- * location under a hidden name is deleted too: it belongs to the stream that writes the table, which must start afresh.
+ * Deletes a table's folder, except for tables and checkpoint locations inside it and whatever `keep` spares. A
+ * checkpoint location under a hidden name is deleted too: it belongs to the stream that writes the table, which must
+ * start afresh.
  */
 export async function deleteTable(
   { log, location, context: { store } }: Table,
   keep: (location: Location) => boolean,
 ): Promise<void> {
-  // Finishes any log checkpoint first, or it would be written after the deletion. A damaged log must not stop the deletion.
+  // Finishes any log checkpoint first, or it would be written after the deletion. A damaged log must not stop the
+  // deletion.
   await log.checkpoint({ onlyIfDue: true }).catch(() => undefined);
   /** Returns whether the folder is gone. */
   const clear = async (folder: Location, isHidden: boolean): Promise<boolean> => {

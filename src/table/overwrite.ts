@@ -1,4 +1,4 @@
-/** What a write takes out of the table to make room for its rows. */
+/** Works out which files a partial overwrite removes, for `replaceWhere` and for dynamic partition overwrite. */
 import { field, INTEGER } from '../core/types.js';
 import type { AddFile, CdcFile } from '../delta/actions.js';
 import type { Reads } from '../delta/commit.js';
@@ -72,7 +72,7 @@ export async function replaceWhere(
   const removed = touched.map(([index]) => files[index]);
   const mixed = touched.filter(([, isMixed]) => isMixed).map(([index]) => files[index]);
   const reads = { files, predicate };
-  // Without copied rows, the adds and removes are themselves the change feed.
+  // If only whole files are replaced, readers derive the change feed from the added and removed files.
   if (mixed.length === 0) return { removed, reads };
 
   const rows = await scanFiles(job, table, target, mixed, { rowIds: true });

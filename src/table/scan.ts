@@ -33,7 +33,7 @@ export type DataFile = Pick<
 
 /** Each option adds columns after the table's own, in the order of these options. */
 export interface ScanOptions {
-  /** Further columns that the files hold under these very names, such as `_change_type`. */
+  /** Adds columns that are stored in the files but are not in the table's schema, such as `_change_type`. */
   readonly stored?: Schema;
   /** Adds the columns of `rowIdColumns`, which let `stage` keep the row ids of copied rows. */
   readonly rowIds?: boolean;
@@ -43,7 +43,10 @@ export interface ScanOptions {
 
 const CHUNK_ROWS = 16_384;
 
-/** The rows of a snapshot, or of some of its `files`. `filter` only skips files: the caller must still apply it to the rows. */
+/**
+ * The rows of a snapshot, or of some of its `files`. `filter` only skips files: the caller must still apply it to the
+ * rows.
+ */
 export async function scan(
   job: Job,
   table: Table,
@@ -127,7 +130,10 @@ async function readFiles(
   });
 }
 
-/** `values[index]` in SQL. Unlike a join it keeps the rows in order, and costs nothing if the column is not read. */
+/**
+ * Builds SQL for `values[index]`, counting from 0. Unlike a join it keeps the rows in order, and costs nothing if the
+ * column is not read.
+ */
 export function lookUp(type: DataType, values: readonly Value[], index: DuckSql): DuckSql {
   const distinct = new Map<DuckSql, number>();
   const places = values.map((value) => {
@@ -139,7 +145,9 @@ export function lookUp(type: DataType, values: readonly Value[], index: DuckSql)
   return sql`[${choices}][CAST(${text(`[${places.join(',')}]`)} AS INTEGER[])[${index} + 1]]`;
 }
 
-/** Loads the rows that the files' deletion vectors mark, as `POSITION` columns. Returns undefined if there is no vector. */
+/**
+ * Loads the rows that the files' deletion vectors mark, as `POSITION` columns. Returns undefined if there is no vector.
+ */
 async function deletedPositions(job: Job, table: Table, files: readonly DataFile[]): Promise<Relation | undefined> {
   const vectors = files.flatMap(({ deletionVector }, index) => (deletionVector ? { deletionVector, index } : []));
   if (vectors.length === 0) return undefined;

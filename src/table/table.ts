@@ -23,7 +23,7 @@ export interface AsOf {
   readonly timestampMs?: number;
 }
 
-/** A table's log, and what the operations of this folder need to reach its files. */
+/** A Delta table: its log, with the store, engine and clock that operations on it use. */
 export class Table {
   readonly log: DeltaLog;
 
@@ -44,7 +44,7 @@ export class Table {
     return this.context.display?.(location) ?? location;
   }
 
-  /** Fails with TABLE_NOT_FOUND, VERSION_NOT_FOUND or TIMESTAMP_OUT_OF_RANGE. */
+  /** Loads a version. Fails with TABLE_NOT_FOUND, VERSION_NOT_FOUND or TIMESTAMP_OUT_OF_RANGE. */
   async snapshot({ version, timestampMs }: AsOf = {}): Promise<Snapshot> {
     if (timestampMs === undefined) return version === undefined ? this.log.existing() : this.log.at(version);
     if (version !== undefined) {

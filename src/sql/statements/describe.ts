@@ -31,7 +31,7 @@ function commentOf({ metadata }: Field): string | null {
   return typeof metadata?.comment === 'string' ? metadata.comment : null;
 }
 
-/** A table remembers the length of a VARCHAR, which in a query is plain text. */
+/** Shows a CHAR or VARCHAR column with its declared length, although queries treat it as STRING. */
 function declaredType({ type, metadata }: Field): string {
   const declared = metadata?.[DECLARED_TYPE];
   return typeof declared === 'string' ? declared : typeName(type);

@@ -29,7 +29,7 @@ export function reset({ session }: Run, { key }: StatementOf<'reset'>): void {
     session.keep(session.settings, each, undefined);
 }
 
-/** Nothing is cached between statements, so all there is to do is to fail for a table that is not there. */
+/** Nothing is cached between statements, so REFRESH only checks that the table exists. */
 export async function refresh(run: Run, { table }: StatementOf<'refresh'>): Promise<void> {
   if (table) await columnsOf(run, table);
 }

@@ -26,7 +26,8 @@ export async function createView(run: Run, statement: StatementOf<'create-view'>
   }
   const name = qualify(statement.name, session.database);
   if (ifExists === 'ignore' && (await catalog.entry(name))) return;
-  // A stored view must parse without this request's parameters. The padding keeps the line and column of an error right.
+  // A stored view must parse without this request's parameters. The padding keeps the line and column of an error
+  // right.
   parseQuery('\n'.repeat(query.at.line - 1) + ' '.repeat(query.at.column - 1) + text);
   await check(fullName(name));
   await catalog.putView(name, view, { replace: ifExists === 'replace' });

@@ -173,7 +173,7 @@ function follow(schema: Schema, path: readonly string[], at: Position): { indice
 
 function withField(whole: DuckSql, type: DataType, [index, ...inner]: readonly number[], value: DuckSql): DuckSql {
   if (index === undefined || type.kind !== 'struct') return value;
-  // Naming the struct once keeps several assignments to it from doubling its text each time.
+  // `bind` writes the struct's SQL only once. Otherwise each assignment to one of its fields would multiply that SQL.
   return bind([whole, value], (struct, leaf) =>
     packStruct(
       type,

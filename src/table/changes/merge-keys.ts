@@ -1,4 +1,4 @@
-/** What a MERGE's condition says about the target's columns. */
+/** Finds the key columns in a MERGE's ON condition, to skip files and to name a row in messages. */
 import { field, fieldIndex, isIntegral, isNested, LONG, sameType, type DataType } from '../../core/types.js';
 import type { Value } from '../../core/values.js';
 import type { Predicate } from '../../delta/predicate.js';
@@ -21,7 +21,7 @@ export function keyColumns(on: Expr, target: Side, source: Side): number[] {
   return [...new Set(names.map((name) => fieldIndex(target.schema, name)))].filter((index) => index >= 0);
 }
 
-/** NaN and signed zeros make bounds on floating point unsafe. */
+/** Whether files can be skipped by bounds on this type. NaN and signed zeros rule out floating point. */
 function hasOrder(type: DataType): boolean {
   return !isNested(type) && !['float', 'double', 'binary', 'void'].includes(type.kind);
 }

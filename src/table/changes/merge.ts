@@ -40,7 +40,7 @@ export interface MergeCounts {
   readonly inserted: number;
 }
 
-/** Spark's MERGE INTO. Which files go and which come is worked out anew at each attempt to commit. */
+/** Runs Spark's MERGE INTO. After a conflict, the whole merge is computed again on the latest snapshot. */
 export function merge(job: Job, table: Table, request: MergeRequest): Promise<MergeCounts & { snapshot: Snapshot }> {
   return commitPlanned(job, table, async (base) => {
     if (hasTransaction(base, request.txn)) return { result: { updated: 0, deleted: 0, inserted: 0 } };
@@ -182,7 +182,9 @@ function unmatchedEdits(
   });
 }
 
-/** Builds the rows that WHEN NOT MATCHED inserts. The returned layout has the identity columns' new high-water marks. */
+/**
+ * Builds the rows that WHEN NOT MATCHED inserts. The returned layout has the identity columns' new high-water marks.
+ */
 async function insertsOf(
   job: Job,
   { target, source, given }: Sides,

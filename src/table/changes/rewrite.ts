@@ -16,14 +16,16 @@ import { complete } from '../staging/complete.js';
 import type { Table } from '../table.js';
 import { layoutChanges, type Target } from '../target.js';
 
-/** Small files are rewritten together up to this size, and larger ones alone, so that later changes can skip most files. */
+/**
+ * Small files are rewritten together up to this size, and larger ones alone, so that later changes can skip most files.
+ */
 const BIN_BYTES = 16 * 2 ** 20;
 /** Up to this size a rewrite keeps the order of rows, because people read small tables without ORDER BY. */
 const ORDERED_BYTES = 2 ** 20;
 
 /** The rows to update or delete, each listed once. They are materialised, so that data files and change data agree. */
 export interface Edits {
-  /** The files that were searched. */
+  /** The files that were scanned for edits. An edit names its file by an index into this list. */
   readonly files: readonly AddFile[];
   /** The positions of the columns that an update may change. */
   readonly columns: readonly number[];
@@ -74,7 +76,7 @@ export async function rewrite(
   const ids = rowIdColumns(target);
   const noIds = ids.map(({ type }) => nullOf(type));
   const bins = pack(byPartition(target, surviving).flat(), BIN_BYTES);
-  // New rows join the last bin unless it is full, so that no file grows with every merge for ever.
+  // Inserted rows share a file with the last bin only while it is small, or that file would grow with every merge.
   if (bins.length === 0 || totalSize(bins[bins.length - 1]) >= apartFromBytes) bins.push([]);
   const adds: AddFile[] = [];
   let cdc: CdcFile[] = [];
@@ -165,7 +167,7 @@ class EditedRows {
     return this.updated(this.hasDeletes ? sql`${from} WHERE edit.c2 IS NOT TRUE` : from, ids, values);
   }
 
-  /** The change data of the edits. */
+  /** Builds the change feed's rows: each edited row as it was, and each updated row as it will be. */
   async images(files: readonly AddFile[]): Promise<Relation[]> {
     const from = await this.joined(files, sql`JOIN`);
     const old = this.schema.map((_, index) => sql`kept.${column(index)}`);
@@ -187,7 +189,9 @@ class EditedRows {
     return sql`${aliased(stored, sql`kept`)} ${join} (${own}) AS edit ON edit.c1 = ${row}${sameFile}`;
   }
 
-  /** The rows with their new values. A generated column that no update sets is left out, so that `complete` computes it. */
+  /**
+   * The rows with their new values. A generated column that no update sets is left out, so that `complete` computes it.
+   */
   private updated(from: DuckSql, trailing: Schema, more: readonly DuckSql[]): Promise<Relation> {
     const columns = this.schema.flatMap((each, index) => {
       const place = this.edits.columns.indexOf(index);

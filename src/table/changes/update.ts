@@ -1,4 +1,4 @@
-/** UPDATE and DELETE: one condition picks the rows. */
+/** Runs UPDATE and DELETE, which both choose their rows by one condition. */
 import { assertRemovable, type Reads } from '../../delta/commit.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Assignment, Written } from '../../dialect/statements/ast.js';

@@ -7,7 +7,7 @@ export type TableRow = Record<string, unknown>;
 export type Rows = Iterable<TableRow> | AsyncIterable<TableRow>;
 
 export interface OpenOptions {
-  /** For a URL: the keys of an entry of `stores` in the daemon's configuration, other than `url`. */
+  /** The settings for a table at a URL. They are those of an entry of the daemon's `stores`, without `url`. */
   store?: Readonly<Record<string, string | boolean>>;
   /** The folder for temporary files. The default is the system's temporary folder. */
   scratchDir?: string;
@@ -48,7 +48,7 @@ export interface AppendOptions {
 }
 
 export interface OverwriteOptions extends AppendOptions {
-  /** A condition in Spark SQL: only the rows that meet it are replaced, and all new rows must. */
+  /** A condition in Spark SQL. Only the rows that meet it are replaced, and every new row must meet it. */
   replaceWhere?: string;
   overwriteSchema?: boolean;
 }

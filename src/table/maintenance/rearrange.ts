@@ -1,4 +1,4 @@
-/** What OPTIMIZE and automatic compaction share: files are rewritten, and the rows stay the same. */
+/** Rewrites files without changing their rows, for both OPTIMIZE and automatic compaction. */
 import { SiltError } from '../../core/errors.js';
 import { removalOf, totalSize, type AddFile } from '../../delta/actions.js';
 import type { CommitRequest } from '../../delta/commit.js';
