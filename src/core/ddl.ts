@@ -28,7 +28,6 @@ const PRIMITIVES = new Map<string, DataType>(
   }),
 );
 
-/** Returns the type that a one-word name stands for in Spark's DDL. */
 export function primitiveType(name: string): DataType | undefined {
   return PRIMITIVES.get(name.toLowerCase());
 }
@@ -58,7 +57,6 @@ export function formatSchema(schema: Schema): string {
   return schema.map(formatField).join(', ');
 }
 
-/** Puts a name in backticks if Spark needs them. */
 export function quoteName(name: string): string {
   return /^[A-Za-z_]\w*$/.test(name) ? name : `\`${name.replaceAll('`', '``')}\``;
 }

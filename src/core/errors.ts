@@ -35,7 +35,6 @@ export class SiltError extends Error {
   }
 }
 
-/** Returns the `code` of a SiltError or of a system error. */
 export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code;
   return typeof code === 'string' ? code : undefined;

@@ -42,7 +42,6 @@ export function formatLocalTimestamp(micros: bigint): string {
   return `${formatDate(Number((micros - inDay) / MICROS_PER_DAY))}T${time}${String(inDay % 1000n).padStart(3, '0')}`;
 }
 
-/** Formats a timestamp as ISO 8601 in UTC, with microseconds. */
 export function formatTimestamp(micros: bigint): string {
   return `${formatLocalTimestamp(micros)}Z`;
 }

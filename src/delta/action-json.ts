@@ -32,7 +32,6 @@ export function damagedLogFile(file: string, reason: string, cause?: unknown): S
   return new SiltError('corrupt', 'CORRUPT_LOG', `The log file ${file} is damaged: ${reason}`, { cause });
 }
 
-/** Adds the action on one line to `actions`. */
 export function readAction(line: string, actions: Actions): void {
   const json = object(JSON.parse(line), 'the action');
   if (json.add != null) actions.adds.push(readAdd(json.add));

@@ -1,7 +1,5 @@
-import { BOOLEAN, field, LONG, structOf } from '../core/types.js';
-import type { DataType, Field, Schema } from '../core/types.js';
-import { fileKey, noActions } from './actions.js';
-import type { Actions, RemoveFile } from './actions.js';
+import { BOOLEAN, field, LONG, structOf, type DataType, type Field, type Schema } from '../core/types.js';
+import { fileKey, noActions, type Actions, type RemoveFile } from './actions.js';
 import type { CarriedTombstones, CheckpointContent } from './checkpoint-codec.js';
 import { assertWritable } from './features.js';
 import { readVersions } from './log-folder.js';
@@ -9,8 +7,7 @@ import { partitionColumnsOf } from './partitions.js';
 import { deletedFileRetentionMs, durationProperty, flagProperty } from './properties.js';
 import type { KnownCheckpoint, LogReader } from './replay.js';
 import type { Snapshot } from './snapshot.js';
-import { hasBounds, statsColumns } from './stats.js';
-import type { LeafColumn } from './stats.js';
+import { hasBounds, statsColumns, type LeafColumn } from './stats.js';
 
 /** A snapshot with the log files that it was built from, which hold the tombstones that a snapshot leaves out. */
 export interface LogSegment {

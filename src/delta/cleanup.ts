@@ -2,11 +2,9 @@ import { mapLimit } from '../core/async.js';
 import { MS_PER_DAY } from '../core/values.js';
 import { listAll } from '../storage/helpers.js';
 import { child } from '../storage/location.js';
-import { PARALLEL_REQUESTS, versionOf } from './log-folder.js';
-import type { CheckpointFiles } from './log-folder.js';
+import { PARALLEL_REQUESTS, versionOf, type CheckpointFiles } from './log-folder.js';
 import { flagProperty, logRetentionMs } from './properties.js';
-import { readManifest, sidecarName } from './replay.js';
-import type { LogReader } from './replay.js';
+import { readManifest, sidecarName, type LogReader } from './replay.js';
 import type { Snapshot } from './snapshot.js';
 
 /**

@@ -1,9 +1,6 @@
-import { isIntegral, LONG, MAX_DECIMAL_PRECISION } from '../core/types.js';
-import type { DataType } from '../core/types.js';
-import { formatDecimal } from '../core/values.js';
-import type { Value } from '../core/values.js';
-import { toBound } from './ranges.js';
-import type { Bound } from './ranges.js';
+import { isIntegral, LONG, MAX_DECIMAL_PRECISION, type DataType } from '../core/types.js';
+import { formatDecimal, type Value } from '../core/values.js';
+import { toBound, type Bound } from './ranges.js';
 import { parseLogDate, parseLogTimestamp } from './time-text.js';
 
 /** A constant, and how to bring a column's bounds to the type in which Spark compares the two. */

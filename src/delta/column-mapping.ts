@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { findField } from '../core/types.js';
-import type { DataType, Field, Schema } from '../core/types.js';
+import { findField, type DataType, type Field, type Schema } from '../core/types.js';
 import type { TableLayout } from './features.js';
 import { allFields } from './schema.js';
 
@@ -21,7 +20,6 @@ export function physicalName(field: Field, mode: MappingMode): string {
   return typeof name === 'string' ? name : field.name;
 }
 
-/** Returns a field's Parquet field id, or undefined without column mapping. */
 export function fieldId(field: Field, mode: MappingMode): number | undefined {
   const id = mode !== 'none' && field.metadata?.[ID];
   return typeof id === 'number' ? id : undefined;

@@ -2,11 +2,9 @@ import { invariant, SiltError } from '../core/errors.js';
 import { VERSION } from '../core/version.js';
 import { noActions } from './actions.js';
 import type { Actions, AddFile, CdcFile, DomainMetadata, Metadata, Protocol, RemoveFile } from './actions.js';
-import { assertWritable, isActive, supports } from './features.js';
-import type { TableLayout } from './features.js';
+import { assertWritable, isActive, supports, type TableLayout } from './features.js';
 import type { Predicate } from './predicate.js';
-import { CLUSTERING_DOMAIN } from './snapshot.js';
-import type { Snapshot } from './snapshot.js';
+import { CLUSTERING_DOMAIN, type Snapshot } from './snapshot.js';
 import { isUnder, leafColumns, numRecords } from './stats.js';
 
 /** The part of the table that an operation read to decide on its changes. */

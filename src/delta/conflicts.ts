@@ -1,7 +1,6 @@
 import { SiltError } from '../core/errors.js';
 import type { Actions } from './actions.js';
-import { isolationLevel } from './commit.js';
-import type { CommitRequest, Conflict } from './commit.js';
+import { isolationLevel, type CommitRequest, type Conflict } from './commit.js';
 import { readVersions } from './log-folder.js';
 import { UNKNOWN } from './predicate.js';
 import { fileFilter } from './skipping.js';
@@ -23,7 +22,6 @@ const CODES: Record<Conflict['reason'], string> = {
  */
 export const HASTY_VACUUM = 'silt-vacuum';
 
-/** Turns a conflict into an error, for a caller that will not retry. */
 export function conflictError({ reason, message }: Conflict): SiltError {
   return new SiltError('conflict', CODES[reason], message);
 }

@@ -15,7 +15,6 @@ interface FeatureRule {
   readonly since?: number;
   readonly bindsReaders?: true;
   readonly requires?: string;
-  /** Returns true if the metadata switches the feature on. */
   readonly usedBy?: (metadata: Metadata) => boolean;
 }
 
@@ -78,7 +77,6 @@ export function isActive({ metadata, protocol }: TableLayout, feature: Feature):
   return supports(protocol, feature) && (usedBy?.(metadata) ?? true);
 }
 
-/** Returns every feature that the protocol lists or implies. */
 export function featuresOf(protocol: Protocol): string[] {
   if (protocol.minWriterVersion >= 7) return [...(protocol.writerFeatures ?? [])];
   return (Object.keys(FEATURES) as Feature[]).filter((feature) => supports(protocol, feature));

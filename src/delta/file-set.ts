@@ -1,5 +1,4 @@
-import { fileKey, totalSize } from './actions.js';
-import type { AddFile, RemoveFile } from './actions.js';
+import { fileKey, totalSize, type AddFile, type RemoveFile } from './actions.js';
 
 const STILL_LIVE = 2 ** 30 - 1;
 
@@ -52,7 +51,6 @@ export class FileSet {
     return files.filter((_, index) => index < this.length && removedAt[index] > this.step);
   }
 
-  /** Returns the first of `files` that the set lacks. */
   firstMissing<File extends AddFile | RemoveFile>(files: readonly File[]): File | undefined {
     if (files.length === 0) return undefined;
     const positions = positionsOf(this.isNewest() ? this.history : FileSet.of(this.list()).history);

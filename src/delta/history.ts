@@ -2,8 +2,7 @@ import { mapLimit } from '../core/async.js';
 import { SiltError } from '../core/errors.js';
 import type { Actions, CommitInfo } from './actions.js';
 import { isActive } from './features.js';
-import { PARALLEL_REQUESTS, readVersions } from './log-folder.js';
-import type { LogFolder } from './log-folder.js';
+import { PARALLEL_REQUESTS, readVersions, type LogFolder } from './log-folder.js';
 import { earliestVersion } from './replay.js';
 import type { Snapshot } from './snapshot.js';
 

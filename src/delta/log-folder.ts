@@ -44,7 +44,6 @@ export class LogFolder {
   constructor(
     readonly store: Store,
     readonly table: Location,
-    /** Formats a location for messages. */
     readonly display: (location: Location) => string,
   ) {
     this.location = child(table, '_delta_log');
@@ -73,7 +72,6 @@ export class LogFolder {
     return bytes && this.parseCommit(version, bytes);
   }
 
-  /** Lists the log's files from a version on. */
   async list(from = 0): Promise<Listing> {
     const listed = await listAll(this.store, this.location, from > 0 ? { after: versionPrefix(from) } : undefined);
     const entries = listed.filter(({ kind }) => kind === 'file');

@@ -1,10 +1,8 @@
-import { codeOf } from '../core/errors.js';
 import { readIfExists } from '../storage/helpers.js';
 import type { Location } from '../storage/store.js';
 import type { Actions } from './actions.js';
 import { RecentCommits } from './recent-commits.js';
-import { replayLatest } from './replay.js';
-import type { KnownCheckpoint, LogReader } from './replay.js';
+import { replayLatest, type KnownCheckpoint, type LogReader } from './replay.js';
 import { Snapshot } from './snapshot.js';
 
 /** This many bytes identify a commit file: they hold its time and the id of its transaction, table or first file. */
@@ -80,12 +78,7 @@ export class LogHead {
     this.changesSinceCheckpoint = 0;
   }
 
-  private async startOf(location: Location): Promise<Buffer | undefined> {
-    try {
-      return await this.reader.folder.store.read(location, { end: FINGERPRINT_BYTES });
-    } catch (error) {
-      if (codeOf(error) === 'FILE_NOT_FOUND') return undefined;
-      throw error;
-    }
+  private startOf(location: Location): Promise<Buffer | undefined> {
+    return readIfExists(this.reader.folder.store, location, { end: FINGERPRINT_BYTES });
   }
 }

@@ -1,16 +1,13 @@
 import { Mutex } from '../core/async.js';
 import { codeOf, isKind } from '../core/errors.js';
 import type { Clock } from '../core/time/clock.js';
-import { fileKey } from './actions.js';
-import type { Actions, RemoveFile } from './actions.js';
-import { tombstonesOf, writeCheckpoint } from './checkpoint.js';
-import type { LogSegment } from './checkpoint.js';
+import { fileKey, type Actions, type RemoveFile } from './actions.js';
+import { tombstonesOf, writeCheckpoint, type LogSegment } from './checkpoint.js';
 import { LogCleaner } from './cleanup.js';
 import type { LogHead } from './log-head.js';
 import { Pacer } from './pacer.js';
 import { integerProperty } from './properties.js';
-import { replay } from './replay.js';
-import type { LogReader } from './replay.js';
+import { replay, type LogReader } from './replay.js';
 import type { Snapshot } from './snapshot.js';
 
 /**
@@ -22,7 +19,6 @@ const ACTIONS_PER_COMMIT = 200;
 
 const DEFAULT_INTERVAL = 10;
 
-/** Writes the log checkpoints of one table, and cleans its log. */
 export class LogMaintenance {
   private readonly turns = new Mutex();
   private readonly cleaner: LogCleaner;

@@ -1,25 +1,21 @@
 import { randomUUID } from 'node:crypto';
 import { Mutex } from '../core/async.js';
 import { SiltError } from '../core/errors.js';
-import { silentLogger } from '../core/logger.js';
-import type { Logger } from '../core/logger.js';
+import { silentLogger, type Logger } from '../core/logger.js';
 import type { Clock } from '../core/time/clock.js';
 import { readIfExists } from '../storage/helpers.js';
 import type { Location, PendingPut, Store } from '../storage/store.js';
 import { formatActions } from './action-json.js';
 import type { Actions, RemoveFile } from './actions.js';
 import type { CheckpointCodec } from './checkpoint-codec.js';
-import { actionsFor, checkRequest } from './commit.js';
-import type { CommitOutcome, CommitRequest } from './commit.js';
+import { actionsFor, checkRequest, type CommitOutcome, type CommitRequest } from './commit.js';
 import { findConflict } from './conflicts.js';
 import { assertReadable } from './features.js';
-import { findVersionAt, readHistory, timedCommits } from './history.js';
-import type { Commit, HistoryEntry, TimeRule } from './history.js';
+import { findVersionAt, readHistory, timedCommits, type Commit, type HistoryEntry, type TimeRule } from './history.js';
 import { LogFolder } from './log-folder.js';
 import { LogHead } from './log-head.js';
 import { LogMaintenance } from './log-maintenance.js';
-import { earliestVersion, replay, versionUnavailable } from './replay.js';
-import type { LogReader } from './replay.js';
+import { earliestVersion, replay, versionUnavailable, type LogReader } from './replay.js';
 import type { Snapshot } from './snapshot.js';
 import { firstUnvacuumed } from './vacuumed.js';
 
@@ -70,7 +66,6 @@ export class DeltaLog {
     this.maintenance = new LogMaintenance(this.reader, this.head, clock);
   }
 
-  /** The name of the table in messages. */
   get name(): string {
     return this.folder.tableName;
   }

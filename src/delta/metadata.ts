@@ -1,11 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { SiltError } from '../core/errors.js';
-import { findField, isNested, structOf } from '../core/types.js';
-import type { Schema } from '../core/types.js';
+import { findField, isNested, structOf, type Schema } from '../core/types.js';
 import type { Metadata } from './actions.js';
 import { assignMapping, mappingMode, nameNeedingMapping, withoutMapping } from './column-mapping.js';
-import { BASE_PROTOCOL, isActive, protocolFor } from './features.js';
-import type { ProtocolRequest, TableLayout } from './features.js';
+import { BASE_PROTOCOL, isActive, protocolFor, type ProtocolRequest, type TableLayout } from './features.js';
 import { canonicalKey, checkProperty, flagProperty } from './properties.js';
 import { formatSchema, schemaOf, typesWithin } from './schema.js';
 

@@ -1,9 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { SiltError } from '../core/errors.js';
-import { findField, sameName } from '../core/types.js';
-import type { DataType, Field } from '../core/types.js';
-import { formatLocalTimestamp, valueToText } from '../core/values.js';
-import type { Value } from '../core/values.js';
+import { findField, sameName, type DataType, type Field } from '../core/types.js';
+import { formatLocalTimestamp, valueToText, type Value } from '../core/values.js';
 import type { PartitionValues } from './actions.js';
 import { mappingMode, physicalName } from './column-mapping.js';
 import type { TableLayout } from './features.js';
@@ -20,7 +18,6 @@ const MAX_FOLDER_NAME_BYTES = 240;
 
 const INTEGER_BITS = { byte: 8, short: 16, integer: 32, long: 64 };
 
-/** Returns the partition columns, in the order of partitioning. */
 export function partitionColumnsOf(layout: TableLayout): PartitionColumn[] {
   return layout.metadata.partitionColumns.map((name) => {
     const field = findField(schemaOf(layout.metadata), name);
@@ -34,7 +31,6 @@ export function encodePartition(columns: readonly PartitionColumn[], values: rea
   return Object.fromEntries(columns.map(({ key, type }, index) => [key, encodePartitionValue(type, values[index])]));
 }
 
-/** Reads the value of one partition column from the `partitionValues` of a file. */
 export function partitionValue(column: PartitionColumn, values: PartitionValues): Value {
   const key = Object.hasOwn(values, column.key)
     ? column.key

@@ -89,7 +89,6 @@ export function logRetentionMs(metadata: Metadata): number {
   return durationProperty(metadata, 'delta.logRetentionDuration') ?? 30 * MS_PER_DAY;
 }
 
-/** Returns `delta.targetFileSize` in bytes, if the table sets it. */
 export function targetFileBytes(metadata: Metadata): number | undefined {
   const match = /^([1-9]\d*)\s*([kmg]?)b?$/i.exec(metadata.configuration['delta.targetFileSize'] ?? '');
   return match ? Number(match[1]) * 1024 ** ['', 'k', 'm', 'g'].indexOf(match[2].toLowerCase()) : undefined;

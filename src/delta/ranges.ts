@@ -1,9 +1,6 @@
-import { isNested } from '../core/types.js';
-import type { DataType, Field } from '../core/types.js';
-import { MICROS_PER_DAY } from '../core/values.js';
-import type { Value } from '../core/values.js';
-import { TEXT_PREFIX_LENGTH } from './stats.js';
-import type { FileStats, LeafColumn } from './stats.js';
+import { isNested, type DataType, type Field } from '../core/types.js';
+import { MICROS_PER_DAY, type Value } from '../core/values.js';
+import { TEXT_PREFIX_LENGTH, type FileStats, type LeafColumn } from './stats.js';
 import { parseLogTimestamp } from './time-text.js';
 
 /** Integers, unscaled decimals and all times (in microseconds) are bigints; floats and booleans are numbers. */

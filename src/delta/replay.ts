@@ -3,12 +3,10 @@ import type { Logger } from '../core/logger.js';
 import { child, nameOf } from '../storage/location.js';
 import type { Location } from '../storage/store.js';
 import { parseActions } from './action-json.js';
-import { decodePath, noActions } from './actions.js';
-import type { Actions, RemoveFile } from './actions.js';
+import { decodePath, noActions, type Actions, type RemoveFile } from './actions.js';
 import type { CheckpointCodec } from './checkpoint-codec.js';
 import { assertReadable, isActive } from './features.js';
-import { readVersions } from './log-folder.js';
-import type { CheckpointFiles, Listing, LogFolder } from './log-folder.js';
+import { readVersions, type CheckpointFiles, type Listing, type LogFolder } from './log-folder.js';
 import { Snapshot } from './snapshot.js';
 
 export interface LogReader {
@@ -36,7 +34,6 @@ export interface Replayed {
 /** At most this many log checkpoints are tried when the newer ones are damaged or have vanished. */
 const MAX_FALLBACKS = 3;
 
-/** Loads the newest version, or returns undefined if there is no table. */
 export async function replayLatest(reader: LogReader): Promise<Replayed | undefined> {
   const hint = await reader.folder.hintedVersion();
   if (hint) {

@@ -88,7 +88,6 @@ function typeToJson(type: DataType): unknown {
   }
 }
 
-/** Returns a type and all the types inside it. */
 export function typesWithin(type: DataType): DataType[] {
   if (type.kind === 'array') return [type, ...typesWithin(type.element)];
   if (type.kind === 'map') return [type, ...typesWithin(type.key), ...typesWithin(type.value)];

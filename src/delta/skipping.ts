@@ -1,14 +1,11 @@
-import { sameName } from '../core/types.js';
-import type { DataType } from '../core/types.js';
+import { sameName, type DataType } from '../core/types.js';
 import type { AddFile } from './actions.js';
 import { comparand } from './coercion.js';
 import type { TableLayout } from './features.js';
 import { partitionColumnsOf, partitionValue } from './partitions.js';
 import type { ColumnPath, Comparison, Literal, Predicate } from './predicate.js';
-import { exactRange, statsRange } from './ranges.js';
-import type { Bound, Range } from './ranges.js';
-import { compareText, isUnder, leafColumns, parseStats } from './stats.js';
-import type { FileStats } from './stats.js';
+import { exactRange, statsRange, type Bound, type Range } from './ranges.js';
+import { compareText, isUnder, leafColumns, parseStats, type FileStats } from './stats.js';
 
 /** A file that may be skipped. Its statistics are parsed only when a condition needs them. */
 interface Candidate {

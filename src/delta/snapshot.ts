@@ -35,7 +35,6 @@ export class Snapshot implements TableLayout {
     return empty.next({ ...actions, adds: [], removes: [] });
   }
 
-  /** Returns the snapshot after one more commit. */
   next(actions: Actions): Snapshot {
     const { txns, domains, commitInfo } = actions;
     const allDomains = new Map([...this.domains, ...domains.map((each) => [each.domain, each] as const)]);

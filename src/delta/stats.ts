@@ -1,7 +1,5 @@
-import { isNested, sameName } from '../core/types.js';
-import type { DataType, Field, Schema } from '../core/types.js';
-import { formatDate, formatDecimal, formatLocalTimestamp } from '../core/values.js';
-import type { Value } from '../core/values.js';
+import { isNested, sameName, type DataType, type Field, type Schema } from '../core/types.js';
+import { formatDate, formatDecimal, formatLocalTimestamp, type Value } from '../core/values.js';
 import type { AddFile } from './actions.js';
 import { mappingMode, physicalName } from './column-mapping.js';
 import type { TableLayout } from './features.js';
@@ -69,7 +67,6 @@ export function statsColumns(layout: TableLayout, clustering: readonly (readonly
     .filter(({ field }) => field.type.kind !== 'void');
 }
 
-/** Returns the column paths in `delta.dataSkippingStatsColumns`, if the table lists any. */
 export function namedStatsColumns({ metadata }: TableLayout): string[][] | undefined {
   return metadata.configuration['delta.dataSkippingStatsColumns']
     ?.match(/(`[^`]*`|[^,`])+/g)

@@ -3,8 +3,7 @@ import { isWithin } from '../storage/location.js';
 import type { Location } from '../storage/store.js';
 import type { AddFile } from './actions.js';
 import { vectorLocation } from './deletion-vectors.js';
-import { PARALLEL_REQUESTS, readVersions } from './log-folder.js';
-import type { LogFolder } from './log-folder.js';
+import { PARALLEL_REQUESTS, readVersions, type LogFolder } from './log-folder.js';
 import { fileLocation } from './paths.js';
 
 /** Returns the data file of an action, and the file of its deletion vector if it has one. */

@@ -2,7 +2,7 @@ import { mapLimit } from '../core/async.js';
 import { codeOf, SiltError } from '../core/errors.js';
 import type { Lake } from './lake.js';
 import { child } from './location.js';
-import type { Entry, Location, PendingPut, Store } from './store.js';
+import type { Entry, Location, PendingPut, ReadOptions, Store } from './store.js';
 
 const CHUNK_BYTES = 8 << 20;
 
@@ -13,13 +13,22 @@ export async function listAll(store: Store, folder: Location, options?: { after?
   return pages.flat().sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
-export async function readIfExists(store: Store, location: Location): Promise<Buffer | undefined> {
+/** Returns the result of a call, or undefined if it fails with one of these codes. */
+export async function unless<T>(codes: string[], call: Promise<T>): Promise<T | undefined> {
   try {
-    return await store.read(location);
+    return await call;
   } catch (error) {
-    if (codeOf(error) === 'FILE_NOT_FOUND') return undefined;
+    if (codes.includes(codeOf(error) ?? '')) return undefined;
     throw error;
   }
+}
+
+export async function readIfExists(
+  store: Store,
+  location: Location,
+  options?: ReadOptions,
+): Promise<Buffer | undefined> {
+  return unless(['FILE_NOT_FOUND'], store.read(location, options));
 }
 
 /** Implements `Store.beginPut` for the cases in which no work can be done before `publish`. */

@@ -3,7 +3,19 @@ import { SiltError } from '../core/errors.js';
 import { chunksOf, deferredPut } from './helpers.js';
 import { isUrl, isWithin, parentOf } from './location.js';
 import { followLinks, forbidden, type PathMap } from './places.js';
-import type { Borrowed, Entry, Location, PendingPut, ReadOptions, Staged, StatOptions, Store } from './store.js';
+import type {
+  Borrowed,
+  Bytes,
+  Entry,
+  Location,
+  PendingPut,
+  PutMode,
+  PutOutcome,
+  ReadOptions,
+  Staged,
+  StatOptions,
+  Store,
+} from './store.js';
 
 /**
  * Once a folder has been checked for symbolic links, reads in it skip the check for this long. Thousands of tiny files
@@ -36,11 +48,7 @@ export class LakeStore implements Store {
     return this.forReading(location).borrow(location, options);
   }
 
-  async put(
-    location: Location,
-    bytes: Uint8Array | AsyncIterable<Uint8Array>,
-    mode: 'absent' | 'replace',
-  ): Promise<'written' | 'exists'> {
+  async put(location: Location, bytes: Bytes, mode: PutMode): Promise<PutOutcome> {
     return this.forWriting(location).put(location, bytes, mode);
   }
 

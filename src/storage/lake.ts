@@ -24,7 +24,6 @@ export interface Lake {
   scrub(message: string): string;
   /** Returns a location under `_silt/`, where Silt keeps its own state. */
   internal(...parts: string[]): Location;
-  /** Returns the running totals of requests to remote stores, for metrics. */
   requests(): RequestCount[];
   close(): Promise<void>;
 }

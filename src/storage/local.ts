@@ -6,11 +6,22 @@ import { TimeSlice } from '../core/async.js';
 import { codeOf, messageOf, SiltError } from '../core/errors.js';
 import { deferredPut } from './helpers.js';
 import { child, nameOf, parentOf } from './location.js';
-import type { Borrowed, Entry, Location, PendingPut, ReadOptions, Staged, Store } from './store.js';
+import type {
+  Borrowed,
+  Bytes,
+  Entry,
+  Location,
+  PendingPut,
+  PutMode,
+  PutOutcome,
+  ReadOptions,
+  Staged,
+  Store,
+} from './store.js';
 
 const fsync = promisify(fs.fsync);
 const read = promisify(fs.read);
-const write = promisify(fs.write);
+const writeFile = promisify(fs.writeFile);
 
 /** Up to this size, a synchronous read or write costs less than a trip through the thread pool. */
 const INLINE_BYTES = 128 * 1024;
@@ -91,11 +102,7 @@ export class LocalStore implements Store {
     }
   }
 
-  async put(
-    location: Location,
-    bytes: Uint8Array | AsyncIterable<Uint8Array>,
-    mode: 'absent' | 'replace',
-  ): Promise<'written' | 'exists'> {
+  async put(location: Location, bytes: Bytes, mode: PutMode): Promise<PutOutcome> {
     const temporary = temporaryIn(parentOf(location));
     const synced = this.makeFolder(parentOf(location)).then(() => writeSynced(temporary, bytes));
     return this.publish(temporary, synced, location, mode);
@@ -226,11 +233,11 @@ export class LocalStore implements Store {
     temporary: string,
     synced: Promise<void>,
     location: Location,
-    mode: 'absent' | 'replace',
-  ): Promise<'written' | 'exists'> {
+    mode: PutMode,
+  ): Promise<PutOutcome> {
     try {
       await synced;
-      let outcome: 'written' | 'exists' = 'written';
+      let outcome: PutOutcome = 'written';
       if (mode === 'replace') fs.renameSync(temporary, location);
       else outcome = this.linkIfAbsent(temporary, location);
       removeQuietly(temporary);
@@ -244,7 +251,7 @@ export class LocalStore implements Store {
     }
   }
 
-  private linkIfAbsent(temporary: string, location: Location): 'written' | 'exists' {
+  private linkIfAbsent(temporary: string, location: Location): PutOutcome {
     try {
       fs.linkSync(temporary, location);
       return 'written';
@@ -285,14 +292,12 @@ function entryAt(location: Location, name: string): Entry | undefined {
   return { name, kind, size, modifiedMs: mtimeMs, tag: `${ino}-${ctimeMs}`, inode: `${ino}:${birthtimeMs}` };
 }
 
-async function writeSynced(path: string, bytes: Uint8Array | AsyncIterable<Uint8Array>): Promise<void> {
+async function writeSynced(path: string, bytes: Bytes): Promise<void> {
   const fd = fs.openSync(path, 'wx');
   try {
     for await (const chunk of bytes instanceof Uint8Array ? [bytes] : bytes) {
-      for (let done = 0; done < chunk.length;) {
-        done +=
-          chunk.length <= INLINE_BYTES ? fs.writeSync(fd, chunk, done) : (await write(fd, chunk, done)).bytesWritten;
-      }
+      if (chunk.length <= INLINE_BYTES) fs.writeFileSync(fd, chunk);
+      else await writeFile(fd, chunk);
     }
     await fsync(fd);
   } finally {

@@ -61,7 +61,6 @@ export class PathMap {
     return this.byLocation.some((root) => root.location === location);
   }
 
-  /** Returns true if users may reach this location. */
   allows(location: Location): boolean {
     const path = climbs(location) ? undefined : this.pathOf(location);
     return path !== undefined && !namesState(path);

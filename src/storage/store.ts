@@ -1,6 +1,10 @@
 /** An absolute host path (`/var/lake/x`) or a URL under a store (`s3://bucket/x`), not escaped, with no final slash. */
 export type Location = string;
 
+export type Bytes = Uint8Array | AsyncIterable<Uint8Array>;
+export type PutMode = 'absent' | 'replace';
+export type PutOutcome = 'written' | 'exists';
+
 export interface Entry {
   /** The last part of the location. */
   name: string;
@@ -46,7 +50,7 @@ export interface Staged {
 /** A put-if-absent that has begun. Nothing shows at its location before `publish`. */
 export interface PendingPut {
   /** Finishes the write, with the result of `put` in mode `absent`. Call it at most once. */
-  publish(): Promise<'written' | 'exists'>;
+  publish(): Promise<PutOutcome>;
   /** Drops the bytes unless `publish` has been called, so it is safe in a `finally` block. */
   discard(): void;
 }
@@ -66,11 +70,7 @@ export interface Store {
   stat(location: Location, options?: StatOptions): Promise<Entry | undefined>;
   read(location: Location, options?: ReadOptions): Promise<Buffer>;
   /** Writes a file atomically. In mode `absent`, the result `exists` may mean that our own earlier try succeeded. */
-  put(
-    location: Location,
-    bytes: Uint8Array | AsyncIterable<Uint8Array>,
-    mode: 'absent' | 'replace',
-  ): Promise<'written' | 'exists'>;
+  put(location: Location, bytes: Bytes, mode: PutMode): Promise<PutOutcome>;
   /**
    * Begins a put-if-absent that the caller may not finish yet, so that a disk can sync the bytes in the meantime. This
    * call never throws: `publish` reports any failure.

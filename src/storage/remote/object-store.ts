@@ -2,17 +2,31 @@ import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import fsp from 'node:fs/promises';
 import { codeOf, SiltError } from '../../core/errors.js';
-import { chunksOf, deferredPut } from '../helpers.js';
+import { chunksOf, deferredPut, unless } from '../helpers.js';
 import { LocalStore } from '../local.js';
 import { child, nameOf, parentOf } from '../location.js';
-import type { Borrowed, Entry, Location, PendingPut, ReadOptions, Staged, StatOptions, Store } from '../store.js';
+import type {
+  Borrowed,
+  Bytes,
+  Entry,
+  Location,
+  PendingPut,
+  PutMode,
+  PutOutcome,
+  ReadOptions,
+  Staged,
+  StatOptions,
+  Store,
+} from '../store.js';
 import { folderEntry, type Page } from './bucket.js';
 import type { FileCache } from './cache.js';
-import { failure, type Requests, unless } from './requests.js';
+import { failure, type Attempt, type Request, type Requests } from './requests.js';
 import { save, scratchFailure } from './save.js';
 import { upload } from './upload.js';
 
 const WRITE_CHUNK_BYTES = 1 << 20;
+/** A hierarchical namespace gives the second code when a file has the name of a folder in the path. */
+const MISSING = ['FILE_NOT_FOUND', 'NOT_A_FOLDER'];
 const disk = new LocalStore();
 
 /** A `Store` on a service that has keys and no folders. A folder exists while it has a marker or a key under it. */
@@ -43,11 +57,8 @@ export class ObjectStore implements Store {
   async stat(location: Location, { filesOnly }: StatOptions = {}): Promise<Entry | undefined> {
     const name = nameOf(location);
     if (location !== this.root) {
-      const head = await unless(
-        ['FILE_NOT_FOUND', 'NOT_A_FOLDER'],
-        this.requests.send({ operation: 'stat', location }, ({ bucket, signal }) =>
-          bucket.head(this.keyOf(location), signal),
-        ),
+      const head = await this.sendUnless(MISSING, { operation: 'stat', location }, ({ bucket, signal }) =>
+        bucket.head(this.keyOf(location), signal),
       );
       if (head) return { name, kind: head.kind, size: head.size, modifiedMs: head.modifiedMs, tag: head.tag };
     }
@@ -79,11 +90,7 @@ export class ObjectStore implements Store {
     });
   }
 
-  async put(
-    location: Location,
-    bytes: Uint8Array | AsyncIterable<Uint8Array>,
-    mode: 'absent' | 'replace',
-  ): Promise<'written' | 'exists'> {
+  async put(location: Location, bytes: Bytes, mode: PutMode): Promise<PutOutcome> {
     await this.probe(parentOf(location));
     return this.upload(location, bytes, mode === 'absent').finally(() => this.cache.forget(location));
   }
@@ -123,10 +130,7 @@ export class ObjectStore implements Store {
     }
     if (location === this.root) return;
     const key = this.keyOf(location);
-    await unless(
-      ['FILE_NOT_FOUND'],
-      this.requests.send(request, ({ bucket, signal }) => bucket.unmarkFolder(key, signal)),
-    );
+    await this.sendUnless(['FILE_NOT_FOUND'], request, ({ bucket, signal }) => bucket.unmarkFolder(key, signal));
   }
 
   /** Copies and then deletes. If a new object replaces `from` in the meantime, it stays, as it would after a rename. */
@@ -163,10 +167,7 @@ export class ObjectStore implements Store {
     if (entry?.kind === 'file') throw failure(request, 'file-in-the-way');
     if (entry) return;
     const key = this.keyOf(location);
-    await unless(
-      ['FILE_CHANGED'],
-      this.requests.send(request, ({ bucket, signal }) => bucket.markFolder(key, signal)),
-    );
+    await this.sendUnless(['FILE_CHANGED'], request, ({ bucket, signal }) => bucket.markFolder(key, signal));
   }
 
   /**
@@ -199,12 +200,9 @@ export class ObjectStore implements Store {
     const prefix = folder === this.root ? '' : `${this.keyOf(folder)}/`;
     let token: string | undefined;
     do {
-      const page = await unless(
-        // A hierarchical namespace gives these errors when the folder is missing or is a file.
-        token === undefined ? ['FILE_NOT_FOUND', 'NOT_A_FOLDER'] : [],
-        this.requests.send({ operation: 'list', location: folder }, ({ bucket, signal }) =>
-          bucket.list(prefix, { ...options, token }, signal),
-        ),
+      const ignored = token === undefined ? MISSING : [];
+      const page = await this.sendUnless(ignored, { operation: 'list', location: folder }, ({ bucket, signal }) =>
+        bucket.list(prefix, { ...options, token }, signal),
       );
       if (page) yield page;
       token = page?.next;
@@ -233,23 +231,20 @@ export class ObjectStore implements Store {
     });
   }
 
-  private upload(
-    location: Location,
-    bytes: Uint8Array | AsyncIterable<Uint8Array>,
-    ifAbsent: boolean,
-  ): Promise<'written' | 'exists'> {
+  private upload(location: Location, bytes: Bytes, ifAbsent: boolean): Promise<PutOutcome> {
     if (location === this.root) throw failure({ operation: 'write', location }, 'folder-in-the-way');
     return upload(this.requests, { location, key: this.keyOf(location), ifAbsent }, bytes);
   }
 
   private async remove(location: Location, tag?: string): Promise<void> {
     this.cache.forget(location);
-    await unless(
-      ['FILE_NOT_FOUND'],
-      this.requests.send({ operation: 'delete', location }, ({ bucket, signal }) =>
-        bucket.delete(this.keyOf(location), tag, signal),
-      ),
+    await this.sendUnless(['FILE_NOT_FOUND'], { operation: 'delete', location }, ({ bucket, signal }) =>
+      bucket.delete(this.keyOf(location), tag, signal),
     );
+  }
+
+  private sendUnless<T>(codes: string[], request: Request, call: (attempt: Attempt) => Promise<T>) {
+    return unless(codes, this.requests.send(request, call));
   }
 
   private keyOf(location: Location): string {

@@ -6,7 +6,6 @@ import type { RequestCount } from '../lake.js';
 import type { Location } from '../store.js';
 import type { Bucket, Problem } from './bucket.js';
 
-/** A store runs this many requests at once, and further requests wait. */
 export const MAX_CONCURRENT_REQUESTS = 64;
 /** After this many attempts the request fails. A stream then retries with its own back-off. */
 const MAX_ATTEMPTS = 5;
@@ -122,14 +121,4 @@ export function failure({ operation, location }: Request, problem: Problem, reas
 
 function closedError(): SiltError {
   return new SiltError('cancelled', 'STORE_CLOSED', 'The store is closed');
-}
-
-/** Returns the result of a call, or undefined if it fails with one of these codes. */
-export async function unless<T>(codes: string[], call: Promise<T>): Promise<T | undefined> {
-  try {
-    return await call;
-  } catch (error) {
-    if (error instanceof SiltError && codes.includes(error.code)) return undefined;
-    throw error;
-  }
 }

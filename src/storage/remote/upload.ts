@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { codeOf, SiltError } from '../../core/errors.js';
-import type { Location } from '../store.js';
+import { unless } from '../helpers.js';
+import type { Bytes, Location, PutOutcome } from '../store.js';
 import type { Upload, Write } from './bucket.js';
-import { type Attempt, type Requests, unless } from './requests.js';
+import type { Attempt, Requests } from './requests.js';
 
 /** S3 takes at most 10,000 parts of at least 5 MiB. The size doubles every 2,000 parts, which is enough for 480 GiB. */
 const PART_BYTES = 8 << 20;
@@ -13,14 +14,14 @@ const PARTS_IN_FLIGHT = 4;
 export async function upload(
   requests: Requests,
   { location, key, ifAbsent }: { location: Location; key: string; ifAbsent: boolean },
-  source: Uint8Array | AsyncIterable<Uint8Array>,
-): Promise<'written' | 'exists'> {
+  source: Bytes,
+): Promise<PutOutcome> {
   const write: Write = { key, ifAbsent, writeId: randomUUID() };
   const send = <T>(call: (attempt: Attempt) => Promise<T>, uploadBytes?: number): Promise<T> =>
     requests.send({ operation: 'write', location, uploadBytes }, call);
 
   /** Sends the request that makes the object appear. */
-  const finish = async (call: (attempt: Attempt) => Promise<void>, bytes?: number): Promise<'written' | 'exists'> => {
+  const finish = async (call: (attempt: Attempt) => Promise<void>, bytes?: number): Promise<PutOutcome> => {
     let attempts = 0;
     try {
       await send((attempt) => ((attempts = attempt.number), call(attempt)), bytes);
@@ -38,7 +39,7 @@ export async function upload(
       throw new SiltError('transient', 'STORAGE_FAILED', `Cannot write ${location}: the store dropped the upload`);
     }
   };
-  const putWhole = (bytes: Uint8Array): Promise<'written' | 'exists'> =>
+  const putWhole = (bytes: Uint8Array): Promise<PutOutcome> =>
     finish(({ bucket, signal }) => bucket.put(write, bytes, signal), bytes.length);
 
   if (source instanceof Uint8Array) return putWhole(source);
