@@ -13,29 +13,32 @@ import type { VectorisedLines } from './vectorised/vectorised-lines.js';
 import { FastPathCheck } from './vectorised/fast-path-check.js';
 import { textProgress, unreadBytes, noProgress, progressAtEnd, type InputProgress } from './progress.js';
 
-/** Where the vectorised path starts to pay. Tests set these to force one path. */
+/** The sizes from which the vectorised path is the faster one. Tests set these to force one path. */
 export interface Thresholds {
-  /** Of a batch. Below it, starting DuckDB costs more than the exact path does. Infinite for never. */
+  /**
+   * A batch with fewer bytes takes the exact path, which costs less than starting DuckDB. Infinity turns the vectorised
+   * path off.
+   */
   minVectorisedBytes: number;
-  /** Of a file. Below it, lines are joined rather than read where they lie. */
+  /** DuckDB reads a file of at least this size by its name. The lines of smaller files are joined in a scratch file. */
   minByNameBytes: number;
 }
 
-/** How many inputs are opened before their turn, which hides a store's latency and keeps the checking threads busy. */
+/** So many inputs are opened ahead, which hides a store's latency and keeps the checking threads busy. */
 const LOOK_AHEAD = 16;
-/** A larger file is unpacked only in its turn, since the batch may be full before that. */
+/** A larger file is not decompressed ahead, because the batch may be full before it is reached. */
 const MAX_DECOMPRESS_AHEAD_BYTES = 2 ** 16;
 
 /** Reads an input that has been opened, up to about `budget` bytes. */
 type ReadInput = (budget: number) => Promise<InputProgress>;
 
-/** The inputs of one request. Inference can make it take more than one pass over them. */
+/** Reads the inputs of one request, and shares each between the exact path and the vectorised path. */
 export class BatchReader {
-  /** Packed inputs are kept, so that each is unpacked once. */
+  /** Compressed inputs are kept here, so that a second pass does not decompress them again. */
   private readonly decompressed = new Map<number, OpenedInput>();
   private readonly bytes: number;
 
-  /** `known` has the columns that the stream had before, by which every pass finds the same headers. */
+  /** `known` holds the stream's columns from before this batch, so that every pass finds the same CSV headers. */
   constructor(
     private readonly job: Job,
     private readonly request: DecodeRequest,
@@ -64,7 +67,7 @@ export class BatchReader {
           openedBytes += unreadBytes(inputs[next]);
           if (inputs[next].bytes) continue;
           const begun = begin(next, next > index);
-          // It is awaited in its turn, or not needed.
+          // A failure is handled when the input is reached, and does not matter if it never is.
           begun.opening.catch(() => undefined);
           ahead.set(next, begun);
         }
@@ -89,7 +92,7 @@ export class BatchReader {
     return [...results, ...inputs.slice(results.length).map((input) => resultOf(noProgress(input, 'more')))];
   }
 
-  /** The bytes of an input that is to be read from start to end, if nothing speaks against `takeSmallFile`. */
+  /** Returns the bytes of an input that `takeSmallFile` may try: a new file, in memory, that may be JSON. */
   private smallFile({ bytes, cursor, onlyLines, end }: Input, budget: number): Buffer | undefined {
     const { format, encoding } = this.settings;
     const mayBeJson = (format === 'json' || format === 'auto') && encoding === undefined;
@@ -99,7 +102,7 @@ export class BatchReader {
       : undefined;
   }
 
-  /** Does what needs no turn: nothing here adds to the output. */
+  /** Opens an input without adding anything to the output, so this can run ahead of the inputs before it. */
   private async open(
     handler: RecordHandler,
     output: PassOutput,

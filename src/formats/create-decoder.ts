@@ -12,7 +12,7 @@ import { VectorisedLines } from './vectorised/vectorised-lines.js';
 
 const THRESHOLDS: Thresholds = { minVectorisedBytes: 2 ** 16, minByNameBytes: 2 ** 19 };
 
-/** Throws INVALID_DEFINITION, naming the option, if one cannot be used. */
+/** Throws INVALID_DEFINITION, with the option's name, if an option cannot be used. */
 export function createDecoder(options: FormatOptions, thresholds = THRESHOLDS): Decoder {
   return new FileDecoder(settingsOf(options), thresholds);
 }
@@ -20,7 +20,7 @@ export function createDecoder(options: FormatOptions, thresholds = THRESHOLDS): 
 class FileDecoder implements Decoder {
   readonly declaredSchema?: Schema;
   readonly evolves: boolean;
-  /** The last plan, with the spellings of the schemas that lead to it. */
+  /** The last compiled schema. `keys` holds the JSON of the request schemas for which it can be reused. */
   private last?: { plan: Plan; keys: string[] };
   private lastCheck?: CheckRequest;
 
@@ -32,6 +32,7 @@ class FileDecoder implements Decoder {
     if (settings.declared) this.declaredSchema = this.planFor([]).schema;
   }
 
+  /** Takes one pass over the inputs, and a second if inference has changed the schema during the first. */
   async decode(job: Job, request: DecodeRequest): Promise<Decoded> {
     const { settings } = this;
     let plan = this.planFor(request.schema ?? []);

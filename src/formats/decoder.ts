@@ -21,13 +21,13 @@ export interface FormatOptions {
   timeZone?: string;
 }
 
-/** Where reading stopped. It is stored with the file's receipt, so its shape is a stored format. */
+/** Where the reading of a file stopped. A cursor is stored in the file's receipt, so its keys must not change. */
 export interface Cursor {
-  /** The bytes of the file, as stored, that are accounted for. */
+  /** The number of bytes that have been consumed, counted before decompression. */
   offset: number;
-  /** The lines, or for Parquet the rows, that are accounted for. */
+  /** The number of lines that have been consumed, or of rows for Parquet. */
   line: number;
-  /** What else it takes to read on, such as the detected format and a CSV header. Small, and plain JSON. */
+  /** Small, plain JSON with all else that is needed to resume, such as the detected format and a CSV header. */
   state?: Record<string, unknown>;
 }
 
@@ -37,42 +37,41 @@ export interface EarlyCheck {
   discard(): Promise<void>;
 }
 
-/** A range of a file, from its cursor up to `end`. */
+/** The part of a file that one batch reads: from the cursor up to `end`. */
 export interface Input {
-  /** The lake path, for messages. */
+  /** The file's lake path, which is used in messages. */
   path: string;
-  /** Absent for a file that is read from its start. */
   cursor?: Cursor;
   /** The file's size when the batch was planned. Bytes beyond it are not to be read. */
   end: number;
-  /** Quiet for `settleTime`, so content that may be cut short is taken as whole. */
+  /** True if the file has not changed for `settleTime`, so that a last line without a line end counts as whole. */
   settled: boolean;
-  /** It will never grow, so a record that is cut short is a bad one. */
+  /** True if the file will never grow, so that a record which is cut short is rejected rather than awaited. */
   final?: boolean;
-  /** Reads any range below `end`. Its failures are the caller's, and pass through the decoder untouched. */
+  /** Reads any range below `end`. The decoder lets a failure of this function pass through unchanged. */
   read(start: number, end: number): Promise<Buffer>;
-  /** All of a small file that is in memory anyway. */
+  /** The whole content, if the file is small and already in memory. */
   bytes?: Buffer;
-  /** What `checkAhead` gave for the file as it is now. */
+  /** The result of `checkAhead` for this version of the file. */
   earlyCheck?: EarlyCheck;
-  /** A local file of exactly `end` bytes, for reading by name. Absent while the file may be changing. */
+  /** Returns the path of a local file of exactly `end` bytes. This is absent while the file may be changing. */
   borrow?: () => Promise<string>;
-  /** Where another engine finds a file of exactly `end` bytes. Absent while the file may be changing. */
+  /** Returns the location at which another engine can read the file. This is absent while the file may be changing. */
   locate?: () => string;
-  /** Decodes only the records that start on these lines, and passes over the others uncounted. */
+  /** If set, only the records that start on these lines are decoded and counted. A replay of rejects uses this. */
   onlyLines?: Pick<ReadonlySet<number>, 'has'>;
 }
 
 export interface InputResult {
   /**
-   * - `complete`: every byte up to `end` is accounted for.
-   * - `more`: stopped at a record boundary to bound the batch; the next can go on at once.
-   * - `unsettled`: the rest will be taken once the file has settled or grown.
-   * - `waiting`: the rest cannot be taken until the file grows.
-   * - `failed`: the rest cannot be read. Rows before the cursor stand.
+   * - `complete`: every byte up to `end` has been consumed.
+   * - `more`: reading stopped at a record boundary to bound the batch, and the next batch can go on at once.
+   * - `unsettled`: the rest will be read once the file has settled or grown.
+   * - `waiting`: the rest cannot be read until the file grows.
+   * - `failed`: the rest cannot be read. The rows before the cursor are kept.
    */
   outcome: 'complete' | 'more' | 'unsettled' | 'waiting' | 'failed';
-  /** Why the rest was not taken, or a remark on a complete file. */
+  /** Says why the rest was not read, or holds a remark on a complete file. */
   reason?: string;
   cursor: Cursor;
   rows: number;
@@ -83,23 +82,26 @@ export interface InputResult {
 export interface Reject {
   /** The position of the input in the request. */
   input: number;
-  /** The line on which the record starts, from 1. */
+  /** The line on which the record starts, counted from 1. */
   line: number;
   text: string;
   reason: string;
 }
 
-/** With `provenance`, each row ends in these two: its input's position in the request, and its line. */
+/** The two columns that a request with `provenance` adds to each row: the input's position, and the line number. */
 export const PROVENANCE: Schema = [field('_silt_input', INTEGER, false), field('_silt_line', LONG, false)];
 
-/** Field metadata in a request's schema: inference may not change the field's type, as if it were declared. */
+/** A metadata key that marks a field of a request's schema as declared, so that inference cannot change its type. */
 export const FIXED = 'silt.fixed';
 
 export interface DecodeRequest {
   inputs: readonly Input[];
-  /** The schema that the last batch returned; absent at first. Options that have changed since outrank it. */
+  /** The schema that the last batch returned, if there was one. Options that have changed since then override it. */
   schema?: Schema;
-  /** Stop with `more` at the first record boundary after this many bytes, where the format can be resumed cheaply. */
+  /**
+   * Reading stops with `more` at the first record boundary after this many bytes. Compressed and Parquet files are read
+   * whole.
+   */
   maxBytes: number;
   provenance: boolean;
   /** Receives each reject once, in chunks, so that a file of nothing but rejects fits in memory. */
@@ -113,14 +115,15 @@ export interface DelegatedRows {
 
 export interface Decoded {
   /**
-   * The schema of the rows, without provenance; empty while nothing could be inferred. An inferred one may have more
-   * fields than the request's, at any depth, and wider types. Its field metadata must come back in the next request.
+   * The schema of the rows without the provenance columns, which is empty while nothing could be inferred. An inferred
+   * schema may have more fields than the request's, at any depth, and wider types. The caller must pass its field
+   * metadata back in the next request.
    */
   schema: Schema;
   parts: RowSet[];
-  /** By input. One that `maxBytes` left untouched has `more` and its old cursor. */
+  /** One result for each input. An input that was not reached within `maxBytes` has `more` and its old cursor. */
   results: InputResult[];
-  /** Fields in the input that the schema drops, as dotted paths. */
+  /** The dotted paths of the fields that the input has and the schema drops. */
   ignoredFields: string[];
   delegated?: DelegatedRows;
 }
@@ -128,9 +131,11 @@ export interface Decoded {
 export interface Decoder {
   /** The columns that are known before any input is seen. */
   readonly declaredSchema?: Schema;
-  /** Whether new fields and wider types change the schema. */
+  /** True if new fields and wider types in the input change the schema. */
   readonly evolves: boolean;
   decode(job: Job, request: DecodeRequest): Promise<Decoded>;
-  /** Starts on a large local file of a later request, on the guess that it is like those before it. */
+  /**
+   * Starts to check a large local file that a later request will read, assuming that it is like the last one checked.
+   */
   checkAhead?(path: string, end: number, engine: Engine): EarlyCheck | undefined;
 }

@@ -9,23 +9,22 @@ import type { Ending } from './bytes/window.js';
 import { HEAD_BYTES, sniff, type TextState } from './records/text/sniff.js';
 import type { Settings } from './settings.js';
 
-/** A cursor's state, so a stored format. */
+/** The state in a cursor. It is stored, so its keys must not change. `packing` names the file's compression. */
 export type InputState = (TextState | { format?: 'parquet' }) & { packing?: Packing };
 
-/** An input whose kind is known. */
+/** An input whose compression and format have been detected. */
 export interface OpenedInput {
-  /** Unpacked, if `packing` is set. */
+  /** The file's content, after decompression. */
   content: Content;
-  /** Where reading starts in `content`. */
+  /** The offset in `content` at which reading starts. */
   start: number;
-  /** The lines before that. */
+  /** The number of lines before `start`. */
   line: number;
   ending: Ending;
-  /** Without a format, there is nothing to read yet. */
+  /** The state has no format while the file holds nothing but white space. */
   state: InputState;
 }
 
-/** How an input is packed, if it is. */
 export async function compressionOfInput(input: Input, content: Content = input): Promise<Packing | undefined> {
   const state = stateOf(input);
   return state.packing ?? (state.format ? undefined : packingOf(await magicOf(content)));
@@ -35,7 +34,7 @@ function stateOf({ cursor }: Input): InputState {
   return (cursor?.offset ? (cursor.state ?? {}) : {}) as InputState;
 }
 
-/** Throws a Halt if the input cannot be read. `known` has the columns that the stream had before this batch. */
+/** Throws a Halt if the input cannot be read. `known` holds the stream's columns from before this batch. */
 export async function openInput(job: Job, input: Input, settings: Settings, known: Members): Promise<OpenedInput> {
   let start = input.cursor?.offset ?? 0;
   let line = input.cursor?.line ?? 0;
@@ -71,7 +70,10 @@ export async function openInput(job: Job, input: Input, settings: Settings, know
   return { content, start, line, ending, state: { ...state, packing } };
 }
 
-/** For a cursor without a state, which stands after bytes that the stream passed over. Gives its line. */
+/**
+ * Prepares to read from a cursor that has no state, because the stream skipped the bytes before it. Notes in `state`
+ * whether the cursor is in the middle of a line, and returns the cursor's line number.
+ */
 async function resumeWithoutState(content: Content, start: number, line: number, state: TextState): Promise<number> {
   const before = new Charset(state.encoding).view(await content.read(Math.max(0, start - 2), start));
   if (state.format !== 'json' && !/[\r\n]$/.test(before)) state.after = 'cut';
@@ -86,7 +88,7 @@ function magicOf(content: Content): Promise<Buffer> {
   return content.read(0, Math.min(4, content.end));
 }
 
-/** A CSV file's first column may well be called PAR1. */
+/** Tells Parquet from a CSV file whose first column is called PAR1, by the byte that follows. */
 async function isBinary(content: Content): Promise<boolean> {
   const next = await content.read(4, Math.min(5, content.end));
   return !/^[ -~\t\r\n]/.test(next.toString('latin1'));

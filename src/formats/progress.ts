@@ -3,7 +3,7 @@ import type { Input, InputResult } from './decoder.js';
 import type { OpenedInput } from './open-input.js';
 import type { TextReader } from './records/text/text-reader.js';
 
-/** How an input's turn ended, and the bytes of content that it took. */
+/** How far one pass has read an input. `bytes` counts the content that it consumed, after decompression. */
 export type InputProgress = Pick<InputResult, 'outcome' | 'reason' | 'cursor'> & { bytes: number };
 
 const OPEN_ARRAY = 'The JSON array is not closed yet';
@@ -16,7 +16,7 @@ export function noProgress(input: Input, outcome: InputProgress['outcome'], reas
   return { outcome, reason, cursor: input.cursor ?? { offset: 0, line: 0 }, bytes: 0 };
 }
 
-/** For an input with nothing beyond its cursor. */
+/** The progress of an input that has no bytes beyond its cursor. */
 export function progressAtEnd(input: Input): InputProgress {
   if (input.end === 0) return noProgress(input, 'waiting', 'The file is empty');
   return input.cursor?.state?.inArray ? noProgress(input, 'waiting', OPEN_ARRAY) : noProgress(input, 'complete');
@@ -33,7 +33,7 @@ export function textProgress(
   const stored: Record<string, unknown> = {};
   for (const key in state)
     if (state[key as keyof typeof state] !== undefined) stored[key] = state[key as keyof typeof state];
-  // There is no position inside packed data, so such a file is accounted for as a whole.
+  // Reading cannot resume inside compressed data, so the cursor of a compressed file moves to its end.
   const cursor = { offset: packing ? input.end : offset, line, state: stored };
   const bytes = offset - opened.start;
   if (halt) return { outcome: packing ? 'failed' : halt.outcome, reason: halt.message, cursor, bytes };

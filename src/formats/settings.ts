@@ -7,14 +7,14 @@ import type { FormatOptions } from './decoder.js';
 import { parseHints, type Hint } from './records/options/hints.js';
 import { TimeParser } from './records/values/times.js';
 
-/** The options, checked and with their defaults. */
+/** A source's format options, validated and with their defaults filled in. */
 export interface Settings extends Omit<FormatOptions, 'schema' | 'schemaHints' | 'schemaEvolutionMode'> {
   format: NonNullable<FormatOptions['format']>;
   mode: NonNullable<FormatOptions['mode']>;
   evolution: NonNullable<FormatOptions['schemaEvolutionMode']>;
   declared?: Schema;
   hints: readonly Hint[];
-  /** Empty when nothing is quoted. */
+  /** The quote character, which is empty if no cell is quoted. */
   quote: string;
   times: TimeParser;
 }

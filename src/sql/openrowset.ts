@@ -1,4 +1,4 @@
-/** Synapse's OPENROWSET, in terms of Spark's file sources. */
+/** Translates Synapse's OPENROWSET into a request for Spark's file sources. */
 import { suggestion } from '../core/suggest.js';
 import { field, fieldIndex } from '../core/types.js';
 import type { TableSource } from '../dialect/ast.js';
@@ -12,7 +12,7 @@ import type { FileRequest } from './files/read.js';
 
 type Rowset = Extract<TableSource, { kind: 'openrowset' }>;
 
-/** Synapse's options for CSV, and Spark's for each. */
+/** Maps each of Synapse's CSV options to Spark's name for it. */
 const CSV_OPTIONS = new Map([
   ['header_row', 'header'],
   ['fieldterminator', 'sep'],
@@ -20,7 +20,7 @@ const CSV_OPTIONS = new Map([
   ['escapechar', 'escape'],
 ]);
 
-/** These choose among things that Silt tells from the files themselves. */
+/** These options are accepted but have no effect, because Silt detects what they would set. */
 const IGNORED_OPTIONS = ['parser_version', 'rowterminator', 'data_compression'];
 const OTHER_OPTIONS = ['format', 'firstrow', 'codepage'];
 const CODE_PAGES = new Map([['65001', 'utf-8']]);
@@ -32,7 +32,7 @@ function formatOf({ options, path }: Rowset): string {
   return format.toLowerCase();
 }
 
-/** The files to read, or undefined for a Delta table. */
+/** Returns the request for the files that OPENROWSET names, or undefined if it names a Delta table. */
 export function rowsetRequest(rowset: Rowset): FileRequest | undefined {
   const { path, options: given, columns } = rowset;
   if (given.has('data_source')) throw unsupported("DATA_SOURCE (give BULK the table's whole path)");
@@ -67,7 +67,9 @@ function decodeHex(value: string): string {
   return /^0x([0-9a-f]{2})+$/i.test(value) ? Buffer.from(value.slice(2), 'hex').toString() : value;
 }
 
-/** The columns that the WITH clause picks. Without one, those of a CSV file with no header are C1, C2, … */
+/**
+ * Selects the columns that the WITH clause lists. Without that clause, a CSV file with no header has C1, C2 and so on.
+ */
 export function withRowsetColumns(rows: Source, rowset: Rowset): Source {
   const byPosition = formatOf(rowset) === 'csv' && !hasHeader(rowset);
   const { columns } = rowset;

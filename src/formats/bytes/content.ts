@@ -2,11 +2,11 @@ import { open } from 'node:fs/promises';
 
 export const CHUNK_BYTES = 2 ** 19;
 
-/** Bytes that can be read at any position: a file as it is stored, or what a packed one holds. */
+/** Bytes that can be read at any position: either a file as it is stored, or a file after decompression. */
 export interface Content {
   readonly end: number;
   read(start: number, end: number): Promise<Buffer>;
-  /** A local file of exactly these bytes. */
+  /** Returns the path of a local file that holds exactly these bytes. */
   borrow?: () => Promise<string>;
 }
 
@@ -30,7 +30,7 @@ export function fileContent(path: string, size: number): Content {
   };
 }
 
-/** The same content, with one piece that has been read already. */
+/** Wraps content so that reads inside `piece`, which starts at `from` and is in memory, cost no I/O. */
 export function withPiece(content: Content, from: number, piece: Buffer): Content {
   return {
     end: content.end,

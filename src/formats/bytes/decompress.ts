@@ -7,7 +7,7 @@ import { ScratchFile } from './scratch-file.js';
 
 export type Packing = 'gzip' | 'zstd';
 
-/** A batch can hold a thousand files. */
+/** Larger decompressed content goes to a scratch file, because a batch can hold a thousand files. */
 const MAX_IN_MEMORY_BYTES = 2 ** 15;
 
 export function packingOf(head: Buffer): Packing | undefined {
@@ -17,8 +17,8 @@ export function packingOf(head: Buffer): Packing | undefined {
 }
 
 /**
- * All that a packed file holds from `start` on, where a member or a frame begins. Nothing of it is taken before its
- * checksum has been seen, so a file that is cut or damaged gives no rows.
+ * Decompresses a file from `start`, where a gzip member or a zstd frame must begin. Nothing is returned until every
+ * checksum has been verified, so a file that is cut short or damaged gives no rows.
  */
 export async function decompress(job: Job, compression: Packing, compressed: Content, start: number): Promise<Content> {
   const decompressed = new ScratchFile(job, '.decompressed');

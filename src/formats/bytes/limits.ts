@@ -1,15 +1,15 @@
-/** Past one of these, the record or the file is refused with the reason. docs/input-formats.md states them. */
+/** A record or a file that exceeds one of these limits is refused with the reason. docs/input-formats.md lists them. */
 
 export const MAX_RECORD_BYTES = 16 * 2 ** 20;
-/** Objects and arrays inside one another, the record included. */
+/** The deepest nesting of objects and arrays, counting the record itself. */
 export const MAX_NESTING = 50;
-/** Of a CSV file, and of an inferred schema with its nested fields. */
+/** The most columns in a CSV file, and the most fields, nested ones included, in an inferred schema. */
 export const MAX_COLUMNS = 2000;
-/** In characters, of a key or header that becomes a column. */
+/** The most characters in a key or a header that becomes a column. */
 export const MAX_NAME_LENGTH = 1000;
 export const MAX_DECOMPRESSED_BYTES = 64 * 2 ** 30;
-/** Real data packs some 5 to 50 times. The ratio counts only past `SMALL_UNPACKED_BYTES`. */
+/** Real data compresses some 5 to 50 times. The ratio is checked only once the output exceeds `RATIO_EXEMPT_BYTES`. */
 export const MAX_COMPRESSION_RATIO = 1000;
 export const RATIO_EXEMPT_BYTES = 256 * 2 ** 20;
-/** What the zstd tool itself accepts without being told to. */
+/** This is the largest window that the zstd tool accepts by default. */
 export const MAX_ZSTD_WINDOW_BYTES = 128 * 2 ** 20;

@@ -1,9 +1,12 @@
-/** Why one record cannot be taken. It is no Error, because a stack trace for each of a million rejects is slow. */
+/**
+ * The reason why one record is refused. This is not an Error, because a million rejects would need a million stack
+ * traces.
+ */
 export class BadRecord {
   constructor(readonly reason: string) {}
 }
 
-/** Why a file cannot be read on from its cursor. It ends that file's turn, and not the batch. */
+/** The reason why a file cannot be read beyond its cursor. A Halt stops that file, and the batch goes on. */
 export class Halt extends Error {
   constructor(
     readonly outcome: 'unsettled' | 'waiting' | 'failed',
@@ -13,7 +16,7 @@ export class Halt extends Error {
   }
 }
 
-/** Users' text, cut to a length that suits a message. */
+/** Cuts a user's text to a length that suits a message. */
 export function abbreviate(text: string): string {
   return text.length > 60 ? `${text.slice(0, 57).toWellFormed()}...` : text;
 }

@@ -3,10 +3,10 @@ import { localFailure } from '../../engine/failures.js';
 import type { Job } from '../../engine/job.js';
 import { bufferContent, fileContent, type Content } from './content.js';
 
-/** Small enough that a write to the page cache does not hold up the event loop. */
+/** Writes are synchronous, so each is kept small enough not to hold up the event loop. */
 const BUFFER_BYTES = 2 ** 20;
 
-/** Collects bytes in a file that is deleted with its job. The file is made only when it is needed. */
+/** Collects bytes in a file that is deleted with its job. The file is not created until the first flush. */
 export class ScratchFile {
   size = 0;
   private path?: string;
@@ -19,13 +19,13 @@ export class ScratchFile {
   ) {}
 
   append(bytes: Uint8Array): void {
-    // A small part of a large buffer would keep all of it in memory.
+    // A small slice is copied, since it would otherwise keep its whole buffer in memory.
     this.pending.push(bytes.buffer.byteLength > 4 * bytes.length + 8192 ? Buffer.from(bytes) : bytes);
     this.size += bytes.length;
     if (this.size - this.written >= BUFFER_BYTES) this.flush();
   }
 
-  /** Writes what is pending, and gives the file's path. */
+  /** Writes the pending bytes, and returns the file's path. */
   flush(): string {
     this.path ??= this.job.scratchPath(this.extension);
     try {

@@ -1,14 +1,14 @@
 /**
- * What lies beyond a window:
+ * What follows the end of a window:
  *
- * - `more`: bytes that can be read now.
- * - `open`: nothing, but the file may be in the middle of a write.
- * - `settled`: nothing, and the file has been quiet.
- * - `final`: nothing ever, as at the end of a whole gzip file.
+ * - `more`: bytes that can be read at once.
+ * - `open`: nothing yet, but a writer may be in the middle of a record.
+ * - `settled`: nothing yet, and the file has not changed for `settleTime`.
+ * - `final`: nothing, ever, as at the end of a complete gzip file.
  */
 export type Ending = 'more' | 'open' | 'settled' | 'final';
 
-/** A piece of a file, in the view of its Charset. */
+/** A piece of a file in which lines are found. Its text is a view (see `Charset`), which has not been decoded yet. */
 export class TextWindow {
   private feed = -1;
   private carriageReturn = -1;
@@ -20,12 +20,15 @@ export class TextWindow {
     readonly ending: Ending,
   ) {}
 
-  /** Whether text that reaches the end may be taken as whole. */
+  /** True if a record that reaches the end of the window counts as whole. */
   get closed(): boolean {
     return this.ending === 'settled' || this.ending === 'final';
   }
 
-  /** The position of the next CR or LF, or the length. It is remembered, as one line can hold a million records. */
+  /**
+   * Returns the position of the next CR or LF, or else the text's length. The search is cached, because one line can
+   * hold a million records.
+   */
   lineEnd(from: number): number {
     if (from < this.searchedFrom) this.feed = this.carriageReturn = -1;
     this.searchedFrom = from;
@@ -35,7 +38,7 @@ export class TextWindow {
     return Math.min(this.feed, this.carriageReturn);
   }
 
-  /** The start of the line after a line end. */
+  /** Returns the start of the line that follows the line end at this position. */
   nextLine(lineEnd: number): number {
     return lineEnd + (this.text.startsWith('\r\n', lineEnd) ? 2 : 1);
   }

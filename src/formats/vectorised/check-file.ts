@@ -1,4 +1,7 @@
-/** Runs in a worker thread: tells whether all of a file's lines are tidy, and converts them if they follow a template. */
+/**
+ * This module runs in a worker thread. It checks that every line of a file matches a grammar. If the lines also follow
+ * a template, it converts them to a Parquet scratch file as it goes.
+ */
 import { isAscii, isUtf8 } from 'node:buffer';
 import { closeSync, openSync, readSync } from 'node:fs';
 import { parentPort } from 'node:worker_threads';
@@ -11,33 +14,36 @@ export interface CheckRequest {
   start: number;
   end: number;
   line: RegExp;
-  /** That of the first line. */
+  /** The template of the file's first line, if that line has one. */
   template?: Template;
 }
 
 export interface CheckTask extends CheckRequest {
-  /** With a template, a scratch path for the file's columns. Whoever gave it removes what is there. */
+  /** The scratch path for the converted file, if there is a template. The caller deletes that file. */
   output?: string;
 }
 
 export interface Checked {
   lines: number;
   ascii: boolean;
-  /** Whether the last line has a line end. */
+  /** True if the last line has a line end. */
   ended: boolean;
-  /** The task's `output`, if it holds all of the lines. */
+  /** The path of the converted file, if every line followed the template. */
   converted?: string;
 }
 
-/** Stays in the processor's cache, and below the size from which V8 keeps strings outside its young heap. */
+/** A piece of this size fits the processor's cache, and its string is small enough for V8's young heap. */
 const PIECE_BYTES = 2 ** 16;
-/** Of input. It bounds the columns that wait in memory. */
+/** A row group is written after this much input, which bounds the columns that wait in memory. */
 const ROW_GROUP_BYTES = 4 * 2 ** 20;
 
-/** Kept for its columns' memory, since the next file is most likely of the same kind. */
+/** The last reader is kept so that its buffers can be reused, since the next file most likely has the same template. */
 let last: { key: string; reader: TemplateReader } | undefined;
 
-/** Reads whole lines to the start of the buffer. `take` gets their length, and gives their count if it accepts them. */
+/**
+ * Reads a file into the buffer, some whole lines at a time. `take` gets their length in bytes, and returns their count,
+ * or undefined to refuse the file.
+ */
 function readPieces(
   file: number,
   { start, end }: CheckRequest,
@@ -101,7 +107,7 @@ function convert(file: number, task: CheckTask): Checked | undefined {
     parquet.finish();
     return { ...checked, converted: output };
   } catch {
-    // The scratch folder may be full, and DuckDB needs none to read the file where it lies.
+    // The scratch folder may be full. DuckDB can then still read the original file.
     return undefined;
   } finally {
     reader.take();

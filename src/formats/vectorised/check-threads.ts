@@ -6,13 +6,13 @@ import type { Engine, Job } from '../../engine/job.js';
 import type { EarlyCheck } from '../decoder.js';
 import type { Checked, CheckRequest, CheckTask } from './check-file.js';
 
-/** Checking is quicker than DuckDB's part, and each thread compiles its code anew, so a core is left to DuckDB. */
+/** One core is left to DuckDB, whose share of the work is larger. Each thread also has to compile its code anew. */
 const MAX_THREADS = Math.min(4, Math.max(1, availableParallelism() - 1));
 const IDLE_MS = 10_000;
 
 interface Checker {
   worker: Worker;
-  /** In the order of the requests. */
+  /** The callbacks of the tasks that this thread has yet to answer, oldest first. */
   waiting: ((checked: Checked | undefined) => void)[];
   idle?: NodeJS.Timeout;
 }
@@ -59,7 +59,7 @@ function taskOf(request: CheckRequest, scratch: Scratch): CheckTask {
   return { ...request, output: request.template && scratch.scratchPath('.parquet') };
 }
 
-/** Undefined if the file is not tidy or could not be checked. It never fails. */
+/** Resolves to undefined if some line does not match or the file cannot be checked. The promise never rejects. */
 function checkFile(task: CheckTask): Promise<Checked | undefined> {
   let [checker] = [...checkers].sort((a, b) => a.waiting.length - b.waiting.length);
   try {

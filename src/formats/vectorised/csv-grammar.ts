@@ -13,18 +13,20 @@ import {
   type ColumnReading,
 } from './value-patterns.js';
 
-/** What a file's first row of values shows of the rest. */
+/** What a file's first row of values suggests about the rows that follow. */
 export interface CsvStyle {
   lineEnd: Grammar['lineEnd'];
   decimalMark: '.' | ',';
-  /** The positions of the cells that hold 10 or 13 digits. */
+  /** The positions of the cells that hold 10 or 13 digits, and so may be epoch seconds or milliseconds. */
   epochs: number[];
 }
 
 const QUOTED = String.raw`"(?!"(?!"))[^"\x00-\x1f]*(?:""[^"\x00-\x1f]*)*"`;
 const AS_TEXT: ColumnReading = { type: sql`VARCHAR`, finish: (name) => name };
 
-/** The rows of one layout that fit a schema; undefined if there can be none. */
+/**
+ * Builds the grammar for the CSV rows of one layout that fit a schema, or returns undefined if DuckDB can read none.
+ */
 export function csvGrammar(root: Members, layout: CsvLayout, style: CsvStyle, settings: Settings): Grammar | undefined {
   const { sep, columns, header } = layout;
   const { lineEnd, decimalMark } = style;
@@ -56,7 +58,7 @@ export function csvGrammar(root: Members, layout: CsvLayout, style: CsvStyle, se
     const value = `${nothing ? `(?!${nothing}${cellEnd})` : ''}(?:${isText ? anyText : typed ? `${typed}|"${typed}"` : NOTHING})`;
     return slot?.nullable === false ? value : `(?:${value}|""${nothing ? `|${nothing}(?=${cellEnd})` : ''})?`;
   });
-  // What the exact path takes for no record: an empty row, the header once more, a byte order mark, totals.
+  // These lines are left to the exact path: an empty row, a repeated header, a byte order mark, and a row of totals.
   const firstName = escapeRegExp(inView(header?.[0] ?? '').replaceAll('"', '""'));
   const noRecord = [
     `[${sep}"]*(?:[\\r\\n]|$)`,
@@ -71,7 +73,7 @@ export function csvGrammar(root: Members, layout: CsvLayout, style: CsvStyle, se
     lineEnd,
     ignored,
     key: JSON.stringify([sep, lineEnd, decimalMark, indices, readings.map(({ type }) => type)]),
-    // The signs keep these apart from a nullValue such as 0.
+    // The plus signs keep the two numbers from being read as a nullValue such as 0.
     tag: { before: (input) => `+${input}${sep}+`, after: sep, replaces: 0 },
     select(files, { tagged, skipLines }) {
       const tags = tagged ? [sql`input`, sql`line`] : [];

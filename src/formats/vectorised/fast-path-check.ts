@@ -10,18 +10,22 @@ import { matchLines, MAX_TIDY_LINE_BYTES, type Grammar } from './grammar.js';
 import type { Grammars } from './grammars.js';
 import type { VectorisedLines } from './vectorised-lines.js';
 
-/** After a row from the exact path, so much of the file follows it there. Smaller files so keep their rows' order. */
+/**
+ * After the exact path has made a row, it also reads this much of what follows, so smaller files keep their row order.
+ */
 const EXACT_STRETCH_BYTES = 4 * 2 ** 20;
 const MAX_SKIPPED_LINES = 1024;
 const NONE = { end: 0, lines: 0 };
 
-/** Finds the lines of one file that DuckDB reads as the exact path would. */
+/**
+ * Finds the lines of one file that DuckDB reads exactly as the exact path would, and hands them to the vectorised path.
+ */
 export class FastPathCheck implements FastPath {
   private grammar?: Grammar;
   private grammars?: Grammars;
   private whole?: Promise<(Checked & { grammar: Grammar; path: string }) | undefined>;
   private exactUntil = 0;
-  /** Lines that fail are tried less and less often. */
+  /** The more lines have failed to match in a row, the more are skipped before the next try. */
   private misses = 0;
   private skip = 0;
 
@@ -32,7 +36,9 @@ export class FastPathCheck implements FastPath {
     private readonly handler: RecordHandler,
   ) {}
 
-  /** If the file starts well, has a thread check all of it, so that DuckDB can read it or its columns by name. */
+  /**
+   * If the first line matches a grammar, this has a thread check the whole file, so that DuckDB can read it by name.
+   */
   async startCheck(): Promise<void> {
     const { content, position } = this.reader;
     const { csv } = position.state;
@@ -44,7 +50,7 @@ export class FastPathCheck implements FastPath {
     const start = csv?.header ? window.nextLine(window.lineEnd(0)) : 0;
     const grammar = this.grammarAt(window, start);
     if (!grammar) return;
-    // DuckDB has to skip the header, and must find the same end of it.
+    // DuckDB skips the header itself, so the header must be plain enough for DuckDB to find the same end.
     const header = window.text.slice(0, start);
     const plainHeader = new RegExp(`^(?:(?:"[^"]*"|[^"${csv?.sep}]*)(?:[${csv?.sep}]|$))*$`);
     const names = header.slice(0, -grammar.lineEnd.length);
@@ -60,7 +66,7 @@ export class FastPathCheck implements FastPath {
     );
   }
 
-  /** Takes the file if its check has passed. */
+  /** Hands the whole file to the vectorised path, if the check that `startCheck` began has passed. */
   async takeWhole(): Promise<void> {
     const { reader } = this;
     const { position, charset } = reader;
@@ -109,7 +115,7 @@ export class FastPathCheck implements FastPath {
     this.exactUntil = offset + EXACT_STRETCH_BYTES;
   }
 
-  /** A grammar that the line matches. */
+  /** Finds or learns a grammar that matches the line at `at`. */
   private grammarAt(window: TextWindow, at: number): Grammar | undefined {
     const { charset, position, notation } = this.reader;
     const { grammars } = this.vectorised;
@@ -131,7 +137,7 @@ export class FastPathCheck implements FastPath {
       if (!fits(learned)) return undefined;
       found = learned;
     }
-    // DuckDB reads each kind of line apart, so a file that changed kind would lose its order.
+    // DuckDB reads each grammar's lines separately, so a file that changed grammar would lose its row order.
     if (this.grammar && this.grammar.key !== found?.key) return undefined;
     return (this.grammar = found);
   }

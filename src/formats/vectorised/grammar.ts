@@ -1,28 +1,28 @@
 import type { DuckSql } from '../../relation/relation.js';
 import type { Tag } from './tag-lines.js';
 
-/** A kind of line that the vectorised path can vouch for, and how DuckDB reads files of such lines. */
+/** Describes a kind of line that DuckDB reads exactly as the exact path does, and the SQL that reads such lines. */
 export interface Grammar {
-  /** Sticky. Matches one line in a view of one character for each byte, with its line end or up to the text's end. */
+  /** A sticky pattern that matches one line of a view (see `Charset`), including its line end if it has one. */
   line: RegExp;
   lineEnd: '\n' | '\r\n';
   /** The fields that such lines may have and the schema drops. */
   ignored: readonly string[];
-  /** Equal for grammars whose lines can be joined in one file. */
+  /** Grammars with the same key are read by the same SQL, so their lines can be joined in one file. */
   key: string;
-  /** For JSON, the key that each of the schema's columns has in such lines. */
+  /** For JSON, this gives the key that each column of the schema has in such lines. */
   keys?: readonly string[];
   tag: Tag;
-  /** The schema's own columns, and after them the two values of `tag` if the lines are `tagged`. */
+  /** Builds the SQL for the schema's columns, followed by the input and the line number if the lines are `tagged`. */
   select(files: DuckSql, options: { tagged: boolean; skipLines: number }): { columns: DuckSql[]; from: DuckSql };
 }
 
-/** No line is longer, which lets DuckDB work with small buffers. */
+/** Longer lines are left to the exact path, which lets DuckDB work with small buffers. */
 export const MAX_TIDY_LINE_BYTES = 2 ** 20;
-/** A line that fails costs the square of this. */
+/** Wider records are left to the exact path, because a failed match costs the square of the number of fields. */
 export const MAX_VECTORISED_FIELDS = 500;
 
-/** Text as it appears in the view of a UTF-8 file. */
+/** Returns text as it appears in the view of a UTF-8 file, with one character for each byte. */
 export function inView(text: string): string {
   return Buffer.from(text).toString('latin1');
 }
@@ -35,7 +35,7 @@ export function matchLines(line: RegExp, text: string, at: number, stopAt: numbe
   try {
     for (; end < last && line.test(text); lines++) end = line.lastIndex;
   } catch {
-    // The line is too intricate for the engine of regular expressions, so it is not vouched for.
+    // The line is too complex for the regular expression engine, so it counts as not matching.
   }
   return { end, lines };
 }

@@ -10,11 +10,11 @@ import { MAX_VECTORISED_FIELDS, type Grammar } from './grammar.js';
 import { jsonGrammar } from './json-grammar.js';
 import { countKeys, NO_SHAPE, widenShape, type Shape } from './json-shape.js';
 
-/** Bounds on the regular expressions that one batch can have compiled. */
+/** These two limits bound the regular expressions that one batch can compile. */
 const MAX_SHAPES = 8;
 const MAX_COMPILATIONS = 48;
 
-/** The grammars for one schema, learnt from the lines that none of them matched. */
+/** The grammars for one schema. A line that matches none of them is used to learn a new or a wider one. */
 export class Grammars {
   json: Grammar[] = [];
   private readonly shapes: { shape: Shape; spaced: boolean }[] = [];
@@ -26,7 +26,7 @@ export class Grammars {
     private readonly settings: Settings,
   ) {}
 
-  /** Undefined if the line teaches nothing. */
+  /** Widens a grammar to cover this line's keys, or adds a new one. Returns undefined if no grammar has changed. */
   learnJson(line: string): Grammar | undefined {
     if (
       this.compilations >= MAX_COMPILATIONS ||
@@ -55,7 +55,7 @@ export class Grammars {
     return undefined;
   }
 
-  /** For a file with this layout and this first row of values. */
+  /** Returns the grammar for a CSV file with this layout and this first row of values, if there can be one. */
   forCsv(layout: CsvLayout, line: string, style: Omit<CsvStyle, 'epochs'>): Grammar | undefined {
     const cells = /\d{10}/.test(line) ? splitCells(line, layout.sep, '"') : [];
     const epochs =

@@ -13,7 +13,10 @@ const CHARACTERS = String.raw`[^"\\\x00-\x1f]*`;
 const STRING = `"${CHARACTERS}(?:${ESCAPE}${CHARACTERS})*"`;
 const ANY_SCALAR = String.raw`${STRING}|-?(?:0|[1-9]\d{0,17})(?:\.\d+)?(?:[eE][+-]?\d\d?)?|true|false|null`;
 
-/** The lines of one shape that fit a schema. Only a `spaced` grammar allows blanks between tokens, which costs time. */
+/**
+ * Builds the grammar for the JSON lines of one shape that fit a schema. Only a `spaced` grammar allows blanks between
+ * tokens, because matching them costs time.
+ */
 export function jsonGrammar(root: Members, shape: Shape, spaced: boolean, settings: Settings): Grammar {
   const gap = spaced ? '[ \\t]*' : '';
   const ignored: string[] = [];
@@ -49,7 +52,7 @@ export function jsonGrammar(root: Members, shape: Shape, spaced: boolean, settin
         return pair(key, anything(inner), true);
       }
       const { name, slot } = members.list[index];
-      // DuckDB takes keys letter for letter. Only a top-level column can be given another name.
+      // DuckDB matches keys exactly, and only a top-level column can be read from a key that differs from its name.
       if (seen.has(index) || (key !== name && (members !== root || !/^[ -~]+$/.test(key)))) return '';
       seen.add(index);
       const epoch = members === root && inner.number ? epochPattern(slot, settings.times) : undefined;
@@ -61,7 +64,7 @@ export function jsonGrammar(root: Members, shape: Shape, spaced: boolean, settin
     return complete ? `\\{${gap}${pairs.join('')}\\}` : NOTHING;
   };
 
-  // A record without keys could not be tagged.
+  // The record must have a key, because a tag ends in a comma.
   const line = new RegExp(`(?=\\{${gap}")${object(root, shape, '')}${gap}(?:\\r?\\n|$)`, 'y');
   const declarations = readings.map(({ type }, i) => sql`${text(keys[i])}: ${text(type)}`);
   const [inputKey, lineKey] = PROVENANCE.map(({ name }) => name);

@@ -12,7 +12,7 @@ export interface Shape {
 
 export const NO_SHAPE: Shape = {};
 
-/** The shape itself if it covers the value, a wider one if there is one, or else undefined. */
+/** Returns the shape itself if it covers the value, a wider shape if one exists, and otherwise undefined. */
 export function widenShape(shape: Shape, raw: Raw): Shape | undefined {
   if (raw instanceof RawNumber) return shape.number ? shape : { ...shape, number: true };
   if (Array.isArray(raw)) {

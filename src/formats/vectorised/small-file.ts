@@ -6,8 +6,8 @@ import type { VectorisedLines } from './vectorised-lines.js';
 const JSON_LINES = Object.freeze({ format: 'json' });
 
 /**
- * Takes the whole of a new file that holds nothing but ASCII JSON lines of a kind already met. Opening a reader on such
- * a file would cost several times what its lines do, and come to the same.
+ * Hands a whole new file to the vectorised path, if it holds only ASCII JSON lines of a known grammar. Opening a
+ * TextReader would give the same result, at several times the cost of a small file's lines.
  */
 export function takeSmallFile(vectorised: VectorisedLines, bytes: Buffer, input: number): InputResult | undefined {
   if (bytes[0] !== 0x7b || bytes[bytes.length - 1] !== 10 || !isAscii(bytes)) return undefined;

@@ -1,12 +1,18 @@
-/** How a line gets its provenance, which DuckDB's readers cannot count in parallel: a number between two texts. */
+/**
+ * A prefix that writes a line's provenance into the line itself, because DuckDB's readers cannot count lines in
+ * parallel. The line number goes between `before` and `after`.
+ */
 export interface Tag {
   before(input: number): string;
   after: string;
-  /** The bytes at the start of the line that the tag stands in for. */
+  /** The number of bytes at the start of the line that the tag replaces. */
   replaces: number;
 }
 
-/** The `count` lines in `bytes`, numbered from `first`. Byte by byte, since strings take several times as long. */
+/**
+ * Tags the `count` lines in `bytes`, numbering them from `first`. This works on bytes, as strings take several times as
+ * long.
+ */
 export function tagLines(bytes: Buffer, tag: Tag, input: number, first: number, count: number): Buffer {
   const before = tag.before(input);
   const room = count * (before.length + String(first + count).length + tag.after.length);

@@ -1,14 +1,14 @@
 /**
- * Reads lines that follow a template straight into columns. That costs what checking them against a grammar does, and
- * spares DuckDB the JSON. It takes a part of what value-patterns.ts allows, and refuses the rest.
+ * Reads lines that follow a template straight into columns. This costs no more than matching them against a grammar,
+ * and saves DuckDB from parsing JSON. It accepts a subset of the spellings in value-patterns.ts.
  */
 import { parseIso } from '../../core/time/moment.js';
 import type { PlainColumn, PlainType } from '../../parquet/plain-parquet.js';
 import { MAX_TIDY_LINE_BYTES } from './grammar.js';
 
-/** The place of one value in a line. */
+/** One value in a template, with the fixed text before it. */
 export interface TemplateField {
-  /** The text since the value before it, one character for each byte. */
+  /** The text since the previous value, with one character for each byte. */
   before: string;
   kind: 'boolean' | 'integer' | 'long' | 'double' | 'string' | 'timestamp';
   nullable: boolean;
@@ -16,24 +16,29 @@ export interface TemplateField {
 
 export interface Template {
   fields: TemplateField[];
-  /** From the last value to the line feed. */
+  /** The text after the last value, up to and including the line feed. */
   after: string;
-  /** Whether a time without an offset means anything but UTC. */
+  /** True if the source's zone is not UTC, so that a time without an offset must be refused. */
   needsOffset: boolean;
 }
 
-/** A constant that is not itself exported, since V8 then knows its place and length. */
+/** This constant is not exported directly, because V8 optimises access to it only while it is private to the module. */
 const buffer = Buffer.alloc(MAX_TIDY_LINE_BYTES + 32);
 const view = new DataView(buffer.buffer);
-/** Where to put the lines. It has room after them, since text is compared four bytes at a time. */
+/**
+ * The caller puts the lines here. The buffer has spare room at its end, since text is compared four bytes at a time.
+ */
 export const lineBuffer = buffer;
 
-/** Each reader below takes the position of its value, and gives the position after it or this. */
+/** Each read function takes the position of its value, and returns the position after the value, or else REFUSED. */
 const REFUSED = -1;
-/** A double holds so many digits, and their power of ten, exactly. Their quotient is then the nearest double. */
+/**
+ * A double holds this many digits and their power of ten exactly, so dividing the two gives the correctly rounded
+ * value.
+ */
 const EXACT_DIGITS = 15;
 const POWERS_OF_TEN = Float64Array.from({ length: EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
-/** A double holds the microseconds of these years exactly. */
+/** Only the years 1700 to 2199 are accepted, since a double holds their microseconds exactly. */
 const DAY = /^((?:1[7-9]|2[01])\d\d)-(\d\d)-(\d\d)$/;
 
 const [QUOTE, BACKSLASH, PLUS, MINUS, POINT, COLON, SPACE, ZERO, E, T, Z] = Buffer.from('"\\+-.: 0eTZ');
@@ -49,11 +54,11 @@ const KINDS: Record<TemplateField['kind'], { code: number; type: PlainType }> = 
   boolean: { code: BOOLEAN, type: 'INT32' },
 };
 
-/** Text that must stand in every line, in words of four bytes. */
+/** Text that every line must have, stored as words of four bytes. */
 interface Literal {
   length: number;
   words: Int32Array;
-  /** For the last word. */
+  /** Selects the bytes of the last word that belong to the text. */
   mask: number;
 }
 
@@ -65,14 +70,14 @@ interface Column {
   values: DataView;
   size: number;
   nulls: number[];
-  /** The ten bytes of the last date that was read, and its seconds since 1970. */
+  /** The ten bytes of the last date that was read, which are kept so that a repeated date is not parsed again. */
   date: Int32Array;
   dateSeconds: number;
 }
 
 export class TemplateReader {
   readonly types: PlainType[];
-  /** Since the last `take`. */
+  /** The number of rows read since the last `take`. */
   rows = 0;
   private readonly columns: Column[];
   private readonly after: Literal;
@@ -96,8 +101,9 @@ export class TemplateReader {
   }
 
   /**
-   * Adds the lines in the first `end` bytes of `lineBuffer`, which end in a line feed. Only `after` matches one, so no line
-   * runs past it. Unless it says that all of them fit, the reader is of no use until `take`.
+   * Adds the lines in the first `end` bytes of `lineBuffer`, which must end in a line feed. Only `after` matches a line
+   * feed, so no read runs past it. Returns false if a line is refused, and `take` must then be called before the next
+   * read.
    */
   read(end: number): boolean {
     const { columns, after } = this;
@@ -110,7 +116,7 @@ export class TemplateReader {
     return true;
   }
 
-  /** The columns so far, which the next `read` writes over. */
+  /** Returns the columns read so far and starts afresh. The next `read` overwrites their memory. */
   take(): PlainColumn[] {
     this.rows = 0;
     return this.columns.map((column) => {
@@ -202,7 +208,7 @@ function readNumber(column: Column, start: number): number {
   return at;
 }
 
-/** As in `"2026-01-31T12:00:00.25+02:00"`. */
+/** Reads a timestamp such as `"2026-01-31T12:00:00.25+02:00"`. */
 function readTimestamp(column: Column, start: number): number {
   const isFramed = buffer[start] === QUOTE && (buffer[start + 11] === T || buffer[start + 11] === SPACE);
   if (!isFramed || buffer[start + 17] !== COLON) return REFUSED;
@@ -239,7 +245,7 @@ function noteDate(column: Column, at: number): void {
   column.dateSeconds = (parseIso(buffer.toString('latin1', at, at + 10), DAY)?.days ?? NaN) * 86_400;
 }
 
-/** `HH:mm` in minutes, or REFUSED. */
+/** Reads `HH:mm` as a number of minutes, or returns REFUSED. */
 function minutesAt(at: number, lastHour: number): number {
   const hour = twoDigitsAt(at, lastHour);
   const minute = twoDigitsAt(at + 3, 59);

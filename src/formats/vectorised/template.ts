@@ -1,4 +1,7 @@
-/** Most devices write every line alike: the same keys in the same order, around plain values. */
+/**
+ * Most devices write every JSON line alike, with the same keys in the same order around plain values. A template holds
+ * that fixed text, so that template-reader.ts can pick out the values without parsing JSON.
+ */
 import { column, duckType, sql, type DuckSql } from '../../relation/relation.js';
 import type { Members, Slot } from '../records/schema/slots.js';
 import type { TimeParser } from '../records/values/times.js';
@@ -16,17 +19,20 @@ const KINDS: Partial<Record<string, TemplateField['kind']>> = {
   timestamp: 'timestamp',
 };
 
-/** A key with what surrounds it, and a value that is neither nested nor escaped. */
+/** Matches a key with the punctuation around it, and then a value that is neither nested nor escaped. */
 const PAIR = /([ \t]*[{,][ \t]*"([^"\\]*)"[ \t]*:[ \t]*)(?:"[^"\\]*"|[\w.+-]+)/y;
 const END = /^[ \t]*\}[ \t]*\r?\n$/;
 
 export interface Templated {
   template: Template;
-  /** How DuckDB reads the files into which such lines were converted. */
+  /** The grammar by which DuckDB reads the Parquet files that such lines were converted to. */
   converted: Grammar;
 }
 
-/** For a line that matches `grammar`. Undefined unless it is JSON, and each key is a column that a `Blank` can fill. */
+/**
+ * Makes a template from a line that matches `grammar`. Returns undefined unless the line is JSON and each of its keys
+ * is a column of a type that templates support.
+ */
 export function templateOf(line: string, grammar: Grammar, root: Members, times: TimeParser): Templated | undefined {
   const keys = grammar.keys?.map(inView) ?? [];
   const [fields, positions]: [TemplateField[], number[]] = [[], []];

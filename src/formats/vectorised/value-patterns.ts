@@ -1,7 +1,7 @@
 /**
- * The spellings of a value that DuckDB reads exactly as the exact path does, and that leave an inferred type as it is.
- * Anything else, however valid, is left to the exact path. Alternatives never overlap, so a line that does not match
- * fails without a search.
+ * Patterns for the spellings of a value that DuckDB reads exactly as the exact path does, and that cannot widen an
+ * inferred type. Any other spelling, however valid, is left to the exact path. Alternatives never overlap, so a line
+ * that does not match fails without much backtracking.
  */
 import { duckType, sql, type DuckSql } from '../../relation/relation.js';
 import type { Slot } from '../records/schema/slots.js';
@@ -11,11 +11,11 @@ export const NOTHING = '(?!)';
 
 export interface ValuePattern {
   pattern: string;
-  /** Whether JSON has it in quotes. */
+  /** True if JSON writes the value in quotes. */
   quoted?: boolean;
 }
 
-/** How DuckDB reads a column of a file, and what makes that the schema's type. */
+/** The type as which DuckDB reads a column of a file, and the expression that converts it to the schema's type. */
 export interface ColumnReading {
   type: DuckSql;
   finish(column: DuckSql): DuckSql;
@@ -26,19 +26,25 @@ const DAY = String.raw`(?:[12]\d\d\d-(?:(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])|
 const TIME = String.raw`[T ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d`;
 const OFFSET = String.raw`(?:Z|[+-](?:0\d|1[0-4]):[0-5]\d)`;
 
-/** What inference makes of text. Other types come from Parquet files, and any number would widen them. */
+/**
+ * The types that inference gives to text. Any other inferred type came from Parquet, and a number in text would widen
+ * it.
+ */
 const INFERRED = new Set(['boolean', 'long', 'double', 'date', 'timestamp']);
 
 const integer = (digits: number): string => (digits > 0 ? String.raw`(?:0|-?[1-9]\d{0,${digits - 1}})` : '0');
 
-/** For all but strings, whose spelling belongs to the format. `mark` is the decimal mark. */
+/**
+ * Returns the pattern for a slot's values, except for strings, whose spelling depends on the format. `mark` is the
+ * decimal mark.
+ */
 export function valuePattern(slot: Slot, times: TimeParser, mark = '.'): ValuePattern | undefined {
   const { leaf } = slot;
   const declared = slot.typeSource === 'declared';
   if (!leaf || !(declared || INFERRED.has(leaf.kind))) return undefined;
   const point = `[${mark}]`;
   const upTo17Digits = declared ? '' : String.raw`(?![\d${mark}]{19})`;
-  // No bare -0, which DuckDB reads as an integer.
+  // A bare -0 is excluded, because DuckDB reads it as an integer and loses the sign.
   const real = String.raw`(?:-?(?:${upTo17Digits}[1-9]\d{0,14}(?:${point}\d+)?|0${point}(?=\d)0{0,20}(?:[1-9]\d{0,16})?)|0)`;
   const fraction = String.raw`(?:\.(?:\d{1,6}|\d{6}${declared ? '\\d' : '0'}{1,3}))?`;
   const temporal = (pattern: string): ValuePattern | undefined =>
@@ -59,7 +65,7 @@ export function valuePattern(slot: Slot, times: TimeParser, mark = '.'): ValuePa
     case 'double':
       return { pattern: String.raw`${real}(?:[eE][+-]?\d\d?)?` };
     case 'decimal': {
-      // On their way through a double, only 15 digits are safe.
+      // DuckDB passes a decimal through a double, so only 15 digits are safe.
       const digits = Math.min(leaf.precision, 15) - leaf.scale;
       const places = leaf.scale > 0 ? String.raw`(?:${point}\d{1,${leaf.scale}})?` : '';
       return digits < 0 ? undefined : { pattern: `(?:${integer(digits)}|-0)${places}` };
@@ -75,7 +81,7 @@ export function valuePattern(slot: Slot, times: TimeParser, mark = '.'): ValuePa
   }
 }
 
-/** Seconds or milliseconds since 1970, from 2001 on, for a top-level TIMESTAMP column. */
+/** Returns the pattern for epoch seconds or milliseconds from 2001 on, for use in a top-level TIMESTAMP column. */
 export function epochPattern({ leaf }: Slot, { epochUnit, hasPatterns }: TimeParser): string | undefined {
   if (leaf?.kind !== 'timestamp' || hasPatterns) return undefined;
   if (epochUnit === undefined) return String.raw`[1-9]\d{9}(?:\d{3})?`;

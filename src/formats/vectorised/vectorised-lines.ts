@@ -9,7 +9,7 @@ import { Grammars } from './grammars.js';
 import { tagLines } from './tag-lines.js';
 import { templateOf, type Templated } from './template.js';
 
-/** An input that is read where it lies. Each of its lines is a record. */
+/** An input that DuckDB reads by name, without a copy. Each of its lines is a record. */
 interface WholeFile {
   path: string;
   input: number;
@@ -20,20 +20,23 @@ interface WholeFile {
 interface Group {
   grammar: Grammar;
   skipLines: number;
-  /** Whether its lines start with their provenance. Such a group has no whole files. */
+  /** True if each line starts with its provenance. Such a group has only scratch files. */
   tagged: boolean;
   files: (WholeFile | ScratchFile)[];
 }
 
-/** The vectorised path of one pass: gathers the lines that are vouched for, and has DuckDB read them. */
+/** The vectorised path of one pass. It gathers the lines that match a grammar, and builds the SQL that reads them. */
 export class VectorisedLines {
-  /** The latest whole file that was sent to be checked. */
+  /** The last request to check a whole file, from which `checkAhead` guesses the next. */
   lastCheck?: CheckRequest;
   private readonly groups = new Map<string, Group>();
-  /** Where the latest lines went. Thousands of tiny files in a row go the same way. */
+  /** The group that received the last lines. This saves a lookup, as thousands of tiny files in a row share a group. */
   private joining?: { grammar: Grammar; group: Group };
   private current: Grammars;
-  /** While a schema is inferred, the grammars follow it at growing intervals. Older ones only vouch for less. */
+  /**
+   * While a schema is being inferred, the grammars are rebuilt at growing intervals. Stale grammars only match fewer
+   * lines.
+   */
   private builtAt = 0;
   private staleCalls = 0;
   private rebuildInterval = 4;
@@ -45,7 +48,7 @@ export class VectorisedLines {
     this.current = new Grammars(output.plan.root, settings);
   }
 
-  /** Undefined while there are no columns. */
+  /** The grammars for the current schema, or undefined while the schema has no columns. */
   get grammars(): Grammars | undefined {
     const { inference } = this.output;
     if (inference && inference.version !== this.builtAt && ++this.staleCalls >= this.rebuildInterval) {
@@ -59,7 +62,9 @@ export class VectorisedLines {
     return this.current.root.list.length > 0 ? this.current : undefined;
   }
 
-  /** For a file's first line, which matches the grammar. A pass that will be made again needs no columns. */
+  /**
+   * Makes a template from a file's first line. A pass that will be repeated gets none, since its rows are discarded.
+   */
   templateOf(line: string, grammar: Grammar): Templated | undefined {
     return this.output.willRepeat ? undefined : templateOf(line, grammar, this.current.root, this.settings.times);
   }
@@ -68,7 +73,10 @@ export class VectorisedLines {
     if (!this.output.willRepeat) this.groupOf(grammar, skipLines, false).files.push(file);
   }
 
-  /** Tiny files are joined, since DuckDB takes longer to open one than to read it. */
+  /**
+   * Appends lines to a scratch file. Tiny files are joined this way because DuckDB takes longer to open one than to
+   * read it.
+   */
   addLines(grammar: Grammar, bytes: Buffer, input: number, firstLine: number, lines: number): void {
     if (this.output.willRepeat) return;
     if (this.joining?.grammar !== grammar) {
@@ -101,7 +109,10 @@ export class VectorisedLines {
   }
 }
 
-/** Counting rows keeps DuckDB's reader to one thread, but only in a query that uses the line. */
+/**
+ * Builds the provenance columns of whole files. Numbering rows limits DuckDB to one thread, but only if the query uses
+ * the line.
+ */
 function provenanceOf(files: readonly WholeFile[], skipLines: number): DuckSql[] {
   const ofFile = (values: number[]): DuckSql =>
     sql`CAST(${text(JSON.stringify(values))} AS BIGINT[])[CAST(file_index AS BIGINT) + 1]`;

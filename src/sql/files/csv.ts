@@ -11,10 +11,10 @@ import type { SourceFile } from './list.js';
 import { badOption, type FileOptions } from './options.js';
 import { dataFields, FILE_INDEX, fromText, nothingToInfer, parsedRows, type FileSource } from './source.js';
 
-/** Spark's own bound. */
+/** This is Spark's default for `maxColumns`. */
 const MAX_COLUMNS = 20_480;
 
-/** Only a line with quotes is split here. DuckDB splits the others, which is far quicker. */
+/** `cells` is filled only for a line with quotes. DuckDB splits the other lines, which is far quicker. */
 const RECORD: Schema = [FILE_INDEX, t.field('line', t.STRING), t.field('cells', t.arrayOf(t.STRING))];
 
 export async function readCsv(source: FileSource): Promise<Relation> {
@@ -71,7 +71,7 @@ function syntaxOf(options: FileOptions): CsvSyntax {
   return { sep, quote, escape, doubling: true, trim: false };
 }
 
-/** `onFirst` takes the file's first record, and gives that of all the files. */
+/** Joins one file's lines into records. `onFirst` receives this file's first record, and returns the first file's. */
 function recordReader(
   { files, options, checks }: FileSource,
   file: number,
@@ -100,7 +100,7 @@ function recordReader(
       if (open !== undefined) {
         open += `\n${line}`;
         if (open.length > MAX_RECORD_CHARS) throw recordTooLong(files[file]);
-        // The line begins inside quotes, so only it needs another look.
+        // The new line starts inside quotes, so splitting it alone shows whether the record ends here.
         if (!splitRecord(syntax.quote + line, syntax).open) end();
       } else if (toSkip > 0) toSkip--;
       else if (line.trim() !== '' && line[0] !== comment) {
@@ -118,7 +118,7 @@ function recordReader(
   };
 }
 
-/** Spark names a column by its place where the header has no name, and adds the place to a name that repeats. */
+/** Names columns as Spark does: an unnamed column by its position, and a repeated name with its position appended. */
 function columnsOf(first: string[], options: FileOptions): Schema {
   if (first.length > MAX_COLUMNS) throw unsupported(`A CSV file of more than ${MAX_COLUMNS} columns`);
   const [lead, trail] = [options.flag('ignoreLeadingWhiteSpace'), options.flag('ignoreTrailingWhiteSpace')];
@@ -145,8 +145,9 @@ function fromCell(cell: DuckSql, type: DataType, options: FileOptions): DuckSql 
   return readCell(cell, type, (value) => fromText(value, type, options));
 }
 
-/** The first of these that holds every value of a column is its type. DECIMAL stands for longer whole numbers. */
+/** The type for integers that are too long for BIGINT. */
 const LONG_WHOLE = t.decimal(t.MAX_DECIMAL_PRECISION, 0);
+/** A column gets the first of these types that holds all of its values. */
 const CANDIDATES = [t.INTEGER, t.LONG, LONG_WHOLE, t.DOUBLE, t.DATE, t.TIMESTAMP, t.BOOLEAN];
 
 async function inferTypes({ job, options }: FileSource, from: DuckSql, count: number): Promise<DataType[]> {
@@ -157,7 +158,7 @@ async function inferTypes({ job, options }: FileSource, from: DuckSql, count: nu
     if (type !== t.DATE || options.text('dateFormat') !== undefined) return parses;
     return sql`regexp_full_match(${cell}, ${text('\\d{4}-\\d\\d-\\d\\d')}) AND ${parses}`;
   };
-  // The search for a value that does not fit ends at the first, so most candidates cost one chunk of rows.
+  // Each search stops at the first value that does not fit, so most candidates cost only one chunk of rows.
   const probes = cells.map((cell) => {
     const present = sql`FROM cells WHERE ${cell} IS NOT NULL`;
     const holds = CANDIDATES.map((type) => sql`(SELECT 1 ${present} AND NOT (${fits(cell, type)}) LIMIT 1) IS NULL`);

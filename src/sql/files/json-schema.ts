@@ -4,7 +4,9 @@ import { leafOfValue, parseExactly, settle, typeOf, widen } from '../../dialect/
 import type { Job } from '../../engine/job.js';
 import { sql, text, type DuckSql } from '../../relation/relation.js';
 
-/** What DuckDB's `json_structure` calls its leaves. Any other is text, or a mix that only text can hold. */
+/**
+ * The scalar types that DuckDB's `json_structure` reports. Any other name means text, or a mix that only text can hold.
+ */
 const LEAVES = new Map([
   ['NULL', t.VOID],
   ['BOOLEAN', t.BOOLEAN],
@@ -13,10 +15,12 @@ const LEAVES = new Map([
   ['DOUBLE', t.DOUBLE],
 ]);
 
-/** A whole number that may not fit a BIGINT, which `json_structure` does not tell apart. */
+/** Matches an integer that may not fit a BIGINT, which `json_structure` does not tell from one that does. */
 const LONG_NUMBER = text('[:,\\[]\\s*-?(9\\d{18}|\\d{20,})\\s*[,}\\]]');
 
-/** Spark's schema for the JSON objects in the column `doc` of `from`: every field of every row, sorted by name. */
+/**
+ * Infers Spark's schema for the JSON objects in the column `doc` of `from`: every field of every row, sorted by name.
+ */
 export async function inferJsonSchema(job: Job, from: DuckSql, primitivesAsString: boolean): Promise<Schema> {
   const shapes = job.stream({
     schema: [t.field('shape', t.STRING), t.field('doc', t.STRING)],

@@ -33,7 +33,7 @@ export async function readJson(source: FileSource): Promise<Relation> {
   });
 }
 
-/** A FROM item with a row for each record. `doc` is its object, or null if `line` is not one. */
+/** Returns a FROM item with a row for each record. `doc` holds the JSON object, or null if `line` is not an object. */
 async function loadDocs({ job, store, files, options, schema }: FileSource): Promise<DuckSql> {
   const root = t.structOf(schema ?? []);
   const hasDecimals = typesWithin(root).some(({ kind }) => kind === 'decimal');
@@ -56,7 +56,7 @@ async function loadDocs({ job, store, files, options, schema }: FileSource): Pro
   return sql`(SELECT c0 AS file, c1 AS doc, coalesce(c2, c1) AS line FROM ${aliased(docs, sql`docs`)})`;
 }
 
-/** Spark takes single quotes too. */
+/** Rewrites single quotes as double quotes, because Spark accepts both. */
 function toStrictJson(line: string): string {
   const rewritten = line.includes("'") && /[{[,:]\s*'/.test(line) ? withDoubleQuotes(line) : line;
   return rewritten !== line && parseExactly(rewritten) !== undefined ? rewritten : line;
@@ -72,7 +72,9 @@ async function inferSchema({ job, options }: FileSource, docs: DuckSql): Promise
   return fields;
 }
 
-/** DuckDB passes numbers through a double, so long ones that are bound for a DECIMAL are put in quotes. */
+/**
+ * DuckDB passes numbers through a double, so long numbers for a DECIMAL field are put in quotes to keep their digits.
+ */
 function keepDigits(line: string, root: DataType): string {
   const quote = (value: unknown, type: DataType | undefined): unknown => {
     if (isLosslessNumber(value)) return type?.kind === 'decimal' ? value.value : value;
@@ -93,7 +95,9 @@ function elements(json: DuckSql): DuckSql {
   return sql`CAST(json_extract(${json}, '$[*]') AS VARCHAR[])`;
 }
 
-/** A JSON value as a type. As in Spark, only text takes a value of another kind; for the rest it is null, and bad. */
+/**
+ * Converts a JSON value to a type. As in Spark, STRING takes any value, and for other types a mismatch is null and bad.
+ */
 function fromJson(value: DuckSql, type: DataType, options: FileOptions, depth: number): Converted {
   const json = sql`nullif(CAST(${value} AS VARCHAR), 'null')`;
   const item = sql`j${depth}`;

@@ -13,12 +13,12 @@ import { badOption } from './options.js';
 const READ_AHEAD_FILES = 16;
 /** Small files are joined into chunks of about this many rows. */
 const CHUNK_ROWS = 2048;
-/** A longer line, or file that is read as one value, is an error. */
+/** A longer line is an error, and so is a longer file that is read as one value. */
 export const MAX_RECORD_CHARS = 128 * 2 ** 20;
 
 export interface LineOptions {
   encoding?: string;
-  /** Takes each file as one line. */
+  /** If true, each file is read as a single line. */
   whole?: boolean;
   signal?: AbortSignal;
 }
@@ -29,7 +29,10 @@ export interface LineReader {
   end?(): void;
 }
 
-/** The rows that a reader for each file makes of its lines. Files named `.gz` are unzipped. */
+/**
+ * Feeds each file's lines to a reader from `open`, and yields the rows that it emits. Files named `.gz` are
+ * decompressed.
+ */
 export async function* readLines(
   store: Store,
   files: readonly SourceFile[],

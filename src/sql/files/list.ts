@@ -6,21 +6,21 @@ import type { Lake } from '../../storage/lake.js';
 import { child } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
 
-/** A source with more files is refused: their list is held in memory. */
+/** A source with more files is refused, because the list is held in memory. */
 const MAX_FILES = 200_000;
 const GLOB = /[*?[{]/;
 const NULL_PARTITION = '__HIVE_DEFAULT_PARTITION__';
 
 export interface SourceFile extends Entry {
   location: Location;
-  /** The lake path. */
+  /** The file's lake path. */
   path: string;
-  /** From the `name=value` folders above it. */
+  /** The partition values that the `name=value` folders above the file give. */
   partition: readonly (readonly [name: string, value: string | null])[];
 }
 
 export interface ListOptions {
-  /** Which subfolders are read: those that name a partition, or all; and whether their names give columns. */
+  /** Says which subfolders are read. Under `all`, folders named `name=value` give no partition columns. */
   descend: 'partitions' | 'all' | 'all-with-partitions';
   nameGlob?: string;
   signal?: AbortSignal;
@@ -28,12 +28,12 @@ export interface ListOptions {
 
 type Found = Entry & { location: Location };
 
-/** The files that a path names, in order of path. The path may be a file, a folder or a glob. */
+/** Lists the files that a path names, in order of path. The path may be a file, a folder or a glob. */
 export async function listFiles(lake: Lake, path: string, options: ListOptions): Promise<SourceFile[]> {
   const wanted = options.nameGlob ? matcher(options.nameGlob) : () => true;
   const files: SourceFile[] = [];
 
-  /** Like Spark it passes over hidden names, which also keeps it out of Silt's own state. */
+  /** Lists a folder. Hidden names are skipped, as in Spark, which also keeps queries out of Silt's own state. */
   const children = async (folder: Location): Promise<Found[]> => {
     options.signal?.throwIfAborted();
     try {
@@ -71,7 +71,7 @@ export async function listFiles(lake: Lake, path: string, options: ListOptions):
     return entry && entry.kind !== 'other' ? [{ ...entry, location }] : [];
   };
 
-  // Synapse ends a path in /** for everything below it.
+  // In Synapse, a path that ends in /** names everything below that folder.
   const plain = path.replace(/\/\*\*$/, '/');
   const parts = plain.split('/');
   const firstGlob = parts.findIndex((part) => GLOB.test(part));
@@ -89,7 +89,7 @@ export async function listFiles(lake: Lake, path: string, options: ListOptions):
   return files;
 }
 
-/** Each star multiplies the time that a name can take to be refused, and that time holds the event loop. */
+/** Each star multiplies the time that a failed match can take, and matching blocks the event loop. */
 const MAX_GLOB_STARS = 4;
 
 function matcher(glob: string): (name: string) => boolean {
@@ -98,7 +98,7 @@ function matcher(glob: string): (name: string) => boolean {
     const message = `The pattern ${glob.slice(0, 100)} is too long or has more than ${MAX_GLOB_STARS} stars`;
     throw new SiltError('invalid', 'INVALID_PATH', message);
   }
-  // Hadoop's globs have no groups or repetition, which picomatch would pass on to its regular expression.
+  // Hadoop's globs have no groups or repetition, so those characters are escaped before picomatch can interpret them.
   const matches = picomatch(pattern.replace(/[()+|]/g, '\\$&'), { noextglob: true, nonegate: true });
   return (name) => matches(name);
 }

@@ -22,12 +22,12 @@ const SYNONYMS = new Map([
   ['infercolumntypes', 'inferschema'],
 ]);
 
-/** Notebooks pass these to every format. */
+/** These options are accepted for every format, because notebooks pass them regardless. */
 const ALWAYS_ACCEPTED = ['header', 'inferschema', 'mergeschema'];
 
 export type FileFormat = keyof typeof KNOWN;
 
-/** The options of a file source. Spark passes over one that it does not know; here a misspelling is an error. */
+/** The options of a file source in SQL. Spark ignores an unknown option, but here a misspelling is an error. */
 export class FileOptions {
   readonly format: FileFormat;
   private readonly values = new Map<string, string>();
@@ -59,14 +59,14 @@ export class FileOptions {
     return Number(value);
   }
 
-  /** One character, or none. */
+  /** Reads an option that must be one character or empty. */
   character(name: string, fallback: string): string {
     const value = this.text(name) ?? fallback;
     if (value.length > 1) throw badOption(name, `"${value}" is more than one character`);
     return value;
   }
 
-  /** The first choice is the default. */
+  /** Reads an option that must be one of `choices`, of which the first is the default. */
   choice<T extends string>(name: string, choices: readonly T[]): T {
     const value = this.text(name) ?? choices[0];
     const chosen = choices.find((choice) => choice === value.toUpperCase());

@@ -19,8 +19,8 @@ export async function readParquetFiles(source: FileSource): Promise<Relation> {
 }
 
 /**
- * The first file's columns, as in Spark, or with `mergeSchema` those of all. A column always takes the widest type that
- * it has in any file, since DuckDB would round a value to a narrower one without a word.
+ * Takes the first file's columns, as Spark does, or those of all files with `mergeSchema`. A column always gets the
+ * widest type that it has in any file, since DuckDB would silently round a value to a narrower one.
  */
 async function inferSchema({ job, files, options }: FileSource, paths: readonly string[]): Promise<Schema> {
   if (paths.length === 0) throw nothingToInfer('Parquet');

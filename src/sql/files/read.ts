@@ -21,7 +21,7 @@ export interface FileRequest {
   format: string;
   options: Iterable<readonly [string, string]>;
   schema?: Schema;
-  /** Reads every subfolder, as `read_files` does, and not only partitions. */
+  /** If true, every subfolder is read, as `read_files` does, and not only the partition folders. */
   deep?: boolean;
   checks?: FileSource['checks'];
 }
@@ -46,12 +46,12 @@ export async function findFiles(
   return { options, files: await listFiles(lake, request.path, listing) };
 }
 
-/** Files as Spark reads them: their columns, then those of their partition folders, then a hidden `_metadata`. */
+/** Reads files as Spark does. The result has their columns, then the partition columns, then a hidden `_metadata`. */
 export async function readFiles(lake: Lake, job: Job, request: FileRequest): Promise<Relation & { hidden: number }> {
   const { files, options } = await findFiles(lake, job, request);
   const partitions = partitionFields(files, request.schema ?? []);
   const isData = ({ name }: Field): boolean => !t.findField(partitions, name);
-  // Files promise nothing, whatever the user declares.
+  // Any column of a file may hold nulls, even one that the user declares NOT NULL.
   const declared = request.schema?.filter(isData).map((each) => ({ ...each, nullable: true }));
   if (declared?.length === 0) throw sqlError('INVALID_SCHEMA', 'The columns include none that is in the files');
   const rows = await READERS[options.format]({

@@ -8,7 +8,7 @@ import type { Store } from '../../storage/store.js';
 import type { SourceFile } from './list.js';
 import type { FileOptions } from './options.js';
 
-/** What a format's reader works from. */
+/** What the reader of each file format is given. */
 export interface FileSource {
   job: Job;
   store: Store;
@@ -17,16 +17,16 @@ export interface FileSource {
   /** The columns, if the user gave them. */
   schema?: Schema;
   /**
-   * What is an error in CSV that Spark would read in silence: a header unlike the first file's; with `records`, also a
-   * quote that never closes and a record with more fields than the first.
+   * Makes errors of CSV faults that Spark would read in silence. `headers` refuses a header that differs from the first
+   * file's. `records` also refuses a quote that is never closed, and a record with more fields than the first.
    */
   checks?: 'headers' | 'records';
 }
 
-/** A reader's relation ends in this column: the place of the row's file in `files`. */
+/** Every reader's relation ends in this column, which holds the position of the row's file in `files`. */
 export const FILE_INDEX = field('_silt_file', INTEGER, false);
 
-/** A value read from text, and whether the text did not fit its type. */
+/** The SQL for a converted value, and the SQL for a condition that is true if the input did not fit the type. */
 export interface Converted {
   sql: DuckSql;
   bad: DuckSql;
@@ -36,7 +36,7 @@ export function corruptRecordName(options: FileOptions): string {
   return options.text('columnNameOfCorruptRecord') ?? '_corrupt_record';
 }
 
-/** Text as a value of a type, or null. Dates and times follow the source's patterns. */
+/** Converts text to a type, giving null if it does not fit. Dates and times follow the source's patterns. */
 export function fromText(value: DuckSql, type: DataType, options: FileOptions): DuckSql {
   const columns = [{ name: 'v', type: STRING, sql: value }];
   const isTime = type.kind === 'timestamp' || type.kind === 'timestamp_ntz';
@@ -81,7 +81,7 @@ export async function parsedRows(
   };
 }
 
-/** The columns that are read from the records. */
+/** Returns the columns that are read from the records, which are all but the corrupt record column. */
 export function dataFields(schema: Schema, options: FileOptions): Schema {
   const receiver = schema.find(({ name }) => sameName(name, corruptRecordName(options)));
   if (receiver && receiver.type.kind !== 'string') {

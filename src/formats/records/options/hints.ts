@@ -1,7 +1,9 @@
 import { parseSchema } from '../../../core/ddl.js';
 import type { Field } from '../../../core/types.js';
 
-/** The type of one column, or of one field inside it. `element` in a path stands for the elements of an array. */
+/**
+ * The type that `schemaHints` gives to a column or a nested field. In `parents`, `element` means an array's elements.
+ */
 export interface Hint {
   parents: readonly string[];
   field: Field;

@@ -7,17 +7,18 @@ import type { Inference } from '../schema/infer.js';
 import { copyString } from '../schema/names.js';
 import type { Plan } from '../schema/plan.js';
 
-/** Rows move into DuckDB, which can spill, once they were made from this much input or hold this many values. */
+/** Rows move into DuckDB, which can spill to disk, once they stand for this much input or hold this many values. */
 const MAX_HELD_BYTES = 4 * 2 ** 20;
 const MAX_HELD_VALUES = 250_000;
 const MAX_HELD_REJECTS = 2000;
 const MAX_IGNORED_FIELDS = 100;
 
 /**
- * What one pass over a batch's inputs yields.
+ * Collects the rows and rejects of one pass over a batch's inputs.
  *
- * A pass that infers is a trial: once the schema changes, what it has made is of no use, and it only goes on to see
- * the rest. So it must not hand out rejects, and it gives up too if they become too many to hold.
+ * A pass that infers the schema is only a trial. If the schema changes, the pass discards its output and reads on only
+ * to finish the inference, and a second pass follows. A trial must therefore hold its rejects back until it ends. If
+ * they become too many to hold, it also leaves the output to a second pass.
  */
 export class PassOutput {
   readonly schema: Schema;
@@ -40,7 +41,7 @@ export class PassOutput {
     this.schema = request.provenance ? [...plan.schema, ...PROVENANCE] : plan.schema;
   }
 
-  /** Whether the pass will be made again. */
+  /** True if a second pass will follow, so that this pass need produce nothing. */
   get willRepeat(): boolean {
     return this.inference !== undefined && (this.abandoned || this.inference.version > 0);
   }
@@ -65,12 +66,12 @@ export class PassOutput {
       this.ignoredFields.add(copyString(path));
   }
 
-  /** Cheap enough to ask after each record. */
+  /** Tells whether to call `flushAndYield`. This is cheap enough to ask after each record. */
   shouldYield(): boolean {
     return this.fullOfRows || this.fullOfRejects || (++this.calls % 8 === 0 && this.slice.over());
   }
 
-  /** Passes on what has piled up, and lets other work run. */
+  /** Hands over the rows and rejects that have piled up, and lets other work on the event loop run. */
   async flushAndYield(): Promise<void> {
     this.job.signal?.throwIfAborted();
     if (this.fullOfRejects && this.inference) this.abandoned = true;

@@ -9,14 +9,14 @@ import { RESCUED_DATA } from '../schema/plan.js';
 import { RawObject, rawToJson, type Raw, type Notation } from '../values/raw.js';
 import type { Settings } from '../../settings.js';
 
-/** Decides what becomes of each record of one input, by the source's modes, and counts it. */
+/** Turns each record of one input into a row or a reject, or drops it, as the source's modes say, and counts them. */
 export class RecordHandler {
   rows = 0;
   rejectedRows = 0;
   droppedRows = 0;
   readonly input: Input;
   private readonly unmatched: UnmatchedFields;
-  /** Of the present record. */
+  /** This field and the next two describe the record that is being converted. */
   private line = 0;
   private rescued: [string, Raw][] = [];
   private corrupt = false;
@@ -33,13 +33,13 @@ export class RecordHandler {
     else if (settings.mode === 'PERMISSIVE') this.unmatched.badValue = () => (this.corrupt = true);
   }
 
-  /** Tells whether it became a row. */
+  /** Shows a record to inference, and then converts it. Returns true if the record became a row. */
   record(line: number, record: RawObject, notation: Notation, text: () => string, bytes: number): boolean {
     if (this.wants(line)) this.output.inference?.observe(record, notation);
     return this.convert(line, record, notation, text, bytes);
   }
 
-  /** For a record whose types inference knows already. */
+  /** Converts a record without showing it to inference. Returns true if the record became a row. */
   convert(line: number, record: RawObject, notation: Notation, text: () => string, bytes: number): boolean {
     const { output } = this;
     if (output.willRepeat || !this.wants(line)) return false;
@@ -57,7 +57,7 @@ export class RecordHandler {
     }
   }
 
-  /** Tells whether it became a row all the same. */
+  /** Handles a record that cannot be parsed or converted. Returns true if PERMISSIVE mode made a row of it. */
   malformed(line: number, text: string, reason: string): boolean {
     const { plan, willRepeat: dry } = this.output;
     const { list } = plan.root;
@@ -71,7 +71,7 @@ export class RecordHandler {
     return true;
   }
 
-  /** For a record that cannot be a row even in PERMISSIVE mode. */
+  /** Rejects or drops a record, or fails the batch under FAILFAST. Even PERMISSIVE mode makes no row here. */
   reject(line: number, text: string, reason: string): void {
     const { mode } = this.settings;
     if (this.output.willRepeat || !this.wants(line)) return;

@@ -4,7 +4,9 @@ import { isBasicWidening } from '../../../core/widening.js';
 import type { Slot } from '../schema/slots.js';
 import { RawNumber, RawObject, type Raw } from '../values/raw.js';
 
-/** Whether a cast takes every value of a file's type to the slot's unchanged. Nulls at the top are not looked at. */
+/**
+ * Tells whether a cast from a file's type to the slot's type keeps every value. The caller checks top-level NOT NULL.
+ */
 export function conforms(from: DataType, slot: Slot, isUtc: boolean): boolean {
   const { members, element, type: to } = slot;
   if (members) {
@@ -23,7 +25,7 @@ export function conforms(from: DataType, slot: Slot, isUtc: boolean): boolean {
   return isUtc && from.kind === 'timestamp_ntz' && to.kind === 'timestamp';
 }
 
-/** A typed value as JSON would spell it, so that the exact path gives it the meaning that it gives to JSON. */
+/** Spells a typed value as JSON would, so that the exact path applies the same rules to Parquet as to JSON. */
 export function toRaw(type: DataType, value: Value): Raw {
   if (value === null || typeof value === 'boolean') return value;
   switch (type.kind) {
@@ -45,7 +47,7 @@ export function toRaw(type: DataType, value: Value): Raw {
       return new RawNumber(valueToText(type, value));
     case 'float':
     case 'double':
-      // An exponent marks it as a double's digits, which a large whole number would not show.
+      // A large double is written with an exponent, or it would be taken for an integer whose every digit counts.
       return new RawNumber(
         Math.abs(value as number) > 2 ** 53
           ? (value as number).toExponential()

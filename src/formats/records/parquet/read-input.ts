@@ -14,10 +14,10 @@ import type { Settings } from '../../settings.js';
 import { rawToJson, type RawObject } from '../values/raw.js';
 import { conforms, toRaw } from './conform.js';
 
-/** The exact path takes so many values from DuckDB at a time. */
+/** The exact path fetches this many values from DuckDB at a time. */
 const PAGE_VALUES = 200_000;
 
-/** Reads a whole Parquet file and counts its rows. A row's number, from 1, stands for its line. */
+/** Reads a whole Parquet file and returns its row count. A row's number, counted from 1, serves as its line number. */
 export async function readParquetInput(
   content: Content,
   output: PassOutput,
@@ -33,7 +33,7 @@ export async function readParquetInput(
   output.inference?.adopt(own);
   if (output.willRepeat) return 0;
 
-  // DuckDB would meet a damaged page only while the batch is written, where it would hold up every other file.
+  // Every page is read here, because a damaged one would otherwise fail the write of the whole batch.
   const source = await unlessDamaged(path, readParquet(job, [path], own, { positions: true }));
   const { rows, withNulls } = await unlessDamaged(path, scanAll(job, source, own));
   const direct =
@@ -58,7 +58,7 @@ export async function readParquetInput(
   return rows;
 }
 
-/** The file under the batch's schema, if every row of it fits. */
+/** Returns the file as a relation with the batch's schema, or undefined if some row might not fit that schema. */
 async function asRelation(
   path: string,
   own: Schema,
@@ -102,7 +102,9 @@ async function localPath(job: Job, content: Content): Promise<string> {
   return copy.flush();
 }
 
-/** A full disk or a stop is not the file's fault, and passes through. */
+/**
+ * Turns an error in the file into a Halt. A full disk or a cancellation is not the file's fault, and passes through.
+ */
 async function unlessDamaged<T>(path: string, work: Promise<T>): Promise<T> {
   try {
     return await work;

@@ -8,11 +8,11 @@ import { scalarReader } from '../values/scalars.js';
 import type { TimeParser } from '../values/times.js';
 import { Slot, type Members } from './slots.js';
 
-/** What is done with the parts of a record that have no place in its row. */
+/** Receives the parts of a record that do not fit into its row. A path holds field names and array positions. */
 export interface UnmatchedFields {
-  /** `path` has names, and positions in arrays. */
+  /** Receives a field that the schema lacks. */
   unknown(path: readonly (string | number)[], raw: Raw): void;
-  /** If set, a nullable field whose value does not fit becomes null. Otherwise the record is refused. */
+  /** Receives a value that does not fit its nullable field, which becomes null. Without this, the record is refused. */
   badValue?: (path: readonly (string | number)[], raw: Raw) => void;
 }
 
@@ -35,7 +35,7 @@ export class Converter {
     this.readRecord = this.structReader(root);
   }
 
-  /** Throws a Misfit that names the field. */
+  /** Throws a BadRecord that names the field, if the record does not fit the schema. */
   convert(record: RawObject, notation: Notation, unmatched: UnmatchedFields): Row {
     this.unmatched = unmatched;
     try {
@@ -53,7 +53,7 @@ export class Converter {
     return (raw, notation) => {
       const value = raw === null ? null : read(raw, notation);
       if (value === undefined) {
-        // Devices send empty text for a reading that they lack.
+        // Devices send an empty string for a reading that is missing.
         if (raw === '' && nullable) return null;
         throw new BadRecord(
           `${abbreviate(rawToJson(raw))} does not fit ${abbreviate(typeName(type).toUpperCase())}${advice}`,

@@ -11,7 +11,10 @@ import { Members, Slot } from './slots.js';
 
 const WHOLE = t.decimal(t.MAX_DECIMAL_PRECISION, 0);
 
-/** What a value asks of its column. `code` is text that also outranks a stored number; `wide` is a long past 2^53. */
+/**
+ * The type that a value needs. `code` stands for digits that only text can keep, such as 007, which turn even a stored
+ * numeric column into text. `wide` stands for a BIGINT beyond 2^53, which a DOUBLE would round.
+ */
 type Need = DataType | 'code' | 'wide';
 
 export function whyNotAdded(key: string): string {
@@ -21,15 +24,15 @@ export function whyNotAdded(key: string): string {
 }
 
 /**
- * Widens a schema until it holds the records that it is shown. A column that has been written widens only from one
- * kind of number or time to another, or to text for digits that no number keeps: one stray word must not turn a
- * year of readings into text. Such a value is left for the converter to refuse.
+ * Widens a schema until it holds the records that it is shown. A column that has been written widens only from one kind
+ * of number or time to another, or to text for digits that no number can keep. One stray word must not turn a year of
+ * readings into text, so such a value is left for the converter to refuse.
  */
 export class Inference {
-  /** Counts the changes. */
+  /** Counts the changes to the schema. */
   version = 0;
   private columns: number;
-  /** Where the present record has added a member. */
+  /** The structs to which the current record has added a field, so that the additions can be undone. */
   private readonly grown: Members[] = [];
 
   constructor(
@@ -43,12 +46,12 @@ export class Inference {
     this.atomically(() => this.observeObject(this.root, record, notation));
   }
 
-  /** Takes in the columns of a file that has types of its own. */
+  /** Widens the schema by the columns of a file that has its own types, as Parquet does. */
   adopt(schema: t.Schema): void {
     this.atomically(() => this.adoptFields(this.root, schema));
   }
 
-  /** A record with too many fields adds none, so that it leaves room for others. */
+  /** Undoes a record's new fields if they exceed a limit, so that one bad record does not use up the columns. */
   private atomically(change: () => void): void {
     const before = this.columns;
     try {
@@ -103,12 +106,13 @@ export class Inference {
     } else if (type.kind === 'array') {
       if (this.open(slot, 'element')) this.adoptType(slot.element as Slot, type.element);
     } else {
-      // As for text without a zone: TIMESTAMP_NTZ would shut out older readers of the table.
+      // TIMESTAMP_NTZ would shut out older readers of the table, so TIMESTAMP is used, as it is for text without a
+      // zone.
       this.widen(slot, type.kind === 'timestamp_ntz' ? t.TIMESTAMP : type);
     }
   }
 
-  /** Whether the slot is such a container, which an untyped one becomes. */
+  /** Makes an untyped slot a struct or an array, and tells whether the slot is a container of that kind. */
   private open(slot: Slot, container: 'members' | 'element'): boolean {
     if (slot.untyped) {
       if (container === 'members') slot.members = new Members();
@@ -127,7 +131,7 @@ export class Inference {
       if (plain !== undefined) return needOfNumber(plain);
     }
     if (notation.textual && booleanOf(text) !== undefined) return t.BOOLEAN;
-    // An ambiguous date is still a date: its reject names the option that settles it.
+    // An ambiguous date still makes a date column. Its record is rejected with the name of the option to set.
     return unlessAmbiguous(
       () => {
         const moment = times.parse(text, notation, true);
@@ -150,13 +154,13 @@ export class Inference {
     this.version++;
   }
 
-  /** The type that holds the values of both, if they are of one family. */
+  /** Returns a type that holds the values of both types, if both are numbers or both are times. */
   private join(a: DataType, b: DataType, wide: boolean): DataType | undefined {
     if (t.sameType(a, b)) return a;
     if (t.isNumeric(a) && t.isNumeric(b)) return joinNumbers(a, b, wide);
     const kinds = [a.kind, b.kind];
 
-    // Stored dates would become midnight in UTC, and later ones midnight in the source's zone.
+    // Outside UTC a DATE is not widened: stored dates would become midnight in UTC, and later ones local midnight.
     const keepsDates = a.kind === 'timestamp' || this.settings.times.zone.isUtc;
     return kinds.includes('date') && kinds.includes('timestamp') && keepsDates ? t.TIMESTAMP : undefined;
   }

@@ -1,17 +1,17 @@
-/** What Delta forbids in a column's name unless the table maps its columns, and other blanks and control codes. */
+/** Matches what Delta forbids in a column name without column mapping, and all other white space and control codes. */
 const FORBIDDEN = /[\s,;{}()=\p{Cc}]+/u;
 
-/** The column that a key or a header is given: `Temp (°C)` becomes `Temp_°C`. */
+/** Returns the column name for a key or a header: `Temp (°C)` becomes `Temp_°C`. */
 export function columnName(key: string): string {
   return key.normalize('NFC').split(FORBIDDEN).filter(Boolean).join('_') || '_';
 }
 
-/** Keys and columns match when this is equal. */
+/** Returns the form in which names are compared: a key belongs to a column if both have the same match name. */
 export function matchName(key: string): string {
   return columnName(key).toLowerCase();
 }
 
-/** A copy of a slice. The slice itself would keep all of the text that it was cut from in memory. */
+/** Copies a string. In V8, a slice keeps the whole string that it was cut from in memory. */
 export function copyString(text: string): string {
   return Buffer.from(text, 'utf16le').toString('utf16le');
 }

@@ -6,16 +6,16 @@ import { Members } from './slots.js';
 export const RESCUED_DATA = '_rescued_data';
 export const CORRUPT_RECORD = '_corrupt_record';
 
-/** A schema, with what is compiled from it. It never changes, so batches share it. */
+/** A schema together with its slots and its converter. It never changes, so batches can share it. */
 export class Plan {
-  /** The columns that input fills, and then `extras`. */
+  /** The columns that the input fills, followed by `extras`. */
   readonly schema: Schema;
-  /** The columns that Silt fills. */
+  /** The columns that Silt itself fills: `_rescued_data` and `_corrupt_record`, if the modes ask for them. */
   readonly extras: Schema;
   readonly root: Members;
   readonly converter: Converter;
 
-  /** `earlier` is what the last batch, or inference, has made of the options. */
+  /** `earlier` is the schema that the last batch returned, or that inference has just found. */
   constructor(
     private readonly settings: Settings,
     private readonly earlier: Schema = [],
@@ -30,18 +30,18 @@ export class Plan {
     this.converter = new Converter(this.root, settings.times);
   }
 
-  /** Whether no record has shaped it yet. */
+  /** True while no schema has been declared and none has been inferred. */
   get awaitsInference(): boolean {
     return !this.settings.declared && this.earlier.length === 0;
   }
 
-  /** A tree of its own, for inference to change. */
+  /** Builds a new tree of slots for this schema, which inference is free to change. */
   newRoot(): Members {
     const { declared, evolution, hints } = this.settings;
     const own = (schema: Schema): Schema => schema.filter(({ name }) => !findField(this.extras, name));
     const root = Members.of(own(declared ?? []), 'declared');
     if (!declared || evolution === 'addNewColumns') root.inherit(own(this.earlier));
-    // Hints alone make no schema, or it would be settled before the first record.
+    // Hints wait until something has been inferred. Otherwise they alone would fix the schema before the first record.
     if (!this.awaitsInference) for (const hint of hints) root.applyHint(hint);
     return root;
   }

@@ -1,4 +1,6 @@
-/** A schema in a form that inference can change: a tree of slots, each the place of one value in a record. */
+/**
+ * A schema in a form that inference can change: a tree of slots, where a slot holds the type of one value in a record.
+ */
 import { LRUCache } from 'lru-cache';
 import { arrayOf, STRING, structOf, type DataType, type Field, type Schema } from '../../../core/types.js';
 import { MAX_NAME_LENGTH } from '../../bytes/limits.js';
@@ -6,19 +8,24 @@ import { FIXED } from '../../decoder.js';
 import type { Hint } from '../options/hints.js';
 import { copyString, matchName } from './names.js';
 
-/** Field metadata: only nulls and empty containers were seen, and STRING holds the place. */
+/** This metadata key marks a field that has held only nulls and empty containers. Its STRING type is provisional. */
 const UNTYPED = 'silt.untyped';
-/** Field metadata: it holds integers that a double would round. */
+/** This metadata key marks a BIGINT field that holds integers which a DOUBLE would round. */
 const WIDE = 'silt.wide';
 
 /** Caches `matchName`, which is too slow to call for every key of every record. */
 const matchNames = new LRUCache<string, string>({ max: 10_000 });
 
-/** An inferred slot is `fresh` until a batch has been written with its type, and from then on `stored`. */
+/**
+ * Where a slot's type comes from. An inferred type is `fresh` until a batch has been written with it, and then
+ * `stored`.
+ */
 export type TypeSource = 'declared' | 'stored' | 'fresh';
 
 export class Slot {
-  /** At most one of these three is set; none while the slot is untyped. A map is a leaf: nothing in it is inferred. */
+  /**
+   * At most one of `leaf`, `members` and `element` is set. A map counts as a leaf, as nothing inside it is inferred.
+   */
   leaf?: DataType;
   members?: Members;
   element?: Slot;
@@ -46,13 +53,13 @@ export class Slot {
     return this.element ? arrayOf(this.element.type, this.element.nullable) : (this.leaf ?? STRING);
   }
 
-  /** What the type does not say, for the metadata of the field that the slot is in. */
+  /** The field metadata that carries to the next batch what the type alone does not say. */
   get metadata(): Record<string, true> {
     if (this.element) return this.element.metadata;
     return this.untyped ? { [UNTYPED]: true } : this.wide && this.leaf?.kind === 'long' ? { [WIDE]: true } : {};
   }
 
-  /** The fields inside, at every depth. */
+  /** The number of fields inside this slot, at every depth. */
   get fieldCount(): number {
     return this.members?.fieldCount ?? this.element?.fieldCount ?? 0;
   }
@@ -76,7 +83,7 @@ export class Members {
     return members;
   }
 
-  /** The position of the member that a key of the input stands for, or -1. `guess` is where it most likely is. */
+  /** Returns the position of the member that an input key belongs to, or -1. The position `guess` is tried first. */
   indexOf(key: string, guess = 0): number {
     if (this.list[guess]?.name === key) return guess;
     if (key.length > MAX_NAME_LENGTH) return -1;
@@ -111,7 +118,7 @@ export class Members {
     return this.list.reduce((count, { slot }) => count + 1 + slot.fieldCount, 0);
   }
 
-  /** Adds, at every depth, the fields of an earlier schema that are not here. */
+  /** Adds the fields of an earlier schema that this one lacks, at every depth. */
   inherit(earlier: Schema): void {
     for (const each of earlier) {
       let slot = this.find(each.name)?.slot;

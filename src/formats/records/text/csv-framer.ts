@@ -9,7 +9,7 @@ import { UNENDED_LINE, type Frame, type Framer } from './framing.js';
 
 const UNCLOSED: Frame = { kind: 'short', outcome: 'unsettled', reason: 'opens a quote that is not closed yet' };
 const TOTAL = /^(?:(?:grand |sub-?)?totals?|sum|summe|gesamt):?$/i;
-/** What a power cut, DOS and joined files leave at the start of a line. */
+/** Matches the NULs that a power cut leaves, DOS's end-of-file mark, and the byte order marks of concatenated files. */
 // eslint-disable-next-line no-control-regex
 const LEADING_JUNK = /^[\0\x1a\ufeff]+/;
 
@@ -49,7 +49,8 @@ export class CsvFramer implements Framer {
       end = endOfQuoted(window, start, sep, quote, this.keys.length);
       if ((end < 0 || end === text.length) && !window.closed) return UNCLOSED;
       cells = end < 0 ? OPEN_QUOTE : cellsTo(end);
-      // A stray quote must not swallow the lines after it, so these count as one record only if they make a good one.
+      // A stray quote must not swallow the lines after it, so several lines form one record only if that record is
+      // valid.
       if (cells instanceof BadRecord || this.ragged(cells)) return bad(OPEN_QUOTE);
     }
     if (cells instanceof BadRecord) return bad(cells);
@@ -60,7 +61,7 @@ export class CsvFramer implements Framer {
     return { kind: 'record', start, end, record: this.record(cells) };
   }
 
-  /** Empty cells past the last column do not count. */
+  /** Refuses a row with too few or too many cells. Empty cells past the last column are allowed. */
   private ragged(cells: readonly string[]): BadRecord | undefined {
     const { length } = this.keys;
     if (cells.length >= length && cells.findLastIndex((cell) => cell !== '') < length) return undefined;

@@ -7,22 +7,22 @@ import type { Members } from '../schema/slots.js';
 import { findHeader, holdsUnits, looksTyped } from './csv-header.js';
 import type { Sample } from './csv-sample.js';
 
-/** Part of a cursor's state, so a stored format. */
+/** How one CSV file is laid out. This is stored in the file's cursor, so its keys must not change. */
 export interface CsvLayout {
   sep: string;
-  /** The key of each column. */
+  /** The key under which each column's cells are matched to the schema. */
   columns: string[];
-  /** The header's cells as they were written, if there is one. */
+  /** The header's cells as they were written, if the file has a header. */
   header?: string[];
-  /** The lines up to and with the header. */
+  /** The number of lines up to and including the header. */
   headerLines: number;
   titleLines?: number;
   unitsLine?: number;
-  /** Whether the first column holds numbers or dates. */
+  /** True if the first column holds numbers or dates, so that a word such as "Total" there marks a row of totals. */
   numbered?: boolean;
 }
 
-/** `known` has the columns that the stream had before this batch. */
+/** Finds a file's header and columns from its first rows. `known` holds the stream's columns from before this batch. */
 export function layoutOf(sample: Sample, charset: Charset, settings: Settings, known: Members): CsvLayout {
   const { sep, rows, cellCount, hintLines } = sample;
   const index = findHeader(sample, settings, known);
@@ -62,7 +62,7 @@ function tooWide(columns: number): Halt {
   return new Halt('failed', `The file has ${columns} columns, more than the limit of ${MAX_COLUMNS}`);
 }
 
-/** A name that repeats gets a number: value, value_2. */
+/** Makes names distinct by numbering those that repeat: value, value_2. */
 function distinct(names: readonly string[]): string[] {
   const uses = new Map<string, number>();
   return names.map((name) => {

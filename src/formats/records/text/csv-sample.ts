@@ -1,4 +1,4 @@
-/** The first rows of a CSV file, under the separator that makes the best table of them. */
+/** Splits the first rows of a CSV file, and chooses the separator that gives the most regular table. */
 import type { Charset } from '../../bytes/charset.js';
 import { endOfQuoted, OPEN_QUOTE, splitCells } from '../../bytes/csv-cells.js';
 import { MAX_COLUMNS } from '../../bytes/limits.js';
@@ -10,25 +10,25 @@ import type { TextWindow } from '../../bytes/window.js';
 export interface SampleRow {
   line: number;
   lastLine: number;
-  /** Before it is decoded. */
+  /** The row's bytes before decoding, as a view (see `Charset`). */
   view: string;
   cells: string[];
-  /** Up to the last cell that is not empty. */
+  /** The number of cells up to the last one that is not empty. */
   width: number;
 }
 
 export interface Sample {
   sep: string;
-  /** Without empty rows. */
+  /** The rows that are not empty. */
   rows: SampleRow[];
-  /** The usual number of cells, and how many rows have it. */
+  /** The most common number of cells in a row. `agreeing` counts the rows that have it. */
   cellCount: number;
   agreeing: number;
-  /** 1 if Excel's `sep=;` comes first. */
+  /** This is 1 if the file starts with Excel's `sep=;` line, and otherwise 0. */
   hintLines: number;
 }
 
-/** In a tie the earlier wins: commas also turn up inside numbers and sentences. */
+/** In a tie the earlier separator wins. The comma comes late, because it also occurs in numbers and sentences. */
 const SEPARATORS = ['\t', ';', ',', '|'];
 const SAMPLE_ROWS = 60;
 
@@ -70,7 +70,7 @@ function sampleWith(window: TextWindow, charset: Charset, sep: string, quote: st
     counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1);
   }
   if (rows[0]?.cells.length > 1) counts.delete(1);
-  // In a tie the wider rows are the table, and the others its title.
+  // In a tie the wider rows are taken for the table, and the narrower ones for its title.
   const [cellCount, agreeing] = [...counts].sort((a, b) => b[1] - a[1] || b[0] - a[0])[0] ?? [0, 0];
   return { sep, rows, cellCount, agreeing, hintLines };
 }

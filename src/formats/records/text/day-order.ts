@@ -4,14 +4,16 @@ import type { Content } from '../../bytes/content.js';
 import { DAY_AND_MONTH } from '../values/spelled-dates.js';
 
 const READ_BYTES = 2 ** 18;
-/** Even a reading each second passes the twelfth of a month within this. */
+/** The search ends here. Even a file with a reading each second gets past the twelfth of a month within this size. */
 const MAX_SEARCH_BYTES = 2 ** 28;
 
 export function hasDayAndMonth(text: string): boolean {
   return text.search(DAY_AND_MONTH) >= 0;
 }
 
-/** Whether dates such as 25/03/2026 show that the day comes first. Undefined if none tells, or if they disagree. */
+/**
+ * Tells from dates such as 25/03/2026 whether the day comes first. Returns undefined if none shows it or they disagree.
+ */
 export async function detectDayFirst(content: Content, start: number, charset: Charset): Promise<boolean | undefined> {
   const slice = new TimeSlice();
   const end = Math.min(content.end, start + MAX_SEARCH_BYTES);
@@ -20,7 +22,7 @@ export async function detectDayFirst(content: Content, start: number, charset: C
     const text = charset.view(await content.read(at, Math.min(at + READ_BYTES, end)));
     for (const { 1: first, 3: other, index } of text.matchAll(DAY_AND_MONTH)) {
       const [low, high] = [Math.min(+first, +other), Math.max(+first, +other)];
-      // A piece may start in the middle of a number.
+      // A match at the very start of a piece is ignored, since the piece may begin in the middle of a number.
       if ((index > 0 || at === start) && low >= 1 && low <= 12 && high > 12 && high <= 31) seen.add(+first > 12);
     }
     if (slice.over()) await slice.next();

@@ -1,20 +1,21 @@
 import type { TextWindow } from '../../bytes/window.js';
 import type { RawObject } from '../values/raw.js';
 
-/** What starts at a position. `end` is before the line end that follows. */
+/** What a framer found at a position of a window. `end` does not include the line end that follows. */
 export type Frame =
   | { kind: 'record'; start: number; end: number; record: RawObject }
   | { kind: 'bad'; start: number; end: number; reason: string }
-  /** No record, such as a header, a blank row or the commas of an array. */
+  /** Filler is text that is not a record, such as a header, a blank row or the commas of an array. */
   | { kind: 'filler'; end: number }
-  /** The window ends too early to tell. */
+  /** The window ends too early to tell what starts here. */
   | { kind: 'short'; outcome: 'unsettled' | 'waiting'; reason: string };
 
+/** Finds the records of one text format. */
 export interface Framer {
-  /** Whether a record ends only with its line, so that more of that line would change it. */
+  /** True if a record ends only where its line does, so that more text on that line would change the record. */
   readonly endsWithLine: boolean;
   readonly keepsEmptyLines?: boolean;
-  /** `line` is the number that a record here would get. */
+  /** Finds what starts at `at`. `line` is the line number that a record there would get. */
   frame(window: TextWindow, at: number, line: number): Frame;
 }
 

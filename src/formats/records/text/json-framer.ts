@@ -5,7 +5,10 @@ import { isBlank, type TextWindow } from '../../bytes/window.js';
 import { UNENDED_LINE, type Frame, type Framer } from './framing.js';
 import { CUT_SHORT, JsonParser, parseJson } from '../values/json-parser.js';
 
-/** Between records: blanks, commas, and what json-seq, a power cut, DOS and joined files leave behind. */
+/**
+ * Matches what may stand between records: blanks, commas, the separator of json-seq, the NULs that a power cut leaves,
+ * DOS's end-of-file mark, and the byte order marks of concatenated files.
+ */
 // eslint-disable-next-line no-control-regex
 const BETWEEN = /(?:[ \t,\x1e\0\x1a\ufeff]+|\xef\xbb\xbf)*/y;
 const ARRAY_OF_RECORDS = /\[\s*(?:[{\]]|$)/y;
@@ -58,7 +61,7 @@ export class JsonFramer implements Framer {
     if (!(value instanceof RawObject)) return { kind: 'bad', start, end, reason: 'An array element is not an object' };
     if (end > lineEnd && !this.multiLine) return this.bad(window, start, lineEnd, CUT_SHORT.reason);
     const next = this.state.inArray || (end === lineEnd && end < text.length) ? end : endOf(AFTER_RECORD, text, end);
-    // What follows on the line can still spoil the record.
+    // The rest of the line is beyond the window, and could still make the record malformed.
     if (next === text.length && window.ending === 'more') return UNENDED_LINE;
     if (next < 0) {
       return this.bad(window, start, window.lineEnd(end), 'Malformed JSON: there is more text after the object');
@@ -73,7 +76,10 @@ export class JsonFramer implements Framer {
     }
   }
 
-  /** In Shift JIS and its kin, the second byte of a character can look like a backslash. */
+  /**
+   * Parses a line again after decoding it. In Shift JIS and similar encodings, a character's second byte can equal a
+   * backslash.
+   */
   private retryDecoded(window: TextWindow, start: number, end: number): Frame | undefined {
     if (this.charset.maybeUtf8 || this.charset.unitBytes === 2 || this.state.inArray) return undefined;
     try {
@@ -95,7 +101,7 @@ export class JsonFramer implements Framer {
     }
     let end = this.multiLine || this.state.inArray ? endOfBroken(window, start, isBlock) : lineEnd;
     if (!this.state.inArray) end = window.lineEnd(end);
-    // Spilling over into the next record is not what is wrong with a line that was cut.
+    // If the parser failed only after running into the next record, the real fault is that this line was cut short.
     return this.bad(window, start, end, pastItsLine && end === lineEnd ? CUT_SHORT.reason : error.reason);
   }
 
@@ -104,15 +110,15 @@ export class JsonFramer implements Framer {
   }
 }
 
-/** Where a sticky pattern that matches at `at` ends, or -1. */
+/** Returns the end of a sticky pattern's match at `at`, or -1 if it does not match there. */
 function endOf(pattern: RegExp, text: string, at: number): number {
   pattern.lastIndex = at;
   return pattern.test(text) ? pattern.lastIndex : -1;
 }
 
 /**
- * Where a record that does not parse ends: where its brackets balance, or before a line that by its indentation starts
- * something new. Stopping earlier would make records of the objects nested in it.
+ * Finds the end of a record that does not parse: where its brackets balance, or before a line whose indentation shows a
+ * new record. Stopping earlier would turn the objects nested in it into records.
  */
 function endOfBroken(window: TextWindow, start: number, isBlock: boolean): number {
   const { text } = window;
@@ -140,7 +146,7 @@ function endOfBroken(window: TextWindow, start: number, isBlock: boolean): numbe
   return text.length;
 }
 
-/** The indentation of the line that a position is in, if the position is near that line's start. */
+/** Returns the indentation of the line that holds a position, or 0 if the position is far from that line's start. */
 function indentAround(text: string, at: number): number {
   return /(?:^|[\r\n])([ \t]*)[^\r\n]*$/.exec(text.slice(Math.max(0, at - 200), at))?.[1].length ?? 0;
 }

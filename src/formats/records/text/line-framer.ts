@@ -4,7 +4,7 @@ import { RawObject } from '../values/raw.js';
 import type { TextWindow } from '../../bytes/window.js';
 import { UNENDED_LINE, type Frame, type Framer } from './framing.js';
 
-/** The text format: each line is a row with one column. */
+/** Reads the `text` format, in which each line is a row with one column. */
 export class LineFramer implements Framer {
   readonly endsWithLine = true;
   readonly keepsEmptyLines = true;

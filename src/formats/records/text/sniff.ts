@@ -1,4 +1,4 @@
-/** Tells from the start of a file how to read it. */
+/** Detects a text file's encoding, format and CSV layout from its first bytes. */
 import { Charset, detectEncoding } from '../../bytes/charset.js';
 import type { Content } from '../../bytes/content.js';
 import { MAX_RECORD_BYTES } from '../../bytes/limits.js';
@@ -10,21 +10,21 @@ import { layoutOf, type CsvLayout } from './csv-layout.js';
 import { sampleCsv } from './csv-sample.js';
 import { TextWindow, type Ending } from '../../bytes/window.js';
 
-/** A cursor's state for a file of text, so a stored format. */
+/** The state in the cursor of a text file. It is stored, so its keys must not change. */
 export interface TextState {
   format: 'json' | 'csv' | 'text';
   encoding?: string;
-  /** Whether some of it was read as Windows-1252 for not being UTF-8. */
+  /** True if some record was not UTF-8 and was read as Windows-1252. */
   fellBack?: boolean;
   csv?: CsvLayout;
   decimalMark?: '.' | ',';
   dayFirst?: boolean;
-  /** Whether the cursor is inside a JSON array of records. */
+  /** True if the cursor is inside a JSON array of records. */
   inArray?: boolean;
   /**
-   * What lies just before the cursor, unless it is a line feed or no part of a record:
+   * What comes just before the cursor, where that affects how reading resumes:
    *
-   * - `record`: a JSON record. Its line has been counted.
+   * - `record`: a record whose line has been counted, but whose line end has not been read.
    * - `cut`: a line without a line end, which was taken as whole.
    * - `overlong`: the first part of a line that was refused for its length.
    * - `cr`: a carriage return, to which a line feed may belong.
@@ -45,7 +45,7 @@ const OTHER_FILES: [RegExp, string][] = [
   [/^\xff\xfe\0\0|^\0\0\xfe\xff/, 'UTF-32 text'],
 ];
 
-/** The state to start with and the bytes to skip. No state, if there is nothing but white space so far. */
+/** Returns a file's first state and the length of its byte order mark. A file of only white space has no state yet. */
 export async function sniff(
   content: Content,
   ending: Ending,
@@ -81,14 +81,14 @@ function refuseBinary(head: Buffer, text: string, { format, sep }: Settings): vo
   const other = OTHER_FILES.find(([magic]) => magic.test(start))?.[1];
   if (other) throw new Halt('failed', `The file is ${other}, which Silt does not read`);
   if (format !== 'auto' || sep) return;
-  // Zeros are what a power cut leaves in a text file.
+  // NULs do not count as binary, because a power cut leaves them in text files.
   const sample = text.slice(0, 4096).replaceAll('\0', '');
   if (sample.replace(/[^\cA-\cH\cN-\cY]/g, '').length > 1 + sample.length / 50) {
     throw new Halt('failed', 'The file is binary, and not Parquet, gzip or zstd');
   }
 }
 
-/** Undefined if the window does not show enough. */
+/** Detects the format and the CSV layout, or returns undefined if the window is too short to show them. */
 function describe(
   window: TextWindow,
   charset: Charset,
@@ -120,7 +120,9 @@ function describe(
   throw new Halt('failed', 'The file looks like neither JSON nor CSV; if it is one of them or text, set format');
 }
 
-/** Also true of a file that starts in the middle of a line, or with a comment. A GUID in braces is no JSON. */
+/**
+ * Recognises JSON, even in a file that starts in the middle of a line or with a comment. A GUID in braces is not JSON.
+ */
 function looksLikeJson(text: string): boolean {
   return (
     /^[\s\p{Cc}]*(?:\[\s*)?(?:\{(?![\dA-Fa-f]{8}-)|\]\s*$)/u.test(text) ||

@@ -18,26 +18,27 @@ const WINDOW_BYTES = 2 ** 19;
 const SHOWN_OF_OVERLONG = 4096;
 const LIMIT = `the limit of ${MAX_RECORD_BYTES >> 20} MiB`;
 
-/** Where in its content a reader is. */
 export interface ReadPosition {
   offset: number;
   line: number;
   state: TextState;
 }
 
-/** The vectorised path's offer to take lines, so that the reader need not. */
+/** Lets the vectorised path take runs of lines, which the reader then skips. */
 export interface FastPath {
-  /** Takes whole lines from `at` on, until one that ends at or past `stopAt`. `line` is the number of the first. */
+  /** Takes whole lines from `at` on, at most up to the one that reaches `stopAt`. `line` is the number of the first. */
   take(window: TextWindow, bytes: Buffer, at: number, stopAt: number, line: number): { end: number; lines: number };
-  /** Tells that the exact path has made a row, which later lines should not overtake. */
+  /** Reports that the exact path has made a row at this offset, so that later lines can be kept behind it. */
   sawRow(offset: number): void;
 }
 
-/** The exact path for text: walks a file record by record, and keeps a place from which it can go on. */
+/**
+ * The exact path for text. It reads a file record by record, and keeps a position from which a later batch can resume.
+ */
 export class TextReader {
   readonly charset: Charset;
   readonly notation: Notation;
-  /** For the file's receipt. */
+  /** A remark for the file's receipt. */
   remark?: string;
   private readonly framer: Framer;
   private readonly firstOffset: number;
@@ -66,19 +67,21 @@ export class TextReader {
       this.framer = new LineFramer(settings.declared?.length === 1 ? settings.declared[0].name : 'value', this.charset);
   }
 
-  /** Both paths must know it before the first record. */
+  /** Detects a CSV file's decimal mark, which both paths must know before the first record. */
   async seekDecimalMark(): Promise<void> {
     const { offset, state } = this.position;
     if (!state.csv || this.notation.decimalMark) return;
     const head = await this.content.read(offset, Math.min(offset + HEAD_BYTES, this.content.end));
-    // Half a number would mislead.
+    // A short unfinished last line is left out, because half a number could show the wrong mark.
     const lines = this.charset
       .view(head)
       .replace(/[^\r\n]{1,40}$/, this.ending === 'open' || head.length === HEAD_BYTES ? '' : '$&');
     this.notation.decimalMark = state.decimalMark = detectDecimalMark(lines, state.csv.sep);
   }
 
-  /** Reads up to the end, or to the first boundary from `stopOffset` on, or gives the reason why it cannot. */
+  /**
+   * Reads to the end, or to the first record boundary from `stopOffset` on. Returns a Halt if it has to stop earlier.
+   */
   async read(stopOffset: number, fastPath?: FastPath): Promise<Halt | undefined> {
     const { content, position, charset } = this;
     let halt: Halt | undefined;
@@ -100,7 +103,9 @@ export class TextReader {
     return halt;
   }
 
-  /** Moves the place on as far as the window allows, and tells why if that is not to its end. */
+  /**
+   * Reads the records in one window. If the window ends inside a record, this returns the `short` frame that says why.
+   */
   private async readWindow(
     window: TextWindow,
     bytes: Buffer,
@@ -175,7 +180,9 @@ export class TextReader {
     }
   }
 
-  /** Records that share a line count as a line each, so that a number stands for one record. */
+  /**
+   * Advances the line count past a record. Records on one line count as a line each, so a number identifies one record.
+   */
   private count(window: TextWindow, start: number, end: number, unended: boolean): void {
     const { position } = this;
     let breaks = 0;
@@ -186,6 +193,7 @@ export class TextReader {
     position.state.after = unended && !position.state.inArray ? 'cut' : leavesLastLine ? undefined : 'record';
   }
 
+  /** Frames text that was appended to a line after that line had been taken as whole. */
   private continued(window: TextWindow, start: number): Frame {
     const end = window.lineEnd(start);
     if (end === window.text.length && !window.closed) return UNENDED_LINE;
@@ -199,7 +207,7 @@ export class TextReader {
     const { position, charset } = this;
     const lineEnd = window.lineEnd(0);
     const oneLine = lineEnd === window.text.length;
-    // What follows could only be told from the inside of this record by parsing all of it.
+    // The end of this record could be found only by parsing all of it, so the file fails here.
     if (position.state.format === 'json' && (position.state.inArray || !oneLine)) {
       return new Halt('failed', `The record on line ${position.line + 1} is longer than ${LIMIT}`);
     }

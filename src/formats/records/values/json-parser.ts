@@ -2,12 +2,12 @@ import { MAX_NESTING } from '../../bytes/limits.js';
 import { BadRecord } from '../../bytes/problems.js';
 import { RawNumber, RawObject, type Raw } from './raw.js';
 
-/** Thrown where the text ends although it could still become JSON. */
+/** The parser throws this when the text ends although more text could still make it valid JSON. */
 export const CUT_SHORT = new BadRecord('Malformed JSON: the record is cut short');
 
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 const NUMBER_SO_FAR = /-?(?:(?:0|[1-9]\d*)(?:\.\d*)?(?:[eE][+-]?\d*)?)?$/y;
-/** Python writes the last three. */
+/** NaN and the infinities are not JSON, but Python writes them. */
 const WORDS: [string, Raw][] = [
   ['true', true],
   ['false', false],
@@ -26,7 +26,10 @@ export function parseJson(text: string): Raw {
   return value;
 }
 
-/** Reads one value from a position on. Unlike JSON.parse it keeps every digit and repeated keys, and tells where it is. */
+/**
+ * Parses one value from a position. Unlike JSON.parse, it keeps every digit and repeated key, and reports where it
+ * stopped.
+ */
 export class JsonParser {
   constructor(
     private readonly text: string,
@@ -43,7 +46,7 @@ export class JsonParser {
     return code === OPEN_OBJECT ? this.object(depth + 1) : this.array(depth + 1);
   }
 
-  /** The next character that is not white space; NaN at the end. */
+  /** Skips white space, and returns the code of the next character, or NaN at the end of the text. */
   peek(): number {
     const { text } = this;
     for (; this.at < text.length; this.at++) {

@@ -4,7 +4,7 @@ import type { Notation } from './raw.js';
 const PLAIN = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d+))?$/;
 const IS_PLAIN = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/;
 const NOT_FINITE = /^([+-]?)(?:(nan)|inf|infinity)$/i;
-/** One mark and three digits: thousands in one country, a fraction in the next. */
+/** Matches a number such as 1,234, whose mark separates thousands in one country and a fraction in another. */
 const EITHER_WAY = /^[+-]?[1-9]\d{0,2}([.,])\d{3}$/;
 const DECIMAL_COMMA = /^[+-]?\d+,\d+(?:[eE][+-]?\d+)?$/;
 const GROUPED = /^[+-]?[1-9]\d{0,2}([,.'’ \u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?$/;
@@ -12,8 +12,9 @@ const GROUPED = /^[+-]?[1-9]\d{0,2}([,.'’ \u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?
 export const SHORT_INTEGER = /^-?\d{1,15}$/;
 
 /**
- * A number as people write it, in the form that `Number` reads; undefined if it is none. When `guessing` at a column's
- * type, forms that are often something else, such as 192.168.100.200, are none.
+ * Rewrites a number as people write it into the "plain" form that `Number` reads, or returns undefined if the text is
+ * not a number. While inference is `guessing` a type, forms that are often something else, such as 192.168.100.200, do
+ * not count as numbers.
  */
 export function plainNumber(text: string, notation: Notation, guessing = false): string | undefined {
   const { decimalMark } = notation;
@@ -46,7 +47,10 @@ export function plainNumber(text: string, notation: Notation, guessing = false):
   return text.replaceAll(group, '').replace(',', '.');
 }
 
-/** A plain number times 10 to the `scale`; undefined if that has a fraction or more than `maxDigits` digits. */
+/**
+ * Multiplies a plain number by 10^`scale`. Returns undefined if the result has a fraction or more than `maxDigits`
+ * digits.
+ */
 export function scaled(plain: string, scale: number, maxDigits: number): bigint | undefined {
   const number = significand(plain);
   if (!number) return undefined;
@@ -56,7 +60,10 @@ export function scaled(plain: string, scale: number, maxDigits: number): bigint 
   return BigInt(`${number.negative ? '-' : ''}${number.digits}${'0'.repeat(zeros)}`);
 }
 
-/** Whether a double keeps a plain number. Programs print doubles with up to 17 digits, so such fractions count. */
+/**
+ * Tells whether a double can hold a plain number. A fraction of up to 17 digits passes, since programs print doubles
+ * so.
+ */
 export function fitsDouble(plain: string): boolean {
   if (plain.length <= 15 && !/e/i.test(plain)) return true;
   const number = significand(plain);
@@ -67,12 +74,12 @@ export function fitsDouble(plain: string): boolean {
   return number.digits.length <= 17 || significand(value.toPrecision(number.digits.length))?.digits === number.digits;
 }
 
-/** Digits that stand for a code, such as 007 or +33123456789, which a number would change. */
+/** Recognises digits that form a code, such as 007 or +33123456789, and that a numeric type would change. */
 export function isCode(text: string): boolean {
   return /^(?:0\d+|\+\d{7,})$/.test(text);
 }
 
-/** The significant digits, and the power of ten of the last. */
+/** Splits a plain number into its sign, its significant digits, and the power of ten of the last digit. */
 function significand(plain: string): { negative: boolean; digits: string; exponent: number } | undefined {
   const match = PLAIN.exec(plain);
   if (!match) return undefined;

@@ -1,4 +1,4 @@
-/** Dates and times by one of Spark's patterns. */
+/** Parses dates and times with one of Spark's datetime patterns. */
 import { DAY_NAMES, MONTH_NAMES, parseDatePattern, type PatternToken } from '../../../core/time/date-pattern.js';
 import { daysOf, type Moment } from '../../../core/time/moment.js';
 import { Zone } from '../../../core/time/zone.js';

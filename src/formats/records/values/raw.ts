@@ -8,7 +8,7 @@ export class RawNumber {
   constructor(readonly text: string) {}
 }
 
-/** Keys may repeat. The records of one CSV file share their `keys`. */
+/** A JSON object or a CSV row. Keys may repeat, and the records of one CSV file share one array of keys. */
 export class RawObject {
   constructor(
     readonly keys: readonly string[],
@@ -16,17 +16,20 @@ export class RawObject {
   ) {}
 }
 
-/** How one file spells its values. */
+/** The conventions by which one file writes its values. */
 export interface Notation {
-  /** Whether every value is text, so that its looks alone tell its type. */
+  /** True if every value is text, as in CSV, so that only its spelling can show its type. */
   textual: boolean;
-  /** Absent while neither an option nor the file has shown it. */
+  /** The decimal mark, once an option or the file has shown it. */
   decimalMark?: '.' | ',';
-  /** Whether an option has set it. A file with decimal commas can still hold a version 1.200, or volts as 3.321. */
+  /**
+   * True if an option set the decimal mark. A mark that was only detected does not make 1.200 a thousand and two
+   * hundred, since a file with decimal commas can still hold such a version number.
+   */
   markIsGiven?: boolean;
-  /** Whether `1,2` is as likely a list as a number, as it is in a file that commas separate. */
+  /** True in a comma-separated file, where `1,2` is as likely to be a list as a number. */
   commaLists?: boolean;
-  /** The order in 03/04/2026. Absent while the file has not shown it. */
+  /** True if the day comes first in dates such as 03/04/2026. This is undefined until the file has shown the order. */
   dayFirst?: boolean;
 }
 

@@ -1,4 +1,4 @@
-/** The meaning of input for each type that holds one value. Nothing is rounded, cut or wrapped to make it fit. */
+/** Converts raw values to scalar types. A value that does not fit is refused, never rounded, cut or wrapped. */
 import { microsOf } from '../../../core/time/moment.js';
 import type { DataType } from '../../../core/types.js';
 import type { Value } from '../../../core/values.js';
@@ -7,15 +7,15 @@ import { fitsDouble, isCode, plainNumber, scaled, SHORT_INTEGER } from './number
 import { RawNumber, rawToJson, type Present, type Notation } from './raw.js';
 import type { TimeParser } from './times.js';
 
-/** Undefined if the value is not of the type. A Misfit is thrown where there is more to say than that. */
+/** Returns undefined if the value does not fit the type, or throws a BadRecord where there is a more useful reason. */
 export type ReadScalar = (raw: Present, notation: Notation) => Value | undefined;
 
 const INTEGER_BITS = { byte: 8, short: 16, integer: 32 };
 const BASE64 = /^[A-Za-z0-9+/_-]*={0,2}$/;
 
 /**
- * Whoever `declared` a type has accepted its precision, such as microseconds or a double's 53 bits. An inferred type
- * takes only what it keeps whole.
+ * A user who has `declared` a type has accepted its precision, such as microseconds or a double's 53 bits. An inferred
+ * type takes only the values that it can keep exactly.
  */
 export function scalarReader(type: DataType, declared: boolean, times: TimeParser): ReadScalar {
   const numeric =

@@ -1,4 +1,4 @@
-/** Dates and times in the spellings that are understood without a pattern. */
+/** Parses the common spellings of dates and times, which need no pattern. */
 import { MONTH_NAMES } from '../../../core/time/date-pattern.js';
 import { momentOf, type Moment, type TimeText } from '../../../core/time/moment.js';
 import { fixedOffset } from '../../../core/time/zone.js';
@@ -18,7 +18,7 @@ const SPELLINGS = [
   String.raw`(?<year>\d{4})(?<month>\d\d)(?<day>\d\d)T(?<hour>\d\d)(?<minute>\d\d)(?<second>\d\d)(?:\.(?<fraction>\d{1,12}))?${ZONE}?`,
 ].map((spelling) => new RegExp(`^${spelling}$`, 'i'));
 
-/** Version numbers such as 2024.1.2 and 1.2.2024, which a guess must not take for dates. */
+/** Matches version numbers such as 2024.1.2 and 1.2.2024, which inference must not take for dates. */
 const VERSION = /^(?:\d{4}\.\d+\.\d+|\d\.\d+\.\d{4}|\d+\.\d\.\d{4})$/;
 
 /** Like `momentOf`, except that a year before 1 is refused and a zone may be written in either case. */
@@ -52,5 +52,5 @@ export function parseSpelled(text: string, { dayFirst }: Notation, guessing: boo
   return undefined;
 }
 
-/** Finds dates whose order is in question, in any text. */
+/** Finds dates such as 03/04/2026, in which either the day or the month may come first. */
 export const DAY_AND_MONTH = /(?<![\d/-])(\d\d?)([/-])(\d\d?)\2\d{4}(?!\d)/g;

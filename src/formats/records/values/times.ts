@@ -6,7 +6,7 @@ import { compileDatePattern } from './patterned-dates.js';
 import type { Notation } from './raw.js';
 import { parseSpelled } from './spelled-dates.js';
 
-/** A pattern's reader, or the decimal places that an epoch's unit has of a second. */
+/** A compiled format: a pattern's parser, or for an epoch the decimal places of its unit (3 for milliseconds). */
 type Format = ((text: string) => Moment | undefined) | number;
 
 const ISO = /^(?!0000)(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d):(\d\d)(?:\.(\d{1,12}))?(Z|[+-]\d\d:\d\d)?)?$/;
@@ -14,8 +14,8 @@ const ISO = /^(?!0000)(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d):(\d\d)(?:\.(\d{1
 const EPOCH_UNITS = new Map(Object.entries({ epochSeconds: 0, epochMillis: 3, epochMicros: 6, epochNanos: 9 }));
 
 /**
- * The unit of an epoch is told by its size only from 1989 to 2286. That keeps out uptimes, spreadsheet serial numbers
- * and digits such as 20260304 or 20260304100000.
+ * The unit of an epoch number is guessed from its size only if that gives a time from 1989 to 2286. This keeps out
+ * uptimes, spreadsheet serial numbers, and digits such as 20260304 or 20260304100000.
  */
 const [FIRST_PLAUSIBLE_SECOND, LAST_PLAUSIBLE_SECOND] = [6e8, 1e10];
 const [FIRST_MICROS, LAST_MICROS] = [-62_135_596_800_000_000n, 253_402_300_799_999_999n];
@@ -42,7 +42,9 @@ export class TimeParser {
     return this.patterns.length > 0;
   }
 
-  /** With a pattern set, only ISO 8601 is understood beside it, so that no date is read against the pattern's order. */
+  /**
+   * If a pattern is set, the only other spelling accepted is ISO 8601, so no date is read against the pattern's order.
+   */
   parse(text: string, notation: Notation, guessing = false): Moment | undefined {
     for (const pattern of this.patterns) {
       const moment = pattern(text);
@@ -57,7 +59,7 @@ export class TimeParser {
     return microsOf(moment, moment.offset ?? this.zone.offsetOf(moment.days * 86_400 + (moment.seconds ?? 0)));
   }
 
-  /** Microseconds since 1970 of a plain number of seconds, milliseconds, microseconds or nanoseconds. */
+  /** Converts a plain number of seconds, milliseconds, microseconds or nanoseconds since 1970 to microseconds. */
   epoch(plain: string): bigint | undefined {
     const size = Number(plain);
     const unit =
