@@ -1,17 +1,17 @@
 import type { Job } from '../engine/job.js';
-import { RecordHandler } from './records/output/record-handler.js';
 import { Halt } from './bytes/problems.js';
 import type { DecodeRequest, Input, InputResult } from './decoder.js';
 import { openInput, compressionOfInput, type OpenedInput } from './open-input.js';
+import { textProgress, unreadBytes, noProgress, progressAtEnd, type InputProgress } from './progress.js';
 import type { PassOutput } from './records/output/pass-output.js';
+import { RecordHandler } from './records/output/record-handler.js';
 import type { Members } from './records/schema/slots.js';
 import type { TextState } from './records/text/sniff.js';
 import { TextReader } from './records/text/text-reader.js';
 import type { Settings } from './settings.js';
+import { FastPathCheck } from './vectorised/fast-path-check.js';
 import { takeSmallFile } from './vectorised/small-file.js';
 import type { VectorisedLines } from './vectorised/vectorised-lines.js';
-import { FastPathCheck } from './vectorised/fast-path-check.js';
-import { textProgress, unreadBytes, noProgress, progressAtEnd, type InputProgress } from './progress.js';
 
 /** The sizes from which the vectorised path is the faster one. Tests set these to force one path. */
 export interface Thresholds {
@@ -31,6 +31,11 @@ const MAX_DECOMPRESS_AHEAD_BYTES = 2 ** 16;
 
 /** Reads an input that has been opened, up to about `budget` bytes. */
 type ReadInput = (budget: number) => Promise<InputProgress>;
+
+interface PendingInput {
+  handler: RecordHandler;
+  opening: Promise<ReadInput>;
+}
 
 /** Reads the inputs of one request, and shares each between the exact path and the vectorised path. */
 export class BatchReader {
@@ -55,10 +60,10 @@ export class BatchReader {
   async pass(output: PassOutput, vectorised: VectorisedLines): Promise<InputResult[]> {
     const { inputs, maxBytes } = this.request;
     const results: InputResult[] = [];
-    const ahead = new Map<number, { handler: RecordHandler; opening: Promise<ReadInput> }>();
-    const begin = (index: number, early: boolean): { handler: RecordHandler; opening: Promise<ReadInput> } => {
+    const ahead = new Map<number, PendingInput>();
+    const begin = (index: number, early: boolean): PendingInput => {
       const handler = new RecordHandler(output, this.settings, index);
-      return { handler, opening: this.open(handler, output, vectorised, early) };
+      return { handler, opening: this.open(handler, vectorised, early) };
     };
     let [budget, next, openedBytes] = [Math.max(1, maxBytes), 0, 0];
     try {
@@ -103,16 +108,11 @@ export class BatchReader {
   }
 
   /** Opens an input without adding anything to the output, so this can run ahead of the inputs before it. */
-  private async open(
-    handler: RecordHandler,
-    output: PassOutput,
-    vectorised: VectorisedLines,
-    early: boolean,
-  ): Promise<ReadInput> {
+  private async open(handler: RecordHandler, vectorised: VectorisedLines, early: boolean): Promise<ReadInput> {
     const { input, index } = handler;
     if (unreadBytes(input) <= 0) return async () => progressAtEnd(input);
     if (early && unreadBytes(input) > MAX_DECOMPRESS_AHEAD_BYTES && (await compressionOfInput(input))) {
-      return async (budget) => (await this.open(handler, output, vectorised, false))(budget);
+      return async (budget) => (await this.open(handler, vectorised, false))(budget);
     }
     const opened = this.decompressed.get(index) ?? (await openInput(this.job, input, this.settings, this.known));
     const { content, state } = opened;
@@ -122,7 +122,7 @@ export class BatchReader {
     const { readParquetInput } = await import('./records/parquet/read-input.js');
     return async () => {
       const vectorise = this.thresholds.minVectorisedBytes < Infinity;
-      const line = await readParquetInput(content, output, handler, this.settings, vectorise);
+      const line = await readParquetInput(content, handler, this.settings, vectorise);
       return {
         outcome: 'complete',
         cursor: { offset: input.end, line, state: { format: 'parquet' } },
@@ -141,8 +141,7 @@ export class BatchReader {
 
     const isWorthVectorising = Math.max(this.bytes, state.packing ? content.end : 0) >= minVectorisedBytes;
     const canVectorise = !handler.input.onlyLines && state.format !== 'text' && reader.charset.unitBytes === 1;
-    const fastPath =
-      isWorthVectorising && canVectorise ? new FastPathCheck(this.job, vectorised, reader, handler) : undefined;
+    const fastPath = isWorthVectorising && canVectorise ? new FastPathCheck(vectorised, reader, handler) : undefined;
     const stopOffset = (budget: number): number => (state.packing ? Infinity : start + budget);
     const byName = content.end >= minByNameBytes && content.end <= stopOffset(maxBytes);
     if (byName) await fastPath?.startCheck();

@@ -3,9 +3,9 @@ import { Charset } from './bytes/charset.js';
 import { withPiece, type Content } from './bytes/content.js';
 import { packingOf, decompress, type Packing } from './bytes/decompress.js';
 import { Halt } from './bytes/problems.js';
+import type { Ending } from './bytes/window.js';
 import type { Input } from './decoder.js';
 import type { Members } from './records/schema/slots.js';
-import type { Ending } from './bytes/window.js';
 import { HEAD_BYTES, sniff, type TextState } from './records/text/sniff.js';
 import type { Settings } from './settings.js';
 

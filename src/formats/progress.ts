@@ -30,9 +30,7 @@ export function textProgress(
 ): InputProgress {
   const { packing } = opened.state;
   const { offset, line, state } = reader.position;
-  const stored: Record<string, unknown> = {};
-  for (const key in state)
-    if (state[key as keyof typeof state] !== undefined) stored[key] = state[key as keyof typeof state];
+  const stored = Object.fromEntries(Object.entries<unknown>({ ...state }).filter(([, value]) => value !== undefined));
   // Reading cannot resume inside compressed data, so the cursor of a compressed file moves to its end.
   const cursor = { offset: packing ? input.end : offset, line, state: stored };
   const bytes = offset - opened.start;

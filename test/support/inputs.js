@@ -1,4 +1,4 @@
-// Seeded input files: mostly tidy, with values and lines at every edge of what is tidy.
+// Seeded input files. Most lines suit the vectorised path, and the others lie at the edges of what it accepts.
 
 const digits = (random, most) => Array.from({ length: 1 + random.int(most) }, () => random.int(10)).join('');
 const whole = (random, most) => `${random.pick(['', '', '-'])}${BigInt(digits(random, most))}`;
@@ -10,7 +10,7 @@ const local = (random) =>
   random.pick(['', `.${digits(random, 6)}`, `.${digits(random, 6)}`, '.1234560']);
 const text = (value) => ({ text: value });
 
-/** By type, a usual value: a bare token, or `{text}`. */
+/** Makes a usual value for each type: either a bare token, or `{text}` for a value that the format must quote. */
 const USUAL = {
   BOOLEAN: (random) => random.pick(['true', 'false']),
   TINYINT: (random) => whole(random, 2),
@@ -157,7 +157,7 @@ function randomFile(random, fields, isCsv, growing) {
   return { bytes, settled: random.chance(0.8), byName: random.chance(0.8) };
 }
 
-/** A schema, and files whose flat JSON lines are all alike but for a few odd values and stray bytes. */
+/** Makes a schema, and files whose flat JSON lines are all alike except for a few odd values and stray bytes. */
 export function uniformCase(random) {
   const kinds = ['BOOLEAN', 'INT', 'BIGINT', 'FLOAT', 'DOUBLE', 'STRING', 'TIMESTAMP'];
   const fields = randomFields(random, 0).map((each) => ({ ...each, leaf: random.pick(kinds) }));
@@ -191,7 +191,10 @@ export function uniformCase(random) {
   return { options, files: Array.from({ length: 12 }, file), earlier: [file()] };
 }
 
-/** Options, the files of a batch and perhaps of one before it. What a `growing` file means is not left to a sample. */
+/**
+ * Makes options, the files of a batch, and perhaps those of an earlier batch. For a `growing` file the options leave
+ * nothing to detection, whose result could depend on how much of the file has arrived.
+ */
 export function randomCase(random, { growing = false } = {}) {
   const isCsv = random.chance(0.4);
   const fields = randomFields(random, isCsv ? 0 : 2);
@@ -209,3 +212,19 @@ export function randomCase(random, { growing = false } = {}) {
     Array.from({ length: 1 + random.int(most) }, () => randomFile(random, fields, isCsv, growing));
   return { options, files: files(4), earlier: random.chance(0.5) ? files(2) : undefined };
 }
+
+/** Inserts, removes and repeats bytes, preferring those that have a meaning in JSON or CSV. */
+export function mangle(random, bytes) {
+  const pieces = [...'{}[]",:;\\\n\r\t 0-.eE', 'null', '\\u', '\0', '\xff', '\xc3', '""', 'PAR1'];
+  for (let edits = 1 + random.int(4); edits > 0; edits--) {
+    const at = random.int(bytes.length + 1);
+    const inserted = random.chance(0.8)
+      ? Buffer.from(random.pick(['', ...pieces]), 'latin1')
+      : bytes.subarray(random.int(at), at);
+    bytes = Buffer.concat([bytes.subarray(0, at), inserted, bytes.subarray(at + random.pick([0, 1, 1, 5, 500]))]);
+  }
+  return bytes;
+}
+
+/** The number of seeds that each property test runs. */
+export const SEEDS = Number(process.env.SILT_SEEDS ?? 150);

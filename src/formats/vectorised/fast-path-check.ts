@@ -1,7 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import type { Job } from '../../engine/job.js';
-import type { RecordHandler } from '../records/output/record-handler.js';
 import { TextWindow } from '../bytes/window.js';
+import type { RecordHandler } from '../records/output/record-handler.js';
 import { HEAD_BYTES } from '../records/text/sniff.js';
 import type { FastPath, TextReader } from '../records/text/text-reader.js';
 import type { Checked } from './check-file.js';
@@ -30,7 +29,6 @@ export class FastPathCheck implements FastPath {
   private skip = 0;
 
   constructor(
-    private readonly job: Job,
     private readonly vectorised: VectorisedLines,
     private readonly reader: TextReader,
     private readonly handler: RecordHandler,
@@ -60,7 +58,7 @@ export class FastPathCheck implements FastPath {
     const firstLine = window.text.slice(0, window.text.indexOf('\n') + 1);
     const { template, converted = grammar } = this.vectorised.templateOf(firstLine, grammar) ?? {};
     const request = (this.vectorised.lastCheck = { path, start, end: content.end, line: grammar.line, template });
-    this.whole = checkOnce(request, this.job, this.handler.input.earlyCheck).then(
+    this.whole = checkOnce(request, this.handler.output.job, this.handler.input.earlyCheck).then(
       (checked) =>
         checked && { ...checked, grammar: checked.converted ? converted : grammar, path: checked.converted ?? path },
     );

@@ -2,12 +2,12 @@ import { SiltError } from '../../../core/errors.js';
 import type { Row } from '../../../core/values.js';
 import { abbreviate, BadRecord } from '../../bytes/problems.js';
 import type { Input } from '../../decoder.js';
-import type { PassOutput } from './pass-output.js';
+import type { Settings } from '../../settings.js';
 import { formatPath, type UnmatchedFields } from '../schema/convert.js';
 import { whyNotAdded } from '../schema/infer.js';
 import { RESCUED_DATA } from '../schema/plan.js';
 import { RawObject, rawToJson, type Raw, type Notation } from '../values/raw.js';
-import type { Settings } from '../../settings.js';
+import type { PassOutput } from './pass-output.js';
 
 /** Turns each record of one input into a row or a reject, or drops it, as the source's modes say, and counts them. */
 export class RecordHandler {
@@ -22,7 +22,7 @@ export class RecordHandler {
   private corrupt = false;
 
   constructor(
-    private readonly output: PassOutput,
+    readonly output: PassOutput,
     private readonly settings: Settings,
     readonly index: number,
   ) {
@@ -82,14 +82,6 @@ export class RecordHandler {
       this.rejectedRows++;
       this.output.addReject({ input: this.index, line, text, reason });
     }
-  }
-
-  shouldYield(): boolean {
-    return this.output.shouldYield();
-  }
-
-  flushAndYield(): Promise<void> {
-    return this.output.flushAndYield();
   }
 
   private wants(line: number): boolean {

@@ -5,12 +5,11 @@ import { readParquet } from '../../../parquet/read.js';
 import { parquetSchema } from '../../../parquet/schema.js';
 import { aliased, column, sql, type Relation } from '../../../relation/relation.js';
 import { columnsOf, project, where } from '../../../relation/select.js';
-import type { RecordHandler } from '../output/record-handler.js';
 import { chunksOf, type Content } from '../../bytes/content.js';
 import { Halt } from '../../bytes/problems.js';
 import { ScratchFile } from '../../bytes/scratch-file.js';
-import type { PassOutput } from '../output/pass-output.js';
 import type { Settings } from '../../settings.js';
+import type { RecordHandler } from '../output/record-handler.js';
 import { rawToJson, type RawObject } from '../values/raw.js';
 import { conforms, toRaw } from './conform.js';
 
@@ -20,11 +19,11 @@ const PAGE_VALUES = 200_000;
 /** Reads a whole Parquet file and returns its row count. A row's number, counted from 1, serves as its line number. */
 export async function readParquetInput(
   content: Content,
-  output: PassOutput,
   handler: RecordHandler,
   settings: Settings,
   vectorise: boolean,
 ): Promise<number> {
+  const { output } = handler;
   const { job } = output;
   const tail = await content.read(Math.max(4, content.end - 4), content.end);
   if (tail.toString('latin1') !== 'PAR1') throw new Halt('waiting', 'The Parquet file has no footer yet');
@@ -36,8 +35,7 @@ export async function readParquetInput(
   // Every page is read here, because a damaged one would otherwise fail the write of the whole batch.
   const source = await unlessDamaged(path, readParquet(job, [path], own, { positions: true }));
   const { rows, withNulls } = await unlessDamaged(path, scanAll(job, source, own));
-  const direct =
-    vectorise && !handler.input.onlyLines && (await asRelation(path, own, withNulls, output, handler, settings));
+  const direct = vectorise && !handler.input.onlyLines && (await asRelation(path, own, withNulls, handler, settings));
   if (direct) {
     output.addPart(direct);
     handler.rows += rows;
@@ -63,8 +61,7 @@ async function asRelation(
   path: string,
   own: Schema,
   withNulls: ReadonlySet<Field>,
-  output: PassOutput,
-  { index }: RecordHandler,
+  { index, output }: RecordHandler,
   { evolution, times }: Settings,
 ): Promise<Relation | undefined> {
   const { root, extras } = output.plan;

@@ -1,9 +1,9 @@
 import type { Charset } from '../../bytes/charset.js';
 import { BadRecord } from '../../bytes/problems.js';
-import { RawObject, type Raw } from '../values/raw.js';
 import { isBlank, type TextWindow } from '../../bytes/window.js';
-import { UNENDED_LINE, type Frame, type Framer } from './framing.js';
 import { CUT_SHORT, JsonParser, parseJson } from '../values/json-parser.js';
+import { RawObject, type Raw } from '../values/raw.js';
+import { UNENDED_LINE, type Frame, type Framer } from './framing.js';
 
 /**
  * Matches what may stand between records: blanks, commas, the separator of json-seq, the NULs that a power cut leaves,

@@ -1,7 +1,7 @@
 import type { Charset } from '../../bytes/charset.js';
 import { BadRecord } from '../../bytes/problems.js';
-import { RawObject } from '../values/raw.js';
 import type { TextWindow } from '../../bytes/window.js';
+import { RawObject } from '../values/raw.js';
 import { UNENDED_LINE, type Frame, type Framer } from './framing.js';
 
 /** Reads the `text` format, in which each line is a row with one column. */

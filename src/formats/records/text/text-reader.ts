@@ -1,14 +1,14 @@
-import type { RecordHandler } from '../output/record-handler.js';
 import { Charset } from '../../bytes/charset.js';
 import type { Content } from '../../bytes/content.js';
 import { MAX_RECORD_BYTES } from '../../bytes/limits.js';
 import { Halt } from '../../bytes/problems.js';
+import { TextWindow, type Ending } from '../../bytes/window.js';
 import type { Settings } from '../../settings.js';
+import type { RecordHandler } from '../output/record-handler.js';
 import type { Notation } from '../values/raw.js';
 import { CsvFramer } from './csv-framer.js';
 import { detectDayFirst, hasDayAndMonth } from './day-order.js';
 import { detectDecimalMark } from './decimal-mark.js';
-import { TextWindow, type Ending } from '../../bytes/window.js';
 import { UNENDED_LINE, type Frame, type Framer } from './framing.js';
 import { JsonFramer } from './json-framer.js';
 import { LineFramer } from './line-framer.js';
@@ -98,7 +98,7 @@ export class TextReader {
       else if (window.ending === 'more') length = Math.min(length * 4, MAX_RECORD_BYTES + 2);
       else if (short) halt = new Halt(short.outcome, `Line ${position.line + 1} ${short.reason}`);
       else halt = new Halt('waiting', 'The file ends in the middle of a character');
-      if (end < content.end) await this.handler.flushAndYield();
+      if (end < content.end) await this.handler.output.flushAndYield();
     }
     return halt;
   }
@@ -172,7 +172,7 @@ export class TextReader {
           if (state.after !== 'cut') this.count(window, frame.start, frame.end, unended);
         }
         at = frame.end;
-        if (handler.shouldYield()) await handler.flushAndYield();
+        if (handler.output.shouldYield()) await handler.output.flushAndYield();
       }
       return undefined;
     } finally {
