@@ -3,7 +3,7 @@ import type { Value } from '../core/values.js';
 import { DEFAULT_LIMITS } from '../sql/requests.js';
 import type { SqlService } from '../sql/service.js';
 import type { StreamHost } from '../stream/contracts/setup.js';
-import { isYetToLand } from '../stream/file-names.js';
+import { awaitsCommit } from '../stream/file-names.js';
 import type { Stream } from '../stream/stream.js';
 import type { Limits } from './limits.js';
 import { parseDefinition } from './source-kinds.js';
@@ -23,7 +23,7 @@ export async function openSql(
   return new SqlService({
     ...context,
     limits: { ...DEFAULT_LIMITS, queryTimeoutMs },
-    isAwaitingCommit: isYetToLand,
+    isAwaitingCommit: awaitsCommit,
     tableFunctions: {
       stream_files: async (job, args) => (await named(args, 'stream_files')).filesRelation(job),
       stream_rejects: async (job, args) => (await named(args, 'stream_rejects')).rejectsRelation(job),

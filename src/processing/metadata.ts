@@ -5,11 +5,11 @@ import { as, NULL } from '../dialect/semantics/emit.js';
 import type { Source } from '../dialect/translate.js';
 import { ident, type Relation, sql } from '../relation/relation.js';
 import { withColumns } from '../relation/select.js';
-import type { Origin } from '../stream/contracts/stages.js';
+import type { BatchInput } from '../stream/contracts/stages.js';
 import { lookUp } from '../table/scan.js';
 import { TRACE, traceOf } from './trace.js';
 
-const FIELDS: [name: string, type: DataType, valueOf: (origin: Origin) => Value][] = [
+const FIELDS: [name: string, type: DataType, valueOf: (origin: BatchInput) => Value][] = [
   ['file_path', STRING, ({ path }) => path],
   ['file_name', STRING, ({ path }) => path.slice(path.lastIndexOf('/') + 1)],
   ['file_size', LONG, ({ size }) => BigInt(size)],
@@ -21,7 +21,7 @@ const FIELDS: [name: string, type: DataType, valueOf: (origin: Origin) => Value]
 const METADATA = field('_metadata', structOf(FIELDS.map(([name, type]) => field(name, type))));
 
 /** Records that end in TRACE, with `_metadata` hidden after it. */
-export function withMetadata(records: Relation, origins: readonly Origin[]): Source {
+export function withMetadata(records: Relation, origins: readonly BatchInput[]): Source {
   const { input } = traceOf(records);
   const fields = FIELDS.map(([name, type, valueOf]) => {
     const value = origins.length > 0 ? lookUp(type, origins.map(valueOf), input) : as(NULL, type);

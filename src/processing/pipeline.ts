@@ -5,7 +5,7 @@ import { parseQuery } from '../dialect/parser.js';
 import type { Job } from '../engine/job.js';
 import { unionAll } from '../relation/union.js';
 import type { StreamSetup } from '../stream/contracts/setup.js';
-import type { Origin } from '../stream/contracts/stages.js';
+import type { BatchInput } from '../stream/contracts/stages.js';
 import { invalidDefinition, type StreamDefinition } from '../stream/definition.js';
 import { looseSchema } from '../stream/loose-schema.js';
 import { Aggregation } from './aggregation.js';
@@ -58,7 +58,7 @@ export function planOf({ query, watermark, sink: { outputMode = 'append', mergeK
   };
 }
 
-export function translatorFor(setup: StreamSetup, job: Job, origins: readonly Origin[]): Translator {
+export function translatorFor(setup: StreamSetup, job: Job, origins: readonly BatchInput[]): Translator {
   const wantsMetadata = /_metadata|input_file_name/i.test(setup.definition.query ?? '');
   return new Translator(new StaticTables(setup, job), setup.clock.now(), (records) =>
     wantsMetadata ? withMetadata(records, origins) : traced(records),

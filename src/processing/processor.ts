@@ -42,7 +42,7 @@ export class QueryProcessor implements Processor {
       await checkNames(root, new StaticTables(this.setup, job)).catch((error) => Promise.reject(inQuery(error)));
       return undefined;
     }
-    const pipeline = await this.pipeline(job, { schema: input, origins: [] });
+    const pipeline = await this.pipeline(job, { schema: input, inputs: [] });
     for (const operator of ['deduplication', 'aggregation'] as const) {
       const [stored, layout] = [stateOf(last)[operator], pipeline[operator]?.layout];
       if (stored && layout) conversion(restoreLayout(stored.layout, layout.overwrites), layout);
@@ -66,7 +66,7 @@ export class QueryProcessor implements Processor {
     return operatorsIn(stateOf(record)).flatMap(({ runs }) => runs.flat().map(({ name }) => name));
   }
 
-  private pipeline(job: Job, { schema, origins }: Pick<SourceBatch, 'schema' | 'origins'>): Promise<Pipeline> {
+  private pipeline(job: Job, { schema, inputs: origins }: Pick<SourceBatch, 'schema' | 'inputs'>): Promise<Pipeline> {
     const { setup, plan } = this;
     return pipelineOf(setup.definition, plan, translatorFor(setup, job, origins), schema).catch((error) =>
       Promise.reject(inQuery(error)),

@@ -66,7 +66,7 @@ export class Records {
 
   /** Moves numbered records to the rejects, and counts them. */
   async reject(verdicts: Relation): Promise<number> {
-    const { job, tally } = this.attempt;
+    const { job, rejects: tally } = this.attempt;
     const { own, input, line, number } = traceOf(this.rows);
     const judged = await job.materialize(project(verdicts, VERDICTS, [sql`c0`, sql`min(c1)`], sql`GROUP BY c0`));
     const doomed = project(
@@ -87,8 +87,8 @@ export class Records {
   }
 
   /** Counts as dropped each record that is neither rejected nor behind a row of `kept`, which ends in TRACE. */
-  async dropAllBut(kept: RowSet, { origins }: SourceBatch): Promise<void> {
-    const { job, tally } = this.attempt;
+  async dropAllBut(kept: RowSet, { inputs: origins }: SourceBatch): Promise<void> {
+    const { job, rejects: tally } = this.attempt;
     const counts = isRelation(kept) ? await this.countInTable(job, kept) : countInMemory(kept);
     for (const [input, { rows }] of origins.entries()) {
       const dropped = rows - (this.rejected.get(input) ?? 0) - (counts.get(input) ?? 0);

@@ -17,7 +17,7 @@ export function batchOfFile(name: string): { stream: string; batchId: number; at
 }
 
 /** Whether a file belongs to a batch that the table does not have yet, and whose commit may be moments away. */
-export function isYetToLand({ txns }: Snapshot, location: Location): boolean {
+export function awaitsCommit({ txns }: Snapshot, location: Location): boolean {
   const file = batchOfFile(nameOf(location));
   if (!file) return false;
   const own = [...txns.values()].find(({ appId }) => appId.startsWith('silt:') && appId.includes(`:${file.stream}-`));

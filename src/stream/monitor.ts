@@ -9,7 +9,7 @@ import type { StreamDefinition } from './definition.js';
 import type { PipelineEvent, Running } from './events.js';
 import type { SeenInput } from './ledger/keeper.js';
 import { undoneWhileStopped } from './maintenance/undone.js';
-import { openStanding } from './open.js';
+import { readStoredProgress } from './open.js';
 import { ProgressLog } from './progress.js';
 import { statusOf } from './status.js';
 import type { StreamEvent, StreamMetrics, StreamState, StreamView } from './views.js';
@@ -89,7 +89,7 @@ export class StreamMonitor {
     this.id ??= identity?.id;
     const snapshot = isStarted ? undefined : await setup.tables.open(setup.places.sink).log.latest();
     if (!snapshot || snapshot.version === lastKnown.undone?.asOfVersion) return;
-    const fromBatch = await undoneWhileStopped(await openStanding(setup), snapshot);
+    const fromBatch = await undoneWhileStopped(await readStoredProgress(setup), snapshot);
     lastKnown.undone = { fromBatch, asOfVersion: snapshot.version };
   }
 

@@ -1,7 +1,7 @@
 /** From a definition to a stream that can run. */
 import { SiltError } from '../core/errors.js';
 import { readOffsets, recover, recoverLedger } from './batch/recovery.js';
-import { newestRecord, unstarted } from './batch/run.js';
+import { newestRecord, unstarted } from './batch/stored-progress.js';
 import { beforeWidening } from './batch/widen.js';
 import { type Identity, openIdentity, readIdentity, resetIdentity } from './checkpoint/identity.js';
 import { Offsets } from './checkpoint/offsets.js';
@@ -49,7 +49,7 @@ export async function prepare(setup: StreamSetup): Promise<Identity> {
   return identity;
 }
 
-export async function openRun(setup: StreamSetup): Promise<Execution> {
+export async function openExecution(setup: StreamSetup): Promise<Execution> {
   const parts = await createParts(setup);
   const standing = await recover(setup, await prepare(setup), parts.sink);
   const source = await setup.kind.open(standing, parts.decoder);
@@ -60,7 +60,7 @@ export async function openRun(setup: StreamSetup): Promise<Execution> {
 }
 
 /** The receipts and rejects of a stream that is not running. */
-export async function openStanding(setup: StreamSetup): Promise<StoredProgress> {
+export async function readStoredProgress(setup: StreamSetup): Promise<StoredProgress> {
   const identity = await readIdentity(setup);
   if (identity && !identity.resetting) return recoverLedger(setup, identity, (await createParts(setup)).sink);
   return unstarted(setup);

@@ -56,7 +56,7 @@ function batchesUntilIdle(running: Running, batchLock: Mutex, ending: AbortSigna
     if (ending.aborted) return;
     yield { type: 'triggered' };
     const report = await runBatch(execution, trigger.target);
-    maintenance.landed();
+    maintenance.afterBatch();
     trigger.batchEnded();
     yield report ? { type: 'committed', execution, report } : { type: 'idle' };
   }
@@ -69,7 +69,7 @@ function batchesUntilIdle(running: Running, batchLock: Mutex, ending: AbortSigna
 
 /** An `availableNow` stream may never run long enough for scheduled maintenance, so it gets one round at its end. */
 function finalMaintenance({ maintenance }: Running): Observable<never> {
-  return defer(() => Promise.all([maintenance.tendOffsets(), maintenance.tendTable({ force: true })])).pipe(
+  return defer(() => Promise.all([maintenance.maintainOffsets(), maintenance.maintainTable({ force: true })])).pipe(
     ignoreElements(),
   );
 }

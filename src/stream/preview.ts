@@ -2,7 +2,7 @@ import type { Schema } from '../core/types.js';
 import type { Row } from '../core/values.js';
 import { isRelation, type Job, type RowSet } from '../engine/job.js';
 import { aliased, sql } from '../relation/relation.js';
-import { unstarted } from './batch/run.js';
+import { unstarted } from './batch/stored-progress.js';
 import type { StreamHost, StreamSetup } from './contracts/setup.js';
 import type { Attempt } from './contracts/stages.js';
 import type { StreamDefinition } from './definition.js';
@@ -51,12 +51,12 @@ export async function preview(definition: StreamDefinition, context: StreamHost)
       last: undefined,
       ownsTable: true,
       provenance,
-      tally,
+      rejects: tally,
       isPreview: true,
     };
     const source = await kind.open(unstarted(setup), parts.decoder);
     const batch = await (kind.preview?.(setup, attempt, parts.decoder) ?? source.next(attempt));
-    const { schema, parts: sets } = await parts.processor.process(attempt, batch ?? source.empty(attempt));
+    const { schema, parts: sets } = await parts.processor.process(attempt, batch ?? source.emptyBatch(attempt));
     return { schema, rows: (await firstRows(job, sets)).map((row) => row.slice(0, schema.length)), rejects };
   });
 }

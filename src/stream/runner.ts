@@ -84,7 +84,7 @@ export class Runner {
     // An `availableNow` stream that has finished counts as drained only after it has closed.
     const looks = this.events.pipe(filter(({ type }) => ['committed', 'idle'].includes(type) && !trigger.isFinished));
     // A listing that fails here fails the execution too, and the next execution is asked again.
-    return from(execution.source.mark().catch((error: unknown) => this.faults.next(error))).pipe(
+    return from(execution.source.drainTarget().catch((error: unknown) => this.faults.next(error))).pipe(
       switchMap((target) =>
         target
           ? merge(looks, wake).pipe(

@@ -11,7 +11,7 @@ import type { Ledger } from './ledger/ledger.js';
 import * as listings from './listings.js';
 import { logPipeline } from './logging.js';
 import { StreamMonitor } from './monitor.js';
-import { checkDefinition, openRun, openStanding, prepare, setUp } from './open.js';
+import { checkDefinition, openExecution, readStoredProgress, prepare, setUp } from './open.js';
 import { requestReplay } from './replay.js';
 import { checkUpdate, reset, type ResetRequest } from './revise.js';
 import { Runner } from './runner.js';
@@ -106,7 +106,7 @@ export class Stream {
     return this.changes.run(async () => {
       const { runner } = this;
       const accept = async (): Promise<ReplayOutcome> =>
-        requestReplay(runner?.execution ?? (await openRun(await this.resolved())), request);
+        requestReplay(runner?.execution ?? (await openExecution(await this.resolved())), request);
       const outcome = await (runner ? runner.batchLock.run(accept) : accept());
       runner?.wake();
       // A finished `availableNow` stream was never stopped by its operator, so it runs the replay at once.
@@ -162,7 +162,7 @@ export class Stream {
 
   private async launch(): Promise<void> {
     if (this.runner) return;
-    const runner = (this.runner = new Runner(async () => openRun(await this.resolved())));
+    const runner = (this.runner = new Runner(async () => openExecution(await this.resolved())));
     const end = (state: StreamState, error?: unknown): void => {
       // `update` takes the old runner away before it stops it, so that the stream stays active throughout.
       if (this.runner !== runner) return;
@@ -187,7 +187,7 @@ export class Stream {
   }
 
   private async ledger(): Promise<Ledger> {
-    return (this.runner?.execution ?? (await openStanding(await this.resolved()))).ledger;
+    return (this.runner?.execution ?? (await readStoredProgress(await this.resolved()))).ledger;
   }
 
   private async resolved(): Promise<StreamSetup> {

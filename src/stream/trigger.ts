@@ -1,7 +1,7 @@
 import { defer, type Observable, of, switchMap, timer } from 'rxjs';
 import { hasWork, wantsEmptyBatch } from './batch/step.js';
 import type { Execution } from './contracts/execution.js';
-import type { Mark } from './contracts/stages.js';
+import type { DrainTarget } from './contracts/stages.js';
 import { durationsOf } from './definition.js';
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -9,7 +9,7 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 /** Decides when the next batch of an execution may start, by the definition's `trigger`. */
 export class Trigger {
   /** For `availableNow`: what the source held at the start. No batch reads past it. */
-  target: Mark | undefined;
+  target: DrainTarget | undefined;
   /** True once an `availableNow` stream has reached its target. */
   isFinished = false;
   private readonly intervalMs: number;
@@ -44,7 +44,7 @@ export class Trigger {
 
   private async fire(): Promise<true> {
     const { setup, source } = this.execution;
-    if (setup.definition.trigger?.availableNow) this.target ??= await source.mark({ cleaned: true });
+    if (setup.definition.trigger?.availableNow) this.target ??= await source.drainTarget({ cleaned: true });
     if (this.intervalMs > 0)
       this.intervalEndMs = (Math.floor(setup.clock.now() / this.intervalMs) + 1) * this.intervalMs;
     return true;
@@ -52,6 +52,6 @@ export class Trigger {
 }
 
 /** True when all input up to the target is committed or has a reason to wait, and the watermark needs no further batch. */
-export function hasReached(execution: Execution, target: Mark): boolean {
+export function hasReached(execution: Execution, target: DrainTarget): boolean {
   return execution.pending.length === 0 && target.reached() && !wantsEmptyBatch(execution);
 }

@@ -5,7 +5,7 @@ t.test('a table is compacted as soon as its stream is at rest, and seldom while 
   const rig = new Rig({ source: { maxFilesPerTrigger: 1 } });
   const filesAfter = async (ms) => {
     rig.clock.advance(ms);
-    await rig.maintenance.tendTable();
+    await rig.maintenance.maintainTable();
     return (await (await rig.table()).snapshot()).numFiles;
   };
   await rig.open();
@@ -16,6 +16,6 @@ t.test('a table is compacted as soon as its stream is at rest, and seldom while 
   for (let id = 16; id < 32; id++) rig.write(`${id}.json`, lines(id));
   await rig.step();
   rig.write('next.json', lines(32));
-  await rig.run.source.mark();
+  await rig.run.source.drainTarget();
   t.same([await filesAfter(9000), await filesAfter(2000)], [17, 2]);
 });

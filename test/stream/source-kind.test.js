@@ -22,29 +22,29 @@ function queueKind(messages, wakeups = new Subject()) {
     locate: async ({ queue }) => ({ sourceId: `queue:${queue}` }),
     async open({ setup, last }) {
       let committed = last?.position.to ?? 0;
-      const read = async ({ tally }, from, to) => {
+      const read = async ({ rejects }, from, to) => {
         const records = messages.slice(from, to).map((text, i) => ({ input: 0, line: from + i, text }));
         const isNumber = ({ text }) => /^\d+$/.test(text);
         const rows = records.filter(isNumber).map(({ text }) => [Number(text)]);
-        tally.begin([{ path: setup.definition.source.queue }]);
-        await tally.keep(
+        rejects.begin([{ path: setup.definition.source.queue }]);
+        await rejects.keep(
           records.filter((each) => !isNumber(each)).map((each) => ({ ...each, reason: 'Not a number' })),
         );
         return {
-          ...{ schema: SCHEMA, parts: [{ schema: SCHEMA, rows }], provenance: false, origins: [], receipts: [] },
+          ...{ schema: SCHEMA, parts: [{ schema: SCHEMA, rows }], provenance: false, inputs: [], receipts: [] },
           position: { from, to },
           inputRows: records.length,
-          landed: () => void (committed = to),
+          onCommitted: () => void (committed = to),
         };
       };
       return {
         description: 'QueueSource',
         wakeups,
         schema: async () => SCHEMA,
-        due: () => committed < messages.length,
+        mayHaveInput: () => committed < messages.length,
         next: (attempt) => read(attempt, attempt.last?.position.to ?? 0, messages.length),
-        again: (attempt, { position }) => read(attempt, position.from, position.to),
-        async mark() {
+        reread: (attempt, { position }) => read(attempt, position.from, position.to),
+        async drainTarget() {
           const end = messages.length;
           return { reached: () => committed >= end };
         },

@@ -10,7 +10,7 @@ import { openLake } from '#silt/storage/open-lake.js';
 import { hasWork, runBatch } from '#silt/stream/batch/step.js';
 import { parseDefinitionWith } from '#silt/stream/parse-definition.js';
 import { pageOfInputs, pageOfRejects } from '#silt/stream/listings.js';
-import { openRun, setUp } from '#silt/stream/open.js';
+import { openExecution, setUp } from '#silt/stream/open.js';
 import { Maintenance } from '#silt/stream/maintenance/maintenance.js';
 import { scan } from '#silt/table/scan.js';
 import { Tables } from '#silt/table/tables.js';
@@ -108,7 +108,7 @@ export class Rig {
 
   async open() {
     if (!this.run) {
-      this.run = await openRun(await this.setUp());
+      this.run = await openExecution(await this.setUp());
       this.maintenance = new Maintenance(this.run, new Mutex());
     }
     return this.run;
@@ -126,12 +126,12 @@ export class Rig {
   async step({ cleaned = false, wait = false } = {}) {
     try {
       const run = await this.open();
-      const mark = await run.source.mark({ cleaned });
+      const mark = await run.source.drainTarget({ cleaned });
       const reports = [];
       for (let turns = 0; hasWork(run) || (wait && !mark.reached()); turns++) {
         if (turns > 5000) throw new Error('The stream makes no progress');
         const report = await runBatch(run);
-        this.maintenance.landed();
+        this.maintenance.afterBatch();
         if (report) reports.push(report);
         else if (wait) this.clock.advance(500);
       }
@@ -152,8 +152,8 @@ export class Rig {
   async tend() {
     await this.open();
     const { maintenance } = this;
-    await maintenance.tendOffsets({ force: true });
-    await maintenance.tendTable({ force: true });
+    await maintenance.maintainOffsets({ force: true });
+    await maintenance.maintainTable({ force: true });
   }
 
   /** The sink, as another process sees it. */

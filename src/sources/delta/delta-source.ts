@@ -6,7 +6,7 @@ import type { Snapshot } from '../../delta/snapshot.js';
 import { firstColumns } from '../../relation/select.js';
 import type { Identity } from '../../stream/checkpoint/identity.js';
 import type { BatchRecord } from '../../stream/checkpoint/record.js';
-import type { Attempt, Mark, Source, SourceBatch, SourceStatus } from '../../stream/contracts/stages.js';
+import type { Attempt, DrainTarget, Source, SourceBatch, SourceStatus } from '../../stream/contracts/stages.js';
 import { invalidDefinition } from '../../stream/definition.js';
 import { assertFeed } from '../../table/change-feed.js';
 import type { Table } from '../../table/table.js';
@@ -19,7 +19,7 @@ import { checkOptions, startOf } from './start.js';
 
 const PREVIEW_FILES = 10;
 
-interface VersionMark extends Mark {
+interface VersionMark extends DrainTarget {
   version: number;
 }
 
@@ -77,11 +77,11 @@ export class DeltaSource implements Source {
     return (this.columns = sourceSchema(latest, readChangeFeed));
   }
 
-  due(upTo?: Mark): boolean {
+  mayHaveInput(upTo?: DrainTarget): boolean {
     return this.head === undefined || this.through < Math.min(this.head, versionOf(upTo));
   }
 
-  async next(attempt: Attempt, upTo?: Mark): Promise<SourceBatch | undefined> {
+  async next(attempt: Attempt, upTo?: DrainTarget): Promise<SourceBatch | undefined> {
     const { last, isPreview } = attempt;
     const position = deltaPosition(last);
     const latest = isPreview ? await this.table.log.existing() : await this.look(position);
@@ -106,7 +106,7 @@ export class DeltaSource implements Source {
     return undefined;
   }
 
-  async again(attempt: Attempt, record: BatchRecord): Promise<SourceBatch | undefined> {
+  async reread(attempt: Attempt, record: BatchRecord): Promise<SourceBatch | undefined> {
     const position = deltaPosition(record) as DeltaPosition;
     const latest = await this.table.log.latest();
     if (latest?.metadata.id !== position.tableId) return undefined;
@@ -119,14 +119,14 @@ export class DeltaSource implements Source {
       : this.read(attempt, position, stretch);
   }
 
-  empty({ last, provenance }: Attempt): SourceBatch {
+  emptyBatch({ last, provenance }: Attempt): SourceBatch {
     const before = deltaPosition(last);
     const position = before && { ...before, from: before.to };
     const offset = position && shownOffset(position);
-    return { schema: this.columns, parts: [], provenance, position, offset, origins: [], receipts: [], inputRows: 0 };
+    return { schema: this.columns, parts: [], provenance, position, offset, inputs: [], receipts: [], inputRows: 0 };
   }
 
-  async mark(): Promise<VersionMark> {
+  async drainTarget(): Promise<VersionMark> {
     const latest = await this.table.log.latest();
     this.notice(latest);
     const version = latest?.version ?? -1;
@@ -175,16 +175,16 @@ export class DeltaSource implements Source {
   }
 
   private async read(attempt: Attempt, position: DeltaPosition, stretch: Stretch): Promise<SourceBatch> {
-    const { job, provenance, tally } = attempt;
+    const { job, provenance, rejects: tally } = attempt;
     const { readChangeFeed } = this.setup.definition.source;
     const schema = (this.columns = sourceSchema(stretch.layout, readChangeFeed));
     const landed = (): void => void (this.through = Math.max(this.through, versionBefore(position.to)));
-    const batch = { ...this.empty(attempt), position, offset: shownOffset(position), landed };
+    const batch = { ...this.emptyBatch(attempt), position, offset: shownOffset(position), landed };
     if (stretch.commits.length === 0) return batch;
     const { rows, origins } = await (readChangeFeed ? readChanged : readAdded)(job, this.table, stretch);
     tally.begin(origins);
     const parts = [provenance ? rows : firstColumns(rows, schema.length)];
-    return { ...batch, parts, origins, inputRows: origins.reduce((sum, origin) => sum + origin.rows, 0) };
+    return { ...batch, parts, inputs: origins, inputRows: origins.reduce((sum, origin) => sum + origin.rows, 0) };
   }
 
   private ageMs({ timeMs }: BatchRecord): number {
@@ -192,6 +192,6 @@ export class DeltaSource implements Source {
   }
 }
 
-function versionOf(mark: Mark | undefined): number {
+function versionOf(mark: DrainTarget | undefined): number {
   return (mark as VersionMark | undefined)?.version ?? Infinity;
 }

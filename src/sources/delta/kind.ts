@@ -1,5 +1,5 @@
 import { SiltError } from '../../core/errors.js';
-import { newestRecord } from '../../stream/batch/run.js';
+import { newestRecord } from '../../stream/batch/stored-progress.js';
 import type { SourceKind } from '../../stream/contracts/source-kind.js';
 import { batchLimitsOf } from '../batch-limits.js';
 import { type DeltaOptions, DeltaOptionsSchema, type DeltaPlaces } from './options.js';

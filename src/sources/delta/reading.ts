@@ -12,7 +12,7 @@ import { PROVENANCE } from '../../formats/decoder.js';
 import { STORE_CONCURRENCY } from '../../parquet/files.js';
 import { column, type Relation, sql } from '../../relation/relation.js';
 import { columnsOf, project } from '../../relation/select.js';
-import type { Origin } from '../../stream/contracts/stages.js';
+import type { BatchInput } from '../../stream/contracts/stages.js';
 import { looseSchema } from '../../stream/loose-schema.js';
 import { CHANGE_COLUMNS, changesOf } from '../../table/change-feed.js';
 import { lookUp, scanFiles } from '../../table/scan.js';
@@ -22,7 +22,7 @@ import { changeFiles, type Stretch } from './planner.js';
 export interface Read {
   /** They end in PROVENANCE. */
   rows: Relation;
-  origins: Origin[];
+  origins: BatchInput[];
 }
 
 export function sourceSchema({ metadata }: TableLayout, readChangeFeed = false): Schema {

@@ -3,7 +3,7 @@ import { isKind } from '../../core/errors.js';
 import type { Row } from '../../core/values.js';
 import { child } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
-import { unstarted } from '../../stream/batch/run.js';
+import { unstarted } from '../../stream/batch/stored-progress.js';
 import { ENTRY_ROWS } from '../../stream/entry.js';
 import { nextSequence, publish } from '../../stream/ledger/compaction.js';
 import { Content, hasMoved } from './content.js';

@@ -2,12 +2,12 @@ import { EMPTY, map, merge, type Observable, startWith, Subject, switchMap, time
 import type { Schema } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
 import type { Decoder } from '../../formats/decoder.js';
-import { newestRecord } from '../../stream/batch/run.js';
+import { newestRecord } from '../../stream/batch/stored-progress.js';
 import type { BatchRecord } from '../../stream/checkpoint/record.js';
 import type { Execution, StoredProgress } from '../../stream/contracts/execution.js';
 import type {
   Attempt,
-  Mark,
+  DrainTarget,
   ReplayOutcome,
   ReplayRequest,
   Source,
@@ -89,12 +89,12 @@ export class FileSource implements Source {
     return this.kept.current(filePosition(last).schema);
   }
 
-  due(upTo?: Mark): boolean {
+  mayHaveInput(upTo?: DrainTarget): boolean {
     const { backlog, cleaner, clock } = this.context;
     return this.plan !== undefined || backlog.hasDue(limitOf(upTo)) || (cleaner?.wakeAtMs ?? Infinity) <= clock.now();
   }
 
-  async next(attempt: Attempt, upTo?: Mark): Promise<SourceBatch | undefined> {
+  async next(attempt: Attempt, upTo?: DrainTarget): Promise<SourceBatch | undefined> {
     const replayed = await this.nextReplay(attempt);
     if (replayed) return replayed;
     const { context } = this;
@@ -115,7 +115,7 @@ export class FileSource implements Source {
     const batch = await this.batchOf(attempt, input, [...made, ...noted.receipts], filePosition(attempt.last));
     return {
       ...batch,
-      landed: async () => {
+      onCommitted: async () => {
         input?.landed?.();
         noted.landed();
         await cleaned?.landed();
@@ -124,14 +124,14 @@ export class FileSource implements Source {
     };
   }
 
-  async again(attempt: Attempt, record: BatchRecord): Promise<SourceBatch | undefined> {
+  async reread(attempt: Attempt, record: BatchRecord): Promise<SourceBatch | undefined> {
     const position = filePosition(record);
     const schema = this.kept.forBatch(position.schema, attempt);
     const input = await readAgain({ ...this.setup, ...this.context, decoder: this.decoder }, attempt, record, schema);
     return input && this.batchOf(attempt, input, input.receipts, position);
   }
 
-  empty(attempt: Attempt): SourceBatch {
+  emptyBatch(attempt: Attempt): SourceBatch {
     const position = filePosition(attempt.last);
     const schema = this.kept.current(position.schema);
     return {
@@ -139,13 +139,13 @@ export class FileSource implements Source {
       parts: [],
       provenance: attempt.provenance,
       position,
-      origins: [],
+      inputs: [],
       receipts: [],
       inputRows: 0,
     };
   }
 
-  mark({ cleaned = false } = {}): Promise<Mark> {
+  drainTarget({ cleaned = false } = {}): Promise<DrainTarget> {
     const { cleaner } = this.context;
     return this.discovery.mark((upTo) => this.plan !== undefined || (cleaned && cleaner?.owes(upTo) === true));
   }
@@ -195,7 +195,7 @@ export class FileSource implements Source {
     const batch = await this.batchOf(attempt, input, input.receipts, { ...position, replay });
     return {
       ...batch,
-      landed: () => {
+      onCommitted: () => {
         if (replay.done === replay.total) this.plan = undefined;
         this.noteLanded(batch);
       },
@@ -208,9 +208,9 @@ export class FileSource implements Source {
     receipts: Receipt[],
     position: FilePosition,
   ): Promise<SourceBatch> {
-    const stamped = await this.stamp(attempt.job, attempt.batchId, receipts, input?.read.origins.length ?? 0);
-    if (!input?.read.origins.length) return { ...this.empty(attempt), position, receipts: stamped };
-    const { schema, parts, origins, results, delegated } = input.read;
+    const stamped = await this.stamp(attempt.job, attempt.batchId, receipts, input?.read.inputs.length ?? 0);
+    if (!input?.read.inputs.length) return { ...this.emptyBatch(attempt), position, receipts: stamped };
+    const { schema, parts, inputs, results, delegated } = input.read;
     this.kept.latest = schema;
     const ignored = [...new Set([...this.ignoredFields, ...input.read.ignoredFields])].slice(0, MAX_IGNORED_FIELDS);
     return {
@@ -223,12 +223,12 @@ export class FileSource implements Source {
         schema: schema.length > 0 ? schema : undefined,
         ignoredFields: ignored.length > 0 ? ignored : undefined,
       },
-      origins,
+      inputs,
       receipts: stamped,
       inputRows: results.reduce((sum, result) => sum + recordsIn(result), 0),
       droppedRows: results.reduce((sum, result) => sum + result.droppedRows, 0),
       verify: input.read.verify,
-      abandoned: input.abandoned,
+      onAbandoned: input.abandoned,
     };
   }
 
@@ -278,7 +278,7 @@ export class FileSource implements Source {
   }
 }
 
-function limitOf(mark: Mark | undefined): number | undefined {
+function limitOf(mark: DrainTarget | undefined): number | undefined {
   return (mark as FileMark | undefined)?.upTo;
 }
 

@@ -9,7 +9,7 @@ import { child, nameOf } from '../../storage/location.js';
 import type { BatchRecord } from '../../stream/checkpoint/record.js';
 import {
   type Attempt,
-  type Origin,
+  type BatchInput,
   type Processed,
   type Processor,
   Replan,
@@ -67,11 +67,11 @@ export class SparkProcessor implements Processor {
       ? await this.stage(attempt, batch, delegated).catch((error: unknown) => this.abandon(attempt, error))
       : [];
     const sparkRows = files.reduce((sum, { rows }) => sum + rows, 0);
-    const origins = batch.origins.map((origin, i) => ({
+    const origins = batch.inputs.map((origin, i) => ({
       ...origin,
       rows: origin.rows - (delegated?.countByInput.get(i) ?? 0),
     }));
-    const processed = await this.setup.embedded.process(attempt, { ...batch, origins });
+    const processed = await this.setup.embedded.process(attempt, { ...batch, inputs: origins });
     const spark = { numFiles: files.length, numInputRows: sparkRows, numOutputRows: rowsIn(staged) };
     return { ...processed, staged, progress: { ...processed.progress, spark } };
   }
@@ -89,13 +89,13 @@ export class SparkProcessor implements Processor {
   }
 
   private async stage(attempt: Attempt, batch: SourceBatch, { shares, width, files }: SparkRows): Promise<AddFile[]> {
-    const { job, snapshot, last, filePrefix, tally } = attempt;
+    const { job, snapshot, last, filePrefix, rejects: tally } = attempt;
     const { embedded, query, sink, cluster } = this.setup;
     const output = (await embedded.check(job, batch.schema, last))!;
     const target = planSink(sink, snapshot, output, last);
     refuseTarget(target);
     await this.agree(batch.schema, output, cluster.signal);
-    const described = files.map(({ uri, index }) => ({ uri, ...batch.origins[index] }));
+    const described = files.map(({ uri, index }) => ({ uri, ...batch.inputs[index] }));
     const result = this.resultOf(unionAll(shares.map(({ rows }) => rows)), batch.schema, width, described);
 
     const partitions = target.metadata.partitionColumns.map((_, i) => partitionName(i));
@@ -139,7 +139,7 @@ export class SparkProcessor implements Processor {
     rows: SparkRelation,
     schema: Schema,
     width: number,
-    files: (Origin & { uri: string })[],
+    files: (BatchInput & { uri: string })[],
   ): SparkRelation {
     const { text, usesMetadata, mayMultiply } = this.setup.query;
     const columns = schema.map(
@@ -177,7 +177,7 @@ export class SparkProcessor implements Processor {
   }
 }
 
-function metadataOf({ path, size, modifiedMs }: Origin): string {
+function metadataOf({ path, size, modifiedMs }: BatchInput): string {
   return `named_struct('file_path', ${quoteText(path)}, 'file_name', ${quoteText(nameOf(path))}, 'file_size', ${size}L,
     'file_block_start', 0L, 'file_block_length', ${size}L,
     'file_modification_time', timestamp_millis(${Math.floor(modifiedMs)}L))`;

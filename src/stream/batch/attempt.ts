@@ -2,25 +2,25 @@
 import { randomUUID } from 'node:crypto';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job } from '../../engine/job.js';
-import type { BatchRecord, Effect } from '../checkpoint/record.js';
+import type { BatchRecord, StagedWrite } from '../checkpoint/record.js';
 import type { Execution } from '../contracts/execution.js';
 import { type Attempt, type Processed, Replan, type SourceBatch } from '../contracts/stages.js';
 import { filePrefix } from '../file-names.js';
 import { BatchRejectCollector } from '../rejects/collector.js';
-import { versionOf } from './run.js';
+import { versionOf } from './stored-progress.js';
 import { widenSink } from './widen.js';
 
 export interface OwnAttempt extends Attempt {
   readonly id: string;
   readonly timeMs: number;
-  readonly tally: BatchRejectCollector;
+  readonly rejects: BatchRejectCollector;
 }
 
 export function beginAttempt(run: Execution, job: Job, snapshot: Snapshot | undefined, batchId: number): OwnAttempt {
   const id = randomUUID();
   const batch = { batchId, timeMs: run.setup.clock.now(), filePrefix: filePrefix(run.identity.id, batchId, id) };
   const provenance = run.processor.needsProvenance || run.sink.needsProvenance(snapshot);
-  const { last, landing, identity } = run;
+  const { last, lastCommit: landing, identity } = run;
   const ownsTable =
     !snapshot || snapshot.metadata.id === identity.ownedTable || (last?.ownsTable === true && landing !== undefined);
   return {
@@ -31,7 +31,7 @@ export function beginAttempt(run: Execution, job: Job, snapshot: Snapshot | unde
     last,
     ownsTable,
     provenance,
-    tally: new BatchRejectCollector(run.setup, batch),
+    rejects: new BatchRejectCollector(run.setup, batch),
   };
 }
 
@@ -41,7 +41,7 @@ export async function stageBatch(
   attempt: OwnAttempt,
   batch: SourceBatch,
 ): Promise<{ record: BatchRecord; progress: Processed['progress'] }> {
-  let effect: Effect | undefined;
+  let effect: StagedWrite | undefined;
   let processed: Processed;
   try {
     processed = await run.processor.process(attempt, batch);
@@ -73,15 +73,15 @@ export async function recordOf(
     attempt: attempt.id,
     timeMs: attempt.timeMs,
     readVersion: versionOf(attempt.snapshot),
-    previous: run.landing,
+    previous: run.lastCommit,
     ownsTable: attempt.ownsTable,
     restores: run.restores.list,
-    rejects: await attempt.tally.finish(contents.receipts),
+    rejects: await attempt.rejects.finish(contents.receipts),
     ...contents,
   };
 }
 
 /** Only for an effect that is surely in no record. What it fails to delete waits for the sweep of orphans. */
-export async function discard(run: Execution, effect: Effect | undefined): Promise<void> {
+export async function discard(run: Execution, effect: StagedWrite | undefined): Promise<void> {
   if (effect) await run.sink.discard?.(effect).catch(() => undefined);
 }

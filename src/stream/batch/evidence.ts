@@ -3,7 +3,7 @@ import { codeOf } from '../../core/errors.js';
 import type { Commit } from '../../delta/history.js';
 import { durationProperty } from '../../delta/properties.js';
 import type { Snapshot } from '../../delta/snapshot.js';
-import type { Landing } from '../checkpoint/record.js';
+import type { StreamCommit } from '../checkpoint/record.js';
 import type { StoredProgress } from '../contracts/execution.js';
 import { outOfDate, rival } from './mismatches.js';
 
@@ -33,7 +33,7 @@ export function txnsExpire(snapshot: Snapshot | undefined): boolean {
 export async function endsWith(
   standing: StoredProgress,
   snapshot: Snapshot | undefined,
-  landing: Landing | undefined,
+  landing: StreamCommit | undefined,
 ): Promise<boolean> {
   const txn = snapshot?.txn(standing.appId);
   if (!landing) return txn === undefined;
@@ -47,7 +47,7 @@ export async function endsWith(
 
 /** Fails unless the batch after `standing.last` may be committed on this snapshot. */
 export async function assertCurrent(standing: StoredProgress, snapshot: Snapshot | undefined): Promise<void> {
-  const { setup, landing, ledger } = standing;
+  const { setup, lastCommit: landing, ledger } = standing;
   const txn = snapshot?.txn(standing.appId);
   if (txn && txn.version > (landing?.batchId ?? -1)) throw rival(setup);
   if (!(await endsWith(standing, snapshot, landing))) throw outOfDate();

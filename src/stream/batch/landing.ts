@@ -4,13 +4,13 @@ import type { PreparedCommit } from '../../delta/log.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job } from '../../engine/job.js';
 import type { PendingPut } from '../../storage/store.js';
-import type { BatchRecord, Effect } from '../checkpoint/record.js';
+import type { BatchRecord, StagedWrite } from '../checkpoint/record.js';
 import type { Execution } from '../contracts/execution.js';
 import { type CommitRequest, Replan } from '../contracts/stages.js';
 import { beginAttempt, discard, type OwnAttempt, recordOf, stageBatch } from './attempt.js';
 import { assertCurrent } from './evidence.js';
 import { rival } from './mismatches.js';
-import { advance } from './run.js';
+import { advance } from './stored-progress.js';
 
 /** After these a write has surely not happened. After any other it may still appear. */
 const SURE_FAILURES = new Set(['DISK_FULL', 'PERMISSION_DENIED']);
@@ -100,13 +100,13 @@ async function amend(
   job: Job,
   snapshot: Snapshot | undefined,
   record: BatchRecord,
-  effect: Effect,
+  effect: StagedWrite,
 ): Promise<BatchRecord | undefined> {
   const { source, sink, setup } = run;
   setup.logger.warn({ batchId: record.batchId }, 'The table or the staged files have changed; staging the batch again');
   const attempt = beginAttempt(run, job, snapshot, record.batchId);
   try {
-    const batch = await source.again(attempt, record);
+    const batch = await source.reread(attempt, record);
     if (batch) return (await stageBatch(run, attempt, batch)).record;
   } catch (error) {
     if (error instanceof Replan) return undefined;
@@ -123,7 +123,7 @@ async function amend(
     throw new SiltError('conflict', 'BATCH_LOST', message);
   }
   const fromFiles = beginAttempt(run, job, snapshot, record.batchId);
-  fromFiles.tally.resume(record);
+  fromFiles.rejects.resume(record);
   const restaged = await sink.stage(fromFiles, await sink.stagedRows(job, effect));
   const { position, state, receipts } = record;
   return recordOf(run, fromFiles, { position, state, receipts, effect: restaged });

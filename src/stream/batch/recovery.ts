@@ -8,7 +8,7 @@ import type { StreamSetup } from '../contracts/setup.js';
 import type { Sink } from '../contracts/stages.js';
 import { endsWith, findCommit, txnsExpire } from './evidence.js';
 import { checkpointLost, outOfDate, tableBehind, tableReplaced } from './mismatches.js';
-import { advance, unstarted, versionOf } from './run.js';
+import { advance, unstarted, versionOf } from './stored-progress.js';
 
 /** Fails if the offsets and the table disagree. A recorded batch that the table lacks is left in `pending`. */
 export async function recover(setup: StreamSetup, identity: Identity, sink: Sink): Promise<StoredProgress> {
@@ -67,7 +67,7 @@ export async function readOffsets(setup: StreamSetup, identity: Identity): Promi
   standing.pending = batches.at(-1) ?? [];
   const newest = standing.pending.at(-1);
   if (newest) {
-    standing.landing = newest.previous;
+    standing.lastCommit = newest.previous;
     standing.restores = { list: newest.restores, through: newest.readVersion };
   }
   return standing;

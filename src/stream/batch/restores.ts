@@ -4,14 +4,14 @@ import type { Commit } from '../../delta/history.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Restore } from '../checkpoint/record.js';
 import type { StoredProgress } from '../contracts/execution.js';
-import { versionOf } from './run.js';
+import { versionOf } from './stored-progress.js';
 
 /** Every batch record repeats them. */
 const MAX_RESTORES = 100;
 
 /** Reads the commits of other writers that the stream has not looked at yet. */
-export async function noticeRestores(standing: StoredProgress, snapshot: Snapshot | undefined): Promise<void> {
-  const { restores, landing, table } = standing;
+export async function recordRestores(standing: StoredProgress, snapshot: Snapshot | undefined): Promise<void> {
+  const { restores, lastCommit: landing, table } = standing;
   const latest = versionOf(snapshot);
   if (landing?.version === restores.through + 1) restores.through++;
   try {

@@ -2,11 +2,11 @@
 import type { Job } from '../../engine/job.js';
 import type { BatchRecord } from '../checkpoint/record.js';
 import type { Execution } from '../contracts/execution.js';
-import { type Mark, Replan } from '../contracts/stages.js';
+import { type DrainTarget, Replan } from '../contracts/stages.js';
 import { beginAttempt, stageBatch } from './attempt.js';
 import { assertCurrent } from './evidence.js';
 import { land, recordAndLand } from './landing.js';
-import { noticeRestores } from './restores.js';
+import { recordRestores } from './restores.js';
 
 export interface BatchReport {
   record: BatchRecord;
@@ -19,8 +19,8 @@ export interface BatchReport {
   durationMs: Record<string, number>;
 }
 
-export function hasWork(run: Execution, upTo?: Mark): boolean {
-  return run.pending.length > 0 || run.source.due(upTo) || wantsEmptyBatch(run);
+export function hasWork(run: Execution, upTo?: DrainTarget): boolean {
+  return run.pending.length > 0 || run.source.mayHaveInput(upTo) || wantsEmptyBatch(run);
 }
 
 export function wantsEmptyBatch({ last, processor }: Execution): boolean {
@@ -28,7 +28,7 @@ export function wantsEmptyBatch({ last, processor }: Execution): boolean {
 }
 
 /** Lands the next batch, if there is one. After a failure the run must be given up. */
-export async function runBatch(run: Execution, upTo?: Mark): Promise<BatchReport | undefined> {
+export async function runBatch(run: Execution, upTo?: DrainTarget): Promise<BatchReport | undefined> {
   while (hasWork(run, upTo)) {
     try {
       return await run.setup.engine.withJob({ kind: 'stream' }, (job) =>
@@ -41,30 +41,30 @@ export async function runBatch(run: Execution, upTo?: Mark): Promise<BatchReport
   return undefined;
 }
 
-async function newBatch(run: Execution, job: Job, upTo: Mark | undefined): Promise<BatchReport | undefined> {
+async function newBatch(run: Execution, job: Job, upTo: DrainTarget | undefined): Promise<BatchReport | undefined> {
   const watch = new Stopwatch();
   const snapshot = await run.table.log.latest();
   await assertCurrent(run, snapshot);
-  await noticeRestores(run, snapshot);
+  await recordRestores(run, snapshot);
   const attempt = { ...beginAttempt(run, job, snapshot, (run.last?.batchId ?? -1) + 1), syncs: [] };
   const batch =
-    (await run.source.next(attempt, upTo)) ?? (wantsEmptyBatch(run) ? run.source.empty(attempt) : undefined);
+    (await run.source.next(attempt, upTo)) ?? (wantsEmptyBatch(run) ? run.source.emptyBatch(attempt) : undefined);
   if (!batch) return undefined;
   watch.lap('getBatch');
   const { record, progress } = await stageBatch(run, attempt, batch).catch(async (error: unknown) => {
     await Promise.allSettled(attempt.syncs);
-    if (error instanceof Replan) batch.abandoned?.();
+    if (error instanceof Replan) batch.onAbandoned?.();
     throw error;
   });
   watch.lap('addBatch');
   const landed = await recordAndLand(run, attempt, record, () => watch.lap('walCommit'));
-  await batch.landed?.();
+  await batch.onCommitted?.();
   watch.lap('commitOffsets');
   return {
     record: landed,
-    version: run.landing?.version,
+    version: run.lastCommit?.version,
     inputRows: batch.inputRows,
-    droppedRows: (batch.droppedRows ?? 0) + attempt.tally.droppedRows,
+    droppedRows: (batch.droppedRows ?? 0) + attempt.rejects.droppedRows,
     offset: batch.offset,
     progress,
     durationMs: watch.laps(),
@@ -77,7 +77,7 @@ async function rollForward(run: Execution, job: Job): Promise<BatchReport> {
   watch.lap('commitOffsets');
   const droppedRows = record.receipts.reduce((sum, { read }) => sum + (read?.droppedRows ?? 0), 0);
   const inputRows = (record.effect ? run.sink.outputRows(record.effect) : 0) + record.rejects.count + droppedRows;
-  return { record, version: run.landing?.version, inputRows, droppedRows, durationMs: watch.laps() };
+  return { record, version: run.lastCommit?.version, inputRows, droppedRows, durationMs: watch.laps() };
 }
 
 class Stopwatch {

@@ -5,7 +5,7 @@ import { listAll, readIfExists } from '../../storage/helpers.js';
 import type { Lake } from '../../storage/lake.js';
 import { child } from '../../storage/location.js';
 import type { Location, PendingPut } from '../../storage/store.js';
-import type { BatchRecord, Landing } from './record.js';
+import type { BatchRecord, StreamCommit } from './record.js';
 
 const FORMAT_VERSION = 1;
 const CONCURRENCY = 16;
@@ -77,14 +77,14 @@ export class Offsets {
   }
 
   /** The note outlasts the table's `txn` and its log entry, both of which can expire while a stream is idle. */
-  async noteLanded(landing: Landing): Promise<void> {
+  async noteLanded(landing: StreamCommit): Promise<void> {
     await this.lake.store.put(child(this.checkpoint, 'landed'), encodeVersioned(FORMAT_VERSION, landing), 'replace');
   }
 
-  async readLanded(): Promise<Landing | undefined> {
+  async readLanded(): Promise<StreamCommit | undefined> {
     const location = child(this.checkpoint, 'landed');
     const bytes = await readIfExists(this.lake.store, location);
-    return bytes && this.decode<Landing>(bytes, location);
+    return bytes && this.decode<StreamCommit>(bytes, location);
   }
 
   private locate({ batchId, amendment }: Slot): Location {

@@ -2,14 +2,14 @@ import type { LedgerEntry } from '../entry.js';
 import type { BatchRejects } from '../rejects/reject.js';
 
 /** What a batch does to its table. Each sink adds its own fields. Plain JSON, and a stored format. */
-export interface Effect {
+export interface StagedWrite {
   kind: string;
   /** The id of the table that it is for, or that it creates. */
   tableId: string;
 }
 
 /** A commit of this stream. */
-export interface Landing {
+export interface StreamCommit {
   batchId: number;
   attempt: string;
   tableId: string;
@@ -34,7 +34,7 @@ export interface BatchRecord {
   /** The table's version when the batch was planned; -1 if there was no table. */
   readVersion: number;
   /** The stream's last commit before this batch. */
-  previous?: Landing;
+  previous?: StreamCommit;
   /** Whether a batch of this stream created the table. */
   ownsTable: boolean;
   /** Those between the stream's first commit and `readVersion`. */
@@ -46,5 +46,5 @@ export interface BatchRecord {
   receipts: LedgerEntry[];
   rejects: BatchRejects;
   /** Absent only while there is no table and no schema to make one from, as when all input so far was rejected. */
-  effect?: Effect;
+  effect?: StagedWrite;
 }

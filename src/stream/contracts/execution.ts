@@ -1,7 +1,7 @@
 import type { Table } from '../../table/table.js';
 import type { Identity } from '../checkpoint/identity.js';
 import type { Offsets } from '../checkpoint/offsets.js';
-import type { BatchRecord, Landing, Restore } from '../checkpoint/record.js';
+import type { BatchRecord, StreamCommit, Restore } from '../checkpoint/record.js';
 import type { EntryKeeper } from '../ledger/keeper.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { StreamSetup } from './setup.js';
@@ -18,7 +18,7 @@ export interface StoredProgress<Setup = StreamSetup, Keeper extends EntryKeeper 
   /** The last batch that has landed. */
   last?: BatchRecord;
   /** The stream's last commit. */
-  landing?: Landing;
+  lastCommit?: StreamCommit;
   /** The records of the batch after `last`, amendments last, if it is recorded but has not landed. */
   pending: BatchRecord[];
   /** The table's RESTOREs, as far as version `through`. */

@@ -8,7 +8,7 @@ import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job, RowSet } from '../../engine/job.js';
 import type { Decoded, Decoder } from '../../formats/decoder.js';
 import type { Table } from '../../table/table.js';
-import type { BatchRecord, Effect } from '../checkpoint/record.js';
+import type { BatchRecord, StagedWrite } from '../checkpoint/record.js';
 import type { StreamDefinition } from '../definition.js';
 import type { LedgerEntry } from '../entry.js';
 import type { SeenInput } from '../ledger/keeper.js';
@@ -32,7 +32,7 @@ export interface Attempt {
   readonly ownsTable: boolean;
   /** Whether the source's rows must end in the two PROVENANCE columns. */
   readonly provenance: boolean;
-  readonly tally: RejectCollector;
+  readonly rejects: RejectCollector;
   /** If given, a sink may leave the syncs of its files here, unfinished. The batch is recorded only after them. */
   readonly syncs?: Promise<unknown>[];
   /** Set when the rows are only to be shown. Nothing may then be written to the lake. */
@@ -40,7 +40,7 @@ export interface Attempt {
 }
 
 /** One input of a batch, such as a file or a commit. PROVENANCE's first column is a position in the batch's list of these. */
-export interface Origin {
+export interface BatchInput {
   path: string;
   size: number;
   modifiedMs: number;
@@ -63,7 +63,7 @@ export interface Rows {
 export interface SourceBatch extends Rows {
   /** Recorded with the batch, and handed back as `last.position`. Plain JSON. */
   position: unknown;
-  origins: Origin[];
+  inputs: BatchInput[];
   /** The source's ledger entries, if it keeps any. The first belong to the origins, in their order. */
   receipts: LedgerEntry[];
   /** The records that were read, whatever became of them. */
@@ -77,12 +77,12 @@ export interface SourceBatch extends Rows {
   /** Asked after staging. False abandons the attempt, and the batch is planned again. */
   verify?(): Promise<boolean>;
   /** The attempt is given up before it is recorded, and the run goes on. */
-  abandoned?(): void;
-  landed?(): void | Promise<void>;
+  onAbandoned?(): void;
+  onCommitted?(): void | Promise<void>;
 }
 
 /** What a source held at some moment. */
-export interface Mark {
+export interface DrainTarget {
   /** Whether all of that is committed, or has a reason to wait. */
   reached(): boolean;
 }
@@ -123,15 +123,15 @@ export interface Source {
   /** Emits when `next` may have something, also periodically. Subscribing starts the watching; tests need not. */
   readonly wakeups: Observable<void>;
   /** False when `next` would surely have nothing. It touches no storage, so that an idle stream costs nothing. */
-  due(upTo?: Mark): boolean;
+  mayHaveInput(upTo?: DrainTarget): boolean;
   /** The batch after `attempt.last`, not reaching past `upTo`; nothing if there is no new input. */
-  next(attempt: Attempt, upTo?: Mark): Promise<SourceBatch | undefined>;
+  next(attempt: Attempt, upTo?: DrainTarget): Promise<SourceBatch | undefined>;
   /** The input of a recorded batch once more; nothing if it has changed or is gone. */
-  again(attempt: Attempt, record: BatchRecord): Promise<SourceBatch | undefined>;
+  reread(attempt: Attempt, record: BatchRecord): Promise<SourceBatch | undefined>;
   /** A batch without input after `attempt.last`, for a processor whose watermark has moved. */
-  empty(attempt: Attempt): SourceBatch;
+  emptyBatch(attempt: Attempt): SourceBatch;
   /** Looks at all of the source now. With `cleaned`, the mark also waits until the source has cleaned up that input. */
-  mark(options?: { cleaned?: boolean }): Promise<Mark>;
+  drainTarget(options?: { cleaned?: boolean }): Promise<DrainTarget>;
   status(): SourceStatus;
   /** The inputs that the source has seen and the ledger does not describe. `skipped` adds those that it passes over. */
   seenInputs?(options: { skipped: boolean }): SeenInput[];
@@ -189,22 +189,22 @@ export interface Sink {
   needsProvenance(snapshot: Snapshot | undefined): boolean;
   /** Refuses rows of this schema, by name, if the table cannot take them. Writes nothing. */
   check(snapshot: Snapshot | undefined, schema: Schema, last: BatchRecord | undefined): void;
-  stage(attempt: Attempt, rows: Rows): Promise<Effect>;
+  stage(attempt: Attempt, rows: Rows): Promise<StagedWrite>;
   /** Whether the effect was staged for the table as it is now. If not, the batch is amended. */
-  fits(effect: Effect, snapshot: Snapshot | undefined): boolean;
+  fits(effect: StagedWrite, snapshot: Snapshot | undefined): boolean;
   /** Whether all of the effect's files are still there. */
-  intact(effect: Effect): Promise<boolean>;
+  intact(effect: StagedWrite): Promise<boolean>;
   /** The staged rows, for an amendment whose input is gone. */
-  stagedRows(job: Job, effect: Effect): Promise<Rows>;
+  stagedRows(job: Job, effect: StagedWrite): Promise<Rows>;
   /** One try. After a conflict the step looks at the table again, and calls again if the batch is still due. */
-  commit(job: Job, effect: Effect, request: CommitRequest): Promise<CommitOutcome>;
+  commit(job: Job, effect: StagedWrite, request: CommitRequest): Promise<CommitOutcome>;
   /** Gets the first try ready while the batch is being recorded, if the sink can. */
-  prepare?(effect: Effect, request: CommitRequest): PreparedCommit | undefined;
+  prepare?(effect: StagedWrite, request: CommitRequest): PreparedCommit | undefined;
   /** Whether a commit was made from this effect, and not from another amendment of its batch. */
-  made(effect: Effect, commit: Actions): boolean;
-  outputRows(effect: Effect): number;
+  made(effect: StagedWrite, commit: Actions): boolean;
+  outputRows(effect: StagedWrite): number;
   /** Deletes the files of an effect that was never recorded. Without this they wait for the sweep of orphans. */
-  discard?(effect: Effect): Promise<void>;
+  discard?(effect: StagedWrite): Promise<void>;
 }
 
 export interface Parts {

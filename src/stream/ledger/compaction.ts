@@ -15,7 +15,7 @@ const MAX_SORTED_TIER = 1;
 const FULL_ROWS = SMALLEST_TIER_ROWS * TIER_WIDTH ** 3;
 
 /** Folds the recent batches up to `through` into a segment. Their offsets can be deleted afterwards. */
-export async function fold(job: Job, ledger: Ledger, through: number, nowMs: number): Promise<void> {
+export async function compactOffsets(job: Job, ledger: Ledger, through: number, nowMs: number): Promise<void> {
   const batches = ledger.recent.filter((batch) => batch.batchId <= through);
   const rejects = batches.some((batch) => batch.rejects.count > 0) ? await ledger.rejectsOf(job, batches) : undefined;
   const isEmpty = !rejects && batches.every((batch) => batch.receipts.length === 0);
@@ -26,7 +26,7 @@ export async function fold(job: Job, ledger: Ledger, through: number, nowMs: num
 }
 
 /** Merges the newest segments if enough are of a size. Says whether it did. */
-export async function merge(job: Job, ledger: Ledger): Promise<boolean> {
+export async function mergeSegments(job: Job, ledger: Ledger): Promise<boolean> {
   const { segments, files } = ledger;
   const newest = segments.at(-1);
   if (!newest || rowsOf(newest) >= FULL_ROWS) return false;

@@ -5,10 +5,10 @@ import { codeOf } from '../../core/errors.js';
 import { MS_PER_DAY } from '../../core/values.js';
 import type { Job, JobOptions } from '../../engine/job.js';
 import { outOfDate } from '../batch/mismatches.js';
-import type { BatchRecord, Landing } from '../checkpoint/record.js';
+import type { BatchRecord, StreamCommit } from '../checkpoint/record.js';
 import type { Execution } from '../contracts/execution.js';
 import { durationsOf } from '../definition.js';
-import { collectGarbage, fold, merge as mergeSegments } from '../ledger/compaction.js';
+import { collectGarbage, compactOffsets, mergeSegments as mergeSegments } from '../ledger/compaction.js';
 import { expire } from '../ledger/expire.js';
 import { sweepOrphans, sweepState } from './leftovers.js';
 import { AT_REST_MS, TableMaintenance } from './table-maintenance.js';
@@ -29,7 +29,7 @@ export class Maintenance {
   /** Two folds at once would each put the same batches in the ledger. */
   private readonly tending = { offsets: new Mutex(), table: new Mutex() };
   private lastSeen: BatchRecord | undefined;
-  private noted: Landing | undefined;
+  private noted: StreamCommit | undefined;
   private stateSweptAt: BatchRecord | undefined;
   private collectedAt = -1;
   private lookedAtMs = -Infinity;
@@ -44,11 +44,11 @@ export class Maintenance {
     this.undone = new UndoneBatches(run, turns);
     this.table = new TableMaintenance(run);
     this.firstBatchId = (run.last?.batchId ?? -1) + 1;
-    this.landed();
+    this.afterBatch();
   }
 
   /** To be told of each batch. */
-  landed(): void {
+  afterBatch(): void {
     const { last } = this.run;
     if (last && last.batchId <= this.firstBatchId) this.suspects?.set(last.batchId, last.attempt);
   }
@@ -66,19 +66,19 @@ export class Maintenance {
     const commits = new Observable<void>((subscriber) => table.log.onCommit(() => subscriber.next()));
     const look = (): Promise<void> => this.track('restores', () => this.undone.refresh({ look: true }));
     return merge(
-      interval(TICK_MS).pipe(exhaustMap(() => this.tendOffsets())),
+      interval(TICK_MS).pipe(exhaustMap(() => this.maintainOffsets())),
       // On a tick of its own, so that a long compaction does not put off a fold.
-      merge(interval(TICK_MS), commits.pipe(debounceTime(AT_REST_MS))).pipe(exhaustMap(() => this.tendTable())),
+      merge(interval(TICK_MS), commits.pipe(debounceTime(AT_REST_MS))).pipe(exhaustMap(() => this.maintainTable())),
       othersCommits.pipe(throttle(look, { leading: true, trailing: true })),
     ).pipe(ignoreElements());
   }
 
   /** Does what is due for the checkpoint location. `force` does all that can be done. */
-  tendOffsets({ force = false } = {}): Promise<void> {
+  maintainOffsets({ force = false } = {}): Promise<void> {
     return this.tending.offsets.run(() => this.offsetTasks(force));
   }
 
-  tendTable({ force = false } = {}): Promise<void> {
+  maintainTable({ force = false } = {}): Promise<void> {
     return this.tending.table.run(() => this.tableTasks(force));
   }
 
@@ -115,7 +115,7 @@ export class Maintenance {
   }
 
   private async noteLanding(): Promise<void> {
-    const { landing, offsets } = this.run;
+    const { lastCommit: landing, offsets } = this.run;
     if (!landing || landing === this.noted) return;
     // A daemon that has been overtaken must not put an older note over the newer.
     if (((await offsets.readLanded())?.batchId ?? -1) <= landing.batchId) await offsets.noteLanded(landing);
@@ -127,7 +127,7 @@ export class Maintenance {
     const { ledger, offsets, last } = this.run;
     const through = (last?.batchId ?? 0) - 1;
     if (through <= ledger.manifest.through) return;
-    await this.withLedgerJob((job) => fold(job, ledger, through, this.run.setup.clock.now()));
+    await this.withLedgerJob((job) => compactOffsets(job, ledger, through, this.run.setup.clock.now()));
     await offsets.deleteThrough(through);
     while (await this.withLedgerJob((job) => mergeSegments(job, ledger)));
   }

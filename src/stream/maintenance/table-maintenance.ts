@@ -6,7 +6,7 @@ import { inputsWithin } from '../../sql/stream-uses.js';
 import { nameOf } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
 import type { Execution } from '../contracts/execution.js';
-import { isYetToLand } from '../file-names.js';
+import { awaitsCommit } from '../file-names.js';
 
 /** Between two runs, compaction waits for the longer of these: a time, and a multiple of what it last took. */
 const PAUSES = { busy: { ms: 10_000, perCost: 10 }, atRest: { ms: 0, perCost: 2 } };
@@ -78,5 +78,5 @@ export class TableMaintenance {
 
 /** Nobody asked for this vacuum, so it leaves alone what is no data file; and the files of batches yet to land. */
 function mustKeep(snapshot: Snapshot, location: Location, kind: Entry['kind']): boolean {
-  return kind !== 'folder' && (!DATA_FILE.test(nameOf(location)) || isYetToLand(snapshot, location));
+  return kind !== 'folder' && (!DATA_FILE.test(nameOf(location)) || awaitsCommit(snapshot, location));
 }

@@ -1,10 +1,10 @@
 import type { Mutex } from '../../core/async.js';
 import type { Snapshot } from '../../delta/snapshot.js';
-import { noticeRestores, undoneVersions } from '../batch/restores.js';
+import { recordRestores, undoneVersions } from '../batch/restores.js';
 import type { Execution, StoredProgress } from '../contracts/execution.js';
 
 export async function undoneWhileStopped(standing: StoredProgress, snapshot: Snapshot): Promise<number | undefined> {
-  await noticeRestores(standing, snapshot);
+  await recordRestores(standing, snapshot);
   return firstUndoneBatch(standing);
 }
 
@@ -20,7 +20,7 @@ export class UndoneBatches {
   /** With `look`, the table is asked first; otherwise what the batches have seen of it will do. */
   async refresh({ look }: { look: boolean }): Promise<void> {
     const { run } = this;
-    if (look) await this.turns.run(async () => noticeRestores(run, await run.table.log.latest()));
+    if (look) await this.turns.run(async () => recordRestores(run, await run.table.log.latest()));
     this.fromBatch = await firstUndoneBatch(run);
   }
 }

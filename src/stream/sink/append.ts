@@ -11,12 +11,12 @@ import { STORE_CONCURRENCY } from '../../parquet/files.js';
 import { scanFiles } from '../../table/scan.js';
 import { discardFiles, rowsIn, stage, type Violation } from '../../table/stage.js';
 import { layoutChanges } from '../../table/target.js';
-import type { BatchRecord, Effect } from '../checkpoint/record.js';
+import type { BatchRecord, StagedWrite } from '../checkpoint/record.js';
 import type { Attempt, CommitRequest, Rows, Sink, SinkSetup } from '../contracts/stages.js';
-import { isPlannedOn, mayRefuseRows, type PlannedEffect, plannedEffect, planSink } from './layout.js';
+import { isPlannedOn, mayRefuseRows, type PlannedWrite, plannedWrite, planSink } from './layout.js';
 
 /** Staged files: to add, unless `kind` names another sink. A stored format. */
-export interface AppendEffect extends PlannedEffect {
+export interface StagedAppend extends PlannedWrite {
   adds: AddFile[];
   rows: number;
 }
@@ -35,21 +35,21 @@ export class AppendSink implements Sink {
     planSink(this.setup, snapshot, schema, last);
   }
 
-  async stage({ job, snapshot, last, filePrefix, tally, syncs }: Attempt, rows: Rows): Promise<AppendEffect> {
+  async stage({ job, snapshot, last, filePrefix, rejects: tally, syncs }: Attempt, rows: Rows): Promise<StagedAppend> {
     const planned = planSink(this.setup, snapshot, rows.schema, last);
     const carry = rows.provenance ? PROVENANCE.length : 0;
     const onViolation = (violations: Violation[]): Promise<void> => tally.reject(violations.map(rejectOf));
     const parts = rows.schema.length > 0 ? rows.parts : [];
     const staged = await stage(job, this.setup.table, planned, parts, { carry, filePrefix, onViolation, syncs });
     const adds = [...(rows.staged ?? []), ...staged.adds];
-    return { kind: this.kind, ...plannedEffect(snapshot, staged.target), adds, rows: rowsIn(adds) };
+    return { kind: this.kind, ...plannedWrite(snapshot, staged.target), adds, rows: rowsIn(adds) };
   }
 
-  fits(effect: Effect, snapshot: Snapshot | undefined): boolean {
+  fits(effect: StagedWrite, snapshot: Snapshot | undefined): boolean {
     return this.isOwn(effect) && isPlannedOn(effect, snapshot);
   }
 
-  async intact(effect: Effect): Promise<boolean> {
+  async intact(effect: StagedWrite): Promise<boolean> {
     if (!this.isOwn(effect)) return false;
     const { location, context } = this.setup.table;
     const found = await mapLimit(effect.adds, STORE_CONCURRENCY, ({ path }) =>
@@ -58,35 +58,35 @@ export class AppendSink implements Sink {
     return effect.adds.every(({ size }, i) => found[i]?.size === size);
   }
 
-  async stagedRows(job: Job, effect: Effect): Promise<Rows> {
-    const { target, adds } = effect as AppendEffect;
+  async stagedRows(job: Job, effect: StagedWrite): Promise<Rows> {
+    const { target, adds } = effect as StagedAppend;
     const rows = await scanFiles(job, this.setup.table, target, adds);
     return { schema: rows.schema, parts: [rows], provenance: false };
   }
 
-  commit(_job: Job, effect: Effect, request: CommitRequest): Promise<CommitOutcome> {
-    return this.setup.table.log.commit(this.commitOf(effect as AppendEffect, request));
+  commit(_job: Job, effect: StagedWrite, request: CommitRequest): Promise<CommitOutcome> {
+    return this.setup.table.log.commit(this.commitOf(effect as StagedAppend, request));
   }
 
-  prepare(effect: Effect, request: CommitRequest): PreparedCommit | undefined {
+  prepare(effect: StagedWrite, request: CommitRequest): PreparedCommit | undefined {
     const { base } = request;
-    return base && this.setup.table.log.prepare({ ...this.commitOf(effect as AppendEffect, request), base });
+    return base && this.setup.table.log.prepare({ ...this.commitOf(effect as StagedAppend, request), base });
   }
 
-  made(effect: Effect, { adds }: Actions): boolean {
+  made(effect: StagedWrite, { adds }: Actions): boolean {
     const paths = new Set(adds.map(({ path }) => path));
     return this.isOwn(effect) && effect.adds.length === paths.size && effect.adds.every(({ path }) => paths.has(path));
   }
 
-  outputRows(effect: Effect): number {
-    return (effect as AppendEffect).rows;
+  outputRows(effect: StagedWrite): number {
+    return (effect as StagedAppend).rows;
   }
 
-  discard(effect: Effect): Promise<void> {
-    return discardFiles(this.setup.table, (effect as AppendEffect).adds);
+  discard(effect: StagedWrite): Promise<void> {
+    return discardFiles(this.setup.table, (effect as StagedAppend).adds);
   }
 
-  protected commitOf({ target, adds, rows }: AppendEffect, { base, txn, parameters }: CommitRequest): TableCommit {
+  protected commitOf({ target, adds, rows }: StagedAppend, { base, txn, parameters }: CommitRequest): TableCommit {
     return {
       base,
       txn,
@@ -98,7 +98,7 @@ export class AppendSink implements Sink {
     };
   }
 
-  private isOwn(effect: Effect): effect is AppendEffect {
+  private isOwn(effect: StagedWrite): effect is StagedAppend {
     return effect.kind === this.kind;
   }
 }

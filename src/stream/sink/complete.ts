@@ -4,7 +4,7 @@ import { assertRemovable, type CommitRequest as TableCommit } from '../../delta/
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { BatchRecord } from '../checkpoint/record.js';
 import type { CommitRequest } from '../contracts/stages.js';
-import { type AppendEffect, AppendSink } from './append.js';
+import { type StagedAppend, AppendSink } from './append.js';
 import { planSink } from './layout.js';
 
 /** Replaces all of the table's rows with each batch's. */
@@ -15,7 +15,7 @@ export class CompleteSink extends AppendSink {
     assertRemovable(planSink(this.setup, snapshot, schema, last), this.setup.table.name);
   }
 
-  protected override commitOf(effect: AppendEffect, request: CommitRequest): TableCommit {
+  protected override commitOf(effect: StagedAppend, request: CommitRequest): TableCommit {
     const appending = super.commitOf(effect, request);
     const files = request.base?.files() ?? [];
     const nowMs = this.setup.table.context.clock.now();

@@ -7,11 +7,11 @@ import { schemaOf } from '../../delta/schema.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import { hasExpressions } from '../../table/staging/rules.js';
 import { planTarget, type Target, targetOf } from '../../table/target.js';
-import type { BatchRecord, Effect } from '../checkpoint/record.js';
+import type { BatchRecord, StagedWrite } from '../checkpoint/record.js';
 import type { SinkSetup } from '../contracts/stages.js';
 
 /** The part of an effect that says which table it was staged for. A stored format. */
-export interface PlannedEffect extends Effect {
+export interface PlannedWrite extends StagedWrite {
   /** A digest of the table's metadata and protocol then; absent if the batch creates the table. */
   plannedOn?: string;
   target: Target;
@@ -51,11 +51,11 @@ function withoutDroppedNotNull(table: Schema, before: Schema, now: Schema): Sche
   });
 }
 
-export function plannedEffect(snapshot: Snapshot | undefined, target: Target): Omit<PlannedEffect, 'kind'> {
+export function plannedWrite(snapshot: Snapshot | undefined, target: Target): Omit<PlannedWrite, 'kind'> {
   return { tableId: target.metadata.id, plannedOn: snapshot && digestOf(snapshot), target };
 }
 
-export function isPlannedOn({ plannedOn }: PlannedEffect, snapshot: Snapshot | undefined): boolean {
+export function isPlannedOn({ plannedOn }: PlannedWrite, snapshot: Snapshot | undefined): boolean {
   return plannedOn === (snapshot && digestOf(snapshot));
 }
 

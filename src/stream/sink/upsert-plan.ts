@@ -15,10 +15,10 @@ import { scanFiles } from '../../table/scan.js';
 import type { Table } from '../../table/table.js';
 import { layoutChanges } from '../../table/target.js';
 import { hasBounds } from '../ordering.js';
-import type { AppendEffect } from './append.js';
+import type { StagedAppend } from './append.js';
 
 /** `adds` hold the batch's rows, one for each key, under the table's schema. A stored format. */
-export interface UpsertEffect extends AppendEffect {
+export interface StagedUpsert extends StagedAppend {
   keys: string[];
   sequenceBy?: string;
   /** Those that the stream gives. An update leaves the table's others as they are. */
@@ -37,7 +37,7 @@ export async function planUpsert(
   job: Job,
   table: Table,
   base: Snapshot | undefined,
-  effect: UpsertEffect,
+  effect: StagedUpsert,
 ): Promise<Change> {
   const { target, adds, rows } = effect;
   const asStaged = { ...layoutChanges(target), adds, metrics: metricsOf({ adds }, rows, 0, rows) };

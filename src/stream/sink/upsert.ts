@@ -13,14 +13,14 @@ import { columnsOf, firstColumns, project, where } from '../../relation/select.j
 import { discardFiles } from '../../table/stage.js';
 import { asStored } from '../../table/staging/rules.js';
 import type { Target } from '../../table/target.js';
-import type { BatchRecord, Effect } from '../checkpoint/record.js';
+import type { BatchRecord, StagedWrite } from '../checkpoint/record.js';
 import type { Attempt, CommitRequest, Rows } from '../contracts/stages.js';
 import { invalidDefinition } from '../definition.js';
 import { arrivalOrder } from '../ordering.js';
 import { AppendSink } from './append.js';
 import { planSink } from './layout.js';
 import { refusals } from './refusals.js';
-import { planUpsert, type UpsertEffect } from './upsert-plan.js';
+import { planUpsert, type StagedUpsert } from './upsert-plan.js';
 
 /**
  * Keeps one row for each key. A batch's rows are staged in the table's folder like an append's, but which of them get
@@ -38,7 +38,7 @@ export class UpsertSink extends AppendSink {
     this.plan(snapshot, schema, last);
   }
 
-  override async stage(attempt: Attempt, rows: Rows): Promise<UpsertEffect> {
+  override async stage(attempt: Attempt, rows: Rows): Promise<StagedUpsert> {
     const { job, snapshot, last } = attempt;
     const { mergeKeys = rows.groupKeys ?? [], sequenceBy } = this.setup.definition.sink;
     const columns = rows.schema.map(({ name }) => name);
@@ -49,8 +49,8 @@ export class UpsertSink extends AppendSink {
     return { ...(await super.stage(attempt, { ...rows, parts: [latest] })), ...upsert };
   }
 
-  override async stagedRows(job: Job, effect: Effect): Promise<Rows> {
-    const { columns, keys } = effect as UpsertEffect;
+  override async stagedRows(job: Job, effect: StagedWrite): Promise<Rows> {
+    const { columns, keys } = effect as StagedUpsert;
     const { schema, parts } = await super.stagedRows(job, effect);
     const indices = columns.map((name) => fieldIndex(schema, name));
     const given = indices.map((index) => schema[index]);
@@ -63,9 +63,13 @@ export class UpsertSink extends AppendSink {
     return undefined;
   }
 
-  override async commit(job: Job, effect: Effect, { base, txn, parameters }: CommitRequest): Promise<CommitOutcome> {
+  override async commit(
+    job: Job,
+    effect: StagedWrite,
+    { base, txn, parameters }: CommitRequest,
+  ): Promise<CommitOutcome> {
     const { table } = this.setup;
-    const upsert = effect as UpsertEffect;
+    const upsert = effect as StagedUpsert;
     const change = await planUpsert(job, table, base, upsert);
     const outcome = await table.log.commit({
       ...change,
@@ -82,8 +86,8 @@ export class UpsertSink extends AppendSink {
     return outcome;
   }
 
-  override made(effect: Effect, { commitInfo }: Actions): boolean {
-    return effect.kind === this.kind && commitInfo?.operationParameters?.attempt === (effect as UpsertEffect).attempt;
+  override made(effect: StagedWrite, { commitInfo }: Actions): boolean {
+    return effect.kind === this.kind && commitInfo?.operationParameters?.attempt === (effect as StagedUpsert).attempt;
   }
 
   private plan(snapshot: Snapshot | undefined, schema: Schema, last: BatchRecord | undefined): Target {
@@ -109,7 +113,7 @@ async function latestOfEachKey(
   job: Job,
   target: Target,
   { schema, parts, provenance }: Rows,
-  { keys, sequenceBy }: Pick<UpsertEffect, 'keys' | 'sequenceBy'>,
+  { keys, sequenceBy }: Pick<StagedUpsert, 'keys' | 'sequenceBy'>,
 ): Promise<Relation> {
   const given = await job.union(provenance ? [...schema, ...PROVENANCE] : schema, parts);
   const width = given.schema.length;

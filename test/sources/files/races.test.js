@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import t from 'tap';
 import { silentLogger } from '#silt/core/logger.js';
 import { runBatch } from '#silt/stream/batch/step.js';
-import { Watcher } from '#silt/sources/files/watcher.js';
+import { Watcher } from '#silt/sources/files/discover/watcher.js';
 import { tempFolder } from '../../support/folders.js';
 import { COMMIT, faults, intercept, lines, Rig } from '../../support/streams.js';
 
@@ -13,11 +13,11 @@ t.test('a mark waits for lines that came while a batch was reading their file', 
     const rig = new Rig({}, { wrap });
     rig.write('a.json', first);
     const run = await rig.open();
-    await run.source.mark();
+    await run.source.drainTarget();
     let mark;
     wrap.once(COMMIT, async (proceed) => {
       rig.append('a.json', lines(1, 2).slice(first.length));
-      mark = await run.source.mark();
+      mark = await run.source.drainTarget();
       return proceed();
     });
     await runBatch(run);
@@ -32,13 +32,13 @@ t.test('a mark waits for the last line that it saw to settle, and not for later 
   rig.write('a.csv', 'id\n1');
   await rig.step();
   rig.append('a.csv', '\n2');
-  const mark = await rig.run.source.mark();
+  const mark = await rig.run.source.drainTarget();
   await runBatch(rig.run);
   t.notOk(mark.reached());
   t.same(await rig.drain(), [1, 2]);
 
   rig.append('a.csv', '\n3');
-  const next = await rig.run.source.mark();
+  const next = await rig.run.source.drainTarget();
   rig.append('a.csv', '\n4');
   await rig.run.source.discovery.lister.sweep();
   await runBatch(rig.run);
@@ -55,7 +55,7 @@ t.test('an empty file that is filled while it is planned is not left waiting', a
     await opened;
     await new Promise(setImmediate);
     rig.write('a.json', lines(1));
-    await rig.run.source.mark();
+    await rig.run.source.drainTarget();
     return proceed();
   });
   await rig.step();
@@ -70,7 +70,7 @@ t.test('a large file that never rests is read, even with no settleTime', async (
   });
   const rig = new Rig({ source: { settleTime: '0s' } }, { wrap });
   rig.write('big.json', lines(1).repeat(1 << 20));
-  await (await rig.open()).source.mark();
+  await (await rig.open()).source.drainTarget();
   await runBatch(rig.run);
   t.equal(byName, 1, 'at the second try');
 });
@@ -161,7 +161,7 @@ t.test('maintenance that is asked for twice at once folds each batch once', asyn
   for (const id of [1, 2]) rig.write(`${id}.json`, `${lines(id)}bad\n`);
   await rig.drain();
   const before = [await rig.files(), await rig.rejects()];
-  const tendings = [1, 2].map(() => rig.maintenance.tendOffsets({ force: true }));
+  const tendings = [1, 2].map(() => rig.maintenance.maintainOffsets({ force: true }));
   const first = Promise.race(tendings);
   await Promise.all(tendings);
   t.same([await rig.restart().files(), await rig.rejects()], before);

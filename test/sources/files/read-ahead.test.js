@@ -23,7 +23,7 @@ async function readAhead(a, b) {
   rig.write('a.json', a);
   rig.write('b.json', b);
   const run = await rig.open();
-  await run.source.mark();
+  await run.source.drainTarget();
   await runBatch(run);
   await nextTurn();
   return { rig, reads };
@@ -81,7 +81,7 @@ t.test('what was converted ahead leaves the scratch folder, whether it was used 
   const counts = [70_000, 60_000, 50_000, 45_000, 40_000];
   counts.forEach((count, i) => rig.write(`${i}.json`, file((i + 1) * 100_000, count)));
   const run = await rig.open();
-  await run.source.mark();
+  await run.source.drainTarget();
   for (let batch = 0; batch < 2; batch++) await runBatch(run);
   await waitFor(() => scratchFiles().length > 0, 'a file to be converted');
   run.source.close();

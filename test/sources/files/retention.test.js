@@ -1,5 +1,5 @@
 import t from 'tap';
-import { fold } from '#silt/stream/ledger/compaction.js';
+import { compactOffsets } from '#silt/stream/ledger/compaction.js';
 import { requestReplay } from '#silt/stream/replay.js';
 import { engine, lines, Rig } from '../../support/streams.js';
 
@@ -115,7 +115,7 @@ t.test('rejects too long for low-memory maintenance are folded all the same', as
   await rig.step();
   const { ledger, last } = rig.run;
   const withLowMemory = engine.withJob({ kind: 'low-memory' }, (job) =>
-    fold(job, ledger, last.batchId - 1, rig.clock.now()),
+    compactOffsets(job, ledger, last.batchId - 1, rig.clock.now()),
   );
   await t.rejects(withLowMemory, { code: 'MEMORY_LIMIT' });
   await rig.tend();

@@ -3,7 +3,7 @@ import { BehaviorSubject, filter, firstValueFrom, merge, type Observable, Subjec
 import { SiltError } from '../../../core/errors.js';
 import { child } from '../../../storage/location.js';
 import type { Entry, Location } from '../../../storage/store.js';
-import type { Mark } from '../../../stream/contracts/stages.js';
+import type { DrainTarget } from '../../../stream/contracts/stages.js';
 import type { SeenInput } from '../../../stream/ledger/keeper.js';
 import type { Cleaner } from '../clean/cleaner.js';
 import { namesBeforeRotation, skipReason } from '../names.js';
@@ -22,7 +22,7 @@ const MAX_LISTING_MS = 1000;
 /** A sweep that nobody waits for pauses this long after a file has arrived, so that the file's batch runs undisturbed. */
 const GIVE_WAY_MS = 15;
 
-export interface FileMark extends Mark {
+export interface FileMark extends DrainTarget {
   /** The last sighting that it covers; infinite while its listing goes on. */
   upTo: number;
 }

@@ -147,14 +147,14 @@ async function skipExisting(
   schema: Schema | undefined,
 ): Promise<Cursor | undefined> {
   if (!fingerprint?.length) return undefined;
-  const tally = { begin: () => undefined, keep: async () => undefined };
+  const rejects = { begin: () => undefined, keep: async () => undefined };
   // A last line that had settled by then was there before, and may be in the table from before a reset.
   const settled = timeMs - modifiedMs >= limits.settleMs;
   const ranges = [{ ...range, end: fingerprint.length, settled, lines: [], volatile: true }];
   const read = await readRanges(
     store,
     decoder,
-    { job, tally, provenance: false },
+    { job, rejects, provenance: false },
     { ranges, schema, maxBytes: Infinity },
   );
   return read.results[0].cursor;

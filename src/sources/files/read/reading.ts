@@ -5,7 +5,7 @@ import type { Job } from '../../../engine/job.js';
 import type { Cursor, Decoded, Decoder, Input, InputResult } from '../../../formats/decoder.js';
 import { isUrl, nameOf } from '../../../storage/location.js';
 import type { Store } from '../../../storage/store.js';
-import { type Attempt, type Origin, Replan } from '../../../stream/contracts/stages.js';
+import { type Attempt, type BatchInput, Replan } from '../../../stream/contracts/stages.js';
 import type { Content } from '../content.js';
 import { isPushed } from '../names.js';
 import { recordsIn } from '../receipts/receipt.js';
@@ -25,7 +25,7 @@ export interface Range {
 }
 
 export interface RangesRead extends Decoded {
-  origins: Origin[];
+  inputs: BatchInput[];
   /** Whether none of the files has changed since it was opened. */
   verify(): Promise<boolean>;
 }
@@ -38,12 +38,12 @@ export interface ReadRequest {
   onChanged?(positions: number[]): void;
 }
 
-export type Reading = Pick<Attempt, 'job' | 'provenance'> & { tally: Pick<Attempt['tally'], 'begin' | 'keep'> };
+export type Reading = Pick<Attempt, 'job' | 'provenance'> & { rejects: Pick<Attempt['rejects'], 'begin' | 'keep'> };
 
 export async function readRanges(
   store: Store,
   decoder: Decoder,
-  { job, tally, provenance }: Reading,
+  { job, rejects, provenance }: Reading,
   { ranges, schema, maxBytes, onChanged }: ReadRequest,
 ): Promise<RangesRead> {
   const byName = new Set<Range>();
@@ -57,17 +57,17 @@ export async function readRanges(
     onChanged?.(changed);
     return changed.length === 0;
   };
-  tally.begin(ranges);
+  rejects.begin(ranges);
   try {
-    const onRejects = tally.keep.bind(tally);
+    const onRejects = rejects.keep.bind(rejects);
     const decoded = await decoder.decode(job, { inputs, schema, maxBytes, provenance, onRejects });
-    const origins = ranges.map(({ path, content: { entry } }, i) => ({
+    const batchInputs = ranges.map(({ path, content: { entry } }, i) => ({
       path,
       size: entry.size,
       modifiedMs: entry.modifiedMs,
       rows: decoded.results[i].rows,
     }));
-    return { ...decoded, origins, verify };
+    return { ...decoded, inputs: batchInputs, verify };
   } catch (error) {
     throw (await verify({ hasFailed: true })) ? error : new Replan();
   }

@@ -51,7 +51,7 @@ export async function sampleFiles(setup: FileSetup, attempt: Attempt, decoder: D
       });
   }
   const read = await readRanges(lake.store, decoder, attempt, { ranges, schema: undefined, maxBytes: MAX_BYTES });
-  await attempt.tally.keep(
+  await attempt.rejects.keep(
     read.results.flatMap(({ outcome, reason = '' }, input) =>
       outcome === 'failed' ? [{ input, text: '', reason }] : [],
     ),

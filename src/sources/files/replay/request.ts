@@ -3,8 +3,8 @@ import { hash } from 'node:crypto';
 import { codeOf, SiltError } from '../../../core/errors.js';
 import type { Job } from '../../../engine/job.js';
 import { sql, text } from '../../../relation/relation.js';
-import { noticeRestores, undoneVersions } from '../../../stream/batch/restores.js';
-import { versionOf } from '../../../stream/batch/run.js';
+import { recordRestores, undoneVersions } from '../../../stream/batch/restores.js';
+import { versionOf } from '../../../stream/batch/stored-progress.js';
 import { runBatch } from '../../../stream/batch/step.js';
 import type { StreamContext } from '../../../stream/context.js';
 import type { Execution } from '../../../stream/contracts/execution.js';
@@ -38,7 +38,7 @@ export async function planReplay(
   const snapshot = await run.table.log.latest();
   const asOf = { version: versionOf(snapshot), definition: hash('sha256', JSON.stringify(setup.definition)) };
   if (request.force && !rejects && (await isRepeat(run, request, asOf))) return outcomeOf([], dryRun);
-  await noticeRestores(run, snapshot);
+  await recordRestores(run, snapshot);
   const tasks = await setup.engine.withJob({ kind: 'query' }, async (job) => {
     const found = rejects ? await tasksForRejects(job, run) : await tasksForRows(job, run, request);
     await checkInputs(job, setup, ledger, found);

@@ -30,7 +30,7 @@ export function advance(standing: StoredProgress, record: BatchRecord, version: 
   standing.ledger.add(record, version);
   standing.last = record;
   standing.pending = [];
-  if (effect) standing.landing = { batchId, attempt, tableId: effect.tableId, version };
+  if (effect) standing.lastCommit = { batchId, attempt, tableId: effect.tableId, version };
 }
 
 export function versionOf(snapshot: Snapshot | undefined): number {
