@@ -1,6 +1,20 @@
 import type { FastifyDynamicSwaggerOptions } from '@fastify/swagger';
 import Type, { type TObject } from 'typebox';
 import { VERSION } from '../core/version.js';
+import type { App } from './types.js';
+
+const ErrorSchema = Type.Object(
+  { error: Type.Object({ code: Type.String({ examples: ['TABLE_NOT_FOUND'] }), message: Type.String() }) },
+  { description: 'An error' },
+);
+
+/** Lists all of a plugin's routes under one tag in OpenAPI, and adds the error reply that any route can give. */
+export function describeRoutes(plugin: App, tag: string): void {
+  plugin.addHook('onRoute', (route) => {
+    const response = { ...(route.schema?.response as object), default: ErrorSchema };
+    route.schema = { ...route.schema, tags: [tag], response };
+  });
+}
 
 export const openApiOptions: FastifyDynamicSwaggerOptions = {
   openapi: {

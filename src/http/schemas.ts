@@ -17,16 +17,6 @@ export function count(description: string): TOptional<TInteger> {
 export const Bytes = Type.String({ format: 'binary' });
 export const NoContent = Type.Null({ description: 'Done' });
 
-const ErrorSchema = Type.Object(
-  { error: Type.Object({ code: Type.String({ examples: ['TABLE_NOT_FOUND'] }), message: Type.String() }) },
-  { description: 'An error' },
-);
-
-/** Adds the error reply, which any route can give, to a route's response schemas. */
-export function replies(byStatus: Record<number, object>): Record<string, object> {
-  return { ...byStatus, default: ErrorSchema };
-}
-
 /** Describes a reply of rows, which is either JSON of the given schema or one of the streamed formats. */
 export function rowsReply(json: TSchema): object {
   const streamed = Object.values(CONTENT_TYPES).map((type) => [type.split(';')[0], { schema: Bytes }]);

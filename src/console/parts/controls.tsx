@@ -37,7 +37,7 @@ interface FieldProps {
   label: string;
   value: string;
   onChange(value: string): void;
-  hint?: ComponentChildren;
+  hint?: string;
   placeholder?: string;
   required?: boolean;
   type?: 'search' | 'password';

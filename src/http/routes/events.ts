@@ -1,8 +1,9 @@
 import type { ServerResponse } from 'node:http';
 import Type from 'typebox';
 import { SiltError } from '../../core/errors.js';
+import { describeRoutes } from '../openapi.js';
 import { beginRawReply } from '../replies.js';
-import { replies, text } from '../schemas.js';
+import { text } from '../schemas.js';
 import type { App } from '../types.js';
 
 /** Heartbeats come often enough that common proxies do not close the connection as idle. */
@@ -12,28 +13,25 @@ const MAX_BEHIND_BYTES = 4 * 1024 * 1024;
 const MAX_LISTENERS = 256;
 
 export async function eventRoutes(app: App): Promise<void> {
+  describeRoutes(app, 'Streams');
   const { streams } = app.daemon;
   const listeners = new Set<ServerResponse>();
   app.addHook('preClose', async () => listeners.forEach((listener) => listener.end()));
 
-  app.get(
-    '',
-    {
-      config: { access: 'read' },
-      exposeHeadRoute: false,
-      schema: {
-        tags: ['Streams'],
-        operationId: 'events',
-        summary: 'Follow progress and state changes',
-        description:
-          'Server-sent events named `progress`, `state` and `deleted`. Their data is JSON with `type` and `name`.',
-        querystring: Type.Object({ stream: text('Only the events of this stream') }),
-        response: replies({
-          200: { description: 'Events', content: { 'text/event-stream': { schema: Type.String() } } },
-        }),
+  app.get('', {
+    config: { access: 'read' },
+    exposeHeadRoute: false,
+    schema: {
+      operationId: 'events',
+      summary: 'Follow progress and state changes',
+      description:
+        'Server-sent events named `progress`, `state` and `deleted`. Their data is JSON with `type` and `name`.',
+      querystring: Type.Object({ stream: text('Only the events of this stream') }),
+      response: {
+        200: { description: 'Events', content: { 'text/event-stream': { schema: Type.String() } } },
       },
     },
-    async ({ query }, reply) => {
+    handler: async ({ query }, reply) => {
       if (listeners.size >= MAX_LISTENERS) {
         throw new SiltError('busy', 'TOO_MANY_LISTENERS', `${MAX_LISTENERS} clients are following the events already`);
       }
@@ -56,5 +54,5 @@ export async function eventRoutes(app: App): Promise<void> {
         listeners.delete(raw);
       });
     },
-  );
+  });
 }

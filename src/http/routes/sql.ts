@@ -3,9 +3,10 @@ import Type, { type Static } from 'typebox';
 import { ResultViewSchema } from '../../daemon/views.js';
 import { logSqlWrite } from '../admin-log.js';
 import { reportError } from '../errors.js';
+import { describeRoutes } from '../openapi.js';
 import { clientSignal, JSON_TYPE, sendResult } from '../replies.js';
 import { DEFAULT_ROW_LIMIT, JsonResults } from '../results/json.js';
-import { closed, replies, ResultOptions, rowsReply } from '../schemas.js';
+import { closed, ResultOptions, rowsReply } from '../schemas.js';
 import type { App } from '../types.js';
 
 const SqlQuery = Type.Object({ sql: Type.String({ description: 'One query, in Spark SQL' }), ...ResultOptions });
@@ -25,43 +26,36 @@ const SqlRequest = Type.Object(
   closed,
 );
 
-const response = replies({ 200: rowsReply(Type.Object({ results: Type.Array(ResultViewSchema) })) });
+const response = { 200: rowsReply(Type.Object({ results: Type.Array(ResultViewSchema) })) };
 
 export async function sqlRoutes(app: App): Promise<void> {
-  app.post(
-    '',
-    {
-      // The admin log gets a line for each statement that writes, instead of one for the request.
-      config: { access: 'read', adminAction: false },
-      schema: {
-        tags: ['SQL'],
-        operationId: 'runSql',
-        summary: 'Run statements',
-        description:
-          'Statements commit one by one. The first failure stops the rest, and its reply has the earlier results. ' +
-          "A streamed format carries the last statement's result.",
-        querystring: Type.Object(ResultOptions),
-        body: SqlRequest,
-        response,
-      },
+  describeRoutes(app, 'SQL');
+  app.post('', {
+    // The admin log gets a line for each statement that writes, instead of one for the request.
+    config: { access: 'read', adminAction: false },
+    schema: {
+      operationId: 'runSql',
+      summary: 'Run statements',
+      description:
+        'Statements commit one by one. The first failure stops the rest, and its reply has the earlier results. ' +
+        "A streamed format carries the last statement's result.",
+      querystring: Type.Object(ResultOptions),
+      body: SqlRequest,
+      response,
     },
-    (request, reply) => runStatements(request, reply, { ...request.query, ...request.body }),
-  );
+    handler: (request, reply) => runStatements(request, reply, { ...request.query, ...request.body }),
+  });
 
-  app.get(
-    '',
-    {
-      config: { access: 'read' },
-      schema: {
-        tags: ['SQL'],
-        operationId: 'query',
-        summary: 'Run one read-only query',
-        querystring: SqlQuery,
-        response,
-      },
+  app.get('', {
+    config: { access: 'read' },
+    schema: {
+      operationId: 'query',
+      summary: 'Run one read-only query',
+      querystring: SqlQuery,
+      response,
     },
-    (request, reply) => runStatements(request, reply, request.query),
-  );
+    handler: (request, reply) => runStatements(request, reply, request.query),
+  });
 }
 
 async function runStatements(

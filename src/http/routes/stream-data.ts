@@ -3,15 +3,17 @@ import { parseDefinition, StreamDefinitionSchema } from '../../daemon/source-kin
 import { FileViewSchema, PreviewViewSchema, RejectViewSchema, SampleSchema } from '../../daemon/views.js';
 import { ProgressSchema } from '../../stream/views.js';
 import { readBody } from '../body.js';
+import { describeRoutes } from '../openapi.js';
 import { clientSignal, JSON_TYPE } from '../replies.js';
 import { rowEncoder } from '../results/json.js';
 import { describeColumns } from '../results/result.js';
-import { DEFAULT_PAGE_SIZE, Next, PageQuery, replies, text } from '../schemas.js';
+import { DEFAULT_PAGE_SIZE, Next, PageQuery, text } from '../schemas.js';
 import type { App } from '../types.js';
 import { streamParams as params } from './streams.js';
 
 /** The routes that put data into a stream, preview it, and show what became of it. */
 export async function streamDataRoutes(app: App): Promise<void> {
+  describeRoutes(app, 'Streams');
   const {
     streams,
     activity,
@@ -20,121 +22,96 @@ export async function streamDataRoutes(app: App): Promise<void> {
     config: { limits },
   } = app.daemon;
   const config = { access: 'read' } as const;
-  const tags = ['Streams'];
 
-  app.get(
-    '/streams/:name/progress',
-    {
-      config,
-      schema: {
-        tags,
-        operationId: 'getProgress',
-        summary: 'List recent batches, oldest first',
-        params,
-        response: replies({ 200: Type.Object({ progress: Type.Array(ProgressSchema) }) }),
-      },
+  app.get('/streams/:name/progress', {
+    config,
+    schema: {
+      operationId: 'getProgress',
+      summary: 'List recent batches, oldest first',
+      params,
+      response: { 200: Type.Object({ progress: Type.Array(ProgressSchema) }) },
     },
-    async ({ params }) => ({ progress: streams.loaded(params.name)?.progress() ?? [] }),
-  );
+    handler: async ({ params }) => ({ progress: streams.loaded(params.name)?.progress() ?? [] }),
+  });
 
-  app.get(
-    '/activity',
-    {
-      config,
-      schema: {
-        tags,
-        operationId: 'getActivity',
-        summary: "Sample each stream's last five minutes",
-        querystring: Type.Object({ stream: text('Only this stream') }),
-        response: replies({ 200: Type.Object({ activity: Type.Record(Type.String(), Type.Array(SampleSchema)) }) }),
-      },
+  app.get('/activity', {
+    config,
+    schema: {
+      operationId: 'getActivity',
+      summary: "Sample each stream's last five minutes",
+      querystring: Type.Object({ stream: text('Only this stream') }),
+      response: { 200: Type.Object({ activity: Type.Record(Type.String(), Type.Array(SampleSchema)) }) },
     },
-    async ({ query }) => {
+    handler: async ({ query }) => {
       const names = query.stream === undefined ? streams.names() : [query.stream];
       return { activity: Object.fromEntries(names.map((name) => [name, activity.of(name)])) };
     },
-  );
+  });
 
-  app.get(
-    '/streams/:name/files',
-    {
-      config,
-      schema: {
-        tags,
-        operationId: 'getReceipts',
-        summary: 'List what became of each file',
-        params,
-        querystring: Type.Object({
-          state: Type.Optional(FileViewSchema.properties.state),
-          path: text('Only files whose path contains this'),
-          ...PageQuery,
-        }),
-        response: replies({ 200: Type.Object({ files: Type.Array(FileViewSchema), next: Next }) }),
-      },
+  app.get('/streams/:name/files', {
+    config,
+    schema: {
+      operationId: 'getReceipts',
+      summary: 'List what became of each file',
+      params,
+      querystring: Type.Object({
+        state: Type.Optional(FileViewSchema.properties.state),
+        path: text('Only files whose path contains this'),
+        ...PageQuery,
+      }),
+      response: { 200: Type.Object({ files: Type.Array(FileViewSchema), next: Next }) },
     },
-    ({ params, query }) => streams.get(params.name).files({ limit: DEFAULT_PAGE_SIZE, ...query }),
-  );
+    handler: ({ params, query }) => streams.get(params.name).files({ limit: DEFAULT_PAGE_SIZE, ...query }),
+  });
 
-  app.get(
-    '/streams/:name/rejects',
-    {
-      config,
-      schema: {
-        tags,
-        operationId: 'getRejects',
-        summary: 'List the records that were rejected',
-        params,
-        querystring: Type.Object({ path: text('Only records of files whose path contains this'), ...PageQuery }),
-        response: replies({ 200: Type.Object({ rejects: Type.Array(RejectViewSchema), next: Next }) }),
-      },
+  app.get('/streams/:name/rejects', {
+    config,
+    schema: {
+      operationId: 'getRejects',
+      summary: 'List the records that were rejected',
+      params,
+      querystring: Type.Object({ path: text('Only records of files whose path contains this'), ...PageQuery }),
+      response: { 200: Type.Object({ rejects: Type.Array(RejectViewSchema), next: Next }) },
     },
-    ({ params, query }) => streams.get(params.name).rejects({ limit: DEFAULT_PAGE_SIZE, ...query }),
-  );
+    handler: ({ params, query }) => streams.get(params.name).rejects({ limit: DEFAULT_PAGE_SIZE, ...query }),
+  });
 
-  app.post(
-    '/streams/:name/records',
-    {
-      config: { access: 'ingest', rawBody: true, adminAction: false },
-      schema: {
-        tags,
-        operationId: 'pushRecords',
-        summary: "Put records in a stream's source",
-        params,
-        headers: Type.Object({ 'idempotency-key': text('A request that repeats a key adds nothing') }),
-        consumes: ['application/x-ndjson', 'text/csv'],
-        body: Type.String({ description: 'JSON lines or CSV' }),
-        response: replies({ 202: Type.Object({ path: Type.String() }, { description: 'They are durable' }) }),
-      },
+  app.post('/streams/:name/records', {
+    config: { access: 'ingest', rawBody: true, adminAction: false },
+    schema: {
+      operationId: 'pushRecords',
+      summary: "Put records in a stream's source",
+      params,
+      headers: Type.Object({ 'idempotency-key': text('A request that repeats a key adds nothing') }),
+      consumes: ['application/x-ndjson', 'text/csv'],
+      body: Type.String({ description: 'JSON lines or CSV' }),
+      response: { 202: Type.Object({ path: Type.String() }, { description: 'They are durable' }) },
     },
-    async ({ params, headers, raw }, reply) => {
+    handler: async ({ params, headers, raw }, reply) => {
       const stream = streams.get(params.name);
       const bytes = await readBody(raw, { bytes: limits.maxRecordsBytes, option: 'maxRecordsSize' });
       return reply.status(202).send(await stream.pushRecords(bytes, headers['idempotency-key'] || undefined));
     },
-  );
+  });
 
-  app.post(
-    '/preview',
-    {
-      config: { access: 'read', ownValidation: true, adminAction: false },
-      schema: {
-        tags,
-        operationId: 'preview',
-        summary: 'Show what a definition would make of the first inputs',
-        description: 'Nothing is written, and `sink` may be left out.',
-        body: Type.Object({
-          ...StreamDefinitionSchema.properties,
-          sink: Type.Optional(StreamDefinitionSchema.properties.sink),
-        }),
-        response: replies({ 200: PreviewViewSchema }),
-      },
+  app.post('/preview', {
+    config: { access: 'read', ownValidation: true, adminAction: false },
+    schema: {
+      operationId: 'preview',
+      summary: 'Show what a definition would make of the first inputs',
+      description: 'Nothing is written, and `sink` may be left out.',
+      body: Type.Object({
+        ...StreamDefinitionSchema.properties,
+        sink: Type.Optional(StreamDefinitionSchema.properties.sink),
+      }),
+      response: { 200: PreviewViewSchema },
     },
-    async ({ body }, reply) => {
+    handler: async ({ body }, reply) => {
       const definition = parseDefinition({ sink: { table: 'preview' }, ...body });
       const { preview } = await import('../../stream/preview.js');
       const { schema, rows, rejects } = await queries.run(clientSignal(reply), () => preview(definition, context));
       const fields = JSON.stringify({ columns: describeColumns(schema), rejects }).slice(0, -1);
       return reply.type(JSON_TYPE).send(`${fields},"rows":[${rows.map(rowEncoder(schema)).join(',')}]}`);
     },
-  );
+  });
 }

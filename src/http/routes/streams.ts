@@ -1,10 +1,10 @@
-import type { FastifySchema } from 'fastify';
 import Type from 'typebox';
 import { parseDuration } from '../../core/time/duration.js';
 import { StreamDefinitionSchema } from '../../daemon/source-kinds.js';
 import { RegisteredViewSchema, ReplayOutcomeSchema } from '../../daemon/views.js';
 import { nullable } from '../../stream/views.js';
-import { closed, count, NoContent, replies, text } from '../schemas.js';
+import { describeRoutes } from '../openapi.js';
+import { closed, count, NoContent, text } from '../schemas.js';
 import type { App } from '../types.js';
 
 const DEFAULT_DRAIN_TIMEOUT = '60 seconds';
@@ -40,129 +40,103 @@ const ResetRequest = Type.Object({ from: Type.Enum(['beginning', 'now']), force 
 
 /** Builds the schema of a route that acts on one stream and replies with that stream. */
 function streamRoute(operationId: string, summary: string, description?: string) {
-  const response = replies({ 200: StreamSchema });
-  return {
-    tags: ['Streams'],
-    operationId,
-    summary,
-    description,
-    params: streamParams,
-    response,
-  } satisfies FastifySchema;
+  return { operationId, summary, description, params: streamParams, response: { 200: StreamSchema } };
 }
 
 /** The routes that define and control streams. */
 export async function streamRoutes(app: App): Promise<void> {
+  describeRoutes(app, 'Streams');
   const { streams } = app.daemon;
   const config = { access: 'read' } as const;
 
-  app.get(
-    '',
-    {
-      config,
-      schema: {
-        tags: ['Streams'],
-        operationId: 'listStreams',
-        summary: 'List the streams',
-        response: replies({ 200: Type.Object({ streams: Type.Array(StreamSchema) }) }),
-      },
+  app.get('', {
+    config,
+    schema: {
+      operationId: 'listStreams',
+      summary: 'List the streams',
+      response: { 200: Type.Object({ streams: Type.Array(StreamSchema) }) },
     },
-    async () => ({ streams: streams.names().map((name) => streams.view(name)) }),
-  );
-
-  app.get('/:name', { config, schema: streamRoute('getStream', 'Inspect a stream') }, async ({ params }) => {
-    await streams.loaded(params.name)?.recall();
-    return streams.view(params.name);
+    handler: async () => ({ streams: streams.names().map((name) => streams.view(name)) }),
   });
 
-  app.put(
-    '/:name',
-    {
-      config: { ownValidation: true },
-      schema: {
-        ...streamRoute(
-          'putStream',
-          'Create or update a stream, and start it',
-          'An update keeps the id and the offsets.',
-        ),
-        querystring: Type.Object({ start: Type.Optional(Type.Boolean({ description: 'false: do not start it' })) }),
-        body: StreamDefinitionSchema,
-        response: replies({ 200: StreamSchema, 201: StreamSchema }),
-      },
+  app.get('/:name', {
+    config,
+    schema: streamRoute('getStream', 'Inspect a stream'),
+    handler: async ({ params }) => {
+      await streams.loaded(params.name)?.recall();
+      return streams.view(params.name);
     },
-    async ({ params: { name }, query: { start = true }, body }, reply) => {
+  });
+
+  app.put('/:name', {
+    config: { ownValidation: true },
+    schema: {
+      ...streamRoute('putStream', 'Create or update a stream, and start it', 'An update keeps the id and the offsets.'),
+      querystring: Type.Object({ start: Type.Optional(Type.Boolean({ description: 'false: do not start it' })) }),
+      body: StreamDefinitionSchema,
+      response: { 200: StreamSchema, 201: StreamSchema },
+    },
+    handler: async ({ params: { name }, query: { start = true }, body }, reply) => {
       const outcome = await streams.put(name, body ?? {}, { start });
       return reply.status(outcome === 'created' ? 201 : 200).send(streams.view(name));
     },
-  );
+  });
 
-  app.delete(
-    '/:name',
-    {
-      schema: {
-        ...streamRoute('deleteStream', 'Delete a stream', 'The table and the checkpoint location stay.'),
-        response: replies({ 204: NoContent }),
-      },
+  app.delete('/:name', {
+    schema: {
+      ...streamRoute('deleteStream', 'Delete a stream', 'The table and the checkpoint location stay.'),
+      response: { 204: NoContent },
     },
-    async ({ params }, reply) => {
+    handler: async ({ params }, reply) => {
       await streams.delete(params.name);
       return reply.status(204).send();
     },
-  );
+  });
 
   const viewAfter = async (name: string, action: Promise<unknown>): Promise<object> => {
     await action;
     return streams.view(name);
   };
 
-  app.post('/:name/start', { schema: streamRoute('startStream', 'Start a stream') }, ({ params: { name } }) =>
-    viewAfter(name, streams.start(name)),
-  );
+  app.post('/:name/start', {
+    schema: streamRoute('startStream', 'Start a stream'),
+    handler: ({ params: { name } }) => viewAfter(name, streams.start(name)),
+  });
 
-  app.post(
-    '/:name/stop',
-    { schema: streamRoute('stopStream', 'Stop a stream', 'The running batch finishes first.') },
-    ({ params: { name } }) => viewAfter(name, streams.stop(name)),
-  );
+  app.post('/:name/stop', {
+    schema: streamRoute('stopStream', 'Stop a stream', 'The running batch finishes first.'),
+    handler: ({ params: { name } }) => viewAfter(name, streams.stop(name)),
+  });
 
-  app.post(
-    '/:name/drain',
-    {
-      config: { adminAction: false },
-      schema: {
-        ...streamRoute('drainStream', 'Wait until all that is in the source is committed or has a reason to wait'),
-        querystring: Type.Object({ timeout: text(`Seconds, or a duration. Default: ${DEFAULT_DRAIN_TIMEOUT}`) }),
-      },
+  app.post('/:name/drain', {
+    config: { adminAction: false },
+    schema: {
+      ...streamRoute('drainStream', 'Wait until all that is in the source is committed or has a reason to wait'),
+      querystring: Type.Object({ timeout: text(`Seconds, or a duration. Default: ${DEFAULT_DRAIN_TIMEOUT}`) }),
     },
-    ({ params: { name }, query: { timeout = DEFAULT_DRAIN_TIMEOUT } }) => {
+    handler: ({ params: { name }, query: { timeout = DEFAULT_DRAIN_TIMEOUT } }) => {
       const timeoutMs = parseDuration(/^[\d.]+$/.test(timeout) ? `${timeout}s` : timeout, 'timeout');
       return viewAfter(name, streams.get(name).drain(Math.min(timeoutMs, MAX_TIMEOUT_MS)));
     },
-  );
+  });
 
-  app.post(
-    '/:name/replay',
-    {
-      schema: {
-        ...streamRoute('replayStream', 'Read inputs again', 'Give one of `fromBatch`, `paths` and `rejects`.'),
-        body: ReplayRequest,
-        response: replies({ 200: ReplayReply }),
-      },
+  app.post('/:name/replay', {
+    schema: {
+      ...streamRoute('replayStream', 'Read inputs again', 'Give one of `fromBatch`, `paths` and `rejects`.'),
+      body: ReplayRequest,
+      response: { 200: ReplayReply },
     },
-    async ({ params: { name }, body }) => {
+    handler: async ({ params: { name }, body }) => {
       const replay = await streams.get(name).replay(body);
       return { ...streams.view(name), replay };
     },
-  );
+  });
 
-  app.post(
-    '/:name/reset',
-    {
-      schema: {
-        ...streamRoute('resetStream', 'Give a stopped or failed stream a new id and offsets'),
-        body: ResetRequest,
-      },
+  app.post('/:name/reset', {
+    schema: {
+      ...streamRoute('resetStream', 'Give a stopped or failed stream a new id and offsets'),
+      body: ResetRequest,
     },
-    ({ params: { name }, body }) => viewAfter(name, streams.get(name).reset(body)),
-  );
+    handler: ({ params: { name }, body }) => viewAfter(name, streams.get(name).reset(body)),
+  });
 }

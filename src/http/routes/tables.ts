@@ -2,9 +2,10 @@ import type { FastifyReply } from 'fastify';
 import Type, { type Static } from 'typebox';
 import { describeTable, listTables, tableHistory } from '../../daemon/table-info.js';
 import { CommitViewSchema, ResultViewSchema, TableSummarySchema, TableViewSchema } from '../../daemon/views.js';
+import { describeRoutes } from '../openapi.js';
 import { clientSignal, JSON_TYPE, sendResult } from '../replies.js';
 import { DEFAULT_ROW_LIMIT, JsonResults } from '../results/json.js';
-import { count, replies, ResultOptions, rowsReply, text } from '../schemas.js';
+import { count, ResultOptions, rowsReply, text } from '../schemas.js';
 import type { App } from '../types.js';
 
 const DEFAULT_HISTORY_LIMIT = 1000;
@@ -24,73 +25,57 @@ const RowsQuery = Type.Object({
 });
 
 export async function tableRoutes(app: App): Promise<void> {
+  describeRoutes(app, 'Tables');
   const { daemon } = app;
   const config = { access: 'read' } as const;
-  const tags = ['Tables'];
   const open = async (table: string) => daemon.context.tables.open(await (await daemon.sql()).locate(table));
 
-  app.get(
-    '',
-    {
-      config,
-      schema: {
-        tags,
-        operationId: 'listTables',
-        summary: 'List catalog tables and stream sinks',
-        response: replies({ 200: Type.Object({ tables: Type.Array(TableSummarySchema) }) }),
-      },
+  app.get('', {
+    config,
+    schema: {
+      operationId: 'listTables',
+      summary: 'List catalog tables and stream sinks',
+      response: { 200: Type.Object({ tables: Type.Array(TableSummarySchema) }) },
     },
-    async () => ({ tables: await listTables(daemon.context, await daemon.streams.places(), daemon.scrub) }),
-  );
+    handler: async () => ({ tables: await listTables(daemon.context, await daemon.streams.places(), daemon.scrub) }),
+  });
 
-  app.get(
-    '/:table',
-    {
-      config,
-      schema: {
-        tags,
-        operationId: 'getTable',
-        summary: 'Describe a table',
-        params,
-        response: replies({ 200: TableViewSchema }),
-      },
+  app.get('/:table', {
+    config,
+    schema: {
+      operationId: 'getTable',
+      summary: 'Describe a table',
+      params,
+      response: { 200: TableViewSchema },
     },
-    async (request) => describeTable(daemon.context, await open(request.params.table)),
-  );
+    handler: async (request) => describeTable(daemon.context, await open(request.params.table)),
+  });
 
-  app.get(
-    '/:table/history',
-    {
-      config,
-      schema: {
-        tags,
-        operationId: 'getHistory',
-        summary: "List a table's commits, newest first",
-        params,
-        querystring: Type.Object({ limit: count(`Default: ${DEFAULT_HISTORY_LIMIT}`) }),
-        response: replies({ 200: Type.Object({ history: Type.Array(CommitViewSchema) }) }),
-      },
+  app.get('/:table/history', {
+    config,
+    schema: {
+      operationId: 'getHistory',
+      summary: "List a table's commits, newest first",
+      params,
+      querystring: Type.Object({ limit: count(`Default: ${DEFAULT_HISTORY_LIMIT}`) }),
+      response: { 200: Type.Object({ history: Type.Array(CommitViewSchema) }) },
     },
-    async ({ params, query }) => ({
+    handler: async ({ params, query }) => ({
       history: await tableHistory(await open(params.table), query.limit ?? DEFAULT_HISTORY_LIMIT),
     }),
-  );
+  });
 
-  app.get(
-    '/:table/rows',
-    {
-      config,
-      schema: {
-        tags,
-        operationId: 'getRows',
-        summary: "Read a table's rows",
-        params,
-        querystring: RowsQuery,
-        response: replies({ 200: rowsReply(Type.Object({ version: Type.Integer(), ...ResultViewSchema.properties })) }),
-      },
+  app.get('/:table/rows', {
+    config,
+    schema: {
+      operationId: 'getRows',
+      summary: "Read a table's rows",
+      params,
+      querystring: RowsQuery,
+      response: { 200: rowsReply(Type.Object({ version: Type.Integer(), ...ResultViewSchema.properties })) },
     },
-    (request, reply) => sendRows(reply, request.params.table, request.query),
-  );
+    handler: (request, reply) => sendRows(reply, request.params.table, request.query),
+  });
 }
 
 async function sendRows(reply: FastifyReply, table: string, query: Static<typeof RowsQuery>): Promise<void> {
