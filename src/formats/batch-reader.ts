@@ -15,10 +15,7 @@ import type { VectorisedLines } from './vectorised/vectorised-lines.js';
 
 /** The sizes from which the vectorised path is the faster one. Tests set these to force one path. */
 export interface Thresholds {
-  /**
-   * A batch with fewer bytes takes the exact path, which costs less than starting DuckDB. Infinity turns the vectorised
-   * path off.
-   */
+  /** A smaller batch takes the exact path, which costs less than starting DuckDB. Infinity forces that path. */
   minVectorisedBytes: number;
   /** DuckDB reads a file of at least this size by its name. The lines of smaller files are joined in a scratch file. */
   minByNameBytes: number;

@@ -98,10 +98,7 @@ export interface DecodeRequest {
   inputs: readonly Input[];
   /** The schema that the last batch returned, if there was one. Options that have changed since then override it. */
   schema?: Schema;
-  /**
-   * Reading stops with `more` at the first record boundary after this many bytes. Compressed and Parquet files are read
-   * whole.
-   */
+  /** Plain text stops with `more` at the first record boundary after this many bytes. Other files are read whole. */
   maxBytes: number;
   provenance: boolean;
   /** Receives each reject once, in chunks, so that a file of nothing but rejects fits in memory. */

@@ -12,13 +12,11 @@ import type { Settings } from './settings.js';
 /** The state in a cursor. It is stored, so its keys must not change. `packing` names the file's compression. */
 export type InputState = (TextState | { format?: 'parquet' }) & { packing?: Packing };
 
-/** An input whose compression and format have been detected. */
 export interface OpenedInput {
   /** The file's content, after decompression. */
   content: Content;
   /** The offset in `content` at which reading starts. */
   start: number;
-  /** The number of lines before `start`. */
   line: number;
   ending: Ending;
   /** The state has no format while the file holds nothing but white space. */

@@ -16,7 +16,6 @@ export function noProgress(input: Input, outcome: InputProgress['outcome'], reas
   return { outcome, reason, cursor: input.cursor ?? { offset: 0, line: 0 }, bytes: 0 };
 }
 
-/** The progress of an input that has no bytes beyond its cursor. */
 export function progressAtEnd(input: Input): InputProgress {
   if (input.end === 0) return noProgress(input, 'waiting', 'The file is empty');
   return input.cursor?.state?.inArray ? noProgress(input, 'waiting', OPEN_ARRAY) : noProgress(input, 'complete');

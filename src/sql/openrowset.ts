@@ -23,7 +23,6 @@ const CSV_OPTIONS = new Map([
 /** These options are accepted but have no effect, because Silt detects what they would set. */
 const IGNORED_OPTIONS = ['parser_version', 'rowterminator', 'data_compression'];
 const OTHER_OPTIONS = ['format', 'firstrow', 'codepage'];
-const CODE_PAGES = new Map([['65001', 'utf-8']]);
 
 function formatOf({ options, path }: Rowset): string {
   const format = options.get('format') ?? /\.(csv|parquet)(\.gz)?$/i.exec(path)?.[1];
@@ -51,7 +50,7 @@ export function rowsetRequest(rowset: Rowset): FileRequest | undefined {
   const skipped = Number(firstRow) - (hasHeader(rowset) ? 2 : 1);
   if (hasHeader(rowset) && skipped > 0) throw unsupported('HEADER_ROW with a FIRSTROW above 2');
   options.set('skipRows', String(Math.max(0, skipped)));
-  if (codePage) options.set('encoding', CODE_PAGES.get(codePage) ?? `windows-${codePage}`);
+  if (codePage) options.set('encoding', codePage === '65001' ? 'utf-8' : `windows-${codePage}`);
   const lineEnd = given.get('rowterminator');
   if (lineEnd !== undefined && !/^(\r?\n|\r|(\\r)?\\n)$/.test(decodeHex(lineEnd))) {
     throw unsupported('A ROWTERMINATOR that is not a line end');

@@ -1,3 +1,7 @@
+/**
+ * Text whose encoding is neither set nor shown by its first bytes is read as UTF-8, or else as Windows-1252. No
+ * statistical detector is used: on short sensor records, chardet and jschardet take "°C" for Chinese or Thai.
+ */
 import { isUtf8 } from 'node:buffer';
 import { createRequire } from 'node:module';
 import type * as Encodings from '@exodus/bytes/encoding.js';
@@ -94,45 +98,35 @@ export class Charset {
     if (!this.fellBack) this.encoding ??= 'utf-8';
   }
 
-  /** Decodes the view of one record, and throws a BadRecord if its bytes are not valid. */
-  decode(view: string): string {
-    if (this.unitBytes === 2 ? view.isWellFormed() : !NOT_ASCII.test(view)) return view;
-    if (this.unitBytes === 2) throw this.invalidText();
+  /** Decodes the view of one record. */
+  decode(view: string): string | BadRecord {
+    if (this.unitBytes === 2) return view.isWellFormed() ? view : this.invalidText();
+    if (!NOT_ASCII.test(view)) return view;
     const bytes = Buffer.from(view, 'latin1');
-    const encoding = this.encoding ?? this.chooseEncoding(bytes, view);
+    // Windows-1252 is never stored as the file's encoding, since this record may be a damaged line of a UTF-8 file.
+    const encoding = this.encoding ?? (isUtf8(bytes) ? 'utf-8' : 'windows-1252');
+    if (encoding === 'utf-8') this.sawUtf8();
+    else if (this.encoding === undefined) {
+      if (NOT_WESTERN.test(view)) return this.invalidText();
+      this.fellBack = true;
+    }
     if (this.decoder?.encoding !== encoding) this.decoder = textDecoder(encoding, { fatal: true, ignoreBOM: true });
     try {
       return this.decoder.decode(bytes);
     } catch {
-      throw this.invalidText();
+      return this.invalidText();
     }
   }
 
   /** Decodes the text of a reject. This never fails, because a byte that cannot be decoded is written as \xNN. */
   show(view: string): string {
-    try {
-      return new Charset(this.encoding).decode(view);
-    } catch {
-      if (this.unitBytes === 2) return view.toWellFormed();
-      return view.replace(/[\x80-\xff]+/g, (run) => {
-        const bytes = Buffer.from(run, 'latin1');
-        return isUtf8(bytes) ? bytes.toString('utf8') : bytes.toString('hex').replace(/../g, '\\x$&');
-      });
-    }
-  }
-
-  /**
-   * Chooses between UTF-8 and Windows-1252. Statistical detectors such as chardet are not used, because on short sensor
-   * records they take "°C" for Big5. Windows-1252 is never made final: the record may be a damaged line of a UTF-8 file.
-   */
-  private chooseEncoding(bytes: Buffer, view: string): string {
-    if (isUtf8(bytes)) {
-      this.sawUtf8();
-      return 'utf-8';
-    }
-    if (NOT_WESTERN.test(view)) throw this.invalidText();
-    this.fellBack = true;
-    return 'windows-1252';
+    const text = new Charset(this.encoding).decode(view);
+    if (typeof text === 'string') return text;
+    if (this.unitBytes === 2) return view.toWellFormed();
+    return view.replace(/[\x80-\xff]+/g, (run) => {
+      const bytes = Buffer.from(run, 'latin1');
+      return isUtf8(bytes) ? bytes.toString('utf8') : bytes.toString('hex').replace(/../g, '\\x$&');
+    });
   }
 
   private invalidText(): BadRecord {

@@ -40,7 +40,6 @@ export function withPiece(content: Content, from: number, piece: Buffer): Conten
   };
 }
 
-/** Reads the content from `start` to its end, a chunk at a time. */
 export async function* chunksOf(content: Content, start = 0): AsyncIterable<Buffer> {
   for (let at = start; at < content.end; at += CHUNK_BYTES)
     yield content.read(at, Math.min(at + CHUNK_BYTES, content.end));

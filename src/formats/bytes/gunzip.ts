@@ -10,6 +10,7 @@ export interface DecompressedChunk {
   compressedBytes: number;
 }
 
+const TRAILING_BYTES = 'The gzip data is followed by other bytes';
 const MAX_OUTPUT_CHUNK_BYTES = 2 ** 18;
 
 /**
@@ -34,15 +35,10 @@ export async function* gunzip(
   } catch (error) {
     if (codeOf(error) === 'Z_BUF_ERROR') throw new Halt('waiting', 'The gzip data is cut short');
     if (codeOf(error)?.startsWith('Z_')) throw new Halt('failed', `The gzip data is damaged: ${messageOf(error)}`);
-    if (codeOf(error) !== 'ERR_STREAM_PUSH_AFTER_EOF') throw error;
-    throw trailingBytes();
+    throw codeOf(error) === 'ERR_STREAM_PUSH_AFTER_EOF' ? new Halt('failed', TRAILING_BYTES) : error;
   }
   // zlib ends its output at a zero byte after a member, whatever follows that byte.
   for await (const rest of chunksOf(compressed, start + inflater.bytesWritten)) {
-    if (rest.some((byte) => byte !== 0)) throw trailingBytes();
+    if (rest.some((byte) => byte !== 0)) throw new Halt('failed', TRAILING_BYTES);
   }
-}
-
-function trailingBytes(): Halt {
-  return new Halt('failed', 'The gzip data is followed by other bytes');
 }

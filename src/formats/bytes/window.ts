@@ -38,7 +38,6 @@ export class TextWindow {
     return Math.min(this.feed, this.carriageReturn);
   }
 
-  /** Returns the start of the line that follows the line end at this position. */
   nextLine(lineEnd: number): number {
     return lineEnd + (this.text.startsWith('\r\n', lineEnd) ? 2 : 1);
   }

@@ -1,9 +1,8 @@
 import { splitCells } from '../bytes/csv-cells.js';
-import { BadRecord } from '../bytes/problems.js';
+import { attempt, BadRecord } from '../bytes/problems.js';
 import type { Members } from '../records/schema/slots.js';
 import type { CsvLayout } from '../records/text/csv-layout.js';
 import { parseJson } from '../records/values/json-parser.js';
-import type { Raw } from '../records/values/raw.js';
 import type { Settings } from '../settings.js';
 import { csvGrammar, type CsvStyle } from './csv-grammar.js';
 import { MAX_VECTORISED_FIELDS, type Grammar } from './grammar.js';
@@ -34,13 +33,8 @@ export class Grammars {
       line.split('":').length > 10 * MAX_VECTORISED_FIELDS
     )
       return undefined;
-    let record: Raw;
-    try {
-      record = parseJson(line);
-    } catch (error) {
-      if (error instanceof BadRecord) return undefined;
-      throw error;
-    }
+    const record = attempt(() => parseJson(line));
+    if (record instanceof BadRecord) return undefined;
     const hasBlanks = /":[ \t]|[ \t]:|[,{[][ \t]+["{]|[ \t][}\]]|[ \t]$/.test(line);
     for (let i = 0; i <= this.shapes.length && i < MAX_SHAPES; i++) {
       const before = this.shapes[i] ?? { shape: NO_SHAPE, spaced: false };

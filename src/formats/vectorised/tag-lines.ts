@@ -9,10 +9,7 @@ export interface Tag {
   replaces: number;
 }
 
-/**
- * Tags the `count` lines in `bytes`, numbering them from `first`. This works on bytes, as strings take several times as
- * long.
- */
+/** Tags `count` lines, numbered from `first`. This works on bytes, because strings take several times as long. */
 export function tagLines(bytes: Buffer, tag: Tag, input: number, first: number, count: number): Buffer {
   const before = tag.before(input);
   const room = count * (before.length + String(first + count).length + tag.after.length);

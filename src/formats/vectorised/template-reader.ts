@@ -32,10 +32,7 @@ export const lineBuffer = buffer;
 
 /** Each read function takes the position of its value, and returns the position after the value, or else REFUSED. */
 const REFUSED = -1;
-/**
- * A double holds this many digits and their power of ten exactly, so dividing the two gives the correctly rounded
- * value.
- */
+/** A double holds this many digits and their power of ten exactly, so their quotient is correctly rounded. */
 const EXACT_DIGITS = 15;
 const POWERS_OF_TEN = Float64Array.from({ length: EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
 /** Only the years 1700 to 2199 are accepted, since a double holds their microseconds exactly. */

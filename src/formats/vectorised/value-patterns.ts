@@ -26,18 +26,12 @@ const DAY = String.raw`(?:[12]\d\d\d-(?:(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])|
 const TIME = String.raw`[T ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d`;
 const OFFSET = String.raw`(?:Z|[+-](?:0\d|1[0-4]):[0-5]\d)`;
 
-/**
- * The types that inference gives to text. Any other inferred type came from Parquet, and a number in text would widen
- * it.
- */
+/** Inference gives text only these types. Any other came from Parquet, and a number in text would widen it. */
 const INFERRED = new Set(['boolean', 'long', 'double', 'date', 'timestamp']);
 
 const integer = (digits: number): string => (digits > 0 ? String.raw`(?:0|-?[1-9]\d{0,${digits - 1}})` : '0');
 
-/**
- * Returns the pattern for a slot's values, except for strings, whose spelling depends on the format. `mark` is the
- * decimal mark.
- */
+/** Returns the pattern for a slot's values, but none for strings, which each format spells in its own way. */
 export function valuePattern(slot: Slot, times: TimeParser, mark = '.'): ValuePattern | undefined {
   const { leaf } = slot;
   const declared = slot.typeSource === 'declared';

@@ -33,10 +33,7 @@ export class VectorisedLines {
   /** The group that received the last lines. This saves a lookup, as thousands of tiny files in a row share a group. */
   private joining?: { grammar: Grammar; group: Group };
   private current: Grammars;
-  /**
-   * While a schema is being inferred, the grammars are rebuilt at growing intervals. Stale grammars only match fewer
-   * lines.
-   */
+  /** During inference the grammars are rebuilt at growing intervals. Stale grammars only match fewer lines. */
   private builtAt = 0;
   private staleCalls = 0;
   private rebuildInterval = 4;
@@ -73,10 +70,7 @@ export class VectorisedLines {
     if (!this.output.willRepeat) this.groupOf(grammar, skipLines, false).files.push(file);
   }
 
-  /**
-   * Appends lines to a scratch file. Tiny files are joined this way because DuckDB takes longer to open one than to
-   * read it.
-   */
+  /** Joins lines in a scratch file, because DuckDB takes longer to open a tiny file than to read it. */
   addLines(grammar: Grammar, bytes: Buffer, input: number, firstLine: number, lines: number): void {
     if (this.output.willRepeat) return;
     if (this.joining?.grammar !== grammar) {
@@ -109,10 +103,7 @@ export class VectorisedLines {
   }
 }
 
-/**
- * Builds the provenance columns of whole files. Numbering rows limits DuckDB to one thread, but only if the query uses
- * the line.
- */
+/** Numbering the rows limits DuckDB's reader to one thread, but only in a query that uses the line number. */
 function provenanceOf(files: readonly WholeFile[], skipLines: number): DuckSql[] {
   const ofFile = (values: number[]): DuckSql =>
     sql`CAST(${text(JSON.stringify(values))} AS BIGINT[])[CAST(file_index AS BIGINT) + 1]`;

@@ -29,10 +29,7 @@ export interface LineReader {
   end?(): void;
 }
 
-/**
- * Feeds each file's lines to a reader from `open`, and yields the rows that it emits. Files named `.gz` are
- * decompressed.
- */
+/** Feeds each file's lines to a reader from `open`, and yields the reader's rows. `.gz` files are decompressed. */
 export async function* readLines(
   store: Store,
   files: readonly SourceFile[],

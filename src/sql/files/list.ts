@@ -13,7 +13,6 @@ const NULL_PARTITION = '__HIVE_DEFAULT_PARTITION__';
 
 export interface SourceFile extends Entry {
   location: Location;
-  /** The file's lake path. */
   path: string;
   /** The partition values that the `name=value` folders above the file give. */
   partition: readonly (readonly [name: string, value: string | null])[];

@@ -59,7 +59,6 @@ export class FileOptions {
     return Number(value);
   }
 
-  /** Reads an option that must be one character or empty. */
   character(name: string, fallback: string): string {
     const value = this.text(name) ?? fallback;
     if (value.length > 1) throw badOption(name, `"${value}" is more than one character`);

@@ -8,7 +8,6 @@ import type { Store } from '../../storage/store.js';
 import type { SourceFile } from './list.js';
 import type { FileOptions } from './options.js';
 
-/** What the reader of each file format is given. */
 export interface FileSource {
   job: Job;
   store: Store;

@@ -1,7 +1,7 @@
 import { typeName } from '../../../core/ddl.js';
 import type { MapType } from '../../../core/types.js';
 import { valueToJson, type Row, type Value } from '../../../core/values.js';
-import { abbreviate, BadRecord } from '../../bytes/problems.js';
+import { abbreviate, attempt, BadRecord } from '../../bytes/problems.js';
 import { parseJson } from '../values/json-parser.js';
 import { RawObject, rawToJson, type Present, type Raw, type Notation } from '../values/raw.js';
 import { scalarReader } from '../values/scalars.js';
@@ -130,14 +130,11 @@ export class Converter {
 
   private leniently(name: string, read: Read, raw: Raw, notation: Notation): Value {
     const depth = this.path.length;
-    try {
-      return this.within(name, read, raw, notation);
-    } catch (error) {
-      if (!(error instanceof BadRecord)) throw error;
-      this.path.length = depth;
-      this.unmatched.badValue?.([...this.path, name], raw);
-      return null;
-    }
+    const value = attempt(() => this.within(name, read, raw, notation));
+    if (!(value instanceof BadRecord)) return value;
+    this.path.length = depth;
+    this.unmatched.badValue?.([...this.path, name], raw);
+    return null;
   }
 
   private mapReader(type: MapType): (raw: Raw, notation: Notation) => Value | undefined {

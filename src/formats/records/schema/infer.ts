@@ -1,7 +1,7 @@
 import * as t from '../../../core/types.js';
 import type { DataType } from '../../../core/types.js';
 import { MAX_COLUMNS, MAX_NAME_LENGTH } from '../../bytes/limits.js';
-import { BadRecord } from '../../bytes/problems.js';
+import { attempt, BadRecord } from '../../bytes/problems.js';
 import type { Settings } from '../../settings.js';
 import { fitsDouble, isCode, plainNumber, scaled, SHORT_INTEGER } from '../values/numbers.js';
 import { RawNumber, RawObject, type Raw, type Notation } from '../values/raw.js';
@@ -54,15 +54,11 @@ export class Inference {
   /** Undoes a record's new fields if they exceed a limit, so that one bad record does not use up the columns. */
   private atomically(change: () => void): void {
     const before = this.columns;
-    try {
-      change();
-    } catch (error) {
+    if (attempt(change) instanceof BadRecord) {
       for (const members of this.grown.reverse()) members.removeLast();
       this.columns = before;
-      if (!(error instanceof BadRecord)) throw error;
-    } finally {
-      if (this.grown.length > 0) this.grown.length = 0;
     }
+    if (this.grown.length > 0) this.grown.length = 0;
   }
 
   private slotFor(members: Members, key: string, guess: number): Slot {
@@ -106,8 +102,7 @@ export class Inference {
     } else if (type.kind === 'array') {
       if (this.open(slot, 'element')) this.adoptType(slot.element as Slot, type.element);
     } else {
-      // TIMESTAMP_NTZ would shut out older readers of the table, so TIMESTAMP is used, as it is for text without a
-      // zone.
+      // A time without a zone becomes TIMESTAMP, since TIMESTAMP_NTZ would shut out older readers of the table.
       this.widen(slot, type.kind === 'timestamp_ntz' ? t.TIMESTAMP : type);
     }
   }
@@ -127,18 +122,15 @@ export class Inference {
     const { times } = this.settings;
     if (takesNumbers && !(times.hasPatterns && times.parse(text, notation, true))) {
       if (isCode(text)) return 'code';
-      const plain = unlessAmbiguous(() => plainNumber(text, notation, true), '0.0');
+      const plain = attempt(() => plainNumber(text, notation, true));
+      if (plain instanceof BadRecord) return t.DOUBLE;
       if (plain !== undefined) return needOfNumber(plain);
     }
     if (notation.textual && booleanOf(text) !== undefined) return t.BOOLEAN;
+    const moment = attempt(() => times.parse(text, notation, true));
     // An ambiguous date still makes a date column. Its record is rejected with the name of the option to set.
-    return unlessAmbiguous(
-      () => {
-        const moment = times.parse(text, notation, true);
-        return !moment || moment.truncated ? t.STRING : moment.seconds === undefined ? t.DATE : t.TIMESTAMP;
-      },
-      text.includes(':') ? t.TIMESTAMP : t.DATE,
-    );
+    if (moment instanceof BadRecord) return text.includes(':') ? t.TIMESTAMP : t.DATE;
+    return !moment || moment.truncated ? t.STRING : moment.seconds === undefined ? t.DATE : t.TIMESTAMP;
   }
 
   private widen(slot: Slot, need: Need): void {
@@ -186,13 +178,4 @@ function joinNumbers(a: DataType, b: DataType, wide: boolean): DataType {
   const scale = Math.max(...[a, b].map((type) => (type.kind === 'decimal' ? type.scale : 0)));
   const precision = Math.max(digits(a), digits(b)) + scale;
   return precision > t.MAX_DECIMAL_PRECISION ? t.STRING : t.decimal(precision, scale);
-}
-
-function unlessAmbiguous<T>(read: () => T, otherwise: T): T {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof BadRecord) return otherwise;
-    throw error;
-  }
 }

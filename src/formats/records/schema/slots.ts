@@ -16,10 +16,7 @@ const WIDE = 'silt.wide';
 /** Caches `matchName`, which is too slow to call for every key of every record. */
 const matchNames = new LRUCache<string, string>({ max: 10_000 });
 
-/**
- * Where a slot's type comes from. An inferred type is `fresh` until a batch has been written with it, and then
- * `stored`.
- */
+/** An inferred type is `fresh` until a batch has been written with it, and `stored` from then on. */
 export type TypeSource = 'declared' | 'stored' | 'fresh';
 
 export class Slot {

@@ -35,12 +35,8 @@ export class CsvFramer implements Framer {
     const bad = ({ reason }: BadRecord): Frame => ({ kind: 'bad', start, end: lineEnd, reason });
     if (line === unitsLine) return bad(new BadRecord('The row holds the units of the columns, not values'));
     const cellsTo = (end: number): string[] | BadRecord => {
-      try {
-        return splitCells(this.charset.decode(text.slice(start, end)).replace(LEADING_JUNK, ''), sep, quote);
-      } catch (error) {
-        if (error instanceof BadRecord) return error;
-        throw error;
-      }
+      const record = this.charset.decode(text.slice(start, end));
+      return record instanceof BadRecord ? record : splitCells(record.replace(LEADING_JUNK, ''), sep, quote);
     };
 
     let end = lineEnd;
@@ -49,8 +45,7 @@ export class CsvFramer implements Framer {
       end = endOfQuoted(window, start, sep, quote, this.keys.length);
       if ((end < 0 || end === text.length) && !window.closed) return UNCLOSED;
       cells = end < 0 ? OPEN_QUOTE : cellsTo(end);
-      // A stray quote must not swallow the lines after it, so several lines form one record only if that record is
-      // valid.
+      // A stray quote must not swallow the lines after it, so lines are joined only if they make a valid record.
       if (cells instanceof BadRecord || this.ragged(cells)) return bad(OPEN_QUOTE);
     }
     if (cells instanceof BadRecord) return bad(cells);

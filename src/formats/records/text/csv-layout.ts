@@ -35,11 +35,8 @@ export function layoutOf(sample: Sample, charset: Charset, settings: Settings, k
     layout.columns = declared ?? Array.from({ length: cellCount }, (_, i) => `_c${i}`);
   } else {
     const { cells, view } = rows[index];
-    try {
-      charset.decode(view);
-    } catch (error) {
-      throw error instanceof BadRecord ? new Halt('failed', `The header cannot be read. ${error.reason}`) : error;
-    }
+    const header = charset.decode(view);
+    if (header instanceof BadRecord) throw new Halt('failed', `The header cannot be read. ${header.reason}`);
     // A column without a name counts only if it has values, since many writers end each row with a separator.
     const width = Math.max(rows[index].width, ...data.map((row) => (row.width <= cells.length ? row.width : 0)));
     if (width > MAX_COLUMNS) throw tooWide(width);

@@ -1,8 +1,8 @@
 import type { Charset } from '../../bytes/charset.js';
-import { BadRecord } from '../../bytes/problems.js';
+import { attempt, BadRecord } from '../../bytes/problems.js';
 import { isBlank, type TextWindow } from '../../bytes/window.js';
 import { CUT_SHORT, JsonParser, parseJson } from '../values/json-parser.js';
-import { RawObject, type Raw } from '../values/raw.js';
+import { RawObject } from '../values/raw.js';
 import { UNENDED_LINE, type Frame, type Framer } from './framing.js';
 
 /**
@@ -50,12 +50,9 @@ export class JsonFramer implements Framer {
     }
 
     const parser = new JsonParser(text, start);
-    let value: Raw;
-    try {
-      value = parser.value();
-    } catch (error) {
-      if (!(error instanceof BadRecord)) throw error;
-      return this.retryDecoded(window, start, lineEnd) ?? this.broken(window, start, error, parser.at > lineEnd);
+    const value = attempt(() => parser.value());
+    if (value instanceof BadRecord) {
+      return this.retryDecoded(window, start, lineEnd) ?? this.broken(window, start, value, parser.at > lineEnd);
     }
     const end = parser.at;
     if (!(value instanceof RawObject)) return { kind: 'bad', start, end, reason: 'An array element is not an object' };
@@ -66,28 +63,24 @@ export class JsonFramer implements Framer {
     if (next < 0) {
       return this.bad(window, start, window.lineEnd(end), 'Malformed JSON: there is more text after the object');
     }
-    try {
-      const view = text.slice(start, end);
-      const decoded = this.charset.decode(view);
-      return { kind: 'record', start, end, record: decoded === view ? value : (parseJson(decoded) as RawObject) };
-    } catch (error) {
-      if (!(error instanceof BadRecord)) throw error;
-      return { kind: 'bad', start, end, reason: error.reason };
-    }
+    const record = this.decoded(text.slice(start, end), value);
+    return record instanceof BadRecord
+      ? { kind: 'bad', start, end, reason: record.reason }
+      : { kind: 'record', start, end, record };
   }
 
-  /**
-   * Parses a line again after decoding it. In Shift JIS and similar encodings, a character's second byte can equal a
-   * backslash.
-   */
+  /** Decodes and parses a record. `parsed` is the record as parsed from its view, which serves if it is all ASCII. */
+  private decoded(view: string, parsed?: RawObject): RawObject | BadRecord {
+    const text = this.charset.decode(view);
+    if (text instanceof BadRecord) return text;
+    return parsed && text === view ? parsed : attempt(() => parseJson(text) as RawObject);
+  }
+
+  /** Parses a line again after decoding it, since in Shift JIS a character's second byte can equal a backslash. */
   private retryDecoded(window: TextWindow, start: number, end: number): Frame | undefined {
     if (this.charset.maybeUtf8 || this.charset.unitBytes === 2 || this.state.inArray) return undefined;
-    try {
-      const record = parseJson(this.charset.decode(window.text.slice(start, end))) as RawObject;
-      return { kind: 'record', start, end, record };
-    } catch {
-      return undefined;
-    }
+    const record = this.decoded(window.text.slice(start, end));
+    return record instanceof BadRecord ? undefined : { kind: 'record', start, end, record };
   }
 
   private broken(window: TextWindow, start: number, error: BadRecord, pastItsLine: boolean): Frame {

@@ -20,12 +20,8 @@ export class LineFramer implements Framer {
   frame(window: TextWindow, start: number): Frame {
     const end = window.lineEnd(start);
     if (end === window.text.length && !window.closed) return UNENDED_LINE;
-    try {
-      const line = this.charset.decode(window.text.slice(start, end));
-      return { kind: 'record', start, end, record: new RawObject(this.keys, [line]) };
-    } catch (error) {
-      if (!(error instanceof BadRecord)) throw error;
-      return { kind: 'bad', start, end, reason: error.reason };
-    }
+    const line = this.charset.decode(window.text.slice(start, end));
+    if (line instanceof BadRecord) return { kind: 'bad', start, end, reason: line.reason };
+    return { kind: 'record', start, end, record: new RawObject(this.keys, [line]) };
   }
 }

@@ -26,10 +26,7 @@ export function parseJson(text: string): Raw {
   return value;
 }
 
-/**
- * Parses one value from a position. Unlike JSON.parse, it keeps every digit and repeated key, and reports where it
- * stopped.
- */
+/** Unlike JSON.parse, this parser keeps every digit and repeated key, and reports where it stopped. */
 export class JsonParser {
   constructor(
     private readonly text: string,

@@ -47,10 +47,7 @@ export function plainNumber(text: string, notation: Notation, guessing = false):
   return text.replaceAll(group, '').replace(',', '.');
 }
 
-/**
- * Multiplies a plain number by 10^`scale`. Returns undefined if the result has a fraction or more than `maxDigits`
- * digits.
- */
+/** Returns a plain number times 10^`scale`, or undefined if that has a fraction or more than `maxDigits` digits. */
 export function scaled(plain: string, scale: number, maxDigits: number): bigint | undefined {
   const number = significand(plain);
   if (!number) return undefined;
@@ -60,10 +57,7 @@ export function scaled(plain: string, scale: number, maxDigits: number): bigint 
   return BigInt(`${number.negative ? '-' : ''}${number.digits}${'0'.repeat(zeros)}`);
 }
 
-/**
- * Tells whether a double can hold a plain number. A fraction of up to 17 digits passes, since programs print doubles
- * so.
- */
+/** Tells whether a double keeps a plain number. Programs print doubles with 17 digits, so such fractions pass. */
 export function fitsDouble(plain: string): boolean {
   if (plain.length <= 15 && !/e/i.test(plain)) return true;
   const number = significand(plain);

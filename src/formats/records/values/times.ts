@@ -20,7 +20,6 @@ const EPOCH_UNITS = new Map(Object.entries({ epochSeconds: 0, epochMillis: 3, ep
 const [FIRST_PLAUSIBLE_SECOND, LAST_PLAUSIBLE_SECOND] = [6e8, 1e10];
 const [FIRST_MICROS, LAST_MICROS] = [-62_135_596_800_000_000n, 253_402_300_799_999_999n];
 
-/** Reads dates and times under a source's options. */
 export class TimeParser {
   static format(this: void, pattern: string): Format {
     return EPOCH_UNITS.get(pattern) ?? compileDatePattern(pattern);
