@@ -1,7 +1,6 @@
 import type { Schema } from '../core/types.js';
 import { column, joinSql, nullOf, sql, type Relation } from './relation.js';
 
-/** The rows of all the relations, which share `schema`. */
 export function unionAll(schema: Schema, parts: readonly Relation[]): Relation {
   if (parts.length === 1) return { schema, sql: parts[0].sql };
   if (parts.length === 0) {

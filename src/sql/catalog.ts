@@ -163,7 +163,6 @@ export class Catalog {
     return databasesIn(await this.log.read());
   }
 
-  /** Returns a database's record, or fails with SCHEMA_NOT_FOUND. */
   async database(name: string): Promise<DatabaseRecord> {
     return needDatabase(await this.log.read(), name);
   }

@@ -18,11 +18,8 @@ export interface QualifiedName {
  */
 function checkName(name: string): string {
   if (!/^\w+$/.test(name) || name.length > MAX_NAME_LENGTH) {
-    throw new SiltError(
-      'invalid',
-      'INVALID_SCHEMA_OR_RELATION_NAME',
-      `"${name.slice(0, 200)}" cannot name a table or database: use up to ${MAX_NAME_LENGTH} letters, digits and _`,
-    );
+    const message = `"${name.slice(0, 200)}" cannot name a table or database: use up to ${MAX_NAME_LENGTH} letters, digits and _`;
+    throw new SiltError('invalid', 'INVALID_SCHEMA_OR_RELATION_NAME', message);
   }
   return name.toLowerCase();
 }

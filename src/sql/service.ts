@@ -14,7 +14,6 @@ import { catalogTable } from './resolve-table.js';
 
 const READ_ONLY = 'This request may only read. To change a table or the catalog, POST with a token that may write';
 
-/** Runs Spark SQL on a lake. */
 export class SqlService {
   private readonly sessions: Sessions;
 

@@ -18,28 +18,24 @@ export class Session {
   /** The temporary views, by their names in lower case. */
   readonly views = new Map<string, TempView>();
   readonly settings = new Map<string, string>();
-  private readonly sizes = new Map<unknown, Map<string, number>>();
   chars = 0;
 
   /** Stores a view or a setting, within the session's size limit. An undefined value removes it. */
   keep<T>(place: Map<string, T>, name: string, value: T | undefined): void {
-    const sizes = this.sizes.get(place) ?? new Map<string, number>();
-    const size = value === undefined ? 0 : name.length + JSON.stringify(value, (_, each) => plain(each)).length;
-    const chars = this.chars - (sizes.get(name) ?? 0) + size;
+    const chars = this.chars - sizeOf(name, place.get(name)) + sizeOf(name, value);
     if (chars > MAX_SESSION_CHARS) {
       const message = `A session holds at most ${MAX_SESSION_CHARS / 2 ** 20} MiB of temporary views and settings`;
       throw new SiltError('too-large', 'SESSION_TOO_LARGE', message);
     }
     this.chars = chars;
-    this.sizes.set(place, sizes.set(name, size));
-    if (value !== undefined) return void place.set(name, value);
-    place.delete(name);
-    sizes.delete(name);
+    if (value === undefined) place.delete(name);
+    else place.set(name, value);
   }
 }
 
-function plain(value: unknown): unknown {
-  return typeof value === 'bigint' ? String(value) : value;
+function sizeOf(name: string, value: unknown): number {
+  if (value === undefined) return 0;
+  return name.length + JSON.stringify(value, (_, each) => (typeof each === 'bigint' ? String(each) : each)).length;
 }
 
 /** The named sessions. They are kept in order of last use, so that the one idle longest is dropped first. */

@@ -48,7 +48,6 @@ export function checkSetting(key: string, value: string): void {
   throw sqlError('INVALID_CONF_VALUE', `${key} must be ${choices.join(' or ')}`);
 }
 
-/** A setting as SET shows it. */
 export function shownSetting(session: Session, key: string): string {
   return session.settings.get(key) ?? choicesOf(key)?.[0] ?? '<undefined>';
 }

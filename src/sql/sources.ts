@@ -171,7 +171,6 @@ export class Sources {
   }
 }
 
-/** A view's rows under the names of its column list. */
 export function withNames(rows: Relation, names: readonly string[] | undefined): Relation {
   if (!names) return rows;
   if (names.length === rows.schema.length) {

@@ -80,7 +80,6 @@ async function readFilesCall(run: Run, { args, named }: Call): Promise<Source> {
   return readFiles(lake, job, { path, format, options, schema, deep: true, checks: 'headers' });
 }
 
-/** Resolves the table that a call's first argument names. */
 async function tableArgument(run: Run, { name, args }: Call, database: string): Promise<ResolvedTable> {
   if (args.length === 0) throw sqlError('WRONG_NUM_ARGS', `${name} needs a table`);
   const argument = await textOf(run, args[0]);

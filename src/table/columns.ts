@@ -27,7 +27,6 @@ export function invariantOf(field: Field): string | undefined {
   }
 }
 
-/** The maximum length of a CHAR or VARCHAR column. */
 export function maxLengthOf(field: Field): number | undefined {
   const length = /^(?:var)?char\((\d+)\)$/i.exec(textAt(field, '__CHAR_VARCHAR_TYPE_STRING') ?? '')?.[1];
   return length === undefined ? undefined : Number(length);

@@ -5,9 +5,7 @@ import type { DataType, Field, Schema } from '../core/types.js';
 import { isWidening } from '../core/widening.js';
 
 export interface MergeRules {
-  /** The table's name, for messages. */
   readonly table: string;
-  /** Whether columns may be added. */
   readonly add: boolean;
   /** Whether a column may take a wider type, which needs the table feature. */
   readonly widen: boolean;

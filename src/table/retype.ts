@@ -42,7 +42,6 @@ export async function retype(
   table: Table,
   base: Snapshot,
   wanted: Schema,
-  { filePrefix }: { filePrefix?: string } = {},
 ): Promise<CommitOutcome | undefined> {
   const changes = leafPairs(structOf(base.schema), structOf(wanted)).flatMap((pair) => changeOf(pair) ?? []);
   if (changes.length === 0) return undefined;
@@ -55,7 +54,7 @@ export async function retype(
   // Reading a leaf as VOID makes staging write nulls for it without a cast.
   const source = mapLeaves(base.schema, wanted, (pair) => (changeOf(pair)?.onlyNulls ? VOID : pair.from));
   const read = { schema: [...source, ...rowIdColumns(base)], sql: rows.sql };
-  const staged = await stage(job, table, target, [read], { filePrefix, copied: true, rowIds: true });
+  const staged = await stage(job, table, target, [read], { copied: true, rowIds: true });
   const now = table.context.clock.now();
   return commitStaged(table, {
     base,

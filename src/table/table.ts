@@ -19,7 +19,6 @@ export interface TableContext extends Pick<DeltaLogOptions, 'display' | 'mainten
 /** A point in a table's history: a version or a time. With neither, it is the newest version. */
 export interface AsOf {
   readonly version?: number;
-  /** Milliseconds since 1970. */
   readonly timestampMs?: number;
 }
 

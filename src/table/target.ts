@@ -22,7 +22,6 @@ export interface Target extends TableLayout {
 }
 
 export interface TargetOptions {
-  /** Adds the columns that the table lacks. */
   readonly mergeSchema?: boolean;
   /** Takes the schema and `partitionBy` in place of the table's. The write must replace every row. */
   readonly overwriteSchema?: boolean;
@@ -30,7 +29,6 @@ export interface TargetOptions {
   readonly partitionBy?: readonly string[];
   /** Properties to set. The table keeps its other properties. */
   readonly properties?: Readonly<Record<string, string>>;
-  readonly description?: string;
 }
 
 /** The target of a write that leaves schema and properties as they are, or that brings its own `layout`. */
@@ -61,8 +59,8 @@ export function planTarget(
   schema: Schema,
   options: TargetOptions = {},
 ): Target {
-  const { mergeSchema = false, overwriteSchema, partitionBy = [], properties = {}, description } = options;
-  const fresh = () => ({ schema: storableSchema(withoutMapping(schema)), partitionBy, properties, description });
+  const { mergeSchema = false, overwriteSchema, partitionBy = [], properties = {} } = options;
+  const fresh = () => ({ schema: storableSchema(withoutMapping(schema)), partitionBy, properties });
   if (!snapshot) return targetOf(snapshot, newLayout(fresh(), table.context.clock.now()));
   assertWritable(snapshot.protocol, table.name);
   if (overwriteSchema) return targetOf(snapshot, changeLayout(snapshot, fresh()));
@@ -78,12 +76,8 @@ export function planTarget(
   const { configuration } = snapshot.metadata;
   const isUnchanged =
     merged === snapshot.schema &&
-    description === undefined &&
     Object.entries(properties).every(([key, value]) => configuration[canonicalKey(key)] === value);
-  return targetOf(
-    snapshot,
-    isUnchanged ? snapshot : changeLayout(snapshot, { schema: merged, properties, description }),
-  );
+  return targetOf(snapshot, isUnchanged ? snapshot : changeLayout(snapshot, { schema: merged, properties }));
 }
 
 function checkPartitions(table: Table, { partitionColumns }: Snapshot, wanted: readonly string[]): void {

@@ -1,9 +1,6 @@
 import { cpSync, existsSync, readdirSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { parseSchema } from '#silt/core/ddl.js';
-import { parseStatements } from '#silt/dialect/statements/parse.js';
-import { merge } from '#silt/table/changes/merge.js';
 import { needsShared, shared } from '../support/folders.js';
 import { seeded } from '../support/random.js';
 import { tempSql } from '../support/sql.js';
@@ -210,21 +207,10 @@ t.test('changes run beside appends, compaction and one another', async (t) => {
   t.strictSame(await rows('SELECT count(*), sum(id), sum(n) FROM t'), [[13, 78, 8]]);
 });
 
-t.test('a merge with a txn is derived again after a conflict, and is committed once', async (t) => {
-  const { lake, engine, rows, table } = await tempSql(t);
+t.test('a merge is computed again after a conflict, and is committed once', async (t) => {
+  const { lake, rows, table } = await tempSql(t);
   await rows("CREATE TABLE t LOCATION '/t' AS VALUES (1, 'old'), (2, 'old') AS v(id, note)");
-  const text = 'MERGE INTO t USING s ON t.id = s.id WHEN MATCHED THEN UPDATE SET * WHEN NOT MATCHED THEN INSERT *';
-  const [{ statement }] = parseStatements(text);
-  const target = await table('t');
-  const upsert = (version, batch) =>
-    engine.withJob({ kind: 'stream' }, async (job) => {
-      const source = await job.load(parseSchema('id INT, note STRING'), [batch]);
-      const { on, clauses } = statement;
-      const txn = { appId: 'app', version };
-      return merge(job, target, { source, on, clauses, txn, qualifier: ['t'], sourceQualifier: ['s'] });
-    });
-
-  const { log } = target;
+  const { log } = await table('t');
   let lost;
   log.commit = async (request) => {
     delete log.commit;
@@ -232,10 +218,10 @@ t.test('a merge with a txn is derived again after a conflict, and is committed o
     lost = lake.host(`/t/${request.adds[0].path}`);
     return log.commit(request);
   };
-  t.has(await upsert(0, [[2, 'new']]), { updated: 0, inserted: 1 });
+  const counts = await rows(`MERGE INTO t USING (SELECT 2 AS id, 'new' AS note) s ON t.id = s.id
+    WHEN MATCHED THEN UPDATE SET * WHEN NOT MATCHED THEN INSERT *`);
+  t.strictSame(counts, [[1, 0, 0, 1]], 'the deleted row is inserted, not updated');
   t.equal(existsSync(lost), false, "the lost attempt's file is gone");
-  t.has(await upsert(0, [[2, 'again']]), { updated: 0, inserted: 0 });
-  t.equal((await upsert(1, [])).snapshot.txn('app').version, 1, 'an empty batch moves the txn');
   t.strictSame(await rows('TABLE t ORDER BY id'), [
     [1, 'old'],
     [2, 'new'],

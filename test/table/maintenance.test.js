@@ -116,7 +116,7 @@ t.test('compaction commits beside appends, loses to a rewrite, and can be aborte
   meanwhile = () => controller.abort(new Error('stopping'));
   await t.rejects(compacted(table, { signal: controller.signal }), /stopping/);
   meanwhile = () => put(rival, ids(), { mode: 'overwrite', replaceWhere: condition('id = 0') });
-  t.match(await compacted(table), { kind: 'gave-way' });
+  t.match(await compacted(table), { kind: 'conflict' });
   t.equal(dataFiles(table).length, 16, 'neither leaves a file');
 
   await put(rival, ids(16));
@@ -202,7 +202,7 @@ t.test('a VACUUM that retains nothing never takes the files of a write that then
   const table = open(undefined, { clock });
   for (const id of range(16)) await put(table, ids(id));
   const overtaken = () => stalled(table.location, () => hasty(table));
-  t.match(await compacted(overtaken()), { kind: 'gave-way' });
+  t.match(await compacted(overtaken()), { kind: 'conflict' });
   await optimized(overtaken());
   await put(overtaken(), ids(16));
   t.strictSame(await idsOf(table), range(17), 'the vacuum commits first');

@@ -3,9 +3,10 @@ import type { Query, TableSource } from '../../dialect/ast.js';
 import type { Changed, StatementOf, TableName } from '../../dialect/statements/ast.js';
 import { translateQuery, type QueryOptions } from '../../dialect/translate.js';
 import type { RowBlock } from '../../engine/job.js';
+import { alterTable } from '../../table/alter/alter.js';
 import type { ChangeRequest } from '../../table/changes/expressions.js';
 import { merge } from '../../table/changes/merge.js';
-import { deleteRows, updateRows } from '../../table/changes/update.js';
+import { changeRows } from '../../table/changes/update.js';
 import type { Table } from '../../table/table.js';
 import { CATALOG_NAME } from '../names.js';
 import { selectFrom } from '../read-table.js';
@@ -48,25 +49,24 @@ async function open(
   return [table, { qualifier, userName: run.userName, expressionContext }];
 }
 
-function affected(rows: number): RowBlock {
+export async function updateOrDelete(run: Run, statement: StatementOf<'update' | 'delete'>): Promise<RowBlock> {
+  const [table, request] = await open(run, statement);
+  const change =
+    statement.kind === 'update'
+      ? { operation: 'UPDATE' as const, assignments: statement.assignments }
+      : { operation: 'DELETE' as const };
+  const rows = await changeRows(run.job, table, { ...request, ...change, where: statement.where });
   return rowsOf('num_affected_rows BIGINT', [[BigInt(rows)]]);
-}
-
-export async function update(run: Run, statement: StatementOf<'update'>): Promise<RowBlock> {
-  const { assignments, where } = statement;
-  const [table, request] = await open(run, statement);
-  return affected((await updateRows(run.job, table, { ...request, assignments, where })).rows);
-}
-
-export async function deleteFrom(run: Run, statement: StatementOf<'delete'>): Promise<RowBlock> {
-  const { where } = statement;
-  const [table, request] = await open(run, statement);
-  return affected((await deleteRows(run.job, table, { ...request, where })).rows);
 }
 
 export async function truncate(run: Run, statement: StatementOf<'truncate'>): Promise<void> {
   const [table, request] = await open(run, statement);
-  await deleteRows(run.job, table, { ...request, operation: 'TRUNCATE' });
+  await changeRows(run.job, table, { ...request, operation: 'TRUNCATE' });
+}
+
+export async function alter(run: Run, statement: StatementOf<'alter-table'>): Promise<void> {
+  const { table } = await resolveTable(run, statement.table);
+  await alterTable(run.job, table, statement.change, run.userName);
 }
 
 export async function mergeInto(run: Run, statement: StatementOf<'merge'>): Promise<RowBlock> {
@@ -76,14 +76,8 @@ export async function mergeInto(run: Run, statement: StatementOf<'merge'>): Prom
   const named = from.kind === 'source' && (from.source.kind === 'table' || from.source.kind === 'path') && from.source;
   const sourceQualifier = from.alias ? [from.alias.name] : named ? qualifierOf(run, named) : [];
   const evolveSchema = statement.evolveSchema || mergesSchemas(run.session);
-  const { updated, deleted, inserted } = await merge(run.job, table, {
-    ...request,
-    source,
-    sourceQualifier,
-    on,
-    clauses,
-    evolveSchema,
-  });
+  const details = { source, sourceQualifier, on, clauses, evolveSchema };
+  const { updated, deleted, inserted } = await merge(run.job, table, { ...request, ...details });
   return rowsOf(
     'num_affected_rows BIGINT, num_updated_rows BIGINT, num_deleted_rows BIGINT, num_inserted_rows BIGINT',
     [[updated + deleted + inserted, updated, deleted, inserted].map(BigInt)],

@@ -17,7 +17,6 @@ import { catalogView, resolveTable, shownName, tempViewNamed, type ResolvedTable
 
 const DESCRIPTION = 'col_name STRING, data_type STRING, comment STRING';
 
-/** The columns of a table, a view or files. */
 export async function columnsOf(run: Run, name: TableName): Promise<Schema> {
   try {
     const { schema, hidden = 0 } = await new Sources(run, true).options().resolve(name, {});

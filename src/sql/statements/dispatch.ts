@@ -4,8 +4,7 @@ import type { Run } from '../run.js';
 import type { Session } from '../sessions.js';
 import { Sources } from '../sources.js';
 import { tempViewNamed } from '../resolve-table.js';
-import { alterTableStatement } from './alter.js';
-import { deleteFrom, mergeInto, truncate, update } from './changes.js';
+import { alter, mergeInto, truncate, updateOrDelete } from './changes.js';
 import { createTable } from './create-table.js';
 import { alterDatabase, createDatabase, describeDatabase, dropDatabase } from './databases.js';
 import { describeDetail, describeHistory, describeQuery, describeTable } from './describe.js';
@@ -49,12 +48,12 @@ const WRITES: Handlers<Exclude<Statement['kind'], keyof typeof READS>> = {
   'alter-database': alterDatabase,
   'drop-database': dropDatabase,
   'create-table': createTable,
-  'alter-table': alterTableStatement,
+  'alter-table': alter,
   drop,
   rename,
   insert,
-  update,
-  delete: deleteFrom,
+  update: updateOrDelete,
+  delete: updateOrDelete,
   truncate,
   merge: mergeInto,
   optimize: optimizeTable,

@@ -42,6 +42,7 @@ export async function optimizeTable(run: Run, statement: StatementOf<'optimize'>
   const { added, removed, snapshot } = done;
   const merged = longs(removed.length, totalSize(removed));
   const vectors = removed.flatMap(({ deletionVector }) => deletionVector?.cardinality ?? []);
+  const vectorRows = vectors.reduce((sum, rows) => sum + rows, 0);
   const metrics: Value[] = [
     ...longs(added.length, removed.length),
     sizesOf(added),
@@ -53,12 +54,7 @@ export async function optimizeTable(run: Run, statement: StatementOf<'optimize'>
     false,
     ...longs(0, 0, Math.round(run.now), Math.round(run.clock.now()), availableParallelism(), 0),
     null,
-    vectors.length > 0
-      ? longs(
-          vectors.length,
-          vectors.reduce((sum, rows) => sum + rows),
-        )
-      : null,
+    vectors.length > 0 ? longs(vectors.length, vectorRows) : null,
     ...longs(leafColumns(snapshot).length, statsColumns(snapshot).length),
   ];
   return rowsOf(OPTIMIZED, [[table.name, metrics]]);
@@ -99,7 +95,5 @@ const RESTORED = `table_size_after_restore BIGINT, num_of_files_after_restore BI
 export async function restoreTable(run: Run, { table: name, asOf }: StatementOf<'restore'>): Promise<RowBlock> {
   const { table } = await resolveTable(run, name);
   const { metrics } = await restore(table, { ...(await asOfPoint(run, asOf)), userName: run.userName });
-  const { tableSizeAfterRestore, numOfFilesAfterRestore, numRemovedFiles, numRestoredFiles } = metrics;
-  const counts = [tableSizeAfterRestore, numOfFilesAfterRestore, numRemovedFiles, numRestoredFiles];
-  return rowsOf(RESTORED, [longs(...counts, metrics.removedFilesSize, metrics.restoredFilesSize)]);
+  return rowsOf(RESTORED, [longs(...Object.values(metrics))]);
 }

@@ -18,7 +18,6 @@ import { addColumns, alterColumn, dropColumns, renameColumn } from './columns.js
 
 const CONSTRAINT = 'delta.constraints.';
 
-/** One ALTER TABLE, planned on a snapshot. */
 export interface Alteration {
   readonly operation: string;
   readonly parameters: Record<string, unknown>;
@@ -27,15 +26,10 @@ export interface Alteration {
   readonly requirement?: { readonly condition: string; readonly code: string };
 }
 
-export async function alterTable(
-  job: Job,
-  table: Table,
-  wanted: TableChange,
-  { userName }: { userName?: string } = {},
-): Promise<Snapshot> {
+export async function alterTable(job: Job, table: Table, wanted: TableChange, userName?: string): Promise<void> {
   // After a conflict with an append, only the new files have to be checked.
   const checked = new Set<AddFile>();
-  const { snapshot } = await commitPlanned(job, table, async (base) => {
+  await commitPlanned(job, table, async (base) => {
     const { operation, parameters, change, requirement } = plan(base, wanted);
     const layout = layoutChanges(targetOf(base, changeLayout(base, change)));
     if (requirement) await assertMet(job, table, base, requirement, checked);
@@ -43,7 +37,6 @@ export async function alterTable(
     const reads = requirement && { files: [] };
     return { result: {}, commit: { operation, parameters, ...layout, reads, userName } };
   });
-  return snapshot;
 }
 
 function plan(base: Snapshot, wanted: TableChange): Alteration {

@@ -21,18 +21,12 @@ export interface ExpressionContext {
   readsTable(): boolean;
 }
 
-/** The options that UPDATE, DELETE and MERGE share. */
 export interface ChangeRequest {
   /** The qualifier of the table's columns, which is its alias, or its database and name. */
-  readonly qualifier?: readonly string[];
-  /** Called at each attempt. Without it, expressions can use no parameters and read no tables. */
-  readonly expressionContext?: (base: Snapshot) => ExpressionContext;
+  readonly qualifier: readonly string[];
+  /** Gives the context for one attempt to commit, in which the changed table is read at `base`. */
+  readonly expressionContext: (base: Snapshot) => ExpressionContext;
   readonly userName?: string;
-}
-
-export function contextOf({ expressionContext }: ChangeRequest, base: Snapshot): ExpressionContext {
-  const resolve: QueryOptions['resolve'] = ({ at }) => Promise.reject(unsupported('Reading a table here', at));
-  return expressionContext?.(base) ?? { options: { resolve }, readsTable: () => false };
 }
 
 /** The target or the source of a change. In DuckDB its columns are `prefix_0`, `prefix_1`, … */
@@ -42,7 +36,7 @@ export class Side {
   constructor(
     private readonly prefix: DuckSql,
     readonly schema: Schema,
-    readonly qualifier: readonly string[] = [],
+    readonly qualifier: readonly string[],
   ) {
     this.names = schema.map((_, index) => sql`${prefix}_${index}`);
   }
@@ -76,7 +70,6 @@ export class Scope {
     return translateWithSubqueries(expr, columns, { ...this.options, as: type });
   }
 
-  /** A missing condition translates to `true`. */
   async condition(expr: Expr | undefined): Promise<DuckSql> {
     if (!expr) return sql`true`;
     const { sql: value, type } = await this.translate(expr);

@@ -1,7 +1,8 @@
 import { SiltError } from '../../core/errors.js';
 import { field, INTEGER, LONG } from '../../core/types.js';
 import { valueToJson } from '../../core/values.js';
-import { assertRemovable, type CommitRequest } from '../../delta/commit.js';
+import { totalSize } from '../../delta/actions.js';
+import { assertRemovable } from '../../delta/commit.js';
 import type { Predicate } from '../../delta/predicate.js';
 import { schemaOf } from '../../delta/schema.js';
 import type { Snapshot } from '../../delta/snapshot.js';
@@ -12,26 +13,24 @@ import type { Job } from '../../engine/job.js';
 import { countRows } from '../../engine/totals.js';
 import { aliased, column, sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import { columnsOf, withColumns } from '../../relation/select.js';
-import { commitPlanned, hasTransaction, type Planned } from '../commit.js';
+import { commitPlanned, type Planned } from '../commit.js';
 import { scanFiles } from '../scan.js';
 import { afterNumbering, complete } from '../staging/complete.js';
 import type { Table } from '../table.js';
 import { targetOf, type Target } from '../target.js';
-import { Scope, Side, contextOf, type ChangeRequest } from './expressions.js';
+import { Scope, Side, type ChangeRequest } from './expressions.js';
 import { editValues, evolved, firstThatHolds, translateClauses, type Clause } from './merge-clauses.js';
 import { keyColumns, keyRanges } from './merge-keys.js';
 import { editSchema, rewrite, type Rewritten } from './rewrite.js';
 
 export interface MergeRequest extends ChangeRequest {
-  /** The source is evaluated once at each attempt to commit, and a query is translated again for each. */
-  readonly source: Relation | Query;
-  readonly sourceQualifier?: readonly string[];
+  /** The source is translated and evaluated once at each attempt to commit. */
+  readonly source: Query;
+  readonly sourceQualifier: readonly string[];
   readonly on: Written;
   readonly clauses: readonly MergeClause[];
   /** Adds to the table the source's columns that the clauses assign. */
-  readonly evolveSchema?: boolean;
-  /** The transaction is committed even if no row changes. If the table already has it, the merge is skipped. */
-  readonly txn?: CommitRequest['txn'];
+  readonly evolveSchema: boolean;
 }
 
 export interface MergeCounts {
@@ -41,11 +40,8 @@ export interface MergeCounts {
 }
 
 /** Runs Spark's MERGE INTO. After a conflict, the whole merge is computed again on the latest snapshot. */
-export function merge(job: Job, table: Table, request: MergeRequest): Promise<MergeCounts & { snapshot: Snapshot }> {
-  return commitPlanned(job, table, async (base) => {
-    if (hasTransaction(base, request.txn)) return { result: { updated: 0, deleted: 0, inserted: 0 } };
-    return plan(job, table, base, request);
-  });
+export function merge(job: Job, table: Table, request: MergeRequest): Promise<MergeCounts> {
+  return commitPlanned(job, table, (base) => plan(job, table, base, request));
 }
 
 /** The target and the source of one attempt, with a FROM item for the rows of each. */
@@ -59,11 +55,11 @@ interface Sides {
 }
 
 async function plan(job: Job, table: Table, base: Snapshot, request: MergeRequest): Promise<Planned<MergeCounts>> {
-  const { on, txn, userName, qualifier = [], sourceQualifier = [], evolveSchema = false } = request;
+  const { on, userName, qualifier, sourceQualifier, evolveSchema } = request;
   if (request.clauses.some(({ when }) => when !== 'not-matched')) assertRemovable(base, table.name);
   const startedMs = performance.now();
-  const { options, readsTable } = contextOf(request, base);
-  const input = 'sql' in request.source ? request.source : await translateQuery(request.source, options);
+  const { options, readsTable } = request.expressionContext(base);
+  const input = await translateQuery(request.source, options);
   const layout = evolveSchema
     ? evolved(table, base, request.clauses, new Side(sql`target`, base.schema, qualifier), input.schema)
     : targetOf(base, base);
@@ -100,7 +96,7 @@ async function plan(job: Job, table: Table, base: Snapshot, request: MergeReques
     changed.counts.reduce((sum, part) => sum + part[kind], 0),
   );
   const result = { updated, deleted, inserted: added.rows };
-  if (updated + deleted + added.rows === 0 && !txn && !layout.newMetadata) return { result };
+  if (updated + deleted + added.rows === 0 && !layout.newMetadata) return { result };
   const metrics = {
     ...metricsOf(changed, result),
     numSourceRows: await countRows(job, numbered),
@@ -111,7 +107,7 @@ async function plan(job: Job, table: Table, base: Snapshot, request: MergeReques
   };
   const reads = readsTable() ? { files: base.files() } : { files, predicate };
   const parameters = parametersOf(request);
-  return { result, commit: { ...changed.actions, operation: 'MERGE', parameters, metrics, reads, txn, userName } };
+  return { result, commit: { ...changed.actions, operation: 'MERGE', parameters, metrics, reads, userName } };
 }
 
 function isPlainDelete({ condition, action }: MergeClause): boolean {
@@ -230,6 +226,7 @@ function parametersOf({ on, clauses }: MergeRequest): Record<string, unknown> {
 
 function metricsOf(changed: Rewritten, { updated, deleted, inserted }: MergeCounts): Record<string, number> {
   const [matched, bySource = { updated: 0, deleted: 0 }] = changed.counts;
+  const { adds, removes, cdc } = changed.actions;
   return {
     numOutputRows: changed.rowsWritten,
     numTargetRowsInserted: inserted,
@@ -240,13 +237,13 @@ function metricsOf(changed: Rewritten, { updated, deleted, inserted }: MergeCoun
     numTargetRowsMatchedDeleted: matched.deleted,
     numTargetRowsNotMatchedBySourceUpdated: bySource.updated,
     numTargetRowsNotMatchedBySourceDeleted: bySource.deleted,
-    numTargetFilesAdded: changed.actions.adds.length,
-    numTargetFilesRemoved: changed.actions.removes.length,
-    numTargetChangeFilesAdded: changed.actions.cdc.length,
-    numTargetBytesAdded: changed.bytesAdded,
-    numTargetBytesRemoved: changed.bytesRemoved,
+    numTargetFilesAdded: adds.length,
+    numTargetFilesRemoved: removes.length,
+    numTargetChangeFilesAdded: cdc.length,
+    numTargetBytesAdded: totalSize(adds),
+    numTargetBytesRemoved: totalSize(removes),
     numTargetDeletionVectorsAdded: 0,
     numTargetDeletionVectorsUpdated: 0,
-    numTargetDeletionVectorsRemoved: changed.vectorsRemoved,
+    numTargetDeletionVectorsRemoved: removes.filter((file) => file.deletionVector).length,
   };
 }

@@ -48,9 +48,6 @@ export interface Rewritten {
   /** The counts for each part of the edits. */
   readonly counts: readonly { updated: number; deleted: number }[];
   readonly rowsWritten: number;
-  readonly bytesAdded: number;
-  readonly bytesRemoved: number;
-  readonly vectorsRemoved: number;
 }
 
 export interface RewriteOptions {
@@ -99,25 +96,20 @@ export async function rewrite(
     await discardFiles(table, adds);
     throw error;
   }
-  return { ...replacing(table, target, touched, adds, cdc), counts, rowsWritten: rowsIn(adds) };
+  return { actions: replacing(table, target, touched, adds, cdc), counts, rowsWritten: rowsIn(adds) };
 }
 
-/** The actions and the size metrics of a commit that replaces some files with others. */
+/** The actions of a commit that replaces some files with others. */
 export function replacing(
   table: Table,
   target: Target,
   removed: readonly AddFile[],
   adds: AddFile[] = [],
   cdc: CdcFile[] = [],
-): Omit<Rewritten, 'counts' | 'rowsWritten'> {
+): Rewritten['actions'] {
   const now = table.context.clock.now();
   const removes = removed.map((file) => removalOf(file, now));
-  return {
-    actions: { ...layoutChanges(target), adds, removes, cdc, keepsRowIds: true },
-    bytesAdded: totalSize(adds),
-    bytesRemoved: totalSize(removed),
-    vectorsRemoved: removed.filter((file) => file.deletionVector).length,
-  };
+  return { ...layoutChanges(target), adds, removes, cdc, keepsRowIds: true };
 }
 
 /** `deletedByFile` has an entry for every file with an edited row, even if none of its rows is deleted. */

@@ -1,4 +1,5 @@
 /** Runs UPDATE and DELETE, which both choose their rows by one condition. */
+import { totalSize } from '../../delta/actions.js';
 import { assertRemovable, type Reads } from '../../delta/commit.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Assignment, Written } from '../../dialect/statements/ast.js';
@@ -10,42 +11,30 @@ import { commitPlanned, type Planned } from '../commit.js';
 import { scanFiles } from '../scan.js';
 import type { Table } from '../table.js';
 import { targetOf } from '../target.js';
-import { assign, Scope, Side, contextOf, type ChangeRequest } from './expressions.js';
+import { assign, Scope, Side, type ChangeRequest } from './expressions.js';
 import { editSchema, replacing, rewrite, type Rewritten } from './rewrite.js';
 
-export interface DeleteRequest extends ChangeRequest {
+export interface UpdateRequest extends ChangeRequest {
+  readonly operation: 'UPDATE' | 'DELETE' | 'TRUNCATE';
   /** Without a condition, every row is changed. */
   readonly where?: Written;
-  /** The operation's name in the history, if it is not DELETE or UPDATE. */
-  readonly operation?: string;
+  /** Without assignments, the rows are deleted. */
+  readonly assignments?: readonly Assignment[];
 }
 
-export interface UpdateRequest extends DeleteRequest {
-  readonly assignments: readonly Assignment[];
-}
-
-export interface RowsChanged {
-  readonly rows: number;
-  /** The table after the change. If no row met the condition, no new version is committed. */
-  readonly snapshot: Snapshot;
-}
-
-export function updateRows(job: Job, table: Table, request: UpdateRequest): Promise<RowsChanged> {
-  return commitPlanned(job, table, (base) => plan(job, table, base, request));
-}
-
-export function deleteRows(job: Job, table: Table, request: DeleteRequest): Promise<RowsChanged> {
-  return commitPlanned(job, table, (base) => plan(job, table, base, request));
+/** Returns the number of rows changed. If no row meets the condition, no new version is committed. */
+export async function changeRows(job: Job, table: Table, request: UpdateRequest): Promise<number> {
+  return (await commitPlanned(job, table, (base) => plan(job, table, base, request))).rows;
 }
 
 async function plan(
   job: Job,
   table: Table,
   base: Snapshot,
-  request: DeleteRequest & Partial<UpdateRequest>,
+  request: UpdateRequest,
 ): Promise<Planned<{ rows: number }>> {
   assertRemovable(base, table.name);
-  const { where, assignments, userName, operation = assignments ? 'UPDATE' : 'DELETE' } = request;
+  const { where, assignments, userName, operation } = request;
   const startedMs = performance.now();
   const { changed, reads, scannedMs } = await change(job, table, base, request);
   const [{ updated, deleted }] = changed.counts;
@@ -58,12 +47,12 @@ async function plan(
     numCopiedRows: changed.rowsWritten - updated,
     numAddedFiles: adds.length,
     numRemovedFiles: removes.length,
-    numAddedBytes: changed.bytesAdded,
-    numRemovedBytes: changed.bytesRemoved,
+    numAddedBytes: totalSize(adds),
+    numRemovedBytes: totalSize(removes),
     numAddedChangeFiles: cdc.length,
     numDeletionVectorsAdded: 0,
     numDeletionVectorsUpdated: 0,
-    numDeletionVectorsRemoved: changed.vectorsRemoved,
+    numDeletionVectorsRemoved: removes.filter((file) => file.deletionVector).length,
     scanTimeMs: Math.round(scannedMs - startedMs),
     rewriteTimeMs: Math.round(endedMs - scannedMs),
     executionTimeMs: Math.round(endedMs - startedMs),
@@ -76,10 +65,10 @@ async function change(
   job: Job,
   table: Table,
   base: Snapshot,
-  request: DeleteRequest & Partial<UpdateRequest>,
+  request: UpdateRequest,
 ): Promise<{ changed: Rewritten; reads: Reads; scannedMs: number }> {
-  const { where, assignments, qualifier = [] } = request;
-  const { options, readsTable } = contextOf(request, base);
+  const { where, assignments, qualifier } = request;
+  const { options, readsTable } = request.expressionContext(base);
   const target = targetOf(base, base);
   const side = new Side(sql`target`, base.schema, qualifier);
   const scope = new Scope([side], options);
@@ -92,7 +81,8 @@ async function change(
   // A DELETE of every row needs no scan if the log has the row counts.
   const emptied = where || assignments ? undefined : liveRowsIn(files);
   if (emptied !== undefined) {
-    const changed = { ...replacing(table, target, files), counts: [{ updated: 0, deleted: emptied }], rowsWritten: 0 };
+    const actions = replacing(table, target, files);
+    const changed = { actions, counts: [{ updated: 0, deleted: emptied }], rowsWritten: 0 };
     return { changed, reads, scannedMs: performance.now() };
   }
   const columns = [...values.keys()];

@@ -31,13 +31,7 @@ const MAX_RUN_FILES = 20_000;
 const MAX_RUN_BINS = 200;
 
 export type Compaction =
-  | {
-      readonly kind: 'compacted';
-      readonly snapshot: Snapshot;
-      readonly filesRemoved: number;
-      readonly filesAdded: number;
-    }
-  | { readonly kind: 'nothing-due' | 'gave-way' };
+  { readonly kind: 'compacted'; readonly snapshot: Snapshot } | { readonly kind: 'nothing-due' | 'conflict' };
 
 /** Tiers go by rows, because a tiny file is mostly its footer and its size would hardly grow with merging. */
 function tierOf(file: AddFile): number {
@@ -77,22 +71,13 @@ export function planCompaction(snapshot: Snapshot, nowMs: number, { hasBacklog =
 }
 
 /** Merges the tiers that are due in one commit, after which more may be due. It gives up after a conflict. */
-export async function compactTiers(
-  job: Job,
-  table: Table,
-  { filePrefix, hasBacklog }: { filePrefix?: string; hasBacklog?: boolean } = {},
-): Promise<Compaction> {
+export async function compactTiers(job: Job, table: Table, { hasBacklog = false } = {}): Promise<Compaction> {
   const base = await table.log.latest();
   const bins = base ? planCompaction(base, table.context.clock.now(), { hasBacklog }) : [];
   if (!base || bins.length === 0) return { kind: 'nothing-due' };
   assertWritable(base.protocol, table.name);
   const parameters = { predicate: [], zOrderBy: [], clusterBy: [], auto: true };
-  const request = await rearrange({ kind: 'maintenance', signal: job.signal }, table, base, bins, {
-    filePrefix,
-    parameters,
-  });
+  const request = await rearrange({ kind: 'maintenance', signal: job.signal }, table, base, bins, { parameters });
   const outcome = await commitStaged(table, { ...request, base });
-  if (outcome.kind === 'conflict') return { kind: 'gave-way' };
-  const { snapshot } = outcome;
-  return { kind: 'compacted', snapshot, filesRemoved: bins.flat().length, filesAdded: request.adds.length };
+  return outcome.kind === 'conflict' ? { kind: 'conflict' } : { kind: 'compacted', snapshot: outcome.snapshot };
 }

@@ -13,7 +13,6 @@ import type { Table } from '../table.js';
 import { targetOf } from '../target.js';
 
 export interface Rearrangement extends Pick<CommitRequest, 'parameters' | 'userName'> {
-  readonly filePrefix?: string;
   /** Divides the rows of a bin among new files. By default a bin becomes one file. */
   split?(job: Job, rows: Relation, bin: Bin): Promise<Relation[]>;
 }
@@ -26,14 +25,14 @@ export async function rearrange(
   table: Table,
   base: Snapshot,
   bins: readonly Bin[],
-  { split = async (_, rows) => [rows], filePrefix, parameters, userName }: Rearrangement,
+  { split = async (_, rows) => [rows], parameters, userName }: Rearrangement,
 ): Promise<Rearranged> {
   const target = targetOf(base, base);
   const adds: AddFile[] = [];
   const removed = bins.flat();
   try {
     for (const bin of bins) {
-      const options = { filePrefix, dataChange: false, extra: rowIdColumns(base), partition: bin[0].partitionValues };
+      const options = { dataChange: false, extra: rowIdColumns(base), partition: bin[0].partitionValues };
       // Each bin gets its own job, so that the temporary tables and borrowed files of a large table do not pile up.
       await table.context.engine.withJob(jobs, async (job) => {
         const rows = await scanFiles(job, table, base, bin, { rowIds: true });
@@ -49,15 +48,8 @@ export async function rearrange(
   }
   const now = table.context.clock.now();
   const removes = removed.map((file) => removalOf(file, now, false));
-  return {
-    operation: 'OPTIMIZE',
-    parameters,
-    userName,
-    metrics: metricsOf(removed, adds),
-    adds,
-    removes,
-    keepsRowIds: true,
-  };
+  const metrics = metricsOf(removed, adds);
+  return { operation: 'OPTIMIZE', parameters, userName, metrics, adds, removes, keepsRowIds: true };
 }
 
 /** VACUUM will delete the old files, so a file that gave fewer rows than the log says must not pass unnoticed. */

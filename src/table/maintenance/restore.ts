@@ -11,17 +11,6 @@ import { HIGH_WATER_MARK, identityOf } from '../columns.js';
 import { committed, retryOnConflict } from '../commit.js';
 import type { AsOf, Table } from '../table.js';
 
-/** The metrics of a RESTORE, under Spark's names. */
-export type RestoreMetrics = Record<
-  | 'tableSizeAfterRestore'
-  | 'numOfFilesAfterRestore'
-  | 'numRemovedFiles'
-  | 'numRestoredFiles'
-  | 'removedFilesSize'
-  | 'restoredFilesSize',
-  number
->;
-
 const MAX_ATTEMPTS = 5;
 const MAX_COLUMN_ID = 'delta.columnMapping.maxColumnId';
 
@@ -29,13 +18,14 @@ const MAX_COLUMN_ID = 'delta.columnMapping.maxColumnId';
 export async function restore(
   table: Table,
   { userName, ...asOf }: AsOf & { userName?: string },
-): Promise<{ snapshot: Snapshot; metrics: RestoreMetrics }> {
+): Promise<{ snapshot: Snapshot; metrics: Record<string, number> }> {
   const past = await table.snapshot(asOf);
   const timestamp = asOf.timestampMs === undefined ? undefined : new Date(asOf.timestampMs).toISOString();
   return retryOnConflict(MAX_ATTEMPTS, async () => {
     const base = await table.snapshot();
     const [restored, removed] = [filesOnlyIn(past, base), filesOnlyIn(base, past)];
     await assertPresent(table, past, restored);
+    // These are Spark's names, in the order of the columns that its RESTORE returns.
     const metrics = {
       tableSizeAfterRestore: past.sizeInBytes,
       numOfFilesAfterRestore: past.numFiles,
