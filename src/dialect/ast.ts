@@ -1,7 +1,7 @@
 import type { DataType } from '../core/types.js';
 import type { Value } from '../core/values.js';
 
-/** A place in the user's text. Lines and columns count from 1. */
+/** A position in the user's SQL text. Lines and columns count from 1. */
 export interface Position {
   readonly offset: number;
   readonly line: number;
@@ -10,7 +10,7 @@ export interface Position {
 
 export type IntervalUnit = 'year' | 'month' | 'day' | 'hour' | 'minute' | 'second';
 
-/** An ANSI interval: a number of months if its units are year or month, otherwise a bigint of microseconds. */
+/** An ANSI interval. Its value counts months for the units year and month, and microseconds for the others. */
 export interface IntervalType {
   readonly kind: 'interval';
   readonly from: IntervalUnit;
@@ -48,7 +48,7 @@ export type Expr = { readonly at: Position } & (
   | { kind: 'in-query'; operand: Expr; query: Query }
   | {
       kind: 'call';
-      /** In lower case. */
+      /** The function's name in lower case. */
       name: string;
       args: Expr[];
       distinct?: boolean;
@@ -56,7 +56,7 @@ export type Expr = { readonly at: Position } & (
       ignoreNulls?: boolean;
       withinGroup?: SortKey[];
       over?: WindowSpec;
-      /** Written with keywords or without brackets, as in `extract(year FROM d)`. */
+      /** True if the call was written in special syntax, such as `extract(year FROM d)` or the row `(a, b)`. */
       keywords?: boolean;
     }
 );
@@ -72,7 +72,7 @@ export interface SortKey {
 export type FrameBound = { side: 'current' } | { side: 'preceding' | 'following'; offset?: Expr };
 
 export interface WindowSpec {
-  /** A window named in the WINDOW clause. */
+  /** The name of a window that the WINDOW clause defines. */
   name?: string;
   partitionBy: Expr[];
   orderBy: SortKey[];
@@ -82,21 +82,21 @@ export interface WindowSpec {
 /** `VERSION AS OF` or `TIMESTAMP AS OF`. */
 export type TimeTravel = { kind: 'version'; version: number } | { kind: 'timestamp'; timestamp: Expr };
 
-/** Rows that come from outside the query. Whoever translates it says what they are. */
+/** A table, path or table function in FROM. The caller of `translateQuery` resolves it to rows. */
 export type TableSource = { readonly at: Position } & (
   | { kind: 'table'; name: string[]; asOf?: TimeTravel }
   /** delta.`/path`, csv.`/path`, … The format is in lower case. */
   | { kind: 'path'; format: string; path: string; asOf?: TimeTravel; options?: [string, string][] }
   /** `read_files('/path', header => true)`. The function's name is in lower case. */
   | { kind: 'function'; name: string; args: Expr[]; named: { name: string; value: Expr }[] }
-  /** Synapse's form. Option names are in lower case; `columns` is its WITH clause. */
+  /** Synapse's OPENROWSET. Option names are in lower case, and `columns` is its WITH clause. */
   | { kind: 'openrowset'; path: string; options: Map<string, string>; columns?: RowsetColumn[] }
 );
 
 export interface RowsetColumn {
   name: string;
   type: DataType;
-  /** The column's place in a CSV file, from 1. */
+  /** The column's position in a CSV file, counted from 1. */
   ordinal?: number;
 }
 
@@ -128,7 +128,7 @@ export type FromOf<Kind extends From['kind']> = Extract<From, { kind: Kind }>;
 export type GroupBy =
   | { kind: 'all' }
   | { kind: 'keys'; keys: Expr[] }
-  /** ROLLUP, CUBE and GROUPING SETS, written out. `keys` holds every key in the order of the text. */
+  /** ROLLUP, CUBE or GROUPING SETS, expanded into its sets. `keys` holds every key in the order of the text. */
   | { kind: 'sets'; keys: Expr[]; sets: Expr[][] };
 
 export interface Select {

@@ -5,12 +5,12 @@ function place(at: Position | undefined): { details: Record<string, unknown> } {
   return { details: at ? { line: at.line, column: at.column } : {} };
 }
 
-/** A fault in the user's SQL. The code is Spark's error class. */
+/** An error in the user's SQL. `code` is Spark's error class. */
 export function sqlError(code: string, message: string, at?: Position): SiltError {
   return new SiltError('invalid', code, message, place(at));
 }
 
-/** SQL that Spark runs, and that Silt refuses because it could not give Spark's answer. */
+/** The error for SQL that Spark runs, but that Silt refuses because it could not give Spark's answer. */
 export function unsupported(what: string, at?: Position): SiltError {
   return new SiltError('unsupported', 'UNSUPPORTED_FEATURE', `${what} is not supported`, place(at));
 }
@@ -23,7 +23,7 @@ export function locate<E>(error: E, at: Position): E {
 
 let current: Position | undefined;
 
-/** Runs `work`, whose errors belong to this place unless they name one within it. */
+/** Runs `work`, and gives the position `at` to any error from it that has no position yet. */
 export function located<T>(at: Position, work: () => T): T {
   const outer = current;
   current = at;
@@ -36,7 +36,7 @@ export function located<T>(at: Position, work: () => T): T {
   }
 }
 
-/** The place of the innermost `located` that is running. */
+/** The position that was given to the innermost running call of `located`. */
 export function currentPosition(): Position | undefined {
   return current;
 }

@@ -1,10 +1,10 @@
 import { messageOf, SiltError } from '../core/errors.js';
 import { FAILURE_MARK } from './places.js';
 
-/** `$1` and `$2` stand for the groups of the pattern. */
+/** A pattern for DuckDB's message, and the error that replaces it. `$1` stands for the pattern's first group. */
 type Explanation = [pattern: RegExp, code: string, words: string];
 
-/** DuckDB's messages, with Spark's error class for each and words that do not speak of DuckDB's types. */
+/** Failures while a statement runs. The first pattern matches those that `failure` in emit.ts raises. */
 const KNOWN: Explanation[] = [
   [
     new RegExp(String.raw`${FAILURE_MARK}([A-Z_]+)(?:@(?<line>\d+),(?<column>\d+))?:([^]*?)${FAILURE_MARK}`),
@@ -49,7 +49,7 @@ const KNOWN: Explanation[] = [
   ],
 ];
 
-/** Statements that DuckDB will not plan. */
+/** Failures while DuckDB parses and plans a statement. */
 const REFUSALS: Explanation[] = [
   [/Max expression depth|recursion depth/i, 'QUERY_TOO_COMPLEX', 'The statement is nested too deeply'],
   [
@@ -69,7 +69,7 @@ const REFUSALS: Explanation[] = [
   ],
 ];
 
-/** A failure of translated SQL in DuckDB, as a SiltError with Spark's error class. Any other error is returned as it is. */
+/** Turns DuckDB's failure on translated SQL into a SiltError with Spark's error class. Other errors pass through. */
 export function explainFailure(error: unknown): unknown {
   if (error instanceof SiltError) return error;
   // DuckDB may quote the statement after its message, and the statement holds the text of every possible failure.

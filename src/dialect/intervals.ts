@@ -2,7 +2,7 @@ import type { IntervalType, IntervalUnit } from './ast.js';
 
 export const INTERVAL_UNITS: readonly IntervalUnit[] = ['year', 'month', 'day', 'hour', 'minute', 'second'];
 
-/** In months for the first two, in microseconds for the rest. */
+/** The size of each unit: in months for year and month, and in microseconds for the others. */
 export const UNIT_SIZE: Record<IntervalUnit, bigint> = {
   year: 12n,
   month: 1n,
@@ -20,7 +20,7 @@ const OTHER_UNITS = new Map<string, [IntervalUnit, bigint]>([
 
 export interface Interval {
   type: IntervalType;
-  /** Months or microseconds. */
+  /** The number of months or of microseconds, depending on the type. */
   amount: bigint;
 }
 
@@ -32,7 +32,7 @@ export function isYearMonth(type: IntervalType): boolean {
   return type.from === 'year' || type.from === 'month';
 }
 
-/** The type that spans both, which must be of one family. */
+/** The type that covers the units of both. They must both be year-month intervals or both day-time intervals. */
 export function widerInterval(a: IntervalType, b: IntervalType): IntervalType {
   const used = INTERVAL_UNITS.filter((unit) => [a.from, a.to, b.from, b.to].includes(unit));
   return intervalOf(used[0], used.at(-1));
@@ -42,19 +42,19 @@ export function unitsOf({ from, to }: IntervalType): IntervalUnit[] {
   return INTERVAL_UNITS.slice(INTERVAL_UNITS.indexOf(from), INTERVAL_UNITS.indexOf(to) + 1);
 }
 
-/** `DAY TO SECOND` */
+/** The units of a type as SQL writes them, such as `DAY TO SECOND`. */
 export function unitRange({ from, to }: IntervalType): string {
   return (from === to ? from : `${from} to ${to}`).toUpperCase();
 }
 
-/** The field that a word such as `weeks` counts towards, and its size. */
+/** The unit that a word counts towards, and the word's size: `weeks` gives `day` and seven days' microseconds. */
 export function unitNamed(word: string): [IntervalUnit, bigint] | undefined {
   const name = word.toLowerCase().replace(/s$/, '');
   const unit = INTERVAL_UNITS.find((each) => each === name);
   return unit ? [unit, UNIT_SIZE[unit]] : OTHER_UNITS.get(name);
 }
 
-/** Reads `1 day 2 hours`. Months do not mix with days. */
+/** Parses text such as `1 day 2 hours`. Text that mixes months or years with smaller units gives undefined. */
 export function parseUnits(text: string): Interval | undefined {
   const words = text
     .trim()
@@ -92,7 +92,7 @@ export function separatorBefore(unit: IntervalUnit): string {
   return unit === 'month' ? '-' : unit === 'hour' ? ' ' : ':';
 }
 
-/** Spark's spelling: `INTERVAL '1 02' DAY TO HOUR`. */
+/** Formats an interval as Spark does, such as `INTERVAL '1 02' DAY TO HOUR`. */
 export function formatInterval({ type, amount }: Interval): string {
   let rest = amount < 0n ? -amount : amount;
   const fields = unitsOf(type).map((unit, i) => {
@@ -104,7 +104,7 @@ export function formatInterval({ type, amount }: Interval): string {
   return `INTERVAL '${amount < 0n ? '-' : ''}${fields.join('')}${fraction}' ${unitRange(type)}`;
 }
 
-/** Only seconds may have a fraction. */
+/** Multiplies a number in text by a unit's size. A fraction is valid only for seconds. */
 function scaled(number: string, size: bigint): bigint | undefined {
   const match = /^([+-]?)(?=\.?\d)(\d{0,20})(?:\.(\d{0,9}))?$/.exec(number);
   if (!match || (match[3] !== undefined && size !== UNIT_SIZE.second)) return undefined;

@@ -1,4 +1,4 @@
-/** The types that Spark infers for JSON. */
+/** Infers the type of JSON values by Spark's rules. */
 import { isLosslessNumber, parse } from 'lossless-json';
 import * as t from '../core/types.js';
 import type { DataType, Schema } from '../core/types.js';
@@ -7,10 +7,10 @@ import { sqlError } from './errors.js';
 const MAX_DEPTH = 50;
 const MAX_FIELDS = 10_000;
 
-/** In either kind of quotes. */
+/** A regular expression for a JSON string in double or single quotes. Spark accepts both. */
 export const JSON_STRING = String.raw`"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'`;
 
-/** JSON with its numbers as they were written; undefined if it is not strict JSON. */
+/** Parses JSON without rounding its numbers. Text that is not strict JSON gives undefined. */
 export function parseExactly(json: string): unknown {
   try {
     return parse(json);
@@ -49,7 +49,7 @@ export function widen(a: DataType, b: DataType): DataType {
   return t.decimal(Math.max(...[a, b].map((type) => (type.kind === 'decimal' ? type.precision : 20))), 0);
 }
 
-/** What was only ever null becomes text, and objects without fields are left out. */
+/** Finishes an inferred type: a value that was always null becomes a string, and empty structs are left out. */
 export function settle(type: DataType, primitivesAsString: boolean): DataType | undefined {
   if (type.kind === 'array') {
     const element = settle(type.element, primitivesAsString);
@@ -77,7 +77,7 @@ function tooComplex(cause: string): Error {
   return sqlError('UNABLE_TO_INFER_SCHEMA', `The JSON ${cause}. Give the columns that you need`);
 }
 
-/** Writes strings that are in single quotes, which Spark takes for JSON, in double ones. */
+/** Rewrites single-quoted strings, which Spark accepts in JSON, with double quotes. */
 export function withDoubleQuotes(json: string): string {
   const escaped = (inner: string): string =>
     inner.replace(/\\.|"/gs, (piece) => (piece === '"' ? '\\"' : piece === "\\'" ? "'" : piece));

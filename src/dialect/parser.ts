@@ -11,7 +11,7 @@ import { readDataType } from './syntax/types.js';
 /** How deep brackets, calls and subqueries may nest. Deeper text is refused before it can exhaust the stack. */
 const MAX_NESTING = 128;
 
-/** How tall a tree may grow, counting each step of a chain such as `a + b + …` or of UNIONs. */
+/** The greatest height of a syntax tree. Each step of a chain such as `a + b + …` or of UNIONs adds one. */
 const MAX_HEIGHT = 300;
 
 export function parseExpression(text: string): Expr {
@@ -22,7 +22,7 @@ export function parseQuery(text: string, params?: Parameters): Query {
   return whole(text, readQuery, params);
 }
 
-/** The keys of an ORDER BY, without the keyword. */
+/** Parses the keys of an ORDER BY clause, without the keywords ORDER BY. */
 export function parseOrderBy(text: string): SortKey[] {
   return whole(text, readSortKeys);
 }
@@ -35,7 +35,7 @@ function whole<T>(text: string, read: (parser: Parser) => T, params?: Parameters
   return result;
 }
 
-/** A cursor over the tokens of a text. Keywords are given in upper case, one to an argument. */
+/** A cursor over the tokens of a text. Its methods take keywords in upper case, one in each argument. */
 export class Parser {
   private readonly tokens: Token[];
   private index = 0;
@@ -43,7 +43,9 @@ export class Parser {
   /** The height of the tallest tree read at this depth. */
   private height = 0;
 
-  /** `params` serve where a parameter stands for a name or a version. All others are bound in translation. */
+  /**
+   * The parser needs `params` only for `IDENTIFIER(:name)` and `VERSION AS OF :name`. The translator binds the rest.
+   */
   constructor(
     readonly text: string,
     readonly params: Parameters = {},
@@ -51,7 +53,7 @@ export class Parser {
     this.tokens = withIdentifiers(tokenize(text), params);
   }
 
-  /** Where the next token starts. */
+  /** The position of the next token. */
   get at(): Position {
     return this.peek().at;
   }
@@ -71,19 +73,19 @@ export class Parser {
     return this.peek().kind === 'end';
   }
 
-  /** Whether these keywords or symbols come next. */
+  /** Tests whether these keywords or symbols come next, without consuming them. */
   is(...keys: string[]): boolean {
     return keys.every((key, ahead) => this.peek(ahead).key === key);
   }
 
-  /** Takes these keywords or symbols if all of them come next. */
+  /** Consumes these keywords or symbols if all of them come next. */
   accept(...keys: string[]): boolean {
     if (!this.is(...keys)) return false;
     this.index += keys.length;
     return true;
   }
 
-  /** Takes whichever of these comes next. */
+  /** Consumes and returns whichever of these keywords or symbols comes next. */
   oneOf<Key extends string>(...keys: Key[]): Key | undefined {
     return keys.find((key) => this.accept(key));
   }
@@ -100,12 +102,12 @@ export class Parser {
     throw sqlError('PARSE_SYNTAX_ERROR', `Syntax error at line ${at.line}, column ${at.column}: ${cause}`, at);
   }
 
-  /** The text from a position to the end of the last token taken. */
+  /** The text from a position to the end of the last consumed token. */
   textSince(start: Position): string {
     return this.text.slice(start.offset, this.tokens[this.index - 1].end);
   }
 
-  /** Reads something that may hold more of its kind. */
+  /** Runs `read` one level deeper, and enforces MAX_NESTING. Every recursive rule must go through here. */
   nested<T>(read: () => T): T {
     if (this.depth >= MAX_NESTING) {
       throw sqlError('QUERY_TOO_COMPLEX', `The statement is nested more than ${MAX_NESTING} deep`, this.at);
@@ -121,13 +123,13 @@ export class Parser {
     }
   }
 
-  /** Counts one step of a chain, which is read in a loop but makes the tree taller. */
+  /** Counts one step of a chain against MAX_HEIGHT. A chain is read in a loop, so `nested` does not see it. */
   link<T>(node: T): T {
     if (++this.height <= MAX_HEIGHT) return node;
     throw sqlError('QUERY_TOO_COMPLEX', `The statement chains more than ${MAX_HEIGHT} operations`, this.at);
   }
 
-  /** One or more items with commas between them. */
+  /** Reads one or more items that are separated by commas. */
   list<T>(read: () => T): T[] {
     const items = [read()];
     while (this.accept(',')) items.push(read());
@@ -146,7 +148,7 @@ export class Parser {
     return kind === 'word' || kind === 'quoted' || kind === 'fault';
   }
 
-  /** A word, a name in backticks, or Synapse's name in square brackets. */
+  /** Reads a name: a word, text in backticks, or Synapse's text in square brackets. */
   identifier(): string {
     const start = this.peek();
     if (this.accept('[')) {
@@ -157,19 +159,19 @@ export class Parser {
     return this.isIdentifier() && start.kind !== 'fault' ? this.next().value : this.fail('a name');
   }
 
-  /** `(a, b)` */
+  /** Reads a list of names in brackets, such as `(a, b)`. */
   identifiers(): string[] {
     return this.bracketed(() => this.list(() => this.identifier()));
   }
 
-  /** `a.b.c` */
+  /** Reads a dotted name, such as `a.b.c`. */
   qualifiedName(): string[] {
     const parts = [this.identifier()];
     while (this.accept('.')) parts.push(this.identifier());
     return parts;
   }
 
-  /** A string literal. Neighbouring ones are joined. */
+  /** Reads a string literal. Adjacent literals are joined into one, as in Spark. */
   string(): string {
     if (this.peek().kind !== 'string') this.fail('text in quotes');
     let value = '';
@@ -177,7 +179,7 @@ export class Parser {
     return value;
   }
 
-  /** A whole number without a sign. */
+  /** Reads a whole number without a sign. */
   integer(): number {
     const { kind, value } = this.peek();
     if (kind !== 'number' || !/^\d{1,15}$/.test(value)) this.fail('a whole number');
@@ -188,7 +190,7 @@ export class Parser {
     return readExpression(this);
   }
 
-  /** Whether a query comes next, perhaps in brackets. */
+  /** Tests whether a query comes next, perhaps in brackets. */
   isQuery(): boolean {
     return startsQuery(this);
   }
@@ -201,17 +203,17 @@ export class Parser {
     return readDataType(this);
   }
 
-  /** `db.name` or delta.`/path`, with its time travel if it has any. */
+  /** Reads `db.name` or delta.`/path`, with its time travel clause if it has one. */
   tableName(): Extract<TableSource, { kind: 'table' | 'path' }> {
     return readTableName(this);
   }
 
-  /** `[AS] name [(columns)]`, unless a clause's keyword comes next. */
+  /** Reads `[AS] name [(columns)]`, unless a clause's keyword comes next. */
   tableAlias(): TableAlias | undefined {
     return readTableAlias(this);
   }
 
-  /** One table, subquery or VALUES with its alias and without joins, as after MERGE's USING. */
+  /** Reads one table, subquery or VALUES with its alias but without joins, as after MERGE's USING. */
   relation(): From {
     return readRelation(this);
   }

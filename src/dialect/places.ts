@@ -1,27 +1,30 @@
-/** Where in the user's text a failure belongs that DuckDB meets later, while it runs the translated SQL. */
+/**
+ * Some errors, such as a division by zero, arise only while DuckDB runs the translated SQL. To report a line and column
+ * for them, the translator writes the position into the message of each failure that the SQL can raise.
+ */
 import type { DuckSql } from '../relation/relation.js';
 import type { Position } from './ast.js';
 import { currentPosition } from './errors.js';
 
-/** Brackets the code, place and message of a failure inside DuckDB's own error text. */
+/** Surrounds the code, position and message of a failure, so that they can be found in DuckDB's error text. */
 export const FAILURE_MARK = '<silt>';
 
-/** No text literal can hold this, since its quotes would be doubled. */
+/** Matches the position inside a failure. A user's string literal cannot match, since its quotes are doubled. */
 const PLACED = new RegExp(String.raw`(?<=CAST\(concat\('${FAILURE_MARK}[A-Z_]+)@\d+,\d+`, 'g');
 
-/** The place to report for a position in the text that is being translated. */
+/** Maps a position in the text that is being translated to the position that an error should report. */
 export type PlaceOf = (at: Position) => Position;
 
 interface Placing {
   readonly placeOf: PlaceOf;
-  /** The SQL of expressions that may fail, by the same without places. */
+  /** The SQL of each expression so far that can fail. The key is the same SQL without positions. */
   readonly earlier: Map<string, DuckSql>;
   guarded: boolean;
 }
 
 let placing: Placing | undefined;
 
-/** Runs a translation, which must be synchronous. Without `placeOf` its SQL does not depend on the text's layout. */
+/** Runs a synchronous translation. Without `placeOf` no positions are written, so layout cannot change the SQL. */
 export function withPlaces<T>(placeOf: PlaceOf | undefined, work: () => T): T {
   const outer = placing;
   placing = placeOf && { placeOf, earlier: new Map(), guarded: false };
@@ -32,7 +35,7 @@ export function withPlaces<T>(placeOf: PlaceOf | undefined, work: () => T): T {
   }
 }
 
-/** `@line,column` of what is being translated, or nothing. */
+/** The position of the expression being translated as `@line,column`, or '' if positions are not wanted. */
 export function placeLabel(): string {
   const position = currentPosition();
   const at = position && placing?.placeOf(position);
@@ -40,18 +43,21 @@ export function placeLabel(): string {
 }
 
 /**
- * An expression that was written before keeps the places of that first time. DuckDB computes equal expressions once,
- * and in some clauses demands that two be equal.
+ * Gives a repeated expression the SQL, and so the positions, of its first occurrence. Different positions would make
+ * the two differ for DuckDB, which computes equal expressions once and in some clauses requires them to be equal.
  */
 export function likeEarlier(value: DuckSql): DuckSql {
-  // A NUL is a placeholder, which stands for something else each time.
+  // A NUL marks a placeholder of `bind`, which stands for a different value each time.
   if (!placing || placing.guarded || !value.includes(FAILURE_MARK) || value.includes('\0')) return value;
   const key = value.replace(PLACED, '');
   if (!placing.earlier.has(key)) placing.earlier.set(key, value);
   return placing.earlier.get(key) as DuckSql;
 }
 
-/** Says whether only some rows reach what `work` translates. If so, its twin elsewhere may fail where it does not. */
+/**
+ * Runs `work` with a note of whether a condition guards the expressions that it translates. A guarded expression keeps
+ * its own position, because it may succeed where an equal expression elsewhere fails.
+ */
 export function underGuard<T>(guarded: boolean | undefined, work: () => T): T {
   const own = placing;
   if (!own || guarded === undefined) return work();

@@ -4,7 +4,7 @@ import type { Expr, ExprOf } from './ast.js';
 import { sqlError } from './errors.js';
 import { isYearMonth, parseUnits } from './intervals.js';
 
-/** `window(time, size[, slide[, start]])`, in microseconds. Windows are aligned to 1970 plus `start`. */
+/** The arguments of `window(time, size[, slide[, start]])` in microseconds. Windows align to 1970 plus `start`. */
 export interface TimeWindow {
   time: Expr;
   size: bigint;
@@ -12,7 +12,7 @@ export interface TimeWindow {
   start: bigint;
 }
 
-/** Each row is copied once for each window that it lies in. */
+/** Each row is copied once for each window that contains it, so the number of overlapping windows is bounded. */
 const MAX_OVERLAP = 10_000n;
 
 export function parseWindow({ args, at }: ExprOf<'call'>): TimeWindow {
@@ -33,7 +33,7 @@ export function parseWindow({ args, at }: ExprOf<'call'>): TimeWindow {
   return window;
 }
 
-/** The most windows that hold one moment. */
+/** The greatest number of windows that contain the same instant. */
 export function overlapOf({ size, slide }: TimeWindow): bigint {
   return (size + slide - 1n) / slide;
 }

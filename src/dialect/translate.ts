@@ -19,19 +19,19 @@ export { literal } from './semantics/typed.js';
 export type { Source };
 
 export interface TranslateOptions extends Partial<Environment> {
-  /** Gives a position to the failures that are met while the SQL runs. */
+  /** If this is set, errors that arise while the SQL runs have a line and a column. */
   placeOf?: PlaceOf;
 }
 
 export interface Hints {
-  /** Files that it rules out may be left out. */
+  /** The resolver may skip files in which no row can satisfy this predicate. */
   filter?: Predicate;
-  /** Whether the query may ask which file a row is from. */
+  /** True if the query may read the hidden column `_metadata`. */
   metadata?: boolean;
 }
 
 export interface QueryOptions extends TranslateOptions {
-  /** The rows of a table, path or table function. */
+  /** Returns the rows of a table, path or table function that the query names. */
   resolve(source: TableSource, hints: Hints): Promise<Source>;
 }
 
@@ -41,9 +41,9 @@ export interface ScopeColumn {
   type: DataType;
   sql: DuckSql;
   nullable?: boolean;
-  /** Such as `['db', 'table']`. Any tail of it may come before the name. */
+  /** The table's name, such as `['db', 'table']`. Any suffix of it may qualify the column. */
   qualifier?: readonly string[];
-  /** No part of `*`. */
+  /** A hidden column can be named, but `*` leaves it out. */
   hidden?: boolean;
 }
 
@@ -54,7 +54,10 @@ export interface ExpressionOptions extends TranslateOptions {
 
 export type TranslatedExpression = Operand & { readonly type: DataType };
 
-/** An interval in the result becomes its text. Rows of the result that `filter` rules out may be left out. */
+/**
+ * Translates a query. An interval in its result becomes a string. `filter` is a hint for skipping files: rows of the
+ * result that do not satisfy it may be left out.
+ */
 export async function translateQuery(query: Query, options: QueryOptions, filter?: Predicate): Promise<Relation> {
   const environment = environmentOf(options);
   const sources = await resolveAll(findSources(query, environment, filter), options, mentionsMetadata(query));
@@ -73,7 +76,7 @@ export async function translateQuery(query: Query, options: QueryOptions, filter
   };
 }
 
-/** An expression over one row, without aggregates or subqueries. */
+/** Translates an expression over one row. Aggregates and subqueries are errors. */
 export function translateExpression(
   expr: Expr,
   columns: readonly ScopeColumn[],
@@ -82,7 +85,7 @@ export function translateExpression(
   return translateOver(expr, columns, environmentOf(options), options);
 }
 
-/** An expression over one row that may hold subqueries, which may in turn name `columns`. */
+/** Translates an expression over one row. It may hold subqueries, which may refer to `columns`. */
 export async function translateWithSubqueries(
   expr: Expr,
   columns: readonly ScopeColumn[],
@@ -93,7 +96,7 @@ export async function translateWithSubqueries(
   return translateOver(expr, columns, environment, options, sources);
 }
 
-/** What a condition says of one table's files. `others` are the names of the other tables that it may mention. */
+/** Derives the predicate for skipping one table's files from a condition. `others` names the other tables in scope. */
 export function skippingFilter(
   condition: Expr,
   options: TranslateOptions & { qualifier?: readonly string[]; others?: readonly string[] } = {},
@@ -112,7 +115,7 @@ async function resolveAll(
   metadata?: boolean,
 ): Promise<Map<TableSource, Source>> {
   const sources = new Map<TableSource, Source>();
-  // One after another, because they share a job.
+  // The sources are resolved one at a time, because they share one DuckDB job.
   for (const [source, filter] of wanted) {
     try {
       sources.set(source, await options.resolve(source, { filter, metadata }));

@@ -1,6 +1,6 @@
 import type { Expr, WindowSpec } from './ast.js';
 
-/** The expressions directly inside one. The query of a subquery is not among them. */
+/** The direct children of an expression. The query of a subquery is not among them. */
 export function childrenOf(expr: Expr): Expr[] {
   switch (expr.kind) {
     case 'alias':
@@ -44,7 +44,7 @@ export function present<T>(items: (T | undefined)[]): T[] {
   return items.filter((item) => item !== undefined);
 }
 
-/** An expression and all that is inside it, outside subqueries. */
+/** An expression and all expressions inside it, except those in subqueries. */
 export function descendants(expr: Expr): Expr[] {
   const found = [expr];
   for (const each of found) for (const child of childrenOf(each)) found.push(child);
@@ -62,7 +62,7 @@ export function withoutAlias(expr: Expr): Expr {
   return expr.kind === 'alias' ? expr.operand : expr;
 }
 
-/** A copy of a tree in which `replace` has had its say on each expression, outermost first. Subqueries are left alone. */
+/** Copies a tree, replacing each expression for which `replace` returns one, outermost first. Subqueries are kept. */
 export function rewrite<T>(tree: T, replace: (expr: Expr) => Expr | undefined): T {
   if (typeof tree !== 'object' || tree === null || tree instanceof Uint8Array) return tree;
   if (Array.isArray(tree)) return tree.map((each: unknown) => rewrite(each, replace)) as T;

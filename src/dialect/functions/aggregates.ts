@@ -30,7 +30,7 @@ export function present(value: DuckSql): DuckSql {
   return sql`${value} IS NOT NULL`;
 }
 
-/** A timestamp counts as its seconds since 1970. */
+/** The number that `sum` and `avg` add up. A timestamp counts as its seconds since 1970. */
 function summand(value: Operand, call: Call): Operand {
   return value.type.kind === 'timestamp' ? cast(value, t.DOUBLE) : numericOperand(value, call.name);
 }

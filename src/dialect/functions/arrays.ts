@@ -42,12 +42,12 @@ function withoutNulls(list: DuckSql): DuckSql {
   return filterList(list, (each) => sql`${each} IS NOT NULL`);
 }
 
-/** Here a null equals a null. */
+/** Tests whether a list contains a value. Unlike in `array_contains`, a null equals a null. */
 function has(list: DuckSql, value: DuckSql): DuckSql {
   return sql`(list_position(${list}, ${value}) IS NOT NULL)`;
 }
 
-/** Each element at its first place. */
+/** Removes repeated elements, keeping the first occurrence of each. */
 export function distinct(list: DuckSql): DuckSql {
   return bind([list], (all) => filterList(all, (each, i) => sql`list_position(${all}, ${each}) = ${i}`));
 }
@@ -62,7 +62,7 @@ export function sorted(list: DuckSql, element: DataType, direction: 'ASC' | 'DES
   );
 }
 
-/** A function of an array and a value, which are brought to one element type. Without `type` it gives such an array. */
+/** Declares a function of an array and a value, cast to one element type. Without `type` it returns such an array. */
 function withElement(type: DataType | undefined, body: (list: DuckSql, value: DuckSql) => DuckSql): Computing {
   return typed(['array', 'any'], ([array, value], call) => {
     const element = storable(
@@ -162,7 +162,7 @@ function zip(arrays: Operand[], { labels }: Call): Operand {
   return operand(zipped, t.arrayOf(struct));
 }
 
-/** The positions in the longest of these lists. */
+/** The list 1, 2, … up to the length of the longest of these lists. */
 export function positions(lists: readonly DuckSql[]): DuckSql {
   return sql`generate_series(1, greatest(${lists.map((list) => sql`len(${list})`)}))`;
 }

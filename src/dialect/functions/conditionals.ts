@@ -28,7 +28,7 @@ function extreme(name: 'greatest' | 'least'): Definition {
   });
 }
 
-/** `int(x)` and its kin, which are casts. */
+/** Declares a function that is a cast, such as `int(x)`. */
 function conversion(type: DataType): Definition {
   return shown(
     ([name], { labels }) => labels[0] ?? name,

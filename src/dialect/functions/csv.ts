@@ -11,7 +11,7 @@ import { parseByPattern } from './date-patterns.js';
 import { constantOf, optional, shown, typed, type Call, type Library } from './define.js';
 import { OPTIONS, optionsOf, patternFor } from './options.js';
 
-/** A CSV cell as a type, or null. Reading is stricter than a cast: ` 1` is no integer and `yes` no boolean. */
+/** Reads a CSV cell as a type, or gives null. Spark is stricter here than in a cast: ` 1` and `yes` are refused. */
 export function readCell(cell: DuckSql, type: DataType, otherwise: (value: DuckSql) => DuckSql): DuckSql {
   if (t.isNested(type)) throw unsupported(`A CSV column of type ${type.kind}`);
   if (t.isIntegral(type)) return cases([[matches(cell, '[+-]?\\d+'), sql`TRY_CAST(${cell} AS ${duckType(type)})`]]);

@@ -1,4 +1,4 @@
-/** The fields of dates and times: reading them, cutting at them, and counting in them. */
+/** Extracts, truncates, adds and counts the fields of dates and times. */
 import * as t from '../../core/types.js';
 import { MS_PER_DAY } from '../../core/values.js';
 import { sql, text, type DuckSql } from '../../relation/relation.js';
@@ -48,7 +48,7 @@ function calendarOf(value: Operand): Map<string, number> | undefined {
   return Number.isNaN(parts.year) ? undefined : new Map(Object.entries(parts));
 }
 
-/** A part as an INT. The seconds have no fraction. */
+/** Extracts a field as an INT. Seconds lose their fraction. */
 export function partOf(name: string, value: Operand): Operand {
   const [, read] = partNamed(name) ?? [];
   if (!read) throw sqlError('INVALID_EXTRACT_FIELD', `${typeSql(value.type)} has no field ${name}`);
@@ -56,7 +56,7 @@ export function partOf(name: string, value: Operand): Operand {
   return known === undefined ? operand(as(read(localOf(value)), t.INTEGER), t.INTEGER) : constant(t.INTEGER, known);
 }
 
-/** `extract(name FROM value)` */
+/** Translates `extract(name FROM value)`. */
 export function extract(name: string, value: Operand): Operand {
   const [part] = partNamed(name) ?? [];
   if (isInterval(value.type)) return intervalPart(part ?? name, value.sql, value.type);
@@ -88,7 +88,7 @@ const TRUNCATIONS = new Map([
   ...Object.entries({ yyyy: 'year', yy: 'year', mm: 'month', mon: 'month', dd: 'day' }),
 ]);
 
-/** Cuts a timestamp at a unit, or a date at a week or more. Any other unit gives null. */
+/** Truncates a timestamp to a unit, or a date to a week or a larger unit. Any other unit gives null. */
 export function truncated(value: Operand, name: string | null): Operand {
   const { type } = value;
   const unit = TRUNCATIONS.get(name?.toLowerCase() ?? '');
@@ -124,12 +124,12 @@ export function addUnits(unit: string, count: Operand, { sql: time, type }: Oper
   return operand(moved, type);
 }
 
-/** The whole units from one time to another. */
+/** Counts the whole units from one time to another, as `timestampdiff` does. */
 export function unitsBetween(unit: string, start: Operand, end: Operand): Operand {
   const { months, micros } = sizeOf(unit);
   if (!months) return operand(sql`((${microsOf(end.sql)} - ${microsOf(start.sql)}) // ${micros})`, t.LONG);
   const count = bind([toLocal(start.sql, start.type), toLocal(end.sql, end.type)], (from, to) => {
-    // As in Java: an unfinished day does not count, and then neither does an unfinished month.
+    // As in Java, an incomplete last day is dropped first, and then an incomplete last month.
     const sign = (type: DuckSql): DuckSql =>
       sql`(CAST(CAST(${to} AS ${type}) > CAST(${from} AS ${type}) AS INTEGER) - CAST(CAST(${to} AS ${type}) < CAST(${from} AS ${type}) AS INTEGER))`;
     const [days, clock] = [sign(sql`DATE`), sign(sql`TIME`)];

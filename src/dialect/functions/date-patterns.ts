@@ -10,7 +10,7 @@ import { zeroPadded } from '../semantics/to-text.js';
 
 type FieldToken = Extract<PatternToken, { kind: 'field' }>;
 
-/** What strftime writes for a letter, by its count. The last stands for all higher counts. */
+/** The strftime format for a pattern letter, by how often it repeats. The last entry serves all higher counts. */
 const STRFTIME: Partial<Record<string, (string | undefined)[]>> = {
   y: [undefined, '%y', undefined, '%Y', undefined],
   M: ['%-m', '%m', '%b', '%B'],
@@ -36,7 +36,7 @@ function flat(tokens: readonly PatternToken[]): Exclude<PatternToken, { kind: 'o
   return tokens.flatMap((token) => (token.kind === 'optional' ? flat(token.tokens) : [token]));
 }
 
-/** `local` is a DuckDB TIMESTAMP. */
+/** Formats `local`, which must be a DuckDB TIMESTAMP, by a Spark datetime pattern. */
 export function formatByPattern(local: DuckSql, pattern: string): DuckSql {
   const tokens = flat(parseDatePattern(pattern));
   return bind([local], (time) => {
@@ -123,7 +123,7 @@ function fieldPattern({ letter, count }: FieldToken): string {
   return count === 1 ? String.raw`\d\d?` : String.raw`\d\d`;
 }
 
-/** The date or timestamp that text stands for, or null if it does not fit the pattern. */
+/** Parses a string by a Spark datetime pattern. The result is null if the string does not fit. */
 export function parseByPattern(value: DuckSql, pattern: string, type: SqlType): DuckSql {
   const fields: FieldToken[] = [];
   const source = (tokens: readonly PatternToken[]): string =>
@@ -137,9 +137,9 @@ export function parseByPattern(value: DuckSql, pattern: string, type: SqlType): 
       .join('');
   const whole = `(?i)^(${source(parseDatePattern(pattern))})$`;
   return withGroups(value, whole, fields.length + 1, ([matched, ...groups]) => {
-    /** Each is false where two fields of the text contradict each other. */
+    /** Conditions that are false if two fields of the text contradict each other. */
     const agreements: DuckSql[] = [];
-    /** The value of these fields, if the text has any. */
+    /** Reads the value of the fields with these letters. The result is undefined if the pattern has none of them. */
     const field = (letters: string, read: (found: DuckSql, token: FieldToken) => DuckSql): DuckSql | undefined => {
       const values = fields.flatMap((token, i) =>
         letters.includes(token.letter) ? [read(sql`nullif(${groups[i]}, '')`, token)] : [],
@@ -187,7 +187,7 @@ function dayInYear(year: DuckSql, day: DuckSql): DuckSql {
   });
 }
 
-/** An hour that its letter does not allow becomes 99, which no day has. */
+/** Converts an hour to 0–23. One outside its pattern letter's range becomes 99, which makes the time invalid. */
 function hourOf(hour: DuckSql, letter: string, afternoon: DuckSql): DuckSql {
   if (letter === 'H') return hour;
   const [first, last] = letter === 'k' ? [1, 24] : letter === 'h' ? [1, 12] : [0, 11];

@@ -59,7 +59,7 @@ function current(type: DataType): Computing {
   return typed([], (_, call) => now(type, call));
 }
 
-/** Text is read as a date for a date's parts, and as a timestamp for a time's. */
+/** Declares a function such as `year` or `hour`. A string argument is first cast to `fromText`. */
 function part(name: string, fromText: DataType): Computing {
   return typed(['any'], ([value], call) =>
     partOf(name, isDatetime(value.type) ? value : coerce(value, fromText, call.name, call.environment.now)),
@@ -121,7 +121,7 @@ function fromEpoch(microsEach: number): Computing {
   });
 }
 
-/** Moves a time by a zone's offset. */
+/** Converts between an instant and a zone's local time with `move`, and fails if the zone is unknown. */
 function zoned(micros: DuckSql, zoneName: DuckSql, move: typeof clockToInstant): DuckSql {
   return bind([micros, zoneName], (time, zone) => {
     const unknown = failure(LONG, 'INVALID_TIMEZONE', 'There is no time zone ', { value: zone });
@@ -135,7 +135,7 @@ function days(count: Operand, call: Call): Operand {
   throw mismatch(`${call.name} needs an INT, but ${count.name} is ${typeSql(count.type)}`);
 }
 
-/** A null from `build` is a failure, unless an argument was null or the function is a try_. */
+/** Builds a date or time from fields. A null from `build` is an error, except for a null argument or in `try_…`. */
 function made(args: Operand[], type: DataType, call: Call, build: (...parts: DuckSql[]) => DuckSql): Operand {
   const result = bind(
     args.map((each) => each.sql),

@@ -1,4 +1,4 @@
-/** How a function is declared: what it takes, and how its SQL is built. */
+/** Helpers that declare a SQL function: which arguments it takes, and how its DuckDB SQL is built. */
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
 import type { Value } from '../../core/values.js';
@@ -11,7 +11,7 @@ import { castsImplicitly, mismatch } from '../semantics/coercion.js';
 import { as, bind, cases, failure, keyword, unlessNull } from '../semantics/emit.js';
 import { constant, isDatetime, isIntegral, isNumeric, operand, typeSql, type Operand } from '../semantics/typed.js';
 
-/** A lambda has `apply`, which translates its body over the given parameters. */
+/** A translated argument. Only a lambda has `apply`, which translates its body with the given parameters. */
 export type Argument = Operand & { arity?: number; apply?: (...parameters: Operand[]) => Operand };
 
 /** A key of an ORDER BY. */
@@ -27,29 +27,29 @@ export interface Ordering {
 export interface Call {
   name: string;
   environment: Environment;
-  /** The names that the arguments have of themselves. */
+  /** The alias or column name of each argument that has one. `struct` names its fields after them. */
   labels: (string | undefined)[];
   /** The types that the arguments have before they are cast. */
   types: SqlType[];
-  /** Written with keywords, as in `extract(year FROM d)`. */
+  /** True if the call was written in special syntax, such as `extract(year FROM d)`. */
   keywords: boolean;
   distinct: boolean;
   ignoreNulls: boolean;
   windowed: boolean;
-  /** WITHIN GROUP */
+  /** The sort keys of WITHIN GROUP (ORDER BY …). */
   order: Ordering[];
-  /** Runs one of DuckDB's aggregates over the group or window, with the call's DISTINCT and FILTER. Gives a column. */
+  /** Runs a DuckDB aggregate over the group or window, with the call's DISTINCT and FILTER, and returns its column. */
   aggregate(name: string, args: DuckSql[], more?: { where?: DuckSql; suffix?: DuckSql; distinct?: boolean }): DuckSql;
 }
 
-/** The rows that a generator makes of one row. */
+/** A generator's output for one input row: each element of `list` becomes a row with the given `columns`. */
 export interface Generated {
   list: DuckSql;
   columns(element: DuckSql): Operand[];
   outer?: boolean;
 }
 
-/** Families of types: the test for each, what text and NULL become in it, and its name in an error. */
+/** Each family of types has a test, the type that a string or NULL is cast to, and a description for errors. */
 const FAMILIES = {
   any: [() => true, undefined, 'a value'],
   number: [isNumeric, t.DOUBLE, 'a number'],
@@ -61,7 +61,7 @@ const FAMILIES = {
   lambda: [() => true, undefined, 'a lambda'],
 } satisfies Record<string, [(type: SqlType) => boolean, DataType | undefined, string]>;
 
-/** A type that the argument is cast to, or a family within which it keeps its own. */
+/** What a parameter expects: a type that the argument is cast to, or a family in which the argument keeps its type. */
 export type Want = DataType | keyof typeof FAMILIES;
 
 export type Parameter = Want | { want: Want; optional: true; fallback?: Operand; repeats?: boolean };
@@ -70,7 +70,7 @@ interface Declared<Kind, Result> {
   kind: Kind;
   takes: readonly Parameter[];
   build(args: Argument[], call: Call): Result;
-  /** How Spark prints the call, where that is not `name(arguments)`. */
+  /** Returns the call as Spark prints it in a column's name, if that is not `name(arguments)`. */
   label?(names: string[], call: Call): string | undefined;
   allows?: readonly ('IGNORE NULLS' | 'WITHIN GROUP')[];
 }
@@ -81,7 +81,7 @@ export type Definition = Computing | Declared<'generator', Generated>;
 /** Functions by their names. A key may hold several names with spaces between them. */
 export type Library = Record<string, Definition>;
 
-/** An argument that may be left out. A default shows in the column's name, as it does in Spark. */
+/** Declares a parameter that may be left out. A default appears in the column's name, as it does in Spark. */
 export function optional(want: Want, fallback?: Value): Parameter {
   return {
     want,
@@ -94,12 +94,12 @@ export function rest(want: Want): Parameter {
   return { want, optional: true, repeats: true };
 }
 
-/** A function whose type depends on its arguments, or that needs to know their values. */
+/** Declares a function whose result type depends on its arguments, or that needs their constant values. */
 export function typed(takes: readonly Parameter[], build: Computing['build']): Computing {
   return { kind: 'scalar', takes, build };
 }
 
-/** A function of one result type. `body` may use each argument as often as it likes. */
+/** Declares a function with a fixed result type. `body` may use each argument many times. */
 export function simple(takes: readonly Parameter[], type: DataType, body: (...args: DuckSql[]) => DuckSql): Computing {
   return typed(takes, (args) =>
     operand(
@@ -115,17 +115,17 @@ export function simple(takes: readonly Parameter[], type: DataType, body: (...ar
   );
 }
 
-/** Like `simple`, for a body that would not give null for a null argument by itself. */
+/** Like `simple`, but the result is null if any argument is null. */
 export function strict(takes: readonly Parameter[], type: DataType, body: (...args: DuckSql[]) => DuckSql): Computing {
   return simple(takes, type, (...args) => unlessNull(args, body(...args)));
 }
 
-/** A function that DuckDB has with the same meaning. */
+/** Declares a function that DuckDB has under `name` with the same meaning. */
 export function native(takes: readonly Parameter[], type: DataType, name: string): Computing {
   return typed(takes, (args) => operand(as(sql`${keyword(name)}(${args.map((each) => each.sql)})`, type), type));
 }
 
-/** The same function, printed under another name or in another form. */
+/** Changes how a call of the function is printed in a column's name. */
 export function shown<D extends Definition>(label: string | NonNullable<Definition['label']>, definition: D): D {
   return {
     ...definition,
@@ -133,7 +133,7 @@ export function shown<D extends Definition>(label: string | NonNullable<Definiti
   };
 }
 
-/** The value of an argument that must be known in advance. */
+/** The value of an argument that must be a constant. */
 export function constantOf<T extends Value>({ value, name }: Operand, call: Call): T | null {
   if (value === undefined) throw mismatch(`${call.name} needs a constant in place of ${name}`);
   return value as T | null;
@@ -142,7 +142,7 @@ export function constantOf<T extends Value>({ value, name }: Operand, call: Call
 /** DuckDB's memory limit does not cover single values, so a mistyped count could exhaust the process. */
 const MAX_VALUE_LENGTH = 10_000_000;
 
-/** `value`, unless it would have too many characters or elements. */
+/** Gives `value`, but fails first if `length` exceeds MAX_VALUE_LENGTH. */
 export function bounded(length: DuckSql, type: DataType, value: DuckSql): DuckSql {
   const message = `A function may make a value of at most ${MAX_VALUE_LENGTH} characters or elements`;
   return cases(
@@ -175,7 +175,7 @@ export function checkArity(name: string, { takes }: Definition, count: number): 
   );
 }
 
-/** The arguments in the types that the function wants, followed by the defaults of those left out. */
+/** Casts the arguments to the types that the function expects, and appends the defaults of those left out. */
 export function coerceArguments(
   name: string,
   { takes }: Definition,

@@ -34,7 +34,7 @@ function fromHex(s: DuckSql): DuckSql {
   return cases([[matches(s, '[0-9A-Fa-f]*'), sql`unhex(${s})`]]);
 }
 
-/** Like Java's MIME decoder, it passes over whatever is not in the alphabet. */
+/** Decodes base64 as Java's MIME decoder does, skipping characters that are not in the alphabet. */
 function fromBase64(s: DuckSql): DuckSql {
   return bind([sql`regexp_replace(${s}, '[^A-Za-z0-9+/]', '', 'g')`], (clean) =>
     cases(
@@ -63,7 +63,10 @@ function toBinary([value, format]: Operand[], call: Call): Operand {
   return operand(decoded, BINARY);
 }
 
-/** Digits are read up to the first that the base lacks, as an unsigned 64-bit number. A negative base writes a sign. */
+/**
+ * Translates `conv`, which reads an unsigned 64-bit number up to the first character that is no digit of the base. A
+ * negative target base makes the result signed.
+ */
 function convertBase([value, fromBase, toBase]: Operand[], call: Call): Operand {
   const [from, to] = [fromBase, toBase].map((each) => constantOf<number>(each, call) ?? 0);
   if ([from, Math.abs(to)].some((base) => base < 2 || base > 36)) return nullOf(STRING);
@@ -83,7 +86,7 @@ function convertBase([value, fromBase, toBase]: Operand[], call: Call): Operand 
   return operand(converted, STRING);
 }
 
-/** DuckDB's to_base stops at the largest BIGINT, so the last digit is taken apart. */
+/** DuckDB's to_base takes at most the largest BIGINT, so the last digit is converted separately. */
 function inBase(n: DuckSql, base: number): DuckSql {
   const [high, low] = [sql`${n} // ${base}`, sql`${n} % ${base}`].map(
     (part) => sql`to_base(${as(part, LONG)}, ${base})`,

@@ -1,4 +1,4 @@
-/** Numbers and other values as Java's formatters lay them out. */
+/** Formats numbers and other values as Java's formatters do. */
 import * as t from '../../core/types.js';
 import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { sqlError, unsupported } from '../errors.js';
@@ -19,7 +19,7 @@ export function grouped(digits: DuckSql): DuckSql {
   });
 }
 
-/** A number with exactly these decimal places. */
+/** Formats a number with exactly `places` decimal places. */
 export function fixed(value: Operand, places: number, mode: 'up' | 'even'): DuckSql {
   if (isFloating(value.type)) {
     const double = cast(value, t.DOUBLE);

@@ -1,4 +1,4 @@
-/** Spark's `hash`, `xxhash64` and `crc32`, bit for bit, as tables store them to tell whether a row has changed. */
+/** Spark's `hash`, `xxhash64` and `crc32`. They must match bit for bit, since users store them to detect changes. */
 import * as t from '../../core/types.js';
 import { sql, type DuckSql } from '../../relation/relation.js';
 import type { SqlType } from '../ast.js';
@@ -12,7 +12,7 @@ import { operand, typeSql, type Operand } from '../semantics/typed.js';
 
 const SEED = 42n;
 
-/** Arithmetic that wraps at a number of bits, in an unsigned type that is twice as wide. */
+/** Builds arithmetic that wraps at `bits` bits. It computes in an unsigned type twice as wide, so nothing overflows. */
 function words(bits: 32 | 64) {
   const type = bits === 32 ? sql`UBIGINT` : sql`UHUGEINT`;
   const word = (value: DuckSql | bigint): DuckSql => sql`CAST(${value} AS ${type})`;
@@ -31,13 +31,15 @@ function words(bits: 32 | 64) {
   };
 }
 
-/** The little-endian number in `size` bytes at an offset, of bytes that are written in hexadecimal. */
+/** Reads a little-endian number of `size` bytes at a byte offset of a hexadecimal string. */
 function read(hex: DuckSql, offset: DuckSql, size: number): DuckSql {
   const bytes = Array.from({ length: size }, (_, i) => sql`substr(${hex}, 2 * (${offset}) + ${2 * (size - i) - 1}, 2)`);
   return sql`CAST(concat('0x', ${bytes}) AS UBIGINT)`;
 }
 
-/** The offsets of the pieces of `size` bytes that lie between the last whole block of `after` bytes and the end. */
+/**
+ * The offsets of all whole blocks of `size` bytes. With `after`, they start behind the last whole block of that size.
+ */
 function offsets(length: DuckSql, size: number, after?: number): DuckSql {
   return sql`range(${after ? sql`${length} // ${after} * ${after}` : sql`0`}, ${length} // ${size} * ${size}, ${size})`;
 }
@@ -61,7 +63,7 @@ function murmur(): Hasher {
     int: (value, seed) => finish(mix(seed, unsigned(value)), sql`4`),
     long: (value, seed) => finish(mix(mix(seed, unsigned(value)), unsigned(sql`${value} >> 32`)), sql`8`),
     bytes: (hex, length, seed) => {
-      // Unlike the original, Spark's Murmur3 takes each of the last bytes, with its sign, as a block of its own.
+      // Unlike standard Murmur3, Spark's treats each trailing byte, with its sign, as a block of its own.
       const tail = mapList(offsets(length, 1, 4), (i) =>
         unsigned(sql`xor(CAST(${read(hex, i, 1)} AS INTEGER), 128) - 128`),
       );
@@ -143,7 +145,7 @@ function floatBits(x: DuckSql, fraction: number, bias: number): DuckSql {
   return sql`CAST(${magnitude} - if(${x} < 0, ${top + one}, 0) AS BIGINT)`;
 }
 
-/** A null leaves the hash as it is. */
+/** Mixes a value into the hash `seed`. A null leaves the hash as it is. */
 function hashed(hasher: Hasher, value: DuckSql, type: SqlType, seed: DuckSql): DuckSql {
   return bind([value, seed], (x, hash) => cases([[sql`${x} IS NULL`, hash]], hashedValue(hasher, x, type, hash)));
 }

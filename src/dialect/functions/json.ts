@@ -32,7 +32,7 @@ const { STRING } = t;
 const LONG_NUMBER = String.raw`-?[\d.]{17,}(?:[eE][+-]?\d+)?`;
 const PATH_STEP = /\.([^.[]+)|\['([^']+)'\]|\[(\d+|\*)\]/y;
 
-/** Null where the text is not JSON. As in Spark, strings may be in single quotes. */
+/** Parses a string as JSON, or gives null if it is not JSON. As in Spark, strings may be in single quotes. */
 function document(value: DuckSql): DuckSql {
   const requoted = (token: DuckSql): DuckSql => {
     const bare = sql`regexp_replace(${token}[2:-2], ${text(String.raw`(\\[^'"])|\\(['"])`)}, '\\1\\2', 'g')`;
@@ -45,7 +45,7 @@ function document(value: DuckSql): DuckSql {
   });
 }
 
-/** A JSON Pointer, in which no character of a name has a meaning of its own. */
+/** Extracts an object's member. It uses a JSON Pointer, because dots and brackets are not special in one. */
 function member(json: DuckSql, name: string): DuckSql {
   return sql`json_extract(${json}, ${text(`/${name.replaceAll('~', '~0').replaceAll('/', '~1')}`)})`;
 }
@@ -54,12 +54,12 @@ function isA(json: DuckSql, ...kinds: string[]): DuckSql {
   return sql`json_type(${json}) IN (${kinds.map(text)})`;
 }
 
-/** Text without its quotes, and anything else as JSON. */
+/** Gives a JSON string without its quotes, and any other value as JSON text. */
 function unquoted(json: DuckSql): DuckSql {
   return sql`json_extract_string(${json}, '$')`;
 }
 
-/** A path that is only known for each row, in DuckDB's form. It may have names and indexes. */
+/** Translates a path that is not a constant into DuckDB's syntax, row by row. Only names and indexes are supported. */
 function computedPath(path: DuckSql): DuckSql {
   return bind([path], (written) => {
     const dotted = sql`regexp_replace(${written}, ${text(String.raw`\['([^'.]+)'\]`)}, '.\\1', 'g')`;
@@ -98,7 +98,7 @@ function getJsonObject([value, path]: Operand[]): Operand {
   return operand(found, STRING);
 }
 
-/** A JSON value as a value of the type, or null where it does not fit. */
+/** Converts a JSON value to the type, or gives null if it does not fit. */
 function fromJson(value: DuckSql, type: DataType, options: Options): DuckSql {
   const converted = bind([value], (json) => {
     const fromText = castSql(unquoted(json), STRING, isNested(type) || type.kind === 'void' ? STRING : type, {
@@ -160,7 +160,7 @@ function fieldsFromJson(json: DuckSql, type: t.StructType, options: Options): Du
   );
 }
 
-/** One element that does not fit makes the whole list null. */
+/** Converts a list of JSON values. If one element does not fit the type, the whole list is null. */
 function allFromJson(list: DuckSql, type: DataType, options: Options): DuckSql {
   return bind([list], (all) =>
     bind([mapList(all, (each) => fromJson(each, type, options))], (values) => {
@@ -177,7 +177,7 @@ function hasLongDecimal(type: DataType): boolean {
   return type.kind === 'decimal' && type.precision > 15;
 }
 
-/** DuckDB reads a fraction as a double, so one with more digits than that holds is first put in quotes. */
+/** DuckDB reads a JSON fraction as a double, so a number with more digits than a double holds is quoted first. */
 function withExactNumbers(json: DuckSql): DuckSql {
   const tokens = sql`regexp_extract_all(${json}, ${text(String.raw`(?s)"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*|.`)})`;
   const protect = (token: DuckSql): DuckSql =>
@@ -185,7 +185,7 @@ function withExactNumbers(json: DuckSql): DuckSql {
   return joinList(mapList(tokens, protect), text(''));
 }
 
-/** DDL, or the JSON that a DataFrame's schema prints as. */
+/** Parses a schema that is given as DDL or as the JSON of a DataFrame's schema. */
 function parseFields(schema: string): t.Schema {
   if (!schema.trimStart().startsWith('{')) return parseSchema(schema);
   try {
@@ -234,7 +234,7 @@ function quoted(value: DuckSql): DuckSql {
   return as(sql`to_json(${value})`, STRING);
 }
 
-/** Null for a null. */
+/** Writes a value as JSON text. A null gives SQL's null, not the text `null`. */
 function toJson(value: DuckSql, type: DataType, options: Options): DuckSql {
   const inner = (part: DuckSql, of: DataType): DuckSql => sql`coalesce(${toJson(part, of, options)}, 'null')`;
   const listed = (open: string, items: DuckSql, close: string): DuckSql =>

@@ -13,7 +13,7 @@ function apply(lambda: Argument, ...parameters: Operand[]): Operand {
   return (lambda.apply as NonNullable<Argument['apply']>)(...parameters);
 }
 
-/** The second parameter, if the lambda has one, is the element's index from 0. */
+/** Applies a lambda to an element. A second parameter, if there is one, gets the element's index from 0. */
 function applyToElement(lambda: Argument, array: Operand, element: DuckSql, position: DuckSql): Operand {
   const index = operand(as(sql`${position} - 1`, t.INTEGER), t.INTEGER);
   return apply(lambda, operand(element, elementOf(array)), ...(lambda.arity === 2 ? [index] : []));
@@ -29,7 +29,7 @@ function tested(result: Operand, { name }: Call): DuckSql {
   throw mismatch(`The lambda of ${name} must give a BOOLEAN, not ${typeSql(result.type)}`);
 }
 
-/** An array of what `body` makes of each element. */
+/** Maps a list with `body`, whose result also decides the element type of the array. */
 function mapped(list: DuckSql, body: (element: DuckSql, position: DuckSql) => Operand): Operand {
   let type: DataType = t.VOID;
   const result = mapList(list, (element, position) => {
@@ -40,7 +40,7 @@ function mapped(list: DuckSql, body: (element: DuckSql, position: DuckSql) => Op
   return operand(result, t.arrayOf(type));
 }
 
-/** `exists` is decided by one true and `forall` by one false. Short of that, a null makes the answer null. */
+/** Declares `exists`, which one true decides, or `forall`, which one false decides. Otherwise any null gives null. */
 function quantifier(deciding: DuckSql): Computing {
   return typed(['array', 'lambda'], ([array, lambda], call) => {
     const tests = mapList(array.sql, (each) => tested(apply(lambda, operand(each, elementOf(array))), call));
@@ -70,7 +70,7 @@ function reduce([array, start, merge, finish]: Argument[], call: Call): Operand 
   });
 }
 
-/** An element's place is the number of elements that the comparator puts before it. */
+/** Sorts with a comparator. Each element is ranked by the number of elements that the comparator puts before it. */
 function sortBy(array: Operand, comparator: Argument): Operand {
   const type = elementOf(array);
   const list = bind([array.sql], (all) => {

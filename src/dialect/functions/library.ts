@@ -15,7 +15,7 @@ import { STATISTICS } from './statistics.js';
 import { STRINGS } from './strings.js';
 import { WINDOW_FUNCTIONS } from './windows.js';
 
-/** Under the headings of the manual. */
+/** The functions, grouped under the headings of docs/sql-functions.md. A test compares the two. */
 export const LIBRARIES: Record<string, Library> = {
   'Conditions and conversions': CONDITIONALS,
   Text: STRINGS,
@@ -40,7 +40,7 @@ export const FUNCTIONS: ReadonlyMap<string, Definition> = new Map(
     .flatMap(([names, definition]) => names.split(' ').map((name) => [name, definition] as const)),
 );
 
-/** `name` is in lower case. */
+/** The name must be in lower case. */
 export function isAggregate(name: string): boolean {
   return FUNCTIONS.get(name)?.kind === 'aggregate';
 }

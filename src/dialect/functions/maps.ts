@@ -14,7 +14,7 @@ export function mapTypeOf(map: Operand): MapType {
   return map.type as MapType;
 }
 
-/** A map of a list of pairs. DuckDB refuses null and repeated keys, as Spark does. */
+/** Builds a map from a list of pairs. DuckDB refuses null and repeated keys, as Spark does. */
 export function mapFromPairs(pairs: DuckSql, type: MapType): Operand {
   if (!isOrderable(type.key)) throw mismatch("A map's keys cannot hold maps");
   const map = bind([pairs], (all) => sql`map(${[0, 1].map((side) => mapList(all, (pair) => fieldAt(pair, side)))})`);

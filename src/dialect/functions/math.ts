@@ -24,7 +24,7 @@ import { rounded, toWhole } from './rounding.js';
 
 const { DOUBLE, INTEGER, LONG } = t;
 
-/** Spark prints most of these in capitals. */
+/** Prints a function's name in capitals in a column's name, as Spark does for most mathematical functions. */
 function capitals(definition: Computing): Computing {
   return shown((names, { name }) => `${name.toUpperCase()}(${names.join(', ')})`, definition);
 }
@@ -140,7 +140,7 @@ export const MATH: Library = {
   ),
   log10: ofDouble((x) => logarithm('log10', x)),
   log2: ofDouble((x) => sql`${logarithm('ln', x)} / ln(2)`),
-  // The second factors undo the rounding of 1 + x, which would otherwise swamp a small x.
+  // In log1p and expm1, the second factor corrects the rounding near 1, which would otherwise swamp a small x.
   log1p: ofDouble((x) =>
     cases(
       [[sql`1 + ${x} = 1 OR ${x} = CAST('inf' AS DOUBLE)`, x]],

@@ -1,4 +1,4 @@
-/** Numbers read and written by a format: Oracle's, as in `$9,990.00`, and Java's, as in `#,##0.00`. */
+/** Reads and writes numbers by Oracle's formats, such as `$9,990.00`, and by Java's, such as `#,##0.00`. */
 import * as t from '../../core/types.js';
 import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { sqlError, unsupported } from '../errors.js';
@@ -12,14 +12,14 @@ import { constant, isFloating, operand, withOperands, type Operand } from '../se
 import { fixed, grouped } from './formatting.js';
 
 interface NumberFormat {
-  /** `S`, `MI` or nothing. */
+  /** The sign before the number: `S`, `MI` or ''. */
   before: string;
   dollar: string;
-  /** The digits between the commas. A group that starts with 0 is always full. */
+  /** The groups of digits between the commas. A group that starts with 0 must have all its digits. */
   groups: string[];
-  /** Undefined without a decimal point. */
+  /** The number of decimal places, or undefined if the format has no decimal point. */
   places?: number;
-  /** `S`, `MI`, `PR` or nothing. */
+  /** The sign after the number: `S`, `MI`, `PR` or ''. */
   after: string;
   type: t.DecimalType;
 }
@@ -41,7 +41,7 @@ function readFormat(format: string): NumberFormat {
 
 const SIGNS: Partial<Record<string, string>> = { S: '[-+]?', MI: '-?' };
 
-/** `to_number`. Blanks may stand anywhere among the digits. */
+/** Translates `to_number`. As in Spark, blanks may stand anywhere among the digits. */
 export function parseNumberBy(value: DuckSql, format: string, orNull: boolean): Operand {
   const { before, dollar, groups, places, after, type } = readFormat(format);
   const digits = (least: number, most: number): string => String.raw`\s*(?:\d\s*){${least},${most}}`;
@@ -68,7 +68,7 @@ export function parseNumberBy(value: DuckSql, format: string, orNull: boolean): 
   return operand(parsed, type);
 }
 
-/** `to_char` of a number. One with more digits than the format has, on either side of the point, is written as `#`. */
+/** Translates `to_char` of a number. A number with too many digits on either side of the point is written as `#`s. */
 export function writeNumberBy(value: Operand, format: string): Operand {
   const { before, dollar, groups, places, after, type } = readFormat(format);
   if (places === 0) throw unsupported('A number format that ends in its decimal point');
@@ -86,7 +86,7 @@ export function writeNumberBy(value: Operand, format: string): Operand {
     );
     const laidOut = bind([all], (digits) => {
       const start = concat([after === 'PR' ? sign('<', '') : signOf(before), text(dollar), inGroups(digits, groups)]);
-      // A sign moves up to the digits.
+      // A leading sign is moved past the padding, so that it stands next to the digits.
       const led = sql`regexp_replace(${start}, '^([-+<])( +)', '\\2\\1')`;
       if (places === undefined) return led;
       return concat([sql`regexp_replace(${led}, ' $', '0')`, text('.'), sql`substr(${digits}, ${width + 1})`]);
@@ -97,7 +97,7 @@ export function writeNumberBy(value: Operand, format: string): Operand {
   return operand(written, t.STRING);
 }
 
-/** A comma stands only after a digit; elsewhere a blank takes its place. */
+/** Puts commas between the groups of digits. A comma that follows no digit becomes a blank. */
 function inGroups(digits: DuckSql, groups: string[]): DuckSql {
   const parts = groups.flatMap((group, i) => {
     const own = sql`substr(${digits}, ${groups.slice(0, i).join('').length + 1}, ${group.length})`;
@@ -106,7 +106,9 @@ function inGroups(digits: DuckSql, groups: string[]): DuckSql {
   return sql`regexp_replace(${concat(parts)}, '([ #]),', '\\1 ', 'g')`;
 }
 
-/** `format_number` with one of Java's patterns, as far as it has only digits, thousands, a percent sign and plain text. */
+/**
+ * Translates `format_number` with a Java pattern. Only digits, thousands, a percent sign and plain text are supported.
+ */
 export function writeByPattern(value: Operand, pattern: string): Operand {
   const [found, prefix, whole, fraction, suffix] =
     /^([^#\d.,;'%‰¤-]*)([#,]*[0,]*)(?:\.(0*#*))?(?!E)([^#\d.,;'‰¤-]*)$/.exec(pattern || '#,##0') ?? [];

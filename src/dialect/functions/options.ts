@@ -1,4 +1,4 @@
-/** The map of options that the functions for JSON and CSV take. */
+/** The type of the argument in which the JSON and CSV functions take their options. */
 import { mapOf, STRING, type DataType } from '../../core/types.js';
 import { unsupported } from '../errors.js';
 import type { Operand } from '../semantics/typed.js';
@@ -6,7 +6,7 @@ import { constantOf, type Call } from './define.js';
 
 export const OPTIONS = mapOf(STRING, STRING);
 
-/** By their names in lower case. */
+/** The values of options, by their names in lower case. */
 export type Options = Map<string, string>;
 
 export function optionsOf(given: Operand | undefined, call: Call, known: string[]): Options {

@@ -33,7 +33,9 @@ function extract(all: boolean, [value, pattern, index]: Operand[], call: Call): 
   );
 }
 
-/** Java writes a group as $1 and escapes with a backslash; RE2 writes it as \1. */
+/**
+ * Translates a replacement string. Java writes a group as $1 and escapes with a backslash; RE2 writes a group as \1.
+ */
 function replacement(value: Operand, groups: number | undefined, call: Call): DuckSql {
   if (typeof value.value !== 'string') {
     const piece = (each: DuckSql): DuckSql =>
@@ -72,13 +74,15 @@ function replace([value, pattern, by, position]: Operand[], call: Call): Operand
   );
 }
 
-/** At most `limit` parts, if that is above zero; the last has the rest of the text. */
+/**
+ * Splits a string at a pattern. If `limit` is above zero there are at most that many parts, and the last has the rest.
+ */
 function split(value: DuckSql, pattern: Operand, limit: number): DuckSql {
   const translated = regex(pattern).sql;
   const parts = (s: DuckSql): DuckSql => {
     if (pattern.value === '') return sql`if(${s} = '', [''], ${characters(s)})`;
     const all = sql`string_split_regex(${s}, ${translated})`;
-    // A bar that was meant as text matches between all characters, and in Java at the end as well.
+    // Users often forget to escape `|`. It then matches between all characters, and in Java also at the end.
     return pattern.value === '|' ? sql`if(${s} <> '', list_append(${all}, ''), ${all})` : all;
   };
   if (limit <= 0) return bind([value], (s) => unlessNull([pattern.sql], parts(s)));
@@ -116,7 +120,7 @@ function parseUrl([url, part, key]: Operand[], call: Call): Operand {
   return operand(key ? firstGroup(found, sql`'(?:&|^)' || regexp_escape(${key.sql}) || '=([^&]*)'`, 1) : found, STRING);
 }
 
-/** Binds the arguments first, for SQL that uses a pattern several times or inside a lambda. */
+/** Like `typed`, but binds the arguments first, so that `build` may repeat them or use them inside a lambda. */
 function once(takes: readonly Parameter[], build: Computing['build']): Computing {
   return typed(takes, (args, call) => withOperands(args, (...bound) => build(bound, call)));
 }

@@ -10,7 +10,7 @@ import { isFloating, literal, operand, type Operand } from '../semantics/typed.j
 
 const MAX = t.MAX_DECIMAL_PRECISION;
 
-/** The powers of ten that a double holds exactly. */
+/** The exponent of the largest power of ten that a double holds exactly. */
 const MAX_EXACT_POWER = 22;
 
 function roundedType({ precision, scale }: DecimalType, places: number): DecimalType {
@@ -19,7 +19,7 @@ function roundedType({ precision, scale }: DecimalType, places: number): Decimal
   return boundedDecimal(places < 0 ? Math.max(whole, 1 - places) : whole + kept, kept);
 }
 
-/** `round`, where a half goes away from zero, or `bround`, where it goes to the even digit. */
+/** Rounds half away from zero for `round` (mode `up`), or half to the even digit for `bround` (mode `even`). */
 export function rounded(value: Operand, places: number, mode: 'up' | 'even'): Operand {
   const { type } = value;
   if (isFloating(type)) return operand(as(roundDouble(as(value.sql, t.DOUBLE), places, mode), type), type);
@@ -32,8 +32,8 @@ export function rounded(value: Operand, places: number, mode: 'up' | 'even'): Op
 }
 
 /**
- * Spark rounds the digits that a double prints as, so 1.005 becomes 1.01. Those digits are a half exactly when the
- * double is the one nearest to that half, which spares a detour through text.
+ * Spark rounds the decimal digits that a double prints as, so 1.005 becomes 1.01. A double prints as an exact half
+ * precisely when it is the double nearest to that half, so comparing the two avoids a slow conversion to text.
  */
 function roundDouble(value: DuckSql, places: number, mode: 'up' | 'even'): DuckSql {
   const power = literal(t.DOUBLE, Number(`1e${Math.min(Math.abs(places), 308)}`));
@@ -52,7 +52,7 @@ function roundDouble(value: DuckSql, places: number, mode: 'up' | 'even'): DuckS
   });
 }
 
-/** `ceil` and `floor`. Without places a double gives a BIGINT, cut off at its limits as in Java. */
+/** Translates `ceil` and `floor`. Without `places` a double gives a BIGINT, clamped to that type's range as in Java. */
 export function toWhole(name: 'ceil' | 'floor', value: Operand, places?: number): Operand {
   const { type } = value;
   const apply = (x: DuckSql): DuckSql => sql`${keyword(name)}(${x})`;

@@ -11,7 +11,9 @@ import { coerce, constantOf, optional, shown, type Call, type Computing, type Li
 
 const { DOUBLE } = t;
 
-/** DuckDB fails on an infinity or a NaN, where Spark's answer is NaN. */
+/**
+ * Runs a statistic over the finite values, and gives NaN if there are others. Spark does so, while DuckDB would fail.
+ */
 function overFinite(values: Operand[], call: Call, compute: (run: (name: string) => DuckSql) => DuckSql): Operand {
   const columns = values.map((each) => each.sql);
   const finite = allOf(columns.map((each) => sql`isfinite(${each})`));
@@ -24,14 +26,14 @@ function moment(name: string): Computing {
   return aggregate([DOUBLE], (args, call) => overFinite(args, call, (run) => run(name)));
 }
 
-/** Where the answer is undefined DuckDB has NaN, and Spark has null. */
+/** Declares a statistic of two columns. Where it is undefined DuckDB gives NaN, which becomes Spark's null. */
 function paired(name: string): Computing {
   return aggregate([DOUBLE, DOUBLE], (args, call) =>
     overFinite(args, call, (run) => sql`nullif(${run(name)}, ${literal(DOUBLE, NaN)})`),
   );
 }
 
-/** DuckDB corrects for the size of the sample, and Spark does not. */
+/** DuckDB computes the sample skewness and Spark the population skewness, so DuckDB's correction is undone. */
 function skewness(run: (name: string) => DuckSql): DuckSql {
   const n = run('count');
   return cases([
@@ -39,7 +41,7 @@ function skewness(run: (name: string) => DuckSql): DuckSql {
   ]);
 }
 
-/** One fraction or an array of them gives one value or an array of them. */
+/** Computes one quantile for a single fraction, or an array of quantiles for an array of fractions. */
 function quantile(name: string, value: Operand, fraction: Operand, call: Call, descending = false): Operand {
   const several = fraction.type.kind === 'array';
   const given = several

@@ -14,7 +14,7 @@ import { parseNumberBy, writeByPattern } from './number-formats.js';
 const { STRING, INTEGER, BOOLEAN } = t;
 const TO_THE_END = 2 ** 31 - 1;
 
-/** DuckDB changes case letter for letter; these two become two letters in Java. */
+/** DuckDB maps each letter to one letter, but Java maps `ß` (to upper case) and `İ` (to lower case) to two. */
 function upper(s: DuckSql): DuckSql {
   return sql`upper(replace(${s}, 'ß', 'SS'))`;
 }
@@ -96,7 +96,7 @@ function concatWithSeparator([separator, ...parts]: Operand[], call: Call): Oper
   return operand(joinTexts(sql`list_concat(CAST([] AS VARCHAR[]), ${[...lists, sql`[]`]})`, separator.sql), STRING);
 }
 
-/** Joins a list of texts without its nulls, by a separator that need not be a constant. */
+/** Joins a list of strings, leaving out nulls. Unlike in `joinList`, the separator need not be a constant. */
 export function joinTexts(list: DuckSql, separator: DuckSql): DuckSql {
   return bind([list, separator], (all, between) => {
     const prefixed = mapList(all, (each) => sql`${between} || ${each}`);
@@ -204,7 +204,7 @@ export const STRINGS: Library = {
   ascii: native([STRING], INTEGER, 'ascii'),
   'char chr': simple([t.LONG], STRING, (code) => sql`if(${code} < 0, '', chr(CAST(${code} & 255 AS INTEGER)))`),
   levenshtein: strict([STRING, STRING], INTEGER, (a, b) => {
-    // DuckDB counts bytes, so each letter beyond ASCII first gives way to a byte that neither text has.
+    // DuckDB compares bytes, so each non-ASCII character is first replaced by an ASCII one that neither string has.
     const wide = sql`list_distinct(regexp_extract_all(${a} || ${b}, '[^[:ascii:]]'))`;
     const spare = filterList(
       mapList(sql`range(1, 128)`, (code) => sql`chr(CAST(${code} AS INTEGER))`),

@@ -1,4 +1,7 @@
-/** Spark's older interval, which mixes months with days. No type holds one here, so it can only move a time. */
+/**
+ * Spark's calendar interval mixes months with days. Silt has no type for it, so it is supported only where it is added
+ * to or subtracted from a date or timestamp.
+ */
 import * as t from '../../core/types.js';
 import { sql, text, type DuckSql } from '../../relation/relation.js';
 import type { Expr, ExprOf } from '../ast.js';
@@ -23,7 +26,7 @@ function isCalendarInterval(expr: Expr): expr is ExprOf<'call'> {
   return expr.kind === 'call' && expr.name === 'make_interval' && !expr.over && !expr.filter && !expr.distinct;
 }
 
-/** `time ± make_interval(…)` and `time ± CAST(text AS INTERVAL)`. Undefined for any other operation. */
+/** Translates `time ± make_interval(…)` and `time ± CAST(text AS INTERVAL)`. Any other operation gives undefined. */
 export function movedByCalendar({ operator, left, right }: ExprOf<'binary'>, scope: Scope): Operand | undefined {
   const [start, interval] = operator === '+' && isCalendarInterval(left) ? [right, left] : [left, right];
   if ((operator !== '+' && operator !== '-') || !isCalendarInterval(interval)) return undefined;
@@ -46,7 +49,7 @@ export function movedByCalendar({ operator, left, right }: ExprOf<'binary'>, sco
   return operand(moved.sql, time.type, `${time.name} ${operator} ${name}`);
 }
 
-/** The amounts of all UNITS. */
+/** The interval's amount in each of UNITS, and the name that Spark prints for it. */
 function partsOf({ name, args, keywords }: ExprOf<'call'>, scope: Scope): { parts: Operand[]; name: string } {
   const given = args.map((each) => translate(each, scope));
   if (keywords) {
@@ -62,7 +65,7 @@ function partsOf({ name, args, keywords }: ExprOf<'call'>, scope: Scope): { part
   return { parts, name: `${name}(${parts.map((each) => each.name).join(', ')})` };
 }
 
-/** Each unit at most once, from the largest down. */
+/** Matches text such as `1 month 2 days`, in which each unit appears at most once, from the largest down. */
 const INTERVAL_TEXT = String.raw`(?i)\s*(?:interval\s+)?${UNITS.map(
   (unit) => String.raw`(?:[+-]?\d{1,9}${unit === 'second' ? String.raw`(?:\.\d{1,6})?` : ''}\s+${unit}s?(?:\s+|$))?`,
 ).join('')}`;

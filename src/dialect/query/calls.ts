@@ -80,7 +80,7 @@ function definitionOf(expr: CallExpr): Definition {
 interface Prepared {
   args: Argument[];
   call: Call;
-  /** Asked for last, when the lambdas have been applied. */
+  /** The call's printed name. It is known only after `build`, which translates the bodies of lambda arguments. */
   name: () => string;
 }
 
@@ -148,7 +148,8 @@ function prepareAggregate(expr: CallExpr, definition: Definition, scope: Scope):
   const { args, call, name } = prepare(expr, definition, place.input);
   const filter = expr.filter && translateCondition(expr.filter, place.input, 'FILTER');
   const aggregate: Call['aggregate'] = (duckName, values, { where, suffix, distinct = call.distinct } = {}) => {
-    // DuckDB computes the arguments for the rows that FILTER drops, too. With DISTINCT they must equal the sort keys.
+    // DuckDB evaluates the arguments even for rows that FILTER drops, so one that can fail is put under the filter too.
+    // With DISTINCT and an ORDER BY that is not possible, since the arguments must equal the sort keys.
     const guarded = (value: DuckSql): DuckSql =>
       filter && mayFail(value) && !(distinct && suffix) ? cases([[filter, value]]) : value;
     const conditions = [filter, where && guarded(where)].filter((each) => each !== undefined);
@@ -160,7 +161,7 @@ function prepareAggregate(expr: CallExpr, definition: Definition, scope: Scope):
   return { args, call: { ...call, aggregate }, name: () => name() + filterName + (window?.name ?? '') };
 }
 
-/** SQL gives such an aggregate to the outer query. */
+/** In standard SQL, an aggregate in a subquery that reads only the outer query's columns belongs to the outer query. */
 function readsOnlyOuterColumns({ args }: CallExpr, scope: Scope): boolean {
   const names = args.flatMap(descendants).filter((each) => each.kind === 'name');
   const reads = (level?: Scope): boolean =>

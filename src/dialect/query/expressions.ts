@@ -32,7 +32,10 @@ export function translate(expr: Expr, scope: Scope): Operand {
   });
 }
 
-/** Whether only some rows reach an expression's parts. Undefined if the same rows do as reach the whole. */
+/**
+ * True if only some rows reach the expression's operands, as in CASE. An aggregate sees all rows unless it has a
+ * FILTER. Undefined means that the operands are guarded exactly when the expression itself is.
+ */
 function guardsParts(expr: Expr): boolean | undefined {
   if (expr.kind === 'call' && (expr.over || isAggregate(expr.name))) return expr.filter !== undefined && !expr.distinct;
   const word = expr.kind === 'call' ? expr.name : expr.kind === 'binary' ? expr.operator : expr.kind;
@@ -40,8 +43,9 @@ function guardsParts(expr: Expr): boolean | undefined {
 }
 
 /**
- * The condition of a WHERE, ON or HAVING clause. DuckDB takes the terms of an AND in any order, so where one could
- * fail they are also put in a CASE, which keeps theirs. With `joins`, an equality stays free to be a join's key.
+ * Translates the condition of WHERE, ON or HAVING. DuckDB evaluates the terms of an AND in any order, so if one can
+ * fail, the terms up to it are also put in a CASE, which keeps their order. With `joins`, an equality stays outside the
+ * CASE so that DuckDB can use it as a join key.
  */
 export function translateCondition(expr: Expr, scope: Scope, clause: string, joins = false): DuckSql {
   const terms = conjuncts(expr).map((term) => {

@@ -66,7 +66,7 @@ function translateSource(source: TableSource, outer: Scope): Result {
   return { sql: rows.sql, columns: rows.schema.map((each, i) => ({ ...each, hidden: i >= shown })) };
 }
 
-/** `range([start, ]end[, step[, partitions]])` */
+/** Translates `range([start, ]end[, step[, partitions]])`. */
 function translateRange({ args, named }: Extract<TableSource, { kind: 'function' }>, outer: Scope): Result {
   if (args.length < 1 || args.length > 4 || named.length > 0)
     throw sqlError('WRONG_NUM_ARGS', 'range takes 1 to 4 arguments');

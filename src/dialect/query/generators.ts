@@ -6,7 +6,7 @@ import { bind } from '../semantics/emit.js';
 import type { Operand } from '../semantics/typed.js';
 import type { Layers } from './layers.js';
 
-/** Adds a generator's rows. With `outer`, a row for which it makes none is kept, with nulls. */
+/** Adds a generator's rows to `layers`. With `outer`, an input row that generates nothing is kept, with nulls. */
 export function generate(
   generated: Generated,
   layers: Layers,

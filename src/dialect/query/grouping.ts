@@ -41,10 +41,10 @@ export function groupingKeys(
   return groupBy.kind === 'sets' ? { keys, sets: groupBy.sets.map((set) => set.map(resolve)) } : { keys };
 }
 
-/** An aggregation. Its scope has a row for each group, and gathers the aggregate calls that are translated in it. */
+/** The GROUP BY of a query. `scope` sees one row for each group, and collects the aggregate calls translated in it. */
 export class Grouping {
   readonly scope: Scope;
-  /** By their signatures. */
+  /** The grouping keys, by the `signature` of their expressions. */
   private readonly keys = new Map<string, Operand>();
   /** The columns of the aggregate calls, by their SQL. */
   private readonly calls = new Map<DuckSql, DuckSql>();
@@ -69,7 +69,7 @@ export class Grouping {
     };
   }
 
-  /** A name as a key, or as a field of one. */
+  /** Resolves a name to a grouping key or to a field of one. */
   findKey(name: Name): Operand | undefined {
     const reference = referenceTo(name, this.input.columns);
     if (!reference) return undefined;
@@ -82,7 +82,7 @@ export class Grouping {
     return undefined;
   }
 
-  /** The groups of `from`, as a FROM item. It comes last, when all aggregate calls are known. */
+  /** Builds the FROM item that groups `from`. Call this last, once all aggregate calls have been translated. */
   over(from: DuckSql): DuckSql {
     const keys = [...this.keys.values()].map((each) => each.sql);
     const calls = [...this.calls].map(([call, name]) => sql`${call} AS ${name}`);
@@ -90,7 +90,7 @@ export class Grouping {
     const sets = this.sets?.map(
       (set) => sql`(${[...new Set(set.map((key) => (this.keyOf(key) ?? this.addKey(key)).sql))]})`,
     );
-    // Spark has no grand total of no rows.
+    // For an empty input Spark gives no row for the grand total, while DuckDB gives one. HAVING removes it.
     const groupBy = sets
       ? sql` GROUP BY GROUPING SETS (${sets}) HAVING count(*) > 0`
       : keys.length > 0
@@ -114,11 +114,11 @@ export class Grouping {
         expr.at,
       );
     }
-    // Two maps are one key if they have the same entries, in whatever order.
+    // The entries of a map are sorted, because maps with the same entries in any order are the same key.
     const column = this.layers.add(
       type.kind === 'map' ? sql`map_from_entries(list_sort(map_entries(${value})))` : value,
     );
-    // A constant that is also a key must still serve where a function needs a constant.
+    // A constant key keeps its value, so that it is still accepted where a function needs a constant.
     const key = { ...operand(column, type, name, nullable || !!this.sets), value: this.sets ? undefined : constant };
     this.keys.set(signature(expr, this.input.columns), key);
     return key;

@@ -12,7 +12,7 @@ import type { Layers } from './layers.js';
 import { withFields, type Name, type Scope } from './scope.js';
 import { labelOf } from './stars.js';
 
-/** A select list. An item is translated when it is first needed, which may be by its alias in another place. */
+/** A select list. Each item is translated on first use, which may be through its alias in another item or clause. */
 export class SelectList {
   private readonly values = new Map<number, Operand[]>();
 
@@ -22,15 +22,15 @@ export class SelectList {
     private readonly layers: Layers,
   ) {}
 
-  /** The columns of each item. A generator may give several, and goes first, as window functions see its rows. */
+  /** The columns of each item. Generators are translated first, because window functions must see their rows. */
   all(): Operand[][] {
     this.items.forEach((item, i) => makesRows(item) && this.columnsOf(i));
-    // An item that a later one names is replaced by its column on the way, so the values are read afterwards.
+    // Translating an item can replace the value of an earlier one that it names, so the values are read afterwards.
     this.items.forEach((_, i) => this.columnsOf(i));
     return this.items.map((_, i) => this.columnsOf(i));
   }
 
-  /** The value of an alias among the first `count` items. It becomes a column, so that it is computed once. */
+  /** Resolves an alias among the first `count` items. The item becomes a column, so that it is computed once. */
   findAlias(name: Name, count = this.items.length): Operand | undefined {
     const bearers = this.items.flatMap((item, i) =>
       i < count && item.kind === 'alias' && item.names.length === 1 && sameName(item.names[0], name.parts[0])
@@ -67,7 +67,7 @@ export class SelectList {
     if (names.length > 1)
       throw sqlError('MULTI_ALIAS_WITHOUT_GENERATOR', 'Only a generator takes several names', item.at);
     const value = translate(expr, scope);
-    // Spark answers it with a join that finds a row or none, so it is false where the standard has null.
+    // Spark evaluates an item `x IN (SELECT …)` with an existence join, which gives false where the standard has null.
     const test = expr.kind === 'unary' && expr.operator === 'not' ? expr.operand : expr;
     const known = test.kind === 'in-query' ? { ...value, sql: sql`coalesce(${value.sql}, false)` } : value;
     return [{ ...known, name: columnName(item, value) }];
@@ -83,7 +83,9 @@ function makesRows(item: Expr): boolean {
   return expr.kind === 'call' && isGenerator(expr.name);
 }
 
-/** A column keeps its name, even through a cast. A field keeps its own only where it is written as a name. */
+/**
+ * The name of an item's column. As in Spark, `CAST(a AS …)` is named `a`, and `s.a` is named `a` but `f(s).a` is not.
+ */
 function columnName(item: Expr, value: Operand): string {
   const own = item.kind === 'cast' && item.operand.kind === 'name' ? labelOf(item.operand) : undefined;
   if (own !== undefined && value.name.replace(/^TRY_/, '').startsWith(`CAST(${own} AS `)) return own;

@@ -3,7 +3,7 @@ import { sql, type DuckSql } from '../../relation/relation.js';
 interface Layer {
   where?: DuckSql;
   added: { name: DuckSql; value: DuckSql }[];
-  /** Nothing more may join it. */
+  /** True if no more columns may be added to this layer. */
   closed?: boolean;
 }
 
@@ -13,18 +13,18 @@ export class Layers {
 
   constructor(private readonly freshName: () => DuckSql) {}
 
-  /** Computes a value once for each row, and gives its column. */
+  /** Computes a value once for each row, and returns the name of its column. */
   add(value: DuckSql): DuckSql {
     const last = this.layers.at(-1);
     const mentioned = new Set<string>(value.match(/_\d+/g));
     const name = this.freshName();
-    // Window functions in one layer share their sorting.
+    // Independent values share a layer, so that DuckDB sorts once for window functions over the same window.
     if (last && !last.closed && !last.added.some((each) => mentioned.has(each.name))) last.added.push({ name, value });
     else this.layers.push({ added: [{ name, value }] });
     return name;
   }
 
-  /** Makes a row of each element of a list, and gives the element's column. */
+  /** Makes a row for each element of a list, and returns the name of the element's column. */
   unnest(list: DuckSql): DuckSql {
     const name = this.freshName();
     this.layers.push({ added: [{ name, value: sql`unnest(${list})` }], closed: true });
@@ -35,7 +35,7 @@ export class Layers {
     this.layers.push({ where, added: [] });
   }
 
-  /** What follows FROM in a query over all of it. It may end in a WHERE clause. */
+  /** Stacks the layers on `from`. The result goes after the keyword FROM, and may end in a WHERE clause. */
   over(from: DuckSql): DuckSql {
     return this.layers.reduce((below, { where, added }, i) => {
       const filtered = where ? sql`${below} WHERE ${where}` : below;

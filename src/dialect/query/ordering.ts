@@ -28,7 +28,7 @@ export function ordinalOf(expr: Expr, count: number, clause: 'ORDER' | 'GROUP'):
   throw sqlError(`${clause}_BY_POS_OUT_OF_RANGE`, message, expr.at);
 }
 
-/** The ORDER BY clause of a query with this output, or nothing. */
+/** Translates the ORDER BY clause of a query whose columns are `output`. The SQL is empty if nothing is sorted. */
 export function translateOrderBy(keys: readonly SortKey[], output: readonly Operand[], scope: Scope): DuckSql {
   const [first] = keys;
   const isAll =
@@ -39,7 +39,7 @@ export function translateOrderBy(keys: readonly SortKey[], output: readonly Oper
   const orderings = isAll
     ? output.map((value) => translateSortKey(first, scope, value))
     : keys.map((key) => translateSortKey(key, scope, output[ordinalOf(key.expr, output.length, 'ORDER') ?? -1]));
-  // A constant orders nothing, and DuckDB refuses some.
+  // Constant keys are dropped: they do not affect the order, and DuckDB refuses some of them.
   const effective = orderings.filter(({ value }) => value.value === undefined);
   return effective.length === 0 ? sql`` : sql` ORDER BY ${effective.map((each) => each.sql)}`;
 }

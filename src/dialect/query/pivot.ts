@@ -20,14 +20,14 @@ function untouched(columns: readonly Column[], exprs: readonly Expr[]): Column[]
   return columns.filter((each) => !each.hidden && !each.qualifiedOnly && !used.includes(each));
 }
 
-/** Groups by all other columns, and takes each aggregate once for each value, over the rows that have it. */
+/** Translates PIVOT: groups by all other columns, and computes each aggregate once for each pivot value. */
 export function translatePivot({ aggregates, columns, values, at }: FromOf<'pivot'>, rows: Rows, outer: Scope): Result {
   const input = scopeOver(rows.columns, outer);
   const plain = aggregates.find((each) => !hasAggregate(each));
   if (plain) throw sqlError('INVALID_PIVOT', 'PIVOT needs an aggregate function', plain.at);
   const keys = untouched(rows.columns, [...aggregates, ...columns]).map((each) => nameFor(each, at));
   const grouping = new Grouping(input, keys);
-  // Spark has a quicker plan for these types, in which a value that no row has gives null, even for a count.
+  // Spark has a faster plan for these types, in which a pivot value that no row has gives null, even for a count.
   const isQuick = aggregates
     .map((each) => translate(withoutAlias(each), new Grouping(input, keys).scope).type)
     .every((type) => isNumeric(type) || type.kind === 'boolean');

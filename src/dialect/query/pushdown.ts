@@ -1,4 +1,4 @@
-/** Carries a filter on a query's result down to its FROM clause. */
+/** Pushes a filter on a query's result down to its FROM clause, so that files can be skipped. */
 import { sameName } from '../../core/types.js';
 import { UNKNOWN, type ColumnPath, type Predicate } from '../../delta/predicate.js';
 import type { Expr, Query, Select } from '../ast.js';
@@ -8,7 +8,7 @@ import { combine, negated } from './skipping.js';
 /** Calls whose value for one row depends on which other rows there are. */
 const SEES_OTHER_ROWS = new Set(['monotonically_increasing_id', 'session_window', 'window']);
 
-/** Whether dropping rows of the FROM clause only drops the rows of the result that have their values. */
+/** Tests whether filtering a query's input gives the same rows as filtering its result. */
 export function passesFilters({ body, orderBy, limit, offset }: Query): boolean {
   if (limit || offset || body.kind !== 'select' || body.groupBy?.kind === 'sets') return false;
   const keys = body.groupBy?.kind === 'keys' ? body.groupBy.keys : [];
@@ -17,7 +17,7 @@ export function passesFilters({ body, orderBy, limit, offset }: Query): boolean 
   return !exprs.flatMap(descendants).some(seesOthers);
 }
 
-/** The name in the FROM clause that a column of the result is a plain copy of. */
+/** The name in the FROM clause that a result column copies unchanged, or undefined if the column is computed. */
 export function originOf({ items }: Select, column: ColumnPath): string[] | undefined {
   // The first part of a longer path could be taken for the name of a table.
   if (column.length > 1) return undefined;
@@ -32,7 +32,7 @@ export function originOf({ items }: Select, column: ColumnPath): string[] | unde
   return [...star.qualifier, column[0]];
 }
 
-/** A predicate over other columns. What it says of a column that has no counterpart is forgotten. */
+/** Rewrites a predicate with the columns that `counterpart` gives. A test of a column that has none becomes unknown. */
 export function overColumns(
   predicate: Predicate,
   counterpart: (column: ColumnPath) => ColumnPath | undefined,

@@ -52,7 +52,7 @@ function translateQuery(query: Query, outer: Scope): Result {
   return { sql: sql`WITH ${query.recursive ? sql`RECURSIVE ` : sql``}${definitions} ${ordered}${limits}`, columns };
 }
 
-/** A plain SELECT that a LIMIT can follow. */
+/** Translates a query's body with its ORDER BY, into SQL to which LIMIT and OFFSET can be appended. */
 function translateOrdered({ body, orderBy, limit, offset, with: definitions }: Query, scope: Scope): Result {
   if (body.kind === 'select') return located(body.at, () => translateSelect(body, orderBy, scope));
   const inner = translateBody(body, scope);
@@ -87,7 +87,7 @@ function translateRecursion({ name, query, at }: Definition, scope: Scope, defin
   };
 }
 
-/** Columns under the names of an alias such as `t(a, b)`, if it has any. */
+/** Renames columns by the list in an alias such as `t(a, b)`, if there is a list. */
 export function renamed<T extends { name: string; hidden?: boolean; qualifiedOnly?: boolean }>(
   columns: T[],
   names: readonly string[] | undefined,
@@ -142,7 +142,7 @@ function translateSet({ operator, all, left, right }: SetOperation, scope: Scope
   const types = sharedTypes(sides[0], sides[1], word);
   if (word !== 'UNION ALL') requireComparableRows(sides[0].columns, word);
   const [a, b] = sides.map((side) => castResult(side, types, scope));
-  // A long chain stays flat, as DuckDB bounds the depth of brackets.
+  // A chain of one set operator gets no brackets, because DuckDB limits how deep brackets may nest.
   const chained = left.kind === 'set' && left.operator === operator && a === sides[0];
   return {
     sql: sql`${chained ? a.sql : sql`(${a.sql})`} ${word} (${b.sql})`,

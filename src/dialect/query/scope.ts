@@ -8,46 +8,46 @@ import { operand, type Operand } from '../semantics/typed.js';
 import { descendants } from '../tree.js';
 import type { Layers } from './layers.js';
 
-/** What a statement knows of its surroundings. */
+/** The values from outside a statement that its expressions can read. */
 export interface Environment {
-  /** Milliseconds since 1970, for `current_timestamp` and its kin. */
+  /** The statement's start in milliseconds since 1970, for functions such as `current_timestamp`. */
   now: number;
-  /** The values of `:name`, as JSON has them. */
+  /** The values of the `:name` parameters, as parsed from JSON. */
   params: Readonly<Record<string, unknown>>;
   database: string;
   user?: string;
 }
 
-/** A relation whose last `hidden` columns can be named, but are no part of `*`. */
+/** A relation whose last `hidden` columns can be named, but are left out of `*`. */
 export type Source = Relation & { hidden?: number };
 
 export interface Column extends Operand {
   readonly qualifier: readonly string[];
   readonly hidden?: boolean;
-  /** One side's key in a join with USING, which only `t.key` and `t.*` reach. */
+  /** True for one side's key in a join with USING. Only `t.key` and `t.*` refer to such a column. */
   readonly qualifiedOnly?: boolean;
 }
 
-/** A FROM clause, translated. */
+/** A translated FROM clause. */
 export interface Rows {
   from: DuckSql;
   columns: Column[];
 }
 
-/** A query, translated. Its columns are known by position. */
+/** A translated query. The columns of its SQL match `columns` by position. */
 export interface Result {
   sql: DuckSql;
   columns: { name: string; type: SqlType; nullable: boolean; hidden?: boolean }[];
 }
 
-/** A name. One that came out of `*` knows its column, as two columns may have one name. */
+/** A column reference. One that was expanded from `*` carries its column, since two columns may share a name. */
 export type Name = ExprOf<'name'> & { column?: Column };
 
-/** Where aggregate functions put their work. */
+/** The part of a scope that collects the aggregate calls of a grouped query. */
 export interface Groups {
-  /** The scope of their arguments. */
+  /** The scope in which the arguments of aggregate calls are translated. */
   input: Scope;
-  /** Computes an aggregate call for each group, and gives its column. */
+  /** Computes an aggregate call for each group, and returns the name of its column. */
   add(call: DuckSql): DuckSql;
   /** `grouping(key)` for each of these keys, or for all keys, as the bits of one number. */
   groupingBits(keys: Expr[]): DuckSql;
@@ -55,28 +55,28 @@ export interface Groups {
 
 export interface Scope {
   readonly environment: Environment;
-  /** Absent where subqueries are not allowed. */
+  /** The rows of each table that the statement names. This is absent where subqueries are not allowed. */
   readonly sources?: ReadonlyMap<TableSource, Source>;
-  /** A new name. Every column in the SQL has its own, so none needs a qualifier and none can hide another. */
+  /** Returns an unused name. Every column in the generated SQL has its own, so none can hide another. */
   readonly freshName: () => DuckSql;
-  /** Counts the characters of one step against the statement's bound. */
+  /** Counts the characters that one step of translation wrote against MAX_WORK. */
   readonly spend: (characters: number) => void;
-  /** The WITH clauses in force, by their names in lower case. */
+  /** The common table expressions in scope, by their names in lower case. */
   readonly ctes: ReadonlyMap<string, Result>;
-  /** What `*` stands for. */
+  /** The input columns, from which `*` is expanded. */
   readonly columns: readonly Column[];
   readonly find: (name: Name) => Operand | undefined;
-  /** An expression that has been computed already, such as a key of GROUP BY. */
+  /** Looks up an expression that has already been computed, such as a key of GROUP BY. */
   readonly known?: (expr: Expr) => Operand | undefined;
-  /** The scope around a subquery. */
+  /** The scope of the enclosing query, if this is a subquery. */
   readonly outer?: Scope;
   readonly groups?: Groups;
   readonly windows?: { layers: Layers; named: readonly { name: string; spec: WindowSpec }[] };
 }
 
 /**
- * Some constructs repeat their parts, so a short statement could take for ever to translate. This bounds the SQL that
- * all steps together may write, with a charge for each step.
+ * Some constructs repeat their operands, so a short statement could take exponential time to translate. This bounds the
+ * characters of SQL that all steps together may write. Each step also counts as WORK_PER_STEP characters.
  */
 const MAX_WORK = 100_000_000;
 const WORK_PER_STEP = 100;
@@ -108,7 +108,7 @@ export function scopeOver(columns: readonly Column[], outer: Scope): Scope {
   return { environment, sources, freshName, spend, ctes, columns, find, outer };
 }
 
-/** A scope in which these names, such as a lambda's parameters, come before all else. */
+/** A scope in which `names`, such as a lambda's parameters, hide columns of the same names. */
 export function shadowed(scope: Scope, names: readonly string[], valueOf: (index: number) => Operand): Scope {
   const indexOf = (name: Name): number => (name.column ? -1 : names.findIndex((each) => sameName(each, name.parts[0])));
   const usesThem = (expr: Expr): boolean =>
@@ -121,7 +121,7 @@ export function shadowed(scope: Scope, names: readonly string[], valueOf: (index
   };
 }
 
-/** `path` is the value's own name as the user spelt it, and then the fields inside it. */
+/** Follows a path into a value. The path starts with the value's own name as the user wrote it; the rest are fields. */
 export function withFields({ sql, type, nullable, value }: Operand, [name, ...fields]: readonly string[]): Operand {
   return fields.reduce<Operand>((struct, field) => accessField(struct, field), { sql, type, name, nullable, value });
 }
@@ -131,7 +131,7 @@ export function hasQualifier({ qualifier }: Pick<Column, 'qualifier'>, parts: re
   return skipped >= 0 && parts.every((part, i) => sameName(part, qualifier[skipped + i]));
 }
 
-/** The column that a name starts with, and the name from there on. The longest qualifier that fits wins. */
+/** Finds the column that a dotted name refers to, and the path from that column on. The longest qualifier wins. */
 export function referenceTo(name: Name, columns: readonly Column[]): { column: Column; path: string[] } | undefined {
   const { parts } = name;
   if (name.column) return { column: name.column, path: parts };
@@ -156,7 +156,7 @@ export function unresolved({ parts, at }: Pick<Name, 'parts' | 'at'>, columns: r
   return sqlError('UNRESOLVED_COLUMN', `There is no column ${name}.${suggestion(name, names)}`, at);
 }
 
-/** Text that is equal for two expressions if they compute the same, however their names are spelt or qualified. */
+/** A key that is equal for two expressions that differ only in the case or qualification of their column names. */
 export function signature(expr: Expr, columns: readonly Column[]): string {
   return JSON.stringify(expr, (key, value: unknown) => {
     if (key === 'at') return undefined;
@@ -179,7 +179,7 @@ export function rowsOf(result: Result, scope: Scope, qualifier: readonly string[
   return { from: sql`(${result.sql}) AS ${scope.freshName()}${names}`, columns };
 }
 
-/** What a query without FROM reads. */
+/** The single row that a query without FROM reads. */
 export function oneRow(scope: Scope): Rows {
   return { from: sql`(SELECT 1 AS ${scope.freshName()})`, columns: [] };
 }

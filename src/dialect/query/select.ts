@@ -16,7 +16,7 @@ import type { Name, Result, Scope } from './scope.js';
 import { expandStars } from './stars.js';
 import { withTimeWindow } from './time-windows.js';
 
-/** A SELECT with the ORDER BY of its query, which may use columns that the select list leaves out. */
+/** Translates a SELECT together with its ORDER BY, which may use columns that the select list leaves out. */
 export function translateSelect(written: Select, orderBy: readonly SortKey[], outer: Scope): Result {
   const rows = written.from ? translateFrom(written.from, outer) : oneRow(outer);
   const below = new Layers(outer.freshName);
@@ -41,7 +41,7 @@ export function translateSelect(written: Select, orderBy: readonly SortKey[], ou
   }
   let values = list.all();
   if (select.qualify) {
-    // The items' window functions must see the rows that QUALIFY removes, so they have been computed by now.
+    // The select list was translated first, because its window functions must see the rows that QUALIFY removes.
     layers.filter(translateCondition(select.qualify, { ...scope, find: columnOrAlias }, 'QUALIFY'));
     values = list.all();
   }
@@ -79,11 +79,11 @@ function outputFirst(scope: Scope, output: readonly Operand[]): Scope {
   );
   const find = (name: Name): Operand | undefined =>
     (name.parts.length > 1 && isTable(name.parts[0]) ? scope : inner).find(name);
-  // An expression that is spelt as a key of GROUP BY is that key, even if an alias hides one of its columns.
+  // An expression that is written like a key of GROUP BY means that key, even if an alias hides one of its columns.
   return { ...inner, find, known: scope.known };
 }
 
-/** After DISTINCT only the output is left, which may be named or spelt out as in the select list. */
+/** Sorts the result of SELECT DISTINCT. A key must name an output column or repeat an item of the select list. */
 function orderDistinct(distinct: Result, items: readonly Expr[], orderBy: readonly SortKey[], input: Scope): Result {
   const { from, columns } = rowsOf(distinct, input);
   const signatures = items.map((item) => signature(withoutAlias(item), input.columns));

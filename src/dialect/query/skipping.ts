@@ -6,7 +6,7 @@ import { descendants } from '../tree.js';
 import { translate } from './expressions.js';
 import { hasQualifier, rootScope, type Environment } from './scope.js';
 
-/** How a condition's names lead to one table. A name that the table lacks is harmless in a Predicate. */
+/** Tells which names in a condition refer to one table. A Predicate may safely name a column that the table lacks. */
 export interface Naming {
   qualifier: readonly string[];
   /** The names of the tables in scope. */
@@ -23,7 +23,7 @@ const OPERATORS: Partial<Record<string, [Comparison, mirrored: Comparison]>> = {
   '>=': ['>=', '<='],
 };
 
-/** As much of a condition as compares the table's columns with constants. */
+/** Builds a file-skipping predicate from the parts of a condition that compare the table's columns with constants. */
 export function skippingPredicate(condition: Expr, naming: Naming, environment: Environment): Predicate {
   const constants = rootScope(environment);
 
@@ -33,7 +33,7 @@ export function skippingPredicate(condition: Expr, naming: Naming, environment: 
       const { type, value } = translate(expr, constants);
       return value === undefined || type.kind === 'interval' ? undefined : { type, value };
     } catch (error) {
-      // It has a subquery, or a fault that its real translation will report.
+      // The expression has a subquery, or an error that the translation of the whole statement will report.
       if (error instanceof SiltError) return undefined;
       throw error;
     }
@@ -66,7 +66,7 @@ export function skippingPredicate(condition: Expr, naming: Naming, environment: 
         return expr.negated ? negated({ kind: 'isNull', column }) : { kind: 'isNull', column };
       case 'in': {
         const literals = column ? expr.list.map(literalOf) : [];
-        // In a list of mixed types each value is compared in the type of all, not in its own.
+        // A list of mixed types is compared in their common type, which the predicate does not model.
         const kinds = new Set(literals.map((each) => each?.type.kind.replace('integer', 'long')));
         return column && kinds.size === 1 && literals.every((each) => each !== undefined)
           ? { kind: 'in', column, literals }

@@ -1,4 +1,4 @@
-/** Finds what a statement reads from outside, and which conditions each source's rows must meet to matter. */
+/** Finds the tables that a statement reads, and for each a predicate by which its files can be skipped. */
 import type { Predicate } from '../../delta/predicate.js';
 import type { Expr, From, Query, QueryBody, Select, TableSource } from '../ast.js';
 import { isGenerator } from '../functions/library.js';
@@ -8,27 +8,27 @@ import { columnNamed, skippingPredicate, type Naming } from './skipping.js';
 
 export type Sources = Map<TableSource, Predicate | undefined>;
 
-/** Bounds a filter that gathers terms on its way down through many queries. */
+/** Bounds the size of a filter, which gains terms as it is pushed down through nested queries. */
 const MAX_PUSHED_TERMS = 64;
 
-/** A condition that holds for every row that matters. Across a join's USING, only its qualified names count. */
+/** A condition that a row must meet to affect the result. Across a join's USING, only its qualified names are used. */
 interface Condition {
   over: (naming: Naming) => Predicate;
   qualifiedOnly?: boolean;
 }
 
 interface Walk {
-  /** Absent where no filters are wanted. */
+  /** This is absent if the caller wants only the sources, without filters. */
   environment?: Environment;
-  /** For each query that WITH defines, by its name in lower case, the filters of the places that read it. */
+  /** For each common table expression, by its name in lower case, the filter of each reference to it. */
   ctes: ReadonlyMap<string, (Predicate | undefined)[]>;
   visit(source: TableSource, filter: Predicate | undefined): void;
 }
 
-/** In the order of the text. `filter` holds for every row of a query's result that matters. */
+/** Lists the sources in the order of the text. `filter` is a condition that the caller applies to the result. */
 export function findSources(tree: Query | Expr, environment: Environment, filter?: Predicate): Sources {
   const sources: Sources = new Map();
-  // A tree that was put together by code may hold one source in two places.
+  // A tree that was built by code may hold one source twice, with different filters. Neither is safe to use then.
   const visit: Walk['visit'] = (source, own) => void sources.set(source, sources.has(source) ? undefined : own);
   const context = { environment, ctes: new Map(), visit };
   if (tree.kind === 'query') walkQuery(tree, filter, context);
@@ -36,7 +36,7 @@ export function findSources(tree: Query | Expr, environment: Environment, filter
   return new Map([...sources].sort(([a], [b]) => a.at.offset - b.at.offset));
 }
 
-/** Whether a query reads a table of this name, which is in lower case. */
+/** Tests whether a query reads a table of this name, which must be in lower case. */
 export function mentionsTable(body: QueryBody, name: string): boolean {
   let found = false;
   walk(body, {
@@ -46,7 +46,7 @@ export function mentionsTable(body: QueryBody, name: string): boolean {
   return found;
 }
 
-/** Whether anything in a tree could name the hidden column `_metadata`. */
+/** Tests whether anything in a tree could refer to the hidden column `_metadata`. */
 export function mentionsMetadata(tree: unknown): boolean {
   if (typeof tree === 'string') return /^(_metadata|input_file_name)$/i.test(tree);
   const isBranch = typeof tree === 'object' && tree !== null && (tree as Expr).kind !== 'literal';
@@ -81,7 +81,7 @@ function walkQuery(query: Query, filter: Predicate | undefined, outer: Walk): vo
     walkSelect(query.body, filter && passesFilters(query) ? filter : undefined, context);
   else walk(query.body, context);
   walk([query.orderBy, query.limit, query.offset], context);
-  // From the last, so that all readers of a definition are known when its turn comes.
+  // The definitions are walked in reverse, so that all references to one are known before it is walked.
   for (const { name, columns, query: defined, readers, hidden } of definitions.reverse()) {
     if (query.recursive) walk(defined, context);
     if (hidden) ctes.set(name, hidden);
@@ -137,7 +137,7 @@ function walkFrom(from: From, above: Condition[], tables: string[], context: Wal
     walkFrom(from.input, conditions, tables, context);
     return walk({ ...from, input: undefined }, context);
   }
-  // A side that is padded with nulls must keep the rows that WHERE would drop; one that is kept whole ignores ON.
+  // In an outer join, WHERE must not filter a side that is padded with nulls, and ON must not filter a preserved side.
   const { type } = from;
   const on = conditionsOf(from.on, context);
   const inner = type === 'inner' || type === 'cross';

@@ -3,7 +3,7 @@ import { sqlError, unsupported } from '../errors.js';
 import { typeSql } from '../semantics/typed.js';
 import { hasQualifier, referenceTo, unresolved, withFields, type Column, type Name } from './scope.js';
 
-/** A list of expressions in which each `*` has given way to the names it stands for. */
+/** Replaces each `*` in a list of expressions with the names that it stands for. */
 export function expandStars(exprs: readonly Expr[], columns: readonly Column[]): Expr[] {
   return exprs.flatMap((expr) => (expr.kind === 'star' ? withoutExcepted(expr, namesOf(expr, columns)) : [expr]));
 }
@@ -42,7 +42,7 @@ function withoutExcepted({ except, at }: ExprOf<'star'>, names: Name[]): Name[] 
   return names.filter((_, i) => !dropped.includes(listed[i]));
 }
 
-/** The name that an expression has of itself, as a column or a struct's field. */
+/** The name that an expression gives to a column or a struct's field: its alias, or the last part of its name. */
 export function labelOf(expr: Expr): string | undefined {
   if (expr.kind === 'alias') return expr.names[0];
   if (expr.kind === 'name') return expr.parts.at(-1);

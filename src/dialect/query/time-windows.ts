@@ -32,7 +32,7 @@ export function withTimeWindow(select: Select, input: Scope, layers: Layers): { 
     call.name === 'window' ? windowColumn(call, input, layers) : sessionColumn(call, select, input, layers),
   );
   const replace = <T>(tree: T): T => rewrite(tree, (expr) => (isWindow(expr) ? nameFor(column, expr.at) : undefined));
-  // It hides a column of its name, as when windows are rolled up into longer ones.
+  // The new column hides an input column of the same name, which exists when windows are grouped into longer ones.
   const columns = input.columns.filter((each) => each.name.toLowerCase() !== call.name);
   return {
     select: {
@@ -60,7 +60,7 @@ function windowColumn(call: ExprOf<'call'>, input: Scope, layers: Layers): Colum
   return { ...value, qualifier: [], hidden: true };
 }
 
-/** A session lasts while rows with the same other keys follow each other within the gap. */
+/** Translates `session_window`. A session continues while rows with the same other keys are at most the gap apart. */
 function sessionColumn({ args }: ExprOf<'call'>, { groupBy, items }: Select, input: Scope, layers: Layers): Column {
   const gap = args.length === 2 ? translate(args[1], input).value : undefined;
   const interval = typeof gap === 'string' ? parseUnits(gap) : undefined;
@@ -86,7 +86,7 @@ function sessionColumn({ args }: ExprOf<'call'>, { groupBy, items }: Select, inp
   return { ...operand(layers.add(session), windowType(type), 'session_window', false), qualifier: [], hidden: true };
 }
 
-/** The time of a window is its last microsecond. */
+/** The time by which a row is assigned to windows. If `value` is itself a window, this is its last microsecond. */
 function eventTime(value: Operand): Operand {
   const end = value.type.kind === 'struct' ? findField(value.type.fields, 'end') : undefined;
   if (end) return operand(sql`(struct_extract(${value.sql}, 'end') - INTERVAL 1 MICROSECOND)`, end.type);

@@ -40,7 +40,7 @@ export function translateValues({ rows }: Values, outer: Scope): Result {
   );
 }
 
-/** A column of constant numbers goes as text and is cast once, as DuckDB is slow to plan a cast for every cell. */
+/** Writes a column of numeric constants as strings, to be cast once: DuckDB is slow to plan a cast for every cell. */
 function spelled(column: readonly Operand[]): DuckSql[] {
   const plain = column.every(({ type, value }) => isNumeric(type) && value !== undefined && !Object.is(value, -0));
   return column.map(({ sql: cell, type, value }) =>

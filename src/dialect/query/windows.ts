@@ -16,11 +16,11 @@ import type { Scope } from './scope.js';
 
 type Frame = NonNullable<WindowSpec['frame']>;
 
-/** Where a function with OVER puts its work. */
+/** A translated OVER clause. `add` computes a call over the window, and returns the name of its column. */
 export interface Window {
   input: Scope;
   add(call: DuckSql): DuckSql;
-  /** How Spark prints the OVER clause. */
+  /** The OVER clause as Spark prints it in a column's name. */
   name: string;
 }
 

@@ -7,7 +7,7 @@ import { castsImplicitly, mismatch } from './coercion.js';
 import { as, bind, cases, failure, mapList, NULL } from './emit.js';
 import { constant, identical, isIntegral, operand, typeSql, type Operand } from './typed.js';
 
-/** `value.name`: a struct's field, that field of each struct in an array, or a map's entry. */
+/** Translates `value.name`: a struct's field, that field of each struct in an array, or a map's entry. */
 export function accessField(value: Operand, name: string): Operand {
   const { type } = value;
   if (type.kind === 'map') return accessKey(value, type, constant(t.STRING, name));
@@ -24,14 +24,14 @@ export function accessField(value: Operand, name: string): Operand {
         struct.fields.map((each) => each.name),
       )}`,
     );
-  // By name, so that DuckDB reads only this field from a Parquet file.
+  // The field is extracted by name, not by position, so that DuckDB reads only this field from a Parquet file.
   const extract = (from: DuckSql): DuckSql => sql`struct_extract(${from}, ${text(field.name)})`;
   const shown = `${value.name}.${name}`;
   if (type.kind === 'array') return operand(mapList(value.sql, extract), t.arrayOf(field.type), shown);
   return operand(extract(value.sql), field.type, shown, value.nullable || field.nullable);
 }
 
-/** `value[index]` */
+/** Translates `value[index]`. */
 export function accessIndex(value: Operand, index: Operand): Operand {
   const { type } = value;
   if (type.kind === 'map') return accessKey(value, type, index);

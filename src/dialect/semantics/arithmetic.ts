@@ -21,7 +21,7 @@ export function arithmetic(operator: Arithmetic, left: Operand, right: Operand, 
   const result = compute(left, right);
   if (!orNull || result.value !== undefined)
     return { ...result, name: temporalName(operator, left, right) ?? name, nullable: left.nullable || right.nullable };
-  // The operands stay outside TRY: their own failures still count.
+  // The operands stay outside TRY, because a failure inside an operand must still be raised.
   return operand(
     bind([left.sql, right.sql], (a, b) => sql`TRY(${compute({ ...left, sql: a }, { ...right, sql: b }).sql})`),
     result.type,
@@ -29,7 +29,7 @@ export function arithmetic(operator: Arithmetic, left: Operand, right: Operand, 
   );
 }
 
-/** Spark prints arithmetic on times as whatever it turns into. */
+/** Spark names a column of date arithmetic after the function that it rewrites the operator to, such as `date_add`. */
 function temporalName(operator: Arithmetic, left: Operand, right: Operand): string | undefined {
   if (operator === '*' && isInterval(right.type)) return `(${right.name} * ${left.name})`;
   const [time, amount] = operator === '+' && isDatetime(right.type) ? [right, left] : [left, right];
@@ -53,14 +53,14 @@ export function negate(from: Operand): Operand {
     : { ...constant(type, folded), name };
 }
 
-/** A number or an interval; text counts as a double. */
+/** Requires a number or an interval. A string or NULL is cast to a double. */
 export function numericOperand(value: Operand, what: string): Operand {
   if (isNumeric(value.type) || isInterval(value.type)) return value;
   if (value.type.kind === 'string' || value.type.kind === 'void') return cast(value, t.DOUBLE);
   throw mismatch(`${what} needs a number, but ${value.name} is ${typeSql(value.type)}`);
 }
 
-/** Guards a division. A null dividend gives null even then. */
+/** Divides, and for a zero divisor fails with `code`, or gives null without one. A null dividend always gives null. */
 export function dividing(
   a: Operand,
   b: Operand,
@@ -154,7 +154,7 @@ export function addDays(date: Operand, days: Operand): Operand {
     : operand(sql`(${date.sql} + ${days.sql})`, t.DATE);
 }
 
-/** A date stays a date if the interval is of whole days or months. */
+/** Adds an interval to a date or timestamp. A date becomes a timestamp if the interval has units smaller than a day. */
 export function moveBy(datetime: Operand, amount: Operand, interval: IntervalType): Operand {
   const type =
     datetime.type.kind === 'date' && !isYearMonth(interval) && interval.to !== 'day' ? t.TIMESTAMP : datetime.type;

@@ -20,13 +20,13 @@ export function bitwiseNot(value: Operand): Operand {
   return operand(sql`(~${value.sql})`, value.type, `~${value.name}`);
 }
 
-/** The low bits of a HUGEINT as a signed integer, as Java's arithmetic leaves them. */
+/** Wraps a HUGEINT into a signed integer of 32 or 64 bits, as Java's arithmetic does on overflow. */
 export function wrapped(value: DuckSql, bits: 32 | 64): DuckSql {
   const half = sql`CAST(${2n ** BigInt(bits - 1)} AS HUGEINT)`;
   return as(sql`((${value} + ${half}) & ${2n ** BigInt(bits) - 1n}) - ${half}`, bits === 32 ? t.INTEGER : t.LONG);
 }
 
-/** Java's shifts: the distance counts modulo the width, and bits fall off the end. */
+/** Shifts as Java does: the distance is taken modulo the type's width, and bits that overflow are lost. */
 export function shift(operator: '<<' | '>>' | '>>>', left: Operand, right: Operand): Operand {
   const name = `(${left.name} ${operator} ${right.name})`;
   if (![left, right].every(({ type }) => castsImplicitly(type, t.INTEGER))) throw mismatch(`${name} needs integers`);

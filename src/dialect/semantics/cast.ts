@@ -28,15 +28,15 @@ import { constant, identical, isDatetime, isFloating, isIntegral, isInterval, is
 import type { Operand } from './typed.js';
 
 export interface CastOptions {
-  /** As `try_cast`: null in place of a failure. */
+  /** Gives null in place of a failure, as `try_cast` does. */
   orNull?: boolean;
-  /** As when storing: struct fields are matched by name where they can be. */
+  /** Matches struct fields by name where possible, as Spark does when it stores a value in a column. */
   byName?: boolean;
-  /** In milliseconds. Text that has only a time of day is a timestamp on the day of this moment. */
+  /** The current time in milliseconds. It supplies the date when text such as `10:30` is cast to a timestamp. */
   now?: number;
 }
 
-/** The digits that a double holds exactly. */
+/** The number of decimal digits that a double holds exactly. */
 const EXACT_DIGITS = 15;
 
 /** Spark's cast. The operand keeps its name, as it does under an implicit cast. */
@@ -55,7 +55,7 @@ export function cast(from: Operand, type: SqlType, options: CastOptions = {}): O
 
 export function castSql(value: DuckSql, from: SqlType, to: SqlType, options: CastOptions = {}): DuckSql {
   if (identical(from, to)) return value;
-  // raise_error has the type of NULL.
+  // `raise_error` has the type of NULL, so a value of that type may be a failure that the cast must keep.
   if (from.kind === 'void') return mayFail(value) ? nullOrFailure(plainText(value), to) : as(NULL, to);
   const result = castNested(value, from, to, options) ?? castAtom(value, from, to, options);
   if (!result) throw mismatch(`${typeSql(from)} cannot be cast to ${typeSql(to)}`);
@@ -167,7 +167,7 @@ function castNested(value: DuckSql, from: SqlType, to: SqlType, options: CastOpt
   });
 }
 
-/** A struct from its fields, which have their types already. */
+/** Builds a struct from field values that already have the right types. */
 export function packStruct(type: t.StructType, fields: readonly DuckSql[]): DuckSql {
   const names = new Set(type.fields.map(({ name }) => name.toLowerCase()));
   if (names.size < type.fields.length || names.size === 0 || names.has('')) {

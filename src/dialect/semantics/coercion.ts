@@ -7,7 +7,7 @@ import { isYearMonth, widerInterval } from '../intervals.js';
 import { identical, isDatetime, isFloating, isIntegral, isInterval, isNested, isNumeric, typeSql } from './typed.js';
 import type { Operand } from './typed.js';
 
-// Which types meet in which: Spark's rules with ANSI mode on.
+// Spark's rules for implicit casts and common types, with ANSI mode on.
 
 const INTEGRAL_DIGITS: Partial<Record<SqlType['kind'], number>> = { byte: 3, short: 5, integer: 10, long: 20 };
 const WIDTHS = ['byte', 'short', 'integer', 'long', 'date', 'timestamp_ntz', 'timestamp'];
@@ -16,18 +16,18 @@ export function mismatch(message: string): SiltError {
   return sqlError('DATATYPE_MISMATCH', message);
 }
 
-/** The decimal that holds an integer type. */
+/** The decimal type that Spark converts a numeric type to. */
 export function asDecimal(type: SqlType): DecimalType {
   return type.kind === 'decimal' ? type : t.decimal(INTEGRAL_DIGITS[type.kind] ?? 10, 0);
 }
 
-/** The decimal that an operand counts as beside another decimal. */
+/** The decimal type of an operand in decimal arithmetic. An integer literal has only as many digits as it shows. */
 export function decimalOf({ type, literal, value }: Operand): DecimalType {
   const byDigits = literal && isIntegral(type) && type.kind !== 'byte';
   return byDigits ? t.decimal(String(value).replace('-', '').length, 0) : asDecimal(type);
 }
 
-/** The type that both widen to, if there is one. Text becomes the other type unless `fromText` is false. */
+/** The type that both widen to, if there is one. A string takes the other type unless `fromText` is false. */
 export function widerType(a: SqlType, b: SqlType, fromText = true): SqlType | undefined {
   if (identical(a, b) || b.kind === 'void') return a;
   if (a.kind === 'void') return b;
@@ -77,7 +77,7 @@ export function findCommonType(types: readonly SqlType[], fromText = true): SqlT
   return types.reduce<SqlType | undefined>((common, type) => common && widerType(common, type, fromText), t.VOID);
 }
 
-/** The type that all widen to. `what` names them in the error. */
+/** The type that all of `types` widen to. `what` describes the values in the error if there is none. */
 export function commonType(types: readonly SqlType[], what: string, fromText = true): SqlType {
   const common = findCommonType(types, fromText);
   if (!common)
@@ -85,7 +85,7 @@ export function commonType(types: readonly SqlType[], what: string, fromText = t
   return common;
 }
 
-/** Whether a function that wants `to` takes `from`. */
+/** Tests whether an argument of the type `from` is accepted where a function expects `to`. */
 export function castsImplicitly(from: SqlType, to: SqlType): boolean {
   if (from.kind === 'void' || identical(from, to)) return true;
   if (from.kind === 'array' && to.kind === 'array') return castsImplicitly(from.element, to.element);
@@ -94,7 +94,7 @@ export function castsImplicitly(from: SqlType, to: SqlType): boolean {
   return (isNumeric(from) && isNumeric(to)) || (isDatetime(from) && isDatetime(to));
 }
 
-/** Maps have neither an order nor equality. */
+/** Spark can neither sort nor compare a map, or a value that contains one. */
 export function isOrderable(type: SqlType): boolean {
   if (type.kind === 'array') return isOrderable(type.element);
   return type.kind === 'struct' ? type.fields.every((each) => isOrderable(each.type)) : type.kind !== 'map';

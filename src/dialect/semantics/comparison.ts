@@ -10,7 +10,7 @@ export function requireOrderable(type: SqlType, what: string): void {
   if (!isOrderable(type)) throw mismatch(`${what} cannot compare values of the type ${typeSql(type)}`);
 }
 
-/** A value that DuckDB orders as Spark orders the original. Inside arrays and structs, Spark puts nulls first. */
+/** A sort key that DuckDB orders as Spark orders `value`. Inside arrays and structs, Spark puts nulls first. */
 export function sortable(value: DuckSql, type: SqlType): DuckSql {
   const flagged = (part: DuckSql, of: SqlType): DuckSql => sql`row(${part} IS NOT NULL, ${sortable(part, of)})`;
   if (type.kind === 'array') return mapList(value, (element) => flagged(element, type.element));
@@ -22,7 +22,7 @@ export function sortable(value: DuckSql, type: SqlType): DuckSql {
   );
 }
 
-/** Structs are compared by position, whatever their fields are called. */
+/** Gives a struct type the field names of `model`, because Spark compares structs by position. */
 function renamedLike(type: SqlType, model: SqlType): SqlType {
   if (type.kind !== 'struct' || model.kind !== 'struct' || type.fields.length !== model.fields.length) return type;
   return t.structOf(
@@ -30,7 +30,7 @@ function renamedLike(type: SqlType, model: SqlType): SqlType {
   );
 }
 
-/** The operands in the one type in which they are compared. */
+/** Casts the operands to the common type in which they are compared. */
 export function comparable(operands: Operand[], what: string): Operand[] {
   const types = operands.map(({ type }) => renamedLike(type, operands[0].type));
   const type = commonType(types, `The operands of ${what}`, !types.some(isNested));
@@ -49,13 +49,13 @@ export function compare(operator: Comparison, left: Operand, right: Operand): Op
   return operand(sql`(${a} ${keyword(operator)} ${b})`, t.BOOLEAN, name, left.nullable || right.nullable);
 }
 
-/** An operand of AND, OR, NOT or WHEN. */
+/** Casts an operand of AND, OR, NOT or WHEN to a boolean. */
 export function truth(value: Operand, what: string): Operand {
   if (['boolean', 'void', 'string'].includes(value.type.kind)) return cast(value, t.BOOLEAN);
   throw mismatch(`${what} needs a BOOLEAN, but ${value.name} is ${typeSql(value.type)}`);
 }
 
-/** AND and OR. Spark skips the right side when the left decides, which `n > 0 AND total / n > 1` relies on. */
+/** Translates AND or OR. Spark skips the right side when the left decides, as `n > 0 AND total / n > 1` requires. */
 export function logical(operator: 'and' | 'or', left: Operand, right: Operand): Operand {
   const word = operator.toUpperCase();
   const [a, b] = [left, right].map((each) => truth(each, word).sql);
@@ -75,7 +75,7 @@ export function isNull(value: Operand, negated: boolean): Operand {
   return operand(sql`(${value.sql} ${keyword(test)})`, t.BOOLEAN, `(${value.name} ${test})`, false);
 }
 
-/** CASE and its kin: the first result whose condition holds, in the type that all the results share. */
+/** Gives the first result whose condition holds, cast to the common type of all results, as CASE and `if` do. */
 export function choose(branches: [Operand, Operand][], otherwise: Operand, what: string): Operand {
   const results = [...branches.map(([, then]) => then), otherwise];
   const type = commonType(
@@ -94,7 +94,6 @@ export function choose(branches: [Operand, Operand][], otherwise: Operand, what:
   );
 }
 
-/** `coalesce` */
 export function firstPresent(values: readonly Operand[]): Operand {
   const type = commonType(
     values.map((each) => each.type),

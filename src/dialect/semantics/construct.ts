@@ -5,7 +5,7 @@ import { commonType, mismatch } from './coercion.js';
 import { as, bind, concat, unlessNull } from './emit.js';
 import { constant, isNested, operand, storable, typeSql, type Operand } from './typed.js';
 
-/** The values in the type that they share. */
+/** Casts the values to their common type. `what` describes them in the error if there is none. */
 export function unify(
   values: readonly Operand[],
   what: string,
@@ -28,7 +28,7 @@ export function arrayFrom(elements: readonly Operand[]): Operand {
   return operand(as(sql`[${values.map((each) => each.sql)}]`, type), type, name, false);
 }
 
-/** `concat` and `||`, of text, binary values or arrays. One null makes the whole null. */
+/** Translates `concat` and `||` of strings, binary values or arrays. The result is null if any part is null. */
 export function concatenate(parts: readonly Operand[]): Operand {
   if (parts.some(({ type }) => type.kind === 'array')) {
     const { values, type } = unify(parts, 'The arrays of concat');

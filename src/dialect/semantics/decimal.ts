@@ -7,7 +7,7 @@ import { literal } from './typed.js';
 /** When a result needs more than 38 digits, Spark gives up decimal places, but keeps this many. */
 const MIN_ADJUSTED_SCALE = 6;
 
-/** The digits that DuckDB keeps in 64 bits. It does not widen a product that outgrows them. */
+/** DuckDB keeps a decimal of up to this many digits in 64 bits, and does not widen a product that outgrows them. */
 const SMALL_PRECISION = 18;
 
 export function boundedDecimal(precision: number, scale: number): DecimalType {
@@ -31,7 +31,7 @@ export interface DecimalSql {
   type: DecimalType;
 }
 
-/** The exact result, rounded half up to `result`. The divisor must not be zero. */
+/** Computes the exact result and rounds it half up to the type `result`. The divisor must not be zero. */
 export function decimalArithmetic(operator: Arithmetic, a: DecimalSql, b: DecimalSql, result: DecimalType): DuckSql {
   if (operator === '*') return as(multiply(a, b, result), result);
   if (operator === '/') return as(divide(a, b, result.scale), result);
@@ -51,10 +51,10 @@ function multiply(a: DecimalSql, b: DecimalSql, result: DecimalType): DuckSql {
   const [scaleA, scaleB] = [a.type.scale, b.type.scale];
   if (a.type.precision + b.type.precision < SMALL_PRECISION) return sql`${a.sql} * ${b.sql}`;
   if (scaleA + scaleB > MAX) return withScale(longProduct(a, b, scaleA + scaleB - result.scale), result.scale);
-  // One place more than the result has is enough to round it.
+  // One decimal place more than the result has is enough to round the result correctly.
   const scale = Math.max(scaleA, scaleB, result.scale + 1);
   if (scale >= scaleA + scaleB) return sql`${widened(a.sql, scaleA)} * ${widened(b.sql, scaleB)}`;
-  // With all its places the product of two DECIMAL(38,18) would overflow at 100, so it is taken in parts.
+  // With all 36 decimal places, the product of two DECIMAL(38,18) would overflow at 100, so it is summed from parts.
   return bind([widened(a.sql, scaleA), widened(b.sql, scaleB)], (x, y) => {
     const [wholeX, wholeY] = [x, y].map((each) => widened(sql`trunc(${each})`, 0));
     const [restX, restY] = [sql`(${x} - ${wholeX})`, sql`(${y} - ${wholeY})`];
@@ -65,7 +65,9 @@ function multiply(a: DecimalSql, b: DecimalSql, result: DecimalType): DuckSql {
   });
 }
 
-/** The digits of a product without its last `dropped`, by long multiplication in halves of 19 digits. */
+/**
+ * The unscaled product, rounded to drop its last `dropped` digits. It multiplies halves of 19 digits to fit 128 bits.
+ */
 function longProduct(a: DecimalSql, b: DecimalSql, dropped: number): DuckSql {
   const base = power(MAX / 2);
   const half = (digits: number): DuckSql => sql`5 * ${power(digits - 1)}`;
@@ -91,19 +93,19 @@ function power(digits: number): DuckSql {
   return sql`CAST(${10n ** BigInt(digits)} AS HUGEINT)`;
 }
 
-/** A decimal's digits as an integer. */
+/** A decimal's digits as an integer: 1.50 gives 150. */
 export function unscaled({ sql: value, type }: DecimalSql): DuckSql {
   if (type.scale === 0) return sql`CAST(${value} AS HUGEINT)`;
   if (type.precision + type.scale >= MAX) return sql`CAST(replace(CAST(${value} AS VARCHAR), '.', '') AS HUGEINT)`;
   return sql`CAST(${widened(value, type.scale)} * ${widened(power(type.scale), 0)} AS HUGEINT)`;
 }
 
-/** The decimal whose digits are this integer. */
+/** The inverse of `unscaled`: 150 with the scale 2 gives 1.50. */
 export function withScale(digits: DuckSql, scale: number): DuckSql {
   return sql`(${widened(digits, 0)} * ${literal(decimal(MAX, scale), 1n)})`;
 }
 
-/** Long division in 128 bits: DuckDB's `/` goes through a double, and its `decimal_division` rounds half to even. */
+/** Divides by long division, since DuckDB's `/` goes through a double and `decimal_division` rounds half to even. */
 function divide(a: DecimalSql, b: DecimalSql, scale: number): DuckSql {
   const shift = scale + b.type.scale - a.type.scale;
   const first = Math.min(shift, MAX - a.type.precision);

@@ -5,18 +5,18 @@ import { FAILURE_MARK, placeLabel } from '../places.js';
 
 export const NULL = sql`NULL`;
 
-/** An interval is held as its number of months or microseconds. */
+/** The DuckDB type that holds a value. An interval is held as its number of months or microseconds. */
 export function physicalType(type: SqlType): DuckSql {
   if (type.kind !== 'interval') return duckType(type);
   return isYearMonth(type) ? sql`INTEGER` : sql`BIGINT`;
 }
 
-/** DuckDB's own cast, which pins down a type; Spark's casts are in cast.ts. */
+/** A cast by DuckDB's rules, which fixes the type of an expression. Casts by Spark's rules are in cast.ts. */
 export function as(value: DuckSql, type: SqlType): DuckSql {
   return sql`CAST(${value} AS ${physicalType(type)})`;
 }
 
-/** A name that the source code chose, such as that of a DuckDB function. Never users' text. */
+/** Marks a word from Silt's own source code, such as a DuckDB function's name, as SQL. Never pass it a user's text. */
 export function keyword(word: string): DuckSql {
   return word as DuckSql;
 }
@@ -32,12 +32,12 @@ export function anyNull(values: readonly DuckSql[]): DuckSql {
   )})`;
 }
 
-/** Null if any of `values` is. */
+/** Gives `result`, or null if any of `values` is null. */
 export function unlessNull(values: readonly DuckSql[], result: DuckSql): DuckSql {
   return cases([[sql`NOT ${anyNull(values)}`, result]]);
 }
 
-/** `CASE` over pairs of a condition and a result. */
+/** Builds a CASE expression from pairs of a condition and a result. */
 export function cases(branches: readonly (readonly [DuckSql, DuckSql])[], otherwise: DuckSql = NULL): DuckSql {
   const whens = branches.map(([when, then]) => sql`WHEN ${when} THEN ${then}`);
   return whens.length === 0 ? otherwise : sql`(CASE ${joinSql(whens, sql` `)} ELSE ${otherwise} END)`;
@@ -55,19 +55,21 @@ export function failure(type: SqlType, code: string, ...message: (string | { val
 }
 
 /**
- * Null for a null, and a failure that quotes any other text. Nothing in it may tell DuckDB that the result could only
- * be null, or it would leave the failure out.
+ * Gives null if `message` is null, and otherwise fails with an error that quotes `message`. DuckDB must not be able to
+ * infer that the result is always null, or it would optimise the failure away.
  */
 export function nullOrFailure(message: DuckSql, type: SqlType): DuckSql {
   return sql`list_extract(CAST(${message} AS ${physicalType(type)}[]), 1)`;
 }
 
-/** Whether some row could make this SQL fail in a way that users guard against with a condition. */
+/**
+ * Tests whether the SQL contains a `failure`. Users guard against those with conditions, so evaluation order matters.
+ */
 export function mayFail(value: DuckSql): boolean {
   return value.includes(FAILURE_MARK);
 }
 
-/** Names, numbers, short text and casts of them cost nothing to repeat. */
+/** Matches SQL that costs nothing to repeat: a name, a number, a short string, or a cast of one of them. */
 const TRIVIAL = /^(?:[\w.\0]+|'[^']{0,60}'|CAST\((?:[\w.\0]+|\(-\d+\)|'[^']{0,60}') AS (?:\w+|DECIMAL\(\d+, \d+\))\))$/;
 
 let openBindings = 0;
@@ -95,9 +97,9 @@ export function lambda(body: (...parameters: DuckSql[]) => DuckSql): DuckSql {
 }
 
 /**
- * Lets `body` use each value as often as it likes, while the value is written and evaluated once. Without this, nested
- * calls would grow exponentially and `rand()` would differ from itself. All that `body` reads must come through
- * `values`, because DuckDB allows no subquery inside a lambda.
+ * Lets `body` use each value many times, while the value is written and evaluated once. Without this, nested calls
+ * would grow exponentially and two uses of one `rand()` would differ. `body` may become a lambda, in which DuckDB
+ * allows no subquery, so every operand that it reads must come through `values`.
  */
 export function bind<const Values extends readonly DuckSql[]>(
   values: Values,
@@ -135,7 +137,7 @@ export function reduceList(
   return sql`list_reduce(${list}, ${lambda(step)}, ${start})`;
 }
 
-/** Joins a list of texts by a constant, leaving out nulls. */
+/** Joins a list of strings with a constant separator, leaving out nulls. */
 export function joinList(list: DuckSql, separator: DuckSql): DuckSql {
   return bind([list], (all) => unlessNull([all], sql`coalesce(list_aggr(${all}, 'string_agg', ${separator}), '')`));
 }

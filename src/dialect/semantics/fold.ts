@@ -5,12 +5,12 @@ import type { SqlType } from '../ast.js';
 import { isYearMonth, parseFields, UNIT_SIZE } from '../intervals.js';
 import { isDatetime, isIntegral, isInterval, isTimestamp } from './typed.js';
 
-// Constants worked out without DuckDB, for file skipping and for arguments that must be known in advance.
-// Whatever is not plainly right here stays undefined, and is left to DuckDB.
+// Evaluates constants without DuckDB, for file skipping and for arguments that must be known during translation. A
+// function here returns undefined for any case that it does not handle exactly, and DuckDB then evaluates it.
 
 const BITS: Partial<Record<SqlType['kind'], number>> = { byte: 8, short: 16, integer: 32, long: 64 };
 
-/** An integer in the form of its type, if it fits. */
+/** The JavaScript value of an integer in this type (a bigint for 64 bits), or undefined if it does not fit. */
 export function integerValue(value: bigint, type: SqlType): Value | undefined {
   const bits = isInterval(type) ? (isYearMonth(type) ? 32 : 64) : (BITS[type.kind] ?? 0);
   if (BigInt.asIntN(bits, value) !== value) return undefined;

@@ -14,7 +14,8 @@ import {
   timeOrNull,
 } from './time.js';
 
-// DuckDB's casts take more than Spark's (1.5 and 0x10 as integers, 1_000, "epoch"), so a pattern goes first.
+// DuckDB's casts accept more than Spark's do (1.5 and 0x10 as integers, 1_000, "epoch"), so the text is first checked
+// against a regular expression.
 
 const BLANKS = String.raw`[\x00-\x20]*`;
 const DECIMAL = String.raw`[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?`;
@@ -24,7 +25,7 @@ export function matches(value: DuckSql, pattern: string): DuckSql {
   return sql`regexp_full_match(${value}, ${text(pattern)})`;
 }
 
-/** Whether text is a number, whatever its size. */
+/** Tests whether a string is a well-formed number, however large. */
 export function isDecimalText(value: DuckSql): DuckSql {
   return matches(value, BLANKS + DECIMAL + BLANKS);
 }
@@ -33,13 +34,13 @@ function trimmed(value: DuckSql): DuckSql {
   return sql`regexp_replace(${value}, ${text(String.raw`^[\x00-\x20]+|[\x00-\x20]+$`)}, '', 'g')`;
 }
 
-/** Puts a day before text that is only a time of day. */
+/** Puts today's date before a string that holds only a time of day. */
 function dated(value: DuckSql, now: number): DuckSql {
   const day = new Date(now).toISOString().slice(0, 10);
   return sql`regexp_replace(${value}, ${text(String.raw`^T?(\d\d?:[\d:.]+)$`)}, ${text(`${day} \\1`)})`;
 }
 
-/** What `try_cast` of text gives in Spark: null where the text is no value of the type. */
+/** Spark's `try_cast` of a string: the result is null if the string is not a valid value of the type. */
 export function fromText(value: DuckSql, type: SqlType, now?: number): DuckSql {
   const read = (source: DuckSql): DuckSql => sql`TRY_CAST(${source} AS ${physicalType(type)})`;
   return bind([value], (s) => {
@@ -74,7 +75,7 @@ export function fromText(value: DuckSql, type: SqlType, now?: number): DuckSql {
   });
 }
 
-/** Hands the groups of a pattern to `build`. They are empty where the text does not match. */
+/** Passes the first `count` groups of a regular expression to `build`. All are empty if the text does not match. */
 export function withGroups(
   value: DuckSql,
   pattern: string,

@@ -5,7 +5,7 @@ import { cast } from './cast.js';
 import { castsImplicitly, mismatch } from './coercion.js';
 import { operand, typeSql, type Operand } from './typed.js';
 
-/** Java's classes that RE2 lacks or defines otherwise, as the inside of a bracket. */
+/** Java's character classes that RE2 lacks or defines differently, written as the contents of `[…]`. */
 const CLASSES: Record<string, string> = {
   s: String.raw`\t-\r `,
   h: String.raw`\t \xA0\x{1680}\x{180E}\x{2000}-\x{200A}\x{202F}\x{205F}\x{3000}`,
@@ -18,14 +18,14 @@ const PIECE =
 
 export interface Regex {
   sql: DuckSql;
-  /** The number of its groups, if it is a constant. */
+  /** The number of capturing groups, which is known only for a constant pattern. */
   groups?: number;
 }
 
 /**
- * A Java regular expression for DuckDB's RE2. One that is not a constant goes as it is; RE2 refuses what it lacks.
- * Java's `$` also matches before a last line break. With `mayOverrun`, for a use that does not show where the match
- * ends, it takes that break in.
+ * Translates a Java regular expression for DuckDB's RE2. A pattern that is not a constant is passed on unchanged, and
+ * RE2 refuses what it does not support. Java's `$` also matches before a final line break. RE2 can imitate that only by
+ * consuming the break, so a caller sets `mayOverrun` if its result does not show where the match ends.
  */
 export function regex(pattern: Operand, mayOverrun = false): Regex {
   if (typeof pattern.value !== 'string') return { sql: pattern.sql };
@@ -38,7 +38,7 @@ export function regex(pattern: Operand, mayOverrun = false): Regex {
   const translated = source.replace(PIECE, (piece: string, offset: number) => {
     const members =
       CLASSES[piece.slice(1)] ?? (POSIX_CLASS.test(piece) ? `[:${piece.slice(3, -1).toLowerCase()}:]` : undefined);
-    // After a class such as \s, a hyphen is itself.
+    // A hyphen after a class such as \s is a literal hyphen in Java, not a range.
     const isHyphen = inClass && afterMembers && piece === '-';
     afterMembers = piece[0] === '\\' && members !== undefined;
     if (isHyphen) return '\\-';
@@ -79,7 +79,7 @@ export function like(operator: 'like' | 'ilike' | 'rlike', left: Operand, right:
     );
   const known = typeof pattern.value === 'string' ? pattern.value : undefined;
   if (known !== undefined) checkEscapes(known, escape);
-  // Without ESCAPE, DuckDB turns a pattern into a prefix or substring test.
+  // ESCAPE is left out where possible, because only then does DuckDB turn LIKE into a fast prefix or substring test.
   const escaping = known?.includes(escape) === false ? sql`` : sql` ESCAPE ${text(escape)}`;
   const test = sql`(${value.sql} ${operator === 'like' ? sql`LIKE` : sql`ILIKE`} ${pattern.sql}${escaping})`;
   const name =

@@ -16,7 +16,7 @@ export function fromMicros(micros: DuckSql, type: SqlType): DuckSql {
   return as(sql`make_timestamp(${as(micros, LONG)})`, type);
 }
 
-/** A date or timestamp as DuckDB's TIMESTAMP. */
+/** Converts a date or timestamp to DuckDB's TIMESTAMP, which has no zone. */
 export function toLocal(value: DuckSql, type: SqlType): DuckSql {
   return type.kind === 'timestamp' ? sql`make_timestamp(${microsOf(value)})` : sql`CAST(${value} AS TIMESTAMP)`;
 }
@@ -25,7 +25,7 @@ export function fromLocal(local: DuckSql, type: SqlType): DuckSql {
   return type.kind === 'timestamp' ? fromMicros(microsOf(local), type) : as(local, type);
 }
 
-/** A part of a date or time from its digits, which may be absent. */
+/** Reads a field of a date or time from its digits, or gives `absent` if there are none. */
 export function digitsOr(digits: DuckSql, absent: number): DuckSql {
   return sql`coalesce(TRY_CAST(${digits} AS BIGINT), ${absent})`;
 }
@@ -57,7 +57,7 @@ export function timeOrNull(hour: DuckSql, minute: DuckSql, second: DuckSql): Duc
   );
 }
 
-/** Chooses by the form of a zone: a fixed offset, given in microseconds, or a region. An unknown zone gives null. */
+/** Uses `fixed` for a zone that is an offset, passed in microseconds, and `region` for a known region; else null. */
 function byZone(zone: DuckSql, fixed: (offset: DuckSql) => DuckSql, region: DuckSql): DuckSql {
   const offset = bind([sql`regexp_extract(${zone}, ${text(OFFSET_TEXT)}, ['sign', 'h', 'm', 's'])`], (parts) => {
     const [h, m, s] = [sql`'h'`, sql`'m'`, sql`'s'`].map((name) => digitsOr(sql`${parts}[${name}]`, 0));
@@ -67,7 +67,7 @@ function byZone(zone: DuckSql, fixed: (offset: DuckSql) => DuckSql, region: Duck
   return cases(
     [
       [isFixed, fixed(offset)],
-      // An unknown zone is an error that TRY does not catch, but TRY_CAST does.
+      // TRY does not catch DuckDB's error for an unknown zone, so the zone is tested with TRY_CAST first.
       [
         sql`${zone} SIMILAR TO '[A-Z].*' AND TRY_CAST('2000-01-01 00:00:00 ' || ${zone} AS TIMESTAMPTZ) IS NOT NULL`,
         region,
@@ -81,14 +81,17 @@ function regionClock(micros: DuckSql, zone: DuckSql): DuckSql {
   return microsOf(sql`timezone(${zone}, make_timestamptz(${micros}))`);
 }
 
-/** What the clocks of a zone show at an instant, both in microseconds. */
+/** Converts an instant to the local time of a zone. Both are in microseconds. */
 export function instantToClock(instant: DuckSql, zoneName: DuckSql): DuckSql {
   return bind([instant, zoneName], (micros, zone) =>
     byZone(zone, (offset) => sql`${micros} + ${offset}`, regionClock(micros, zone)),
   );
 }
 
-/** The instant at which the clocks of a zone show a time. Of two such instants Java takes the first, ICU the second. */
+/**
+ * Converts a zone's local time to an instant. Where a local time occurs twice, Java takes the earlier instant and
+ * DuckDB's ICU the later, so the offset of the day before is tried first.
+ */
 export function clockToInstant(clock: DuckSql, zoneName: DuckSql): DuckSql {
   return bind([clock, zoneName], (micros, zone) => {
     const dayBefore = sql`(${micros} - 86400000000)`;

@@ -4,7 +4,7 @@ import { isYearMonth, separatorBefore, UNIT_SIZE, unitRange, unitsOf } from '../
 import { bind, cases, concat, fieldAt, joinList, mapList } from './emit.js';
 import { microsOf, toLocal } from './time.js';
 
-/** What `CAST(value AS STRING)` gives in Spark. */
+/** Spark's `CAST(value AS STRING)`. */
 export function toText(value: DuckSql, type: SqlType): DuckSql {
   const inner = (part: DuckSql, of: SqlType): DuckSql => sql`coalesce(${toText(part, of)}, 'null')`;
   const listed = (open: string, items: DuckSql, close: string): DuckSql =>
@@ -58,7 +58,7 @@ export function plainText(value: DuckSql): DuckSql {
   return sql`CAST(${value} AS VARCHAR)`;
 }
 
-/** A number with zeros before it, and never cut short. */
+/** Pads a number with leading zeros to at least `digits` digits. */
 export function zeroPadded(value: DuckSql, digits: number): DuckSql {
   return digits <= 1 ? plainText(value) : sql`printf(${text(`%0${digits}d`)}, ${value})`;
 }
@@ -76,7 +76,7 @@ function fractionText(micros: DuckSql): DuckSql {
   return sql`rtrim(rtrim(printf('.%06d', ${micros} % 1000000), '0'), '.')`;
 }
 
-/** Java's layout of the shortest digits: plain from 0.001 up to ten million, and like 1.0E7 beyond. */
+/** Formats a float or double as Java does: plainly from 0.001 up to ten million, and otherwise like 1.0E7. */
 function floatingText(value: DuckSql): DuckSql {
   return bind([value], (x) => {
     const shortest = plainText(sql`abs(${x})`);

@@ -8,16 +8,16 @@ import { unsupported } from '../errors.js';
 import { formatInterval, unitRange } from '../intervals.js';
 import { as, bind, NULL } from './emit.js';
 
-/** An expression, translated. Its SQL binds tighter than any operator and has exactly the DuckDB type of `type`. */
+/** A translated expression. Its SQL binds tighter than any operator and has exactly the DuckDB type of `type`. */
 export interface Operand {
   readonly sql: DuckSql;
   readonly type: SqlType;
   readonly nullable: boolean;
-  /** How Spark prints it, which names a column that has no alias. */
+  /** The expression as Spark prints it, which is the name of a column that has no alias. */
   readonly name: string;
-  /** Its value, if that is known without running it. */
+  /** The value, if the expression is a constant that the translator could evaluate. */
   readonly value?: Value;
-  /** Written as a literal. Beside a decimal, such an integer counts only the digits it has. */
+  /** True if the user wrote a literal. In decimal arithmetic, an integer literal has only the digits that it shows. */
   readonly literal?: boolean;
 }
 
@@ -29,7 +29,7 @@ export function constant(type: SqlType, value: Value): Operand {
   return { sql: literal(type, value), type, nullable: value === null, name: literalName(type, value), value };
 }
 
-/** `bind` for operands: `body` may use each as often as it likes. Constants stay constants. */
+/** Like `bind`, but for operands: `body` may use each many times, and constants keep their values. */
 export function withOperands(operands: readonly Operand[], body: (...bound: Operand[]) => Operand): Operand {
   let result = operands[0];
   const whole = bind(
@@ -70,7 +70,7 @@ export function isNested(type: SqlType): type is t.ArrayType | t.MapType | t.Str
   return !isInterval(type) && t.isNested(type);
 }
 
-/** Whether DuckDB holds both as one type, which for structs includes the spelling of their fields. */
+/** Tests whether two types are the same for DuckDB. Struct fields must agree even in the case of their names. */
 export function identical(a: SqlType, b: SqlType): boolean {
   return a === b || nameOfType(a) === nameOfType(b);
 }
@@ -87,7 +87,7 @@ export function typeSql(type: SqlType): string {
   return `STRUCT<${type.fields.map((each) => `${each.name}: ${typeSql(each.type)}`).join(', ')}>`;
 }
 
-/** A type that can go inside an array, a map or a struct. */
+/** Requires a type that an array, a map or a struct can hold, which excludes intervals. */
 export function storable(type: SqlType): DataType {
   if (isInterval(type)) throw unsupported('An interval inside an array, a map or a struct');
   return type;

@@ -80,7 +80,7 @@ function readChange(p: Parser): TableChange {
   if (p.oneOf('ALTER', 'CHANGE')) {
     p.accept('COLUMN');
     const column = p.qualifiedName();
-    // Hive's form repeats the name and then gives the type.
+    // Hive's syntax, `CHANGE a a INT`, repeats the column's name and then gives the type.
     const isRepeated = p.isIdentifier() && sameName(p.peek().value, column[column.length - 1]);
     const isHive = isRepeated && !['TYPE', 'COMMENT', 'FIRST', 'AFTER'].includes(p.peek().key);
     return { kind: 'alter-column', column, ...readColumnChange(p, isHive) };

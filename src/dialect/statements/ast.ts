@@ -4,7 +4,7 @@ import type { Expr, From, Position, Query, TableSource, TimeTravel } from '../as
 /** A table that a statement acts on: a catalog name or delta.`/path`. */
 export type TableName = Extract<TableSource, { kind: 'table' | 'path' }>;
 
-/** An expression with its text, for history and for what a table stores, such as a constraint. */
+/** An expression with its original text, which goes into the table's history or is stored, as a constraint is. */
 export interface Written {
   expr: Expr;
   text: string;
@@ -41,14 +41,14 @@ export type TableChange =
 
 export interface ColumnChange {
   type?: Field['type'];
-  /** Where the type is a VARCHAR. */
+  /** The declared length, if the new type is a VARCHAR. */
   maxLength?: number;
   nullable?: boolean;
   comment?: string;
   placement?: Placement;
 }
 
-/** What CREATE does about something that has the name already. `must-replace` also fails if nothing has it. */
+/** What CREATE does if the name is taken. `must-replace` is REPLACE TABLE, which fails if the name is not taken. */
 export type IfExists = 'fail' | 'ignore' | 'replace' | 'must-replace';
 
 export interface TableDefinition {
@@ -63,7 +63,7 @@ export interface TableDefinition {
 
 export interface FileSourceDefinition {
   format: string;
-  /** Names are in lower case. */
+  /** The reader's options, by their names in lower case. */
   options: ReadonlyMap<string, string>;
   schema?: Schema;
 }
@@ -72,7 +72,7 @@ export interface FileSourceDefinition {
 export interface Changed {
   table: TableName;
   alias?: string;
-  /** The definitions of a WITH before the statement. */
+  /** The common table expressions of a WITH clause before the statement. */
   with?: Query['with'];
 }
 
@@ -81,7 +81,7 @@ export type StatementBody =
   | { kind: 'use'; database: string[] }
   | { kind: 'set'; key?: string; value?: string }
   | { kind: 'reset'; key?: string }
-  /** REFRESH, CACHE and their like: every statement reads the latest version anyway. */
+  /** REFRESH, CACHE and similar statements do nothing, because every statement reads the latest version anyway. */
   | { kind: 'refresh'; table?: TableName }
   | { kind: 'create-database'; name: string[]; ifNotExists: boolean; comment?: string; properties?: Properties }
   | { kind: 'alter-database'; name: string[]; about: { comment: string } | { properties: Properties } }
@@ -119,7 +119,7 @@ export type StatementBody =
       kind: 'insert';
       table: TableName;
       overwrite: boolean;
-      /** A column without a value takes it from the query. */
+      /** The PARTITION clause. A column that has no value here takes its value from the query. */
       partition: { column: string; value?: Written }[];
       columns?: string[];
       byName: boolean;

@@ -53,7 +53,7 @@ export function readTable(p: Parser, ifExists: IfExists): StatementBody {
   return { kind: 'create-table', table, ifExists, ...definition };
 }
 
-/** A column or a constraint. */
+/** Reads one element of a table's column list: a column or a constraint. */
 function readElement(p: Parser, definition: TableDefinition): void {
   const name = p.accept('CONSTRAINT') ? p.identifier() : undefined;
   if (p.is('PRIMARY', 'KEY') || p.is('FOREIGN', 'KEY') || p.is('UNIQUE', '(')) throw unsupported(KEYS, p.at);
@@ -88,7 +88,7 @@ function readTableClause(p: Parser, definition: TableDefinition): boolean {
   return true;
 }
 
-/** In Hive's form a partition column is defined here, and comes after the others. */
+/** Reads a column of PARTITIONED BY. Hive's syntax also gives its type there, and the column is added at the end. */
 function readPartitionColumn(p: Parser, definition: TableDefinition): string {
   const name = p.identifier();
   if (p.is('(')) throw unsupported('Partitioning by an expression (use a generated column)', p.at);
@@ -103,7 +103,7 @@ function readView(p: Parser, ifExists: IfExists, temporary: boolean): StatementB
     if (!temporary) throw unsupported('A lasting view with USING (select from read_files in it)', p.at);
     const schema = typed ? p.bracketed(() => p.list(() => readColumn(p, p.identifier()))) : undefined;
     p.expect('USING');
-    // Older notebooks name the class, as in org.apache.spark.sql.json.
+    // Older notebooks name the format by its package, as in org.apache.spark.sql.json.
     const provider = p.qualifiedName().join('.').toLowerCase();
     const format = provider.replace(/^(com\.databricks\.spark|org\.apache\.spark\.sql)\./, '');
     p.expect('OPTIONS');

@@ -57,7 +57,7 @@ export function readDescribe(p: Parser): StatementBody {
   return { kind: 'describe-table', table, extended, column: atStatementEnd(p) ? undefined : p.identifier() };
 }
 
-/** `(DESCRIBE HISTORY t)` in FROM, as a call of a table function. Undefined if something else comes next. */
+/** Reads `(DESCRIBE HISTORY t)` in FROM as a call of a table function. Anything else gives undefined. */
 export function readDescribed(p: Parser): TableSource | undefined {
   if (!p.is('(') || !['DESCRIBE', 'DESC'].includes(p.peek(1).key)) return undefined;
   return p.bracketed(() => {

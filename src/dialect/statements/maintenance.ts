@@ -10,7 +10,7 @@ export function readOptimize(p: Parser): StatementBody {
   const where = readWhere(p);
   const readColumns = (): string[][] => p.list(() => p.qualifiedName());
   const zOrderBy = !p.accept('ZORDER', 'BY') ? [] : p.is('(') ? p.bracketed(readColumns) : readColumns();
-  // Fabric's own ordering within a file, which changes no row.
+  // VORDER is Microsoft Fabric's layout within a file. It changes no row, so it is accepted and ignored.
   p.accept('VORDER');
   files ??= readFileCount(p);
   return { kind: 'optimize', table, where, zOrderBy, files };

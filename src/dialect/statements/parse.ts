@@ -11,7 +11,7 @@ import { readDescribe, readShow } from './inspect.js';
 import { readOptimize, readRestore, readVacuum } from './maintenance.js';
 import { atStatementEnd, DATABASE_WORDS, readProperties, readTarget } from './parts.js';
 
-/** By first word, which is taken before the reader is called. */
+/** The reader of each statement, by its first word. That word is consumed before the reader is called. */
 const READERS = new Map<string, (p: Parser) => StatementBody>([
   ['ALTER', readAlter],
   ['ANALYZE', readAnalyze],
@@ -46,17 +46,17 @@ const AFTER_WITH = new Map([
   ['UPDATE', readUpdate],
 ]);
 
-/** Statements that Spark or Delta have, so that a syntax error would mislead. */
+/** Statements that Spark or Delta have and Silt lacks. They are refused by name, as a syntax error would mislead. */
 const KNOWN_ELSEWHERE = new Set(
   'ADD BEGIN CALL CONVERT COPY DECLARE EXECUTE EXPLAIN FSCK GENERATE GRANT LOAD MSCK REORG REPAIR REVOKE'.split(' '),
 );
 
-/** A statement that its variables would make longer than this is refused. */
+/** The greatest length of a statement after its variables are substituted. */
 const MAX_SUBSTITUTED_CHARS = 16 * 2 ** 20;
 
 /**
- * The statements of a text. Each is parsed when it is asked for, so that those before a fault can run, and so that its
- * `${name}` can be a variable that they have set.
+ * Parses the statements of a text lazily. This lets the statements before a syntax error run, and lets `${name}` refer
+ * to a variable that an earlier statement has set.
  */
 export function* parseStatements(
   text: string,
@@ -76,14 +76,14 @@ export function* parseStatements(
   }
 }
 
-/** Semicolons, the line that begins a notebook's SQL cell, and the one that ends a batch in Synapse. */
+/** Skips what separates statements: semicolons, a notebook's `%%sql` or `%sql` line, and Synapse's GO. */
 function skipBetween(p: Parser): void {
   while (p.accept(';') || p.accept('%', '%', 'SQL') || p.accept('%', 'SQL') || p.accept('GO'));
 }
 
 /**
- * A parser at the start of the next statement. If that has variables, `p` passes over it, and the parser is a new one
- * on the text with their values. A name that was never set stays as it is.
+ * Returns a parser for the next statement. If the statement uses variables, `p` is moved past it, and a new parser
+ * reads the text with their values at the same line and column. A variable that was never set stays as written.
  */
 function substituted(p: Parser, variables: ReadonlyMap<string, string>): Parser {
   const { at } = p;
@@ -118,7 +118,7 @@ function readStatement(p: Parser): StatementBody {
   return { kind: 'query', query: p.query() };
 }
 
-/** Whether a write follows the definitions of a WITH. */
+/** Tests whether INSERT, UPDATE, DELETE or MERGE follows the definitions of a WITH clause. */
 function leadsToWrite(p: Parser): boolean {
   for (let ahead = 1, depth = 0; p.peek(ahead).kind !== 'end'; ahead++) {
     const { key } = p.peek(ahead);
@@ -135,7 +135,7 @@ function readUse(p: Parser): StatementBody {
   return { kind: 'use', database: p.qualifiedName() };
 }
 
-/** Every write stores its files' statistics, so none are left to compute. */
+/** ANALYZE TABLE has nothing to compute, because every write stores the statistics of its files. */
 function readAnalyze(p: Parser): StatementBody {
   p.expect('TABLE');
   const table = readTarget(p);

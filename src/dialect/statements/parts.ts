@@ -10,14 +10,14 @@ export function atStatementEnd(p: Parser): boolean {
   return p.atEnd() || p.is(';');
 }
 
-/** The table that a statement acts on, at its latest version. */
+/** Reads the table that a statement acts on. Time travel is not allowed there. */
 export function readTarget(p: Parser): TableName {
   const table = p.tableName();
   if (table.asOf) throw unsupported('Time travel in this place', table.at);
   return table;
 }
 
-/** Delta's own statements also take a path in quotes. */
+/** Like `readTarget`, but also accepts a path in quotes, as Delta's own statements do. */
 export function readTargetOrPath(p: Parser): TableName {
   const { at } = p;
   return p.peek().kind === 'string' ? { kind: 'path', at, format: 'delta', path: p.string() } : readTarget(p);
@@ -37,7 +37,7 @@ export function readPropertyKey(p: Parser): string {
   return p.peek().kind === 'string' ? p.next().value : p.qualifiedName().join('.');
 }
 
-/** `('key' = 'value', other.key true)` */
+/** Reads a list of properties, such as `('key' = 'value', other.key true)`. */
 export function readProperties(p: Parser): Properties {
   const entries = new Map<string, string>();
   const readEntry = (): void => {
@@ -61,13 +61,13 @@ function readPropertyValue(p: Parser): string {
 /** The key in a column's metadata under which Spark keeps `varchar(n)`. */
 export const DECLARED_TYPE = '__CHAR_VARCHAR_TYPE_STRING';
 
-/** CHAR counts as VARCHAR, since Spark would take it that shorter values were padded. */
+/** Reads a column's type. CHAR is stored as VARCHAR, since Spark would assume that the values of a CHAR are padded. */
 export function readColumnType(p: Parser): { type: DataType; maxLength?: number } {
   const isBounded = (p.is('VARCHAR', '(') || p.is('CHAR', '(')) && p.peek(2).kind === 'number';
   return { maxLength: isBounded ? Number(p.peek(2).value) : undefined, type: p.dataType() };
 }
 
-/** What follows a column's name where it is defined. */
+/** Reads the part of a column's definition that follows its name. */
 export function readColumn(p: Parser, name: string): Field {
   const metadata: Record<string, unknown> = {};
   const { type, maxLength } = readColumnType(p);
@@ -89,7 +89,7 @@ export const KEYS = 'A key constraint, which Delta would not enforce,';
 
 function readDefault(p: Parser): string {
   const { at } = p;
-  // A whole expression would run on into NOT NULL.
+  // `readExpression` would take the NOT of a following NOT NULL as part of the default.
   readValue(p);
   return p.textSince(at);
 }

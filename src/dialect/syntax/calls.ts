@@ -17,7 +17,7 @@ const TAKES_A_UNIT = new Map([
 ]);
 const UNIT = /^(YEAR|QUARTER|MONTH|WEEK|DAY|DAYOFYEAR|HOUR|MINUTE|SECOND|MILLISECOND|MICROSECOND)$/;
 
-/** Keywords that stand for the commas of a call, in order. */
+/** The keywords that may separate a function's arguments in place of commas, in order. */
 const SEPARATORS = new Map([
   ['substring', ['FROM', 'FOR']],
   ['substr', ['FROM', 'FOR']],

@@ -20,7 +20,7 @@ const COMPARISONS = {
   '!>': '<=',
 };
 
-/** From the loosest to the tightest. */
+/** The binary operators by precedence, from the loosest to the tightest. */
 const LEVELS = [
   COMPARISONS,
   { '|': '|' },
@@ -41,12 +41,12 @@ export function readExpression(p: Parser): Expr {
   return readLogical(p, 'or', () => readLogical(p, 'and', () => p.nested(() => readNot(p))));
 }
 
-/** An expression with an optional alias. */
+/** Reads an expression with an optional alias. */
 export function readNamed(p: Parser): Expr {
   const operand = readExpression(p);
   const { at } = operand;
   if (p.accept('AS')) return { kind: 'alias', at, operand, names: p.is('(') ? p.identifiers() : [p.identifier()] };
-  // A clause's keyword is an alias after all where nothing could follow it.
+  // A clause's keyword counts as an alias if the item ends right after it, since no clause could start there.
   const endsItem = [',', ')', 'FROM'].includes(p.peek(1).key) && !p.is('FROM');
   const isAlias = p.isIdentifier() && (!CLAUSE_WORDS.has(p.peek().key) || endsItem) && !p.is('FOR');
   return isAlias ? { kind: 'alias', at, operand, names: [p.identifier()] } : operand;
@@ -105,7 +105,9 @@ function readIs(p: Parser, operand: Expr): Expr {
   return { kind: 'is', at, operand, negated, test: word === 'TRUE' ? 'true' : word === 'FALSE' ? 'false' : 'null' };
 }
 
-/** The result takes whether NOT came first, which `LIKE ANY` applies to each pattern. */
+/**
+ * Reads BETWEEN, IN or LIKE. It returns a function of whether NOT came first, as `NOT LIKE ANY` negates each pattern.
+ */
 function readPredicate(p: Parser, operand: Expr): ((negated: boolean) => Expr) | undefined {
   const { at } = operand;
   const plain = (expr: Expr) => (negated: boolean) => (negated ? not(expr) : expr);
@@ -143,7 +145,7 @@ function readPredicate(p: Parser, operand: Expr): ((negated: boolean) => Expr) |
   return plain({ kind: 'like', at, operator, operand, pattern, escape });
 }
 
-/** An expression without AND, OR, NOT, IN and their like. */
+/** Reads an expression that has no AND, OR, NOT, IS, IN, BETWEEN or LIKE outside brackets. */
 export function readValue(p: Parser, lowest = 0): Expr {
   let left = readUnary(p);
   for (;;) {
@@ -202,7 +204,9 @@ function readPrimary(p: Parser): Expr {
   return { kind: 'name', at, parts };
 }
 
-/** A query that does not start with a bracket, unless a set operator follows that bracket's partner. */
+/**
+ * Tests whether the rest of the current brackets is one query. `(SELECT …) UNION …` is, but `(SELECT …) + 1` is not.
+ */
 export function isBareQuery(p: Parser): boolean {
   if (!p.isQuery()) return false;
   if (!p.is('(')) return true;

@@ -80,7 +80,7 @@ export function readRelation(p: Parser): From {
   return alias ? { ...from, alias } : from;
 }
 
-/** `(n ROWS)` is a LIMIT, and `(n PERCENT)` a filter on a random number. */
+/** Reads TABLESAMPLE, and rewrites `(n ROWS)` as a LIMIT and `(n PERCENT)` as a filter on a random number. */
 function readSample(p: Parser, from: From): From {
   const { at } = from;
   const [amount, unit] = p.bracketed(
@@ -121,7 +121,7 @@ export function readTableAlias(p: Parser): TableAlias | undefined {
   return { name: p.identifier(), columns: p.is('(') ? p.identifiers() : undefined };
 }
 
-/** Files may be followed by `WITH (header = true)`. */
+/** Reads a table's name or a path. A path of files may be followed by options, as in `WITH (header = true)`. */
 function readNamedSource(p: Parser): TableSource {
   const source = readTableName(p);
   if (source.kind !== 'path' || source.format === 'delta' || !p.is('WITH', '(')) return source;
@@ -194,7 +194,7 @@ function readOpenrowset(p: Parser): Omit<Extract<TableSource, { kind: 'openrowse
 
 function readRowsetColumn(p: Parser): RowsetColumn {
   const name = p.identifier();
-  // Synapse's FLOAT has 64 bits.
+  // Synapse's FLOAT has 64 bits, so it is Spark's DOUBLE.
   const type = p.accept('FLOAT') ? DOUBLE : p.dataType();
   if (p.accept('COLLATE')) p.identifier();
   return { name, type, ordinal: p.peek().kind === 'number' ? p.integer() : undefined };

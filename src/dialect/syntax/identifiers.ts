@@ -1,16 +1,16 @@
-/** `IDENTIFIER('db.' || :name)`: a name that is given as text. It can be nothing but a name. */
+/** Expands `IDENTIFIER('db.' || :name)`, a name given as text. The text can only become a name, never other SQL. */
 import { tokenize, type Token } from './lexer.js';
 
 export type Parameters = Readonly<Record<string, unknown>>;
 
-/** A short text could otherwise name one long parameter very often. */
+/** Bounds a name, since a short statement could join one long parameter to itself many times. */
 const MAX_NAME_CHARS = 2048;
 
 export function unbound(name: string): [code: string, message: string] {
   return ['UNBOUND_SQL_PARAMETER', `No value was given for the parameter :${name}`];
 }
 
-/** The tokens with each IDENTIFIER clause replaced by the name it spells. Like the lexer, it never fails. */
+/** Replaces each IDENTIFIER clause with the tokens of its name. An invalid clause becomes a token, not an exception. */
 export function withIdentifiers(tokens: Token[], params: Parameters): Token[] {
   const result: Token[] = [];
   for (let i = 0; i < tokens.length; i++) {
@@ -25,7 +25,7 @@ export function withIdentifiers(tokens: Token[], params: Parameters): Token[] {
   return result;
 }
 
-/** Text literals and the names of parameters, joined by `||` up to a closing bracket. */
+/** Collects the strings and parameters that `||` joins up to a closing bracket. Anything else gives undefined. */
 function partsAt(tokens: Token[], start: number): { texts: Token[]; closing: number } | undefined {
   const texts: Token[] = [];
   for (let i = start; ; i++) {
@@ -52,6 +52,6 @@ function spelt(texts: Token[], params: Parameters): Omit<Token, 'at' | 'end'>[] 
     const message = `"${name.slice(0, 100)}" is not a name. Put a part with other signs than _ in backticks`;
     return fault('PARSE_SYNTAX_ERROR', message);
   }
-  // Without its key a word is never a keyword.
+  // Each word loses its key, so that the parser cannot take it for a keyword.
   return tokens.map((token, i) => (i % 2 ? token : { ...token, key: '' }));
 }

@@ -4,7 +4,7 @@ import { INTERVAL_UNITS, intervalOf, isYearMonth, parseFields, parseUnits, unitN
 import type { Interval } from '../intervals.js';
 import type { Parser } from '../parser.js';
 
-/** `DAY` or `DAY TO SECOND` */
+/** Reads the units of an interval type, such as `DAY` or `DAY TO SECOND`. */
 export function readIntervalType(p: Parser): IntervalType {
   const { at } = p;
   const unit = (): IntervalUnit =>
@@ -15,13 +15,13 @@ export function readIntervalType(p: Parser): IntervalType {
   throw sqlError('INVALID_INTERVAL_FORMAT', `${p.textSince(at)} is not a range of interval units`, at);
 }
 
-/** Whether an amount and a unit come at this distance. */
+/** Tests whether an amount and a unit start `ahead` tokens from here. */
 function isAmount(p: Parser, ahead: number): boolean {
   const start = ['+', '-'].includes(p.peek(ahead).key) ? ahead + 1 : ahead;
   return ['number', 'string'].includes(p.peek(start).kind) && unitNamed(p.peek(start + 1).key) !== undefined;
 }
 
-/** A column may be called interval, too. */
+/** INTERVAL starts a literal only if an amount follows, because a column may be called `interval`. */
 export function startsInterval(p: Parser): boolean {
   return p.is('INTERVAL') && (p.peek(1).kind === 'string' || isAmount(p, 1));
 }

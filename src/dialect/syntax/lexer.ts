@@ -2,15 +2,15 @@ import type { Position } from '../ast.js';
 
 export interface Token {
   /**
-   * `quoted` is a name in backticks. `invalid` is text that never ends; its value says what is missing.
-   * `fault` stands for an IDENTIFIER clause that spells no name; its value says why.
+   * `quoted` is a name in backticks. `invalid` is a quote or comment that is never closed, and `fault` is an IDENTIFIER
+   * clause that gives no valid name. The value of those two is the message of the error.
    */
   readonly kind: 'word' | 'quoted' | 'string' | 'number' | 'symbol' | 'invalid' | 'fault' | 'end';
-  /** The error class of a fault. */
+  /** The error class, for a token of the kind `fault`. */
   readonly code?: string;
   /** The text, with quotes and escapes resolved. */
   readonly value: string;
-  /** What `Parser.is` matches: a word in upper case, or a symbol. Empty for other tokens. */
+  /** The text that `Parser.is` matches: a word in upper case, or a symbol. It is empty for other tokens. */
   readonly key: string;
   readonly at: Position;
   /** The offset after the token. */
@@ -22,7 +22,7 @@ const NUMBER = /(?:\d+\.\d*|\.\d+|\d+)(?:e[+-]?\d+)?(?:bd|[lsydf])?(?![\p{L}\p{N
 const WORD = /[\p{L}\p{N}_]+/uy;
 // `>>` stays two tokens, because it also closes nested types.
 const SYMBOL = /<=>|<>|!=|<=|>=|==|=>|->|::|\|\||<<|!<|!>|[^]/uy;
-/** Synapse's end of a batch, on a line of its own. Before anything but a statement, it is a name, as in Spark. */
+/** Matches Synapse's batch separator on a line of its own. Unless a statement follows, GO is a name, as in Spark. */
 const GO = /(?<=\n[ \t]{0,64})GO(?=[ \t]*(?:\r?\n\s*(?:(?:SELECT|WITH|CREATE|ALTER|DROP|INSERT|USE)\b|--|$)|$))/iy;
 const ESCAPES: Record<string, string> = {
   0: '\0',
@@ -35,7 +35,7 @@ const ESCAPES: Record<string, string> = {
   _: '\\_',
 };
 
-/** Splits SQL into tokens, the last of kind `end`. It never fails, so that the statements before a fault can run. */
+/** Splits SQL into tokens, the last of kind `end`. It never throws, so that the statements before an error can run. */
 export function tokenize(text: string): Token[] {
   const tokens: Token[] = [];
   const positionOf = positions(text);
@@ -74,7 +74,7 @@ export function tokenize(text: string): Token[] {
   return tokens;
 }
 
-/** Turns offsets, asked for in rising order, into positions. */
+/** Returns a function that turns offsets into positions. It must be called with offsets in ascending order. */
 function positions(text: string): (offset: number) => Position {
   let [line, lineStart, nextBreak] = [1, 0, text.indexOf('\n')];
   return (offset) => {
@@ -85,7 +85,7 @@ function positions(text: string): (offset: number) => Position {
   };
 }
 
-/** Comments nest. */
+/** Finds the end of a block comment, or returns -1. As in Spark, block comments nest. */
 function endOfComment(text: string, start: number): number {
   const marks = /\/\*|\*\//g;
   marks.lastIndex = start;

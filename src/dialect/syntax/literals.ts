@@ -13,7 +13,7 @@ export function stringLiteral(value: string, at: Position): Expr {
   return { kind: 'literal', at, type: t.STRING, value };
 }
 
-/** The literal that comes next, if one does. A minus belongs to its number, or the least INT would be a BIGINT. */
+/** Reads a literal if one comes next. A minus is part of the number, or else the least INT would be a BIGINT. */
 export function readLiteral(p: Parser): Expr | undefined {
   const { at, kind, key } = p.peek();
   const literal = (type: DataType, value: Value): Expr => ({ kind: 'literal', at, type, value });
@@ -41,7 +41,7 @@ function parseTyped(keyword: string, text: string): [DataType, Value | undefined
   return [t.BINARY, /^[\da-f]*$/i.test(text) ? Buffer.from(text.length % 2 ? `0${text}` : text, 'hex') : undefined];
 }
 
-/** The type and value of a number as SQL writes it, or nothing if it is out of range. */
+/** The type and value of a numeric literal, or undefined if it is out of range. */
 export function parseNumber(text: string): [DataType, Value] | undefined {
   const [, digits, suffix] = /^(.*?)(bd|[lsydf]?)$/.exec(text.toLowerCase()) as RegExpExecArray;
   if (suffix === 'f' || suffix === 'd' || (suffix === '' && digits.includes('e'))) {

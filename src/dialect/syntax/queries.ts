@@ -29,7 +29,7 @@ export function readQuery(p: Parser): Query {
   const body = readUnions(p, first, tops);
   const query: Query = { kind: 'query', at, with: definitions, recursive, body, orderBy: [], limit: tops.get(body) };
   if (p.accept('ORDER', 'BY')) query.orderBy = readSortKeys(p);
-  // There is one partition, so sorting each of them sorts everything.
+  // DISTRIBUTE BY is ignored and SORT BY is treated as ORDER BY, as in a Spark job with one partition.
   if (p.accept('DISTRIBUTE', 'BY')) p.list(() => readExpression(p));
   if (p.accept('SORT', 'BY') || p.accept('CLUSTER', 'BY')) query.orderBy = readSortKeys(p);
   if (body.kind === 'select') readWindows(p, body);
@@ -46,7 +46,7 @@ export function readDefinition(p: Parser): Query['with'][number] {
   return { at, name, columns, query: p.bracketed(() => readQuery(p)) };
 }
 
-/** The TOP of each SELECT. That of a lone SELECT applies after the query's ORDER BY. */
+/** The TOP of each SELECT that has one. If the SELECT is the whole query, TOP applies after the query's ORDER BY. */
 type Tops = Map<QueryBody, Expr>;
 
 function readUnions(p: Parser, first: QueryBody, tops: Tops): QueryBody {

@@ -6,7 +6,7 @@ import { sqlError } from '../errors.js';
 import type { Parser } from '../parser.js';
 import { readIntervalType } from './intervals.js';
 
-/** Synapse's names, for OPENROWSET's WITH clause and for casts pasted from there. */
+/** Synapse's type names, for OPENROWSET's WITH clause and for casts in queries that were written for Synapse. */
 const SYNAPSE_TYPES = new Map([
   ['BIT', t.BOOLEAN],
   ['DATETIME', t.TIMESTAMP],
