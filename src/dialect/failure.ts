@@ -5,7 +5,7 @@ import { FAILURE_MARK } from './places.js';
 type Explanation = [pattern: RegExp, code: string, words: string];
 
 /** Failures while a statement runs. The first pattern matches those that `failure` in emit.ts raises. */
-const KNOWN: Explanation[] = [
+const RUNTIME_FAILURES: Explanation[] = [
   [
     new RegExp(String.raw`${FAILURE_MARK}([A-Z_]+)(?:@(?<line>\d+),(?<column>\d+))?:([^]*?)${FAILURE_MARK}`),
     '$1',
@@ -50,7 +50,7 @@ const KNOWN: Explanation[] = [
 ];
 
 /** Failures while DuckDB parses and plans a statement. */
-const REFUSALS: Explanation[] = [
+const PLANNING_FAILURES: Explanation[] = [
   [/Max expression depth|recursion depth/i, 'QUERY_TOO_COMPLEX', 'The statement is nested too deeply'],
   [
     /Correlated IN\/ANY\/ALL with multiple/,
@@ -76,7 +76,9 @@ export function explainFailure(error: unknown): unknown {
   const message = messageOf(error).split('\n\nLINE ')[0];
   const stage = /(Conversion|Out of Range|Invalid Input|Syntax|Parser|Binder|Not implemented) Error/.exec(message)?.[1];
   if (stage === undefined) return error;
-  for (const [pattern, code, words] of ['Parser', 'Binder', 'Not implemented'].includes(stage) ? REFUSALS : KNOWN) {
+  for (const [pattern, code, words] of ['Parser', 'Binder', 'Not implemented'].includes(stage)
+    ? PLANNING_FAILURES
+    : RUNTIME_FAILURES) {
     const match = pattern.exec(message);
     if (!match) continue;
     const filled = (template: string): string =>

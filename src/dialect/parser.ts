@@ -124,7 +124,7 @@ export class Parser {
   }
 
   /** Counts one step of a chain against MAX_HEIGHT. A chain is read in a loop, so `nested` does not see it. */
-  link<T>(node: T): T {
+  chained<T>(node: T): T {
     if (++this.height <= MAX_HEIGHT) return node;
     throw sqlError('QUERY_TOO_COMPLEX', `The statement chains more than ${MAX_HEIGHT} operations`, this.at);
   }

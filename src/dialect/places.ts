@@ -10,35 +10,35 @@ import { currentPosition } from './errors.js';
 export const FAILURE_MARK = '<silt>';
 
 /** Matches the position inside a failure. A user's string literal cannot match, since its quotes are doubled. */
-const PLACED = new RegExp(String.raw`(?<=CAST\(concat\('${FAILURE_MARK}[A-Z_]+)@\d+,\d+`, 'g');
+const FAILURE_POSITION = new RegExp(String.raw`(?<=CAST\(concat\('${FAILURE_MARK}[A-Z_]+)@\d+,\d+`, 'g');
 
 /** Maps a position in the text that is being translated to the position that an error should report. */
 export type PlaceOf = (at: Position) => Position;
 
-interface Placing {
+interface PositionTracker {
   readonly placeOf: PlaceOf;
   /** The SQL of each expression so far that can fail. The key is the same SQL without positions. */
   readonly earlier: Map<string, DuckSql>;
   guarded: boolean;
 }
 
-let placing: Placing | undefined;
+let tracker: PositionTracker | undefined;
 
 /** Runs a synchronous translation. Without `placeOf` no positions are written, so layout cannot change the SQL. */
-export function withPlaces<T>(placeOf: PlaceOf | undefined, work: () => T): T {
-  const outer = placing;
-  placing = placeOf && { placeOf, earlier: new Map(), guarded: false };
+export function withFailurePositions<T>(placeOf: PlaceOf | undefined, work: () => T): T {
+  const outer = tracker;
+  tracker = placeOf && { placeOf, earlier: new Map(), guarded: false };
   try {
     return work();
   } finally {
-    placing = outer;
+    tracker = outer;
   }
 }
 
 /** The position of the expression being translated as `@line,column`, or '' if positions are not wanted. */
-export function placeLabel(): string {
+export function positionLabel(): string {
   const position = currentPosition();
-  const at = position && placing?.placeOf(position);
+  const at = position && tracker?.placeOf(position);
   return at ? `@${at.line},${at.column}` : '';
 }
 
@@ -46,12 +46,12 @@ export function placeLabel(): string {
  * Gives a repeated expression the SQL, and so the positions, of its first occurrence. Different positions would make
  * the two differ for DuckDB, which computes equal expressions once and in some clauses requires them to be equal.
  */
-export function likeEarlier(value: DuckSql): DuckSql {
+export function withFirstPositions(value: DuckSql): DuckSql {
   // A NUL marks a placeholder of `bind`, which stands for a different value each time.
-  if (!placing || placing.guarded || !value.includes(FAILURE_MARK) || value.includes('\0')) return value;
-  const key = value.replace(PLACED, '');
-  if (!placing.earlier.has(key)) placing.earlier.set(key, value);
-  return placing.earlier.get(key) as DuckSql;
+  if (!tracker || tracker.guarded || !value.includes(FAILURE_MARK) || value.includes('\0')) return value;
+  const key = value.replace(FAILURE_POSITION, '');
+  if (!tracker.earlier.has(key)) tracker.earlier.set(key, value);
+  return tracker.earlier.get(key) as DuckSql;
 }
 
 /**
@@ -59,7 +59,7 @@ export function likeEarlier(value: DuckSql): DuckSql {
  * its own position, because it may succeed where an equal expression elsewhere fails.
  */
 export function underGuard<T>(guarded: boolean | undefined, work: () => T): T {
-  const own = placing;
+  const own = tracker;
   if (!own || guarded === undefined) return work();
   const before = own.guarded;
   own.guarded = guarded;

@@ -3,6 +3,7 @@ import { sql, type DuckSql } from '../relation/relation.js';
 import type { Expr, ExprOf } from './ast.js';
 import { sqlError } from './errors.js';
 import { isYearMonth, parseUnits } from './intervals.js';
+import { fromMicros } from './semantics/time.js';
 
 /** The arguments of `window(time, size[, slide[, start]])` in microseconds. Windows align to 1970 plus `start`. */
 export interface TimeWindow {
@@ -41,7 +42,7 @@ export function overlapOf({ size, slide }: TimeWindow): bigint {
 /** The end of the last window that holds `time`, or of the one `back` slides before it. */
 export function windowEnd({ size, slide, start }: TimeWindow, time: DuckSql, type: DataType, back = sql`0`): DuckSql {
   const sinceStart = sql`((epoch_us(${time}) - ${start}) % ${slide} + ${slide}) % ${slide}`;
-  return timeAt(sql`epoch_us(${time}) - ${sinceStart} + ${size} - ${back} * ${slide}`, type);
+  return fromMicros(sql`epoch_us(${time}) - ${sinceStart} + ${size} - ${back} * ${slide}`, type);
 }
 
 export function windowType(type: DataType): DataType {
@@ -49,9 +50,7 @@ export function windowType(type: DataType): DataType {
 }
 
 export function windowEndingAt({ size }: TimeWindow, end: DuckSql, type: DataType): DuckSql {
-  return sql`{"start": ${timeAt(sql`epoch_us(${end}) - ${size}`, type)}, "end": ${end}}`;
+  return sql`{"start": ${fromMicros(sql`epoch_us(${end}) - ${size}`, type)}, "end": ${end}}`;
 }
 
-export function timeAt(micros: DuckSql, type: DataType): DuckSql {
-  return sql`${type.kind === 'timestamp' ? sql`make_timestamptz` : sql`make_timestamp`}(CAST(${micros} AS BIGINT))`;
-}
+export { fromMicros as timeAt };

@@ -4,7 +4,7 @@ import type { Predicate } from '../delta/predicate.js';
 import type { DuckSql, Relation } from '../relation/relation.js';
 import type { Expr, Query, TableSource } from './ast.js';
 import { locate, located } from './errors.js';
-import { withPlaces, type PlaceOf } from './places.js';
+import { withFailurePositions, type PlaceOf } from './places.js';
 import { translate } from './query/expressions.js';
 import { castResult, translateBody } from './query/queries.js';
 import { rootScope, scopeOver, type Environment, type Source } from './query/scope.js';
@@ -62,7 +62,7 @@ export async function translateQuery(query: Query, options: QueryOptions, filter
   const environment = environmentOf(options);
   const sources = await resolveAll(findSources(query, environment, filter), options, mentionsMetadata(query));
   const scope = rootScope(environment, sources);
-  const result = withPlaces(options.placeOf, () => translateBody(query, scope));
+  const result = withFailurePositions(options.placeOf, () => translateBody(query, scope));
   const schema = result.columns.map(({ name, type, nullable }) =>
     field(name, isInterval(type) ? STRING : type, nullable),
   );
@@ -134,7 +134,7 @@ function translateOver(
   sources?: Map<TableSource, Source>,
 ): TranslatedExpression {
   const row = columns.map((each) => ({ ...each, nullable: each.nullable ?? true, qualifier: each.qualifier ?? [] }));
-  return withPlaces(placeOf, () => {
+  return withFailurePositions(placeOf, () => {
     const value = translate(expr, scopeOver(row, rootScope(environment, sources)));
     const type = as ?? (isInterval(value.type) ? STRING : value.type);
     return { ...located(expr.at, () => cast(value, type, { byName: true })), type };

@@ -11,22 +11,22 @@ import {
   constantOf,
   optional,
   rest,
-  shown,
+  printedAs,
   type Call,
-  type Computing,
+  type ValueFunction,
   type Library,
   type Parameter,
 } from './define.js';
 
 export function aggregate(
   takes: readonly Parameter[],
-  build: Computing['build'],
-  allows?: Computing['allows'],
-): Computing {
+  build: ValueFunction['build'],
+  allows?: ValueFunction['allows'],
+): ValueFunction {
   return { kind: 'aggregate', takes, build, allows };
 }
 
-export function present(value: DuckSql): DuckSql {
+export function isNotNull(value: DuckSql): DuckSql {
   return sql`${value} IS NOT NULL`;
 }
 
@@ -73,7 +73,7 @@ function average(argument: Operand, call: Call): Operand {
   );
 }
 
-function extreme(name: 'min' | 'max'): Computing {
+function extreme(name: 'min' | 'max'): ValueFunction {
   return aggregate(['any'], ([{ sql: value, type }], call) => {
     requireOrderable(type, name);
     const found = isNested(type)
@@ -83,46 +83,46 @@ function extreme(name: 'min' | 'max'): Computing {
   });
 }
 
-function extremeBy(name: 'min' | 'max'): Computing {
+function extremeBy(name: 'min' | 'max'): ValueFunction {
   return aggregate(['any', 'any'], ([value, key], call) => {
     requireOrderable(key.type, call.name);
     return operand(call.aggregate(`arg_${name}_null`, [value.sql, sortable(key.sql, key.type)]), value.type);
   });
 }
 
-function firstOrLast(name: 'first' | 'last'): Computing {
+function firstOrLast(name: 'first' | 'last'): ValueFunction {
   const definition = aggregate(
     ['any', optional(t.BOOLEAN)],
     ([value, flag], call) => {
       const skipsNulls = call.ignoreNulls || (flag !== undefined && constantOf(flag, call) === true);
-      const more = call.windowed ? { suffix: sql`IGNORE NULLS` } : { where: present(value.sql) };
+      const more = call.windowed ? { suffix: sql`IGNORE NULLS` } : { where: isNotNull(value.sql) };
       return operand(call.aggregate(name, [value.sql], skipsNulls ? more : {}), value.type);
     },
     ['IGNORE NULLS'],
   );
-  return shown(
+  return printedAs(
     ([value], call) => `${call.ignoreNulls && call.name !== 'any_value' ? name : call.name}(${value})`,
     definition,
   );
 }
 
-function collect(distinct: boolean): Computing {
+function collect(distinct: boolean): ValueFunction {
   return aggregate(['any'], ([value], call) => {
     if (distinct) requireOrderable(value.type, call.name);
     const type = t.arrayOf(storable(value.type));
     const list = call.aggregate('list', [value.sql], {
-      where: present(value.sql),
+      where: isNotNull(value.sql),
       distinct: distinct || call.distinct,
     });
     return operand(as(sql`coalesce(${list}, [])`, type), type, '', false);
   });
 }
 
-function bitwise(name: string): Computing {
+function bitwise(name: string): ValueFunction {
   return aggregate(['integral'], ([value], call) => operand(call.aggregate(name, [value.sql]), value.type));
 }
 
-function logical(name: string): Computing {
+function logical(name: string): ValueFunction {
   return aggregate([t.BOOLEAN], ([value], call) => operand(call.aggregate(name, [value.sql]), t.BOOLEAN));
 }
 
@@ -141,7 +141,7 @@ export const AGGREGATES: Library = {
     );
   }),
   count_if: aggregate([t.BOOLEAN], ([test], call) => counted(call.aggregate('count', [test.sql], { where: test.sql }))),
-  approx_count_distinct: shown(
+  approx_count_distinct: printedAs(
     ([value]) => `approx_count_distinct(${value})`,
     aggregate(['any', optional(t.DOUBLE)], ([value], call) =>
       counted(call.aggregate('count', [value.sql], { distinct: true })),
@@ -156,12 +156,12 @@ export const AGGREGATES: Library = {
   max_by: extremeBy('max'),
   'first first_value any_value': firstOrLast('first'),
   'last last_value': firstOrLast('last'),
-  'collect_list array_agg': shown(
+  'collect_list array_agg': printedAs(
     (names, call) => `collect_list(${call.distinct ? 'DISTINCT ' : ''}${names[0]})`,
     collect(false),
   ),
   collect_set: collect(true),
-  'listagg string_agg': shown(
+  'listagg string_agg': printedAs(
     ([value, separator = 'NULL'], { name, distinct, order }) =>
       `${name}(${distinct ? 'DISTINCT ' : ''}${value}, ${separator})` +
       (order.length > 0 ? ` WITHIN GROUP (ORDER BY ${order.map((each) => each.name).join(', ')})` : ''),

@@ -7,7 +7,18 @@ import { cast, packStruct } from '../semantics/cast.js';
 import { commonType, mismatch } from '../semantics/coercion.js';
 import { requireOrderable, sortable } from '../semantics/comparison.js';
 import { arrayFrom, unify } from '../semantics/construct.js';
-import { as, bind, cases, failure, filterList, joinList, mapList, NULL, unlessNull } from '../semantics/emit.js';
+import {
+  as,
+  bind,
+  cases,
+  failure,
+  filterList,
+  joinList,
+  mapList,
+  NULL,
+  unlessNull,
+  withoutNulls,
+} from '../semantics/emit.js';
 import { fromLocal, fromMicros, microsOf } from '../semantics/time.js';
 import {
   isDatetime,
@@ -27,7 +38,7 @@ import {
   rest,
   typed,
   type Call,
-  type Computing,
+  type ValueFunction,
   type Library,
 } from './define.js';
 import { characters, joinTexts } from './strings.js';
@@ -36,10 +47,6 @@ const { INTEGER, BOOLEAN, STRING, LONG } = t;
 
 export function elementOf(array: Operand): DataType {
   return (array.type as ArrayType).element;
-}
-
-function withoutNulls(list: DuckSql): DuckSql {
-  return filterList(list, (each) => sql`${each} IS NOT NULL`);
 }
 
 /** Tests whether a list contains a value. Unlike in `array_contains`, a null equals a null. */
@@ -63,7 +70,7 @@ export function sorted(list: DuckSql, element: DataType, direction: 'ASC' | 'DES
 }
 
 /** Declares a function of an array and a value, cast to one element type. Without `type` it returns such an array. */
-function withElement(type: DataType | undefined, body: (list: DuckSql, value: DuckSql) => DuckSql): Computing {
+function withElement(type: DataType | undefined, body: (list: DuckSql, value: DuckSql) => DuckSql): ValueFunction {
   return typed(['array', 'any'], ([array, value], call) => {
     const element = storable(
       commonType([elementOf(array), value.type], `The array and the value of ${call.name}`, false),
@@ -73,7 +80,7 @@ function withElement(type: DataType | undefined, body: (list: DuckSql, value: Du
   });
 }
 
-function ofTwo(type: DataType | undefined, body: (a: DuckSql, b: DuckSql) => DuckSql): Computing {
+function ofTwoArrays(type: DataType | undefined, body: (a: DuckSql, b: DuckSql) => DuckSql): ValueFunction {
   return typed(['array', 'array'], (args, call) => {
     const { values, type: shared } = unify(args, `The arrays of ${call.name}`, false);
     requireOrderable(shared, call.name);
@@ -84,7 +91,7 @@ function ofTwo(type: DataType | undefined, body: (a: DuckSql, b: DuckSql) => Duc
   });
 }
 
-function extreme(direction: 'ASC' | 'DESC'): Computing {
+function extreme(direction: 'ASC' | 'DESC'): ValueFunction {
   return typed(['array'], ([array]) =>
     operand(sql`${sorted(array.sql, elementOf(array), direction, 'LAST')}[1]`, elementOf(array)),
   );
@@ -181,7 +188,7 @@ function sequence([start, stop, step]: Operand[], call: Call): Operand {
   const [first, last] = values.map((each) => (timed ? microsOf(each.sql) : as(each.sql, LONG)));
   const list = bind([first, last, step ? as(step.sql, LONG) : NULL], (a, b, given) => {
     const by = step ? given : sql`if(${a} <= ${b}, 1, -1) * ${timed ? UNIT_SIZE.day : 1n}`;
-    const astray = failure(
+    const wrongDirection = failure(
       t.arrayOf(type),
       'INVALID_PARAMETER_VALUE',
       `The step of ${call.name} does not lead from its start to its end`,
@@ -204,7 +211,7 @@ function sequence([start, stop, step]: Operand[], call: Call): Operand {
     return unlessNull(
       [a, b, by],
       cases(
-        [[sql`${a} <> ${b} AND sign(${by}) <> if(${a} < ${b}, 1, -1)`, astray]],
+        [[sql`${a} <> ${b} AND sign(${by}) <> if(${a} < ${b}, 1, -1)`, wrongDirection]],
         bounded(length, t.arrayOf(type), all),
       ),
     );
@@ -264,10 +271,10 @@ export const ARRAYS: Library = {
   array_insert: typed(['array', INTEGER, 'any'], insert),
   array_compact: typed(['array'], ([array]) => operand(withoutNulls(array.sql), array.type)),
   array_distinct: typed(['array'], ([array]) => operand(distinct(array.sql), array.type)),
-  array_union: ofTwo(undefined, (a, b) => distinct(sql`list_concat(${a}, ${b})`)),
-  array_intersect: ofTwo(undefined, (a, b) => filterList(distinct(a), (each) => has(b, each))),
-  array_except: ofTwo(undefined, (a, b) => filterList(distinct(a), (each) => sql`NOT ${has(b, each)}`)),
-  arrays_overlap: ofTwo(BOOLEAN, (a, b) =>
+  array_union: ofTwoArrays(undefined, (a, b) => distinct(sql`list_concat(${a}, ${b})`)),
+  array_intersect: ofTwoArrays(undefined, (a, b) => filterList(distinct(a), (each) => has(b, each))),
+  array_except: ofTwoArrays(undefined, (a, b) => filterList(distinct(a), (each) => sql`NOT ${has(b, each)}`)),
+  arrays_overlap: ofTwoArrays(BOOLEAN, (a, b) =>
     cases([
       [sql`list_has_any(${a}, ${b})`, sql`true`],
       [sql`len(${a}) = 0 OR len(${b}) = 0 OR NOT (${has(a, NULL)} OR ${has(b, NULL)})`, sql`false`],

@@ -2,16 +2,16 @@ import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
 import { sql } from '../../relation/relation.js';
 import { cast } from '../semantics/cast.js';
-import { choose, compare, firstPresent, isNull, not, requireOrderable, sortable } from '../semantics/comparison.js';
+import { caseWhen, compare, coalesce, isNull, not, requireOrderable, sortable } from '../semantics/comparison.js';
 import { unify } from '../semantics/construct.js';
-import { as, bind, cases, failure, filterList, mapList, NULL } from '../semantics/emit.js';
+import { as, bind, cases, failure, mapList, NULL, withoutNulls } from '../semantics/emit.js';
 import { constant, isNested, nameOfType, operand, withOperands, type Operand } from '../semantics/typed.js';
-import { nullOf, optional, rest, shown, simple, typed, type Definition, type Library } from './define.js';
+import { nullOf, optional, rest, printedAs, simple, typed, type Definition, type Library } from './define.js';
 
 const ZERO = constant(t.INTEGER, 0);
 
 function nullIf(value: Operand, other: Operand): Operand {
-  return withOperands([value, other], (a, b) => choose([[compare('=', a, b), nullOf(a.type)]], a, 'nullif'));
+  return withOperands([value, other], (a, b) => caseWhen([[compare('=', a, b), nullOf(a.type)]], a, 'nullif'));
 }
 
 function extreme(name: 'greatest' | 'least'): Definition {
@@ -20,7 +20,7 @@ function extreme(name: 'greatest' | 'least'): Definition {
     requireOrderable(type, name);
     const list = values.map((each) => each.sql);
     if (!isNested(type)) return operand(name === 'least' ? sql`least(${list})` : sql`greatest(${list})`, type);
-    const picked = bind([filterList(sql`[${list}]`, (each) => sql`${each} IS NOT NULL`)], (present) => {
+    const picked = bind([withoutNulls(sql`[${list}]`)], (present) => {
       const ranks = sql`list_grade_up(${mapList(present, (each) => sortable(each, type))})`;
       return sql`${present}[${ranks}[${name === 'least' ? 1 : -1}]]`;
     });
@@ -30,34 +30,34 @@ function extreme(name: 'greatest' | 'least'): Definition {
 
 /** Declares a function that is a cast, such as `int(x)`. */
 function conversion(type: DataType): Definition {
-  return shown(
+  return printedAs(
     ([name], { labels }) => labels[0] ?? name,
     typed(['any'], ([value]) => cast(value, type)),
   );
 }
 
 export const CONDITIONALS: Library = {
-  coalesce: typed(['any', rest('any')], firstPresent),
-  'nvl ifnull': typed(['any', 'any'], firstPresent),
+  coalesce: typed(['any', rest('any')], coalesce),
+  'nvl ifnull': typed(['any', 'any'], coalesce),
   nvl2: typed(['any', 'any', 'any'], ([value, then, otherwise]) =>
-    choose([[isNull(value, true), then]], otherwise, 'nvl2'),
+    caseWhen([[isNull(value, true), then]], otherwise, 'nvl2'),
   ),
-  'if iff': shown(
+  'if iff': printedAs(
     (names) => `(IF(${names.join(', ')}))`,
-    typed(['any', 'any', 'any'], ([when, then, otherwise]) => choose([[when, then]], otherwise, 'if')),
+    typed(['any', 'any', 'any'], ([when, then, otherwise]) => caseWhen([[when, then]], otherwise, 'if')),
   ),
   nullif: typed(['any', 'any'], ([a, b]) => nullIf(a, b)),
   nullifzero: typed(['any'], ([value]) => nullIf(value, ZERO)),
-  zeroifnull: typed(['any'], ([value]) => firstPresent([value, ZERO])),
-  isnull: shown(
+  zeroifnull: typed(['any'], ([value]) => coalesce([value, ZERO])),
+  isnull: printedAs(
     ([name]) => `(${name} IS NULL)`,
     typed(['any'], ([value]) => isNull(value, false)),
   ),
-  isnotnull: shown(
+  isnotnull: printedAs(
     ([name]) => `(${name} IS NOT NULL)`,
     typed(['any'], ([value]) => isNull(value, true)),
   ),
-  not: shown(
+  not: printedAs(
     ([name]) => `(NOT ${name})`,
     typed(['any'], ([value]) => not(value)),
   ),
@@ -75,11 +75,11 @@ export const CONDITIONALS: Library = {
   }),
   greatest: extreme('greatest'),
   least: extreme('least'),
-  raise_error: shown(
+  raise_error: printedAs(
     ([message]) => `raise_error(USER_RAISED_EXCEPTION, map(errorMessage, ${message}))`,
     typed([t.STRING], ([message]) => operand(failure(t.VOID, 'USER_RAISED_EXCEPTION', { value: message.sql }), t.VOID)),
   ),
-  assert_true: shown(
+  assert_true: printedAs(
     ([test, message = `'${test}' is not true!`]) => `assert_true(${test}, ${message})`,
     typed([t.BOOLEAN, optional(t.STRING)], ([test, message]) => {
       const fail = failure(
@@ -91,7 +91,7 @@ export const CONDITIONALS: Library = {
     }),
   ),
   typeof: typed(['any'], ([{ type }]) => constant(t.STRING, nameOfType(type))),
-  'current_database current_schema': shown(
+  'current_database current_schema': printedAs(
     'current_schema',
     typed([], (_, { environment }) => constant(t.STRING, environment.database)),
   ),

@@ -8,7 +8,7 @@ import { as, bind, cases, unlessNull } from '../semantics/emit.js';
 import { matches } from '../semantics/from-text.js';
 import { isDatetime, operand, type Operand } from '../semantics/typed.js';
 import { parseByPattern } from './date-patterns.js';
-import { constantOf, optional, shown, typed, type Call, type Library } from './define.js';
+import { constantOf, optional, printedAs, typed, type Call, type Library } from './define.js';
 import { OPTIONS, optionsOf, patternFor } from './options.js';
 
 /** Reads a CSV cell as a type, or gives null. Spark is stricter here than in a cast: ` 1` and `yes` are refused. */
@@ -53,5 +53,5 @@ function fromCsv([value, schema, given]: Operand[], call: Call): Operand {
 }
 
 export const CSV_FUNCTIONS: Library = {
-  from_csv: shown(([value]) => `from_csv(${value})`, typed([t.STRING, t.STRING, optional(OPTIONS)], fromCsv)),
+  from_csv: printedAs(([value]) => `from_csv(${value})`, typed([t.STRING, t.STRING, optional(OPTIONS)], fromCsv)),
 };

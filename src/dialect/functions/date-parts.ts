@@ -2,9 +2,9 @@
 import * as t from '../../core/types.js';
 import { MS_PER_DAY } from '../../core/values.js';
 import { sql, text, type DuckSql } from '../../relation/relation.js';
-import type { IntervalType, IntervalUnit } from '../ast.js';
+import type { IntervalType } from '../ast.js';
 import { sqlError } from '../errors.js';
-import { UNIT_SIZE, unitsOf } from '../intervals.js';
+import { INTERVAL_UNITS, UNIT_SIZE, unitsOf } from '../intervals.js';
 import { addDays } from '../semantics/arithmetic.js';
 import { cast } from '../semantics/cast.js';
 import { withScale } from '../semantics/decimal.js';
@@ -68,14 +68,8 @@ export function extract(name: string, value: Operand): Operand {
 function intervalPart(name: string, amount: DuckSql, type: IntervalType): Operand {
   const unit = unitsOf(type).find((each) => each === name);
   if (!unit) throw sqlError('INVALID_EXTRACT_FIELD', `${typeSql(type)} has no field ${name}`);
-  const above: Partial<Record<IntervalUnit, IntervalUnit>> = {
-    month: 'year',
-    hour: 'day',
-    minute: 'hour',
-    second: 'minute',
-  };
-  const larger = above[unit];
-  if (!larger) return operand(as(sql`${amount} // ${UNIT_SIZE[unit]}`, t.INTEGER), t.INTEGER);
+  if (unit === 'year' || unit === 'day') return operand(as(sql`${amount} // ${UNIT_SIZE[unit]}`, t.INTEGER), t.INTEGER);
+  const larger = INTERVAL_UNITS[INTERVAL_UNITS.indexOf(unit) - 1];
   const within = sql`(${amount} % ${UNIT_SIZE[larger]})`;
   if (unit === 'second') return operand(as(withScale(within, 6), SECONDS), SECONDS);
   return operand(as(sql`${within} // ${UNIT_SIZE[unit]}`, t.BYTE), t.BYTE);

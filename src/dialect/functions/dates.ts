@@ -37,11 +37,11 @@ import {
   constantOf,
   nullOf,
   optional,
-  shown,
+  printedAs,
   simple,
   typed,
   type Call,
-  type Computing,
+  type ValueFunction,
   type Library,
 } from './define.js';
 import { writeNumberBy } from './number-formats.js';
@@ -49,18 +49,19 @@ import { rounded } from './rounding.js';
 
 const { DATE, TIMESTAMP, TIMESTAMP_NTZ, STRING, INTEGER, LONG } = t;
 const DEFAULT_PATTERN = 'yyyy-MM-dd HH:mm:ss';
-const SECONDS = t.decimal(18, 6);
+/** The type of the seconds in `make_timestamp` and `make_interval`. */
+export const SECONDS = t.decimal(18, 6);
 
 function now(type: DataType, { environment }: Call): Operand {
   return cast(constant(TIMESTAMP, BigInt(Math.floor(environment.now)) * 1000n), type);
 }
 
-function current(type: DataType): Computing {
+function current(type: DataType): ValueFunction {
   return typed([], (_, call) => now(type, call));
 }
 
 /** Declares a function such as `year` or `hour`. A string argument is first cast to `fromText`. */
-function part(name: string, fromText: DataType): Computing {
+function part(name: string, fromText: DataType): ValueFunction {
   return typed(['any'], ([value], call) =>
     partOf(name, isDatetime(value.type) ? value : coerce(value, fromText, call.name, call.environment.now)),
   );
@@ -73,19 +74,19 @@ function parsed(value: Operand, format: Operand, type: DataType, call: Call): Op
   const result = bind([coerce(value, STRING, call.name).sql], (s) => {
     const read = parseByPattern(s, pattern, type);
     if (call.name.startsWith('try_')) return read;
-    const unfit = failure(
+    const invalid = failure(
       type,
       'CANNOT_PARSE_TIMESTAMP',
       "The text '",
       { value: s },
       `' does not fit the pattern ${pattern}. try_to_timestamp gives NULL instead`,
     );
-    return sql`coalesce(${read}, ${unlessNull([s], unfit)})`;
+    return sql`coalesce(${read}, ${unlessNull([s], invalid)})`;
   });
   return operand(result, type);
 }
 
-function conversion(type: DataType): Computing {
+function conversion(type: DataType): ValueFunction {
   return typed(['any', optional(STRING)], ([value, format], call) =>
     format
       ? parsed(value, format, type, call)
@@ -98,7 +99,7 @@ function formatted(time: Operand, format: Operand, call: Call): Operand {
   return pattern === null ? nullOf(STRING) : operand(formatByPattern(toLocal(time.sql, time.type), pattern), STRING);
 }
 
-const UNIX_TIMESTAMP = shown(
+const UNIX_TIMESTAMP = printedAs(
   ([value = 'current_timestamp()', format = DEFAULT_PATTERN], { name }) => `${name}(${value}, ${format})`,
   typed([optional('any'), optional(STRING)], ([value, format = constant(STRING, DEFAULT_PATTERN)], call) =>
     operand(
@@ -108,11 +109,11 @@ const UNIX_TIMESTAMP = shown(
   ),
 );
 
-function sinceEpoch(microsEach: number): Computing {
+function sinceEpoch(microsEach: number): ValueFunction {
   return simple([TIMESTAMP], LONG, (time) => floorDiv(microsOf(time), microsEach));
 }
 
-function fromEpoch(microsEach: number): Computing {
+function fromEpoch(microsEach: number): ValueFunction {
   return typed(['integral'], ([count]) => {
     const micros = arithmetic('*', cast(count, LONG), constant(LONG, BigInt(microsEach)));
     return micros.value === undefined
@@ -122,7 +123,7 @@ function fromEpoch(microsEach: number): Computing {
 }
 
 /** Converts between an instant and a zone's local time with `move`, and fails if the zone is unknown. */
-function zoned(micros: DuckSql, zoneName: DuckSql, move: typeof clockToInstant): DuckSql {
+function convertZone(micros: DuckSql, zoneName: DuckSql, move: typeof clockToInstant): DuckSql {
   return bind([micros, zoneName], (time, zone) => {
     const unknown = failure(LONG, 'INVALID_TIMEZONE', 'There is no time zone ', { value: zone });
     return sql`coalesce(${move(time, zone)}, ${unlessNull([time, zone], unknown)})`;
@@ -136,7 +137,7 @@ function days(count: Operand, call: Call): Operand {
 }
 
 /** Builds a date or time from fields. A null from `build` is an error, except for a null argument or in `try_…`. */
-function made(args: Operand[], type: DataType, call: Call, build: (...parts: DuckSql[]) => DuckSql): Operand {
+function fromFields(args: Operand[], type: DataType, call: Call, build: (...parts: DuckSql[]) => DuckSql): Operand {
   const result = bind(
     args.map((each) => each.sql),
     (...parts) => {
@@ -150,7 +151,7 @@ function made(args: Operand[], type: DataType, call: Call, build: (...parts: Duc
   return operand(result, type);
 }
 
-function makeTimestamp(type: DataType): Computing {
+function makeTimestamp(type: DataType): ValueFunction {
   const takes = [
     INTEGER,
     INTEGER,
@@ -161,10 +162,10 @@ function makeTimestamp(type: DataType): Computing {
     ...(type === TIMESTAMP ? [optional(STRING)] : []),
   ];
   return typed(takes, (args, call) =>
-    made(args, type, call, (year, month, day, hour, minute, seconds, zone) => {
+    fromFields(args, type, call, (year, month, day, hour, minute, seconds, zone) => {
       const micros = cases([[sql`${seconds} BETWEEN 0 AND 60`, as(unscaled({ sql: seconds, type: SECONDS }), LONG)]]);
       const clock = sql`${microsOf(dateOrNull(year, month, day))} + ${timeOrNull(hour, minute, sql`0`)} + ${micros}`;
-      return fromMicros(zone ? zoned(clock, zone, clockToInstant) : clock, type);
+      return fromMicros(zone ? convertZone(clock, zone, clockToInstant) : clock, type);
     }),
   );
 }
@@ -195,7 +196,7 @@ function nextDay(date: DuckSql, name: DuckSql): DuckSql {
 }
 
 export const DATES: Library = {
-  'current_date curdate': shown('current_date', current(DATE)),
+  'current_date curdate': printedAs('current_date', current(DATE)),
   'current_timestamp now getdate': current(TIMESTAMP),
   localtimestamp: current(TIMESTAMP_NTZ),
   current_timezone: typed([], () => constant(STRING, 'UTC')),
@@ -212,7 +213,7 @@ export const DATES: Library = {
   hour: part('hour', TIMESTAMP),
   minute: part('minute', TIMESTAMP),
   second: part('second', TIMESTAMP),
-  'extract date_part datepart': shown(
+  'extract date_part datepart': printedAs(
     ([field, value], { name }) => (name === 'date_part' ? undefined : `${name}(${field} FROM ${value})`),
     typed([STRING, 'any'], ([field, value], call) => {
       const name = constantOf<string>(field, call);
@@ -225,7 +226,7 @@ export const DATES: Library = {
   date_trunc: typed([STRING, TIMESTAMP], ([unit, time], call) => truncated(time, constantOf(unit, call))),
   last_day: simple([DATE], DATE, (date) => sql`last_day(${date})`),
   next_day: simple([DATE, STRING], DATE, nextDay),
-  'date_add dateadd': shown(
+  'date_add dateadd': printedAs(
     'date_add',
     typed([DATE, 'any'], ([date, count], call) => addDays(date, days(count, call))),
   ),
@@ -240,7 +241,7 @@ export const DATES: Library = {
     unitsBetween(constantOf<string>(unit, call) ?? 'NULL', start, end),
   ),
   date_format: typed(['time', STRING], ([time, format], call) => formatted(time, format, call)),
-  'to_char to_varchar': shown(
+  'to_char to_varchar': printedAs(
     (names, { types }) => `${isDatetime(types[0]) ? 'date_format' : 'to_char'}(${names.join(', ')})`,
     typed(['any', STRING], ([value, format], call) => {
       if (isDatetime(value.type)) return formatted(value, format, call);
@@ -265,23 +266,23 @@ export const DATES: Library = {
   timestamp_micros: fromEpoch(1),
   date_from_unix_date: typed([INTEGER], ([count]) => addDays(constant(DATE, 0), count)),
   from_utc_timestamp: simple([TIMESTAMP, STRING], TIMESTAMP, (time, zone) =>
-    fromMicros(zoned(microsOf(time), zone, instantToClock), TIMESTAMP),
+    fromMicros(convertZone(microsOf(time), zone, instantToClock), TIMESTAMP),
   ),
   to_utc_timestamp: simple([TIMESTAMP, STRING], TIMESTAMP, (time, zone) =>
-    fromMicros(zoned(microsOf(time), zone, clockToInstant), TIMESTAMP),
+    fromMicros(convertZone(microsOf(time), zone, clockToInstant), TIMESTAMP),
   ),
-  convert_timezone: shown(
+  convert_timezone: printedAs(
     (names) => (names.length === 2 ? `convert_timezone(current_timezone(), ${names.join(', ')})` : undefined),
     typed([STRING, 'any', optional('any')], (args, call) => {
       const [from, to, time] = args.length === 2 ? [constant(STRING, 'UTC'), ...args] : args;
-      const instant = zoned(microsOf(coerce(time, TIMESTAMP_NTZ, call.name).sql), from.sql, clockToInstant);
+      const instant = convertZone(microsOf(coerce(time, TIMESTAMP_NTZ, call.name).sql), from.sql, clockToInstant);
       return operand(
-        fromMicros(zoned(instant, coerce(to, STRING, call.name).sql, instantToClock), TIMESTAMP_NTZ),
+        fromMicros(convertZone(instant, coerce(to, STRING, call.name).sql, instantToClock), TIMESTAMP_NTZ),
         TIMESTAMP_NTZ,
       );
     }),
   ),
-  make_date: typed([INTEGER, INTEGER, INTEGER], (args, call) => made(args, DATE, call, dateOrNull)),
+  make_date: typed([INTEGER, INTEGER, INTEGER], (args, call) => fromFields(args, DATE, call, dateOrNull)),
   'make_timestamp make_timestamp_ltz try_make_timestamp': makeTimestamp(TIMESTAMP),
   'make_timestamp_ntz try_make_timestamp_ntz': makeTimestamp(TIMESTAMP_NTZ),
   make_dt_interval: typed(

@@ -62,9 +62,9 @@ const FAMILIES = {
 } satisfies Record<string, [(type: SqlType) => boolean, DataType | undefined, string]>;
 
 /** What a parameter expects: a type that the argument is cast to, or a family in which the argument keeps its type. */
-export type Want = DataType | keyof typeof FAMILIES;
+export type Expected = DataType | keyof typeof FAMILIES;
 
-export type Parameter = Want | { want: Want; optional: true; fallback?: Operand; repeats?: boolean };
+export type Parameter = Expected | { want: Expected; optional: true; fallback?: Operand; repeats?: boolean };
 
 interface Declared<Kind, Result> {
   kind: Kind;
@@ -75,14 +75,14 @@ interface Declared<Kind, Result> {
   allows?: readonly ('IGNORE NULLS' | 'WITHIN GROUP')[];
 }
 
-export type Computing = Declared<'scalar' | 'aggregate' | 'window', Operand>;
-export type Definition = Computing | Declared<'generator', Generated>;
+export type ValueFunction = Declared<'scalar' | 'aggregate' | 'window', Operand>;
+export type Definition = ValueFunction | Declared<'generator', Generated>;
 
 /** Functions by their names. A key may hold several names with spaces between them. */
 export type Library = Record<string, Definition>;
 
 /** Declares a parameter that may be left out. A default appears in the column's name, as it does in Spark. */
-export function optional(want: Want, fallback?: Value): Parameter {
+export function optional(want: Expected, fallback?: Value): Parameter {
   return {
     want,
     optional: true,
@@ -90,17 +90,21 @@ export function optional(want: Want, fallback?: Value): Parameter {
   };
 }
 
-export function rest(want: Want): Parameter {
+export function rest(want: Expected): Parameter {
   return { want, optional: true, repeats: true };
 }
 
 /** Declares a function whose result type depends on its arguments, or that needs their constant values. */
-export function typed(takes: readonly Parameter[], build: Computing['build']): Computing {
+export function typed(takes: readonly Parameter[], build: ValueFunction['build']): ValueFunction {
   return { kind: 'scalar', takes, build };
 }
 
 /** Declares a function with a fixed result type. `body` may use each argument many times. */
-export function simple(takes: readonly Parameter[], type: DataType, body: (...args: DuckSql[]) => DuckSql): Computing {
+export function simple(
+  takes: readonly Parameter[],
+  type: DataType,
+  body: (...args: DuckSql[]) => DuckSql,
+): ValueFunction {
   return typed(takes, (args) =>
     operand(
       as(
@@ -116,17 +120,21 @@ export function simple(takes: readonly Parameter[], type: DataType, body: (...ar
 }
 
 /** Like `simple`, but the result is null if any argument is null. */
-export function strict(takes: readonly Parameter[], type: DataType, body: (...args: DuckSql[]) => DuckSql): Computing {
+export function strict(
+  takes: readonly Parameter[],
+  type: DataType,
+  body: (...args: DuckSql[]) => DuckSql,
+): ValueFunction {
   return simple(takes, type, (...args) => unlessNull(args, body(...args)));
 }
 
 /** Declares a function that DuckDB has under `name` with the same meaning. */
-export function native(takes: readonly Parameter[], type: DataType, name: string): Computing {
+export function native(takes: readonly Parameter[], type: DataType, name: string): ValueFunction {
   return typed(takes, (args) => operand(as(sql`${keyword(name)}(${args.map((each) => each.sql)})`, type), type));
 }
 
 /** Changes how a call of the function is printed in a column's name. */
-export function shown<D extends Definition>(label: string | NonNullable<Definition['label']>, definition: D): D {
+export function printedAs<D extends Definition>(label: string | NonNullable<Definition['label']>, definition: D): D {
   return {
     ...definition,
     label: typeof label === 'string' ? (names: string[]) => `${label}(${names.join(', ')})` : label,
@@ -159,12 +167,12 @@ export function invalidArgument({ name }: Call, fault: string): Error {
   return sqlError('INVALID_PARAMETER_VALUE', `${name}: ${fault}`);
 }
 
-function detailed(parameter: Parameter): { want: Want; optional?: true; fallback?: Operand; repeats?: boolean } {
+function normalised(parameter: Parameter): { want: Expected; optional?: true; fallback?: Operand; repeats?: boolean } {
   return typeof parameter === 'object' && 'want' in parameter ? parameter : { want: parameter };
 }
 
 export function checkArity(name: string, { takes }: Definition, count: number): void {
-  const parameters = takes.map(detailed);
+  const parameters = takes.map(normalised);
   const least = parameters.filter((each) => !each.optional).length;
   const most = parameters.at(-1)?.repeats ? Infinity : parameters.length;
   if (count >= least && count <= most) return;
@@ -182,12 +190,12 @@ export function coerceArguments(
   given: readonly Argument[],
   now?: number,
 ): Argument[] {
-  const parameters = takes.map(detailed);
+  const parameters = takes.map(normalised);
   const args = given.map((value, i) => coerce(value, parameters[Math.min(i, parameters.length - 1)].want, name, now));
   return [...args, ...parameters.slice(given.length).flatMap(({ fallback }) => fallback ?? [])];
 }
 
-export function coerce(value: Argument, want: Want, name: string, now?: number): Argument {
+export function coerce(value: Argument, want: Expected, name: string, now?: number): Argument {
   const { type } = value;
   if ((want === 'lambda') !== (value.apply !== undefined)) {
     const message =

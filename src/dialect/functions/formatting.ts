@@ -5,7 +5,7 @@ import { sqlError, unsupported } from '../errors.js';
 import { cast } from '../semantics/cast.js';
 import { as, bind, cases, concat } from '../semantics/emit.js';
 import { toText } from '../semantics/to-text.js';
-import { isFloating, isIntegral, operand, typeSql, type Operand } from '../semantics/typed.js';
+import { bitsOf, isFloating, isIntegral, operand, typeSql, type Operand } from '../semantics/typed.js';
 import { nullOf } from './define.js';
 import { rounded } from './rounding.js';
 
@@ -73,7 +73,7 @@ function converted(value: Operand, letter: string, precision?: number): DuckSql 
   }
   if (!isIntegral(type) && type.kind !== 'void') return undefined;
   if (letter === 'd') return as(value.sql, t.STRING);
-  const bits = { byte: 8n, short: 16n, long: 64n }[type.kind as string] ?? 32n;
+  const bits = BigInt(bitsOf(type) ?? 32);
   const unsigned = sql`CAST(CAST(${value.sql} AS HUGEINT) & ${2n ** bits - 1n} AS UBIGINT)`;
   return /^[xXo]$/.test(letter) ? sql`printf(${text(`%${letter}`)}, ${unsigned})` : undefined;
 }

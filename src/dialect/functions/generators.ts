@@ -1,8 +1,8 @@
 import * as t from '../../core/types.js';
-import { sql, type DuckSql } from '../../relation/relation.js';
+import { fieldAt, sql, type DuckSql } from '../../relation/relation.js';
 import { mismatch } from '../semantics/coercion.js';
 import { unify } from '../semantics/construct.js';
-import { as, fieldAt, mapList } from '../semantics/emit.js';
+import { as, mapList } from '../semantics/emit.js';
 import { operand, typeSql, type Operand } from '../semantics/typed.js';
 import { constantOf, nullOf, rest, type Call, type Definition, type Generated, type Library } from './define.js';
 

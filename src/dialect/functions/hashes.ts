@@ -1,12 +1,12 @@
 /** Spark's `hash`, `xxhash64` and `crc32`. They must match bit for bit, since users store them to detect changes. */
 import * as t from '../../core/types.js';
-import { sql, type DuckSql } from '../../relation/relation.js';
+import { fieldAt, sql, type DuckSql } from '../../relation/relation.js';
 import type { SqlType } from '../ast.js';
 import { unsupported } from '../errors.js';
 import { isYearMonth } from '../intervals.js';
 import { wrapped } from '../semantics/bits.js';
 import { unscaled } from '../semantics/decimal.js';
-import { bind, cases, fieldAt, mapList, reduceList } from '../semantics/emit.js';
+import { bind, cases, mapList, reduceList } from '../semantics/emit.js';
 import { microsOf } from '../semantics/time.js';
 import { operand, typeSql, type Operand } from '../semantics/typed.js';
 

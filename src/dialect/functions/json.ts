@@ -3,12 +3,23 @@ import { SiltError } from '../../core/errors.js';
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
 import { parseSchema as parseSchemaJson } from '../../delta/schema.js';
-import { sql, text, type DuckSql } from '../../relation/relation.js';
+import { fieldAt, sql, text, type DuckSql } from '../../relation/relation.js';
 import { unsupported } from '../errors.js';
 import { JSON_STRING, leafOfValue, parseExactly, settle, typeOf, withDoubleQuotes } from '../json-types.js';
 import { castSql, packStruct } from '../semantics/cast.js';
 import { mismatch } from '../semantics/coercion.js';
-import { as, bind, cases, concat, failure, fieldAt, joinList, mapList, NULL, unlessNull } from '../semantics/emit.js';
+import {
+  as,
+  bind,
+  cases,
+  concat,
+  enclosedList,
+  failure,
+  joinList,
+  mapList,
+  NULL,
+  unlessNull,
+} from '../semantics/emit.js';
 import { matches } from '../semantics/from-text.js';
 import { toLocal } from '../semantics/time.js';
 import { toText } from '../semantics/to-text.js';
@@ -20,7 +31,7 @@ import {
   nullOf,
   optional,
   rest,
-  shown,
+  printedAs,
   simple,
   typed,
   type Call,
@@ -200,12 +211,12 @@ function parseFields(schema: string): t.Schema {
 function schemaOfJson([sample]: Operand[], call: Call): Operand {
   const value = parseExactly(withDoubleQuotes(constantOf<string>(sample, call) ?? ''));
   if (value === undefined) throw invalidArgument(call, 'the text is not JSON');
-  const spelt = (type: DataType): string => {
-    if (type.kind === 'array') return `ARRAY<${spelt(type.element)}>`;
+  const written = (type: DataType): string => {
+    if (type.kind === 'array') return `ARRAY<${written(type.element)}>`;
     if (type.kind !== 'struct') return typeSql(type);
-    return `STRUCT<${type.fields.map((each) => `${quoteName(each.name)}: ${spelt(each.type)}`).join(', ')}>`;
+    return `STRUCT<${type.fields.map((each) => `${quoteName(each.name)}: ${written(each.type)}`).join(', ')}>`;
   };
-  return constant(STRING, spelt(settle(typeOf(value, leafOfValue, 0), false) ?? t.structOf([])));
+  return constant(STRING, written(settle(typeOf(value, leafOfValue, 0), false) ?? t.structOf([])));
 }
 
 function parseJson([value, schema, given]: Operand[], call: Call): Operand {
@@ -237,19 +248,18 @@ function quoted(value: DuckSql): DuckSql {
 /** Writes a value as JSON text. A null gives SQL's null, not the text `null`. */
 function toJson(value: DuckSql, type: DataType, options: Options): DuckSql {
   const inner = (part: DuckSql, of: DataType): DuckSql => sql`coalesce(${toJson(part, of, options)}, 'null')`;
-  const listed = (open: string, items: DuckSql, close: string): DuckSql =>
-    concat([text(open), joinList(items, text(',')), text(close)]);
   switch (type.kind) {
     case 'array':
-      return listed(
+      return enclosedList(
         '[',
         mapList(value, (each) => inner(each, type.element)),
+        ',',
         ']',
       );
     case 'map': {
       const pair = (entry: DuckSql): DuckSql =>
         concat([quoted(toText(fieldAt(entry, 0), type.key)), text(':'), inner(fieldAt(entry, 1), type.value)]);
-      return listed('{', mapList(sql`map_entries(${value})`, pair), '}');
+      return enclosedList('{', mapList(sql`map_entries(${value})`, pair), ',', '}');
     }
     case 'struct':
       return bind([value], (struct) => {
@@ -260,7 +270,7 @@ function toJson(value: DuckSql, type: DataType, options: Options): DuckSql {
             keepsNulls ? inner(fieldAt(struct, i), each.type) : toJson(fieldAt(struct, i), each.type, options),
           ]),
         );
-        return unlessNull([struct], listed('{', sql`[${members}]`, '}'));
+        return unlessNull([struct], enclosedList('{', sql`[${members}]`, ',', '}'));
       });
     case 'string':
       return quoted(value);
@@ -283,11 +293,11 @@ function toJson(value: DuckSql, type: DataType, options: Options): DuckSql {
 
 export const JSON_FUNCTIONS: Library = {
   get_json_object: typed([STRING, STRING], getJsonObject),
-  from_json: shown(
+  from_json: printedAs(
     ([value, schema]) => (/^\s*map\s*</i.test(schema) ? 'entries' : `from_json(${value})`),
     typed([STRING, STRING, optional(OPTIONS)], parseJson),
   ),
-  to_json: shown(
+  to_json: printedAs(
     ([value]) => `to_json(${value})`,
     typed(['any', optional(OPTIONS)], ([{ sql: value, type, name }, given], call) => {
       if (!isNested(type)) throw mismatch(`to_json needs a struct, an array or a map, but ${name} is ${typeSql(type)}`);

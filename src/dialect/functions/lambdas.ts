@@ -1,12 +1,12 @@
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
-import { sql, type DuckSql } from '../../relation/relation.js';
+import { fieldAt, sql, type DuckSql } from '../../relation/relation.js';
 import { cast } from '../semantics/cast.js';
 import { commonType, mismatch } from '../semantics/coercion.js';
-import { as, bind, cases, fieldAt, filterList, mapList, reduceList, unlessNull } from '../semantics/emit.js';
+import { as, bind, cases, filterList, mapList, reduceList, unlessNull } from '../semantics/emit.js';
 import { identical, operand, storable, typeSql, withOperands, type Operand } from '../semantics/typed.js';
 import { distinct, elementOf, positions, sorted } from './arrays.js';
-import { optional, shown, typed, type Argument, type Call, type Computing, type Library } from './define.js';
+import { optional, printedAs, typed, type Argument, type Call, type ValueFunction, type Library } from './define.js';
 import { mapFromPairs, mapTypeOf } from './maps.js';
 
 function apply(lambda: Argument, ...parameters: Operand[]): Operand {
@@ -24,7 +24,7 @@ function applyToEntry(lambda: Argument, map: Operand, entry: DuckSql): Operand {
   return apply(lambda, operand(fieldAt(entry, 0), key), operand(fieldAt(entry, 1), value));
 }
 
-function tested(result: Operand, { name }: Call): DuckSql {
+function booleanResult(result: Operand, { name }: Call): DuckSql {
   if (result.type.kind === 'boolean' || result.type.kind === 'void') return cast(result, t.BOOLEAN).sql;
   throw mismatch(`The lambda of ${name} must give a BOOLEAN, not ${typeSql(result.type)}`);
 }
@@ -41,9 +41,9 @@ function mapped(list: DuckSql, body: (element: DuckSql, position: DuckSql) => Op
 }
 
 /** Declares `exists`, which one true decides, or `forall`, which one false decides. Otherwise any null gives null. */
-function quantifier(deciding: DuckSql): Computing {
+function quantifier(deciding: DuckSql): ValueFunction {
   return typed(['array', 'lambda'], ([array, lambda], call) => {
-    const tests = mapList(array.sql, (each) => tested(apply(lambda, operand(each, elementOf(array))), call));
+    const tests = mapList(array.sql, (each) => booleanResult(apply(lambda, operand(each, elementOf(array))), call));
     const answer = bind([tests], (all) =>
       cases([
         [sql`list_contains(${all}, ${deciding})`, deciding],
@@ -86,7 +86,7 @@ function sortBy(array: Operand, comparator: Argument): Operand {
   return operand(list, array.type);
 }
 
-function transformMap(side: 'key' | 'value'): Computing {
+function transformMap(side: 'key' | 'value'): ValueFunction {
   return typed(['map', 'lambda'], ([map, lambda]) => {
     let type = mapTypeOf(map);
     const pairs = mapList(sql`map_entries(${map.sql})`, (entry) => {
@@ -114,7 +114,8 @@ function zipMaps([left, right, lambda]: Argument[]): Operand {
   });
 }
 
-const VARIABLE = 'namedlambdavariable()';
+/** The name that Spark prints for every parameter of a lambda. */
+export const LAMBDA_VARIABLE = 'namedlambdavariable()';
 
 export const LAMBDAS: Library = {
   transform: typed(['array', 'lambda'], ([array, lambda]) =>
@@ -122,14 +123,14 @@ export const LAMBDAS: Library = {
   ),
   filter: typed(['array', 'lambda'], ([array, lambda], call) =>
     operand(
-      filterList(array.sql, (each, i) => tested(applyToElement(lambda, array, each, i), call)),
+      filterList(array.sql, (each, i) => booleanResult(applyToElement(lambda, array, each, i), call)),
       array.type,
     ),
   ),
   exists: quantifier(sql`true`),
   forall: quantifier(sql`false`),
-  'aggregate reduce': shown(
-    ([array, start, merge, finish = `lambdafunction(${VARIABLE}, ${VARIABLE})`], { name }) =>
+  'aggregate reduce': printedAs(
+    ([array, start, merge, finish = `lambdafunction(${LAMBDA_VARIABLE}, ${LAMBDA_VARIABLE})`], { name }) =>
       `${name}(${array}, ${start}, ${merge}, ${finish})`,
     typed(['array', 'any', 'lambda', optional('lambda')], reduce),
   ),
@@ -145,7 +146,7 @@ export const LAMBDAS: Library = {
   ),
   map_filter: typed(['map', 'lambda'], ([map, lambda], call) =>
     mapFromPairs(
-      filterList(sql`map_entries(${map.sql})`, (entry) => tested(applyToEntry(lambda, map, entry), call)),
+      filterList(sql`map_entries(${map.sql})`, (entry) => booleanResult(applyToEntry(lambda, map, entry), call)),
       mapTypeOf(map),
     ),
   ),

@@ -1,14 +1,14 @@
 import * as t from '../../core/types.js';
 import type { MapType } from '../../core/types.js';
-import { sql, type DuckSql } from '../../relation/relation.js';
+import { fieldAt, sql, type DuckSql } from '../../relation/relation.js';
 import { sqlError } from '../errors.js';
 import { cast, packStruct } from '../semantics/cast.js';
 import { commonType, isOrderable, mismatch } from '../semantics/coercion.js';
 import { arrayFrom, unify } from '../semantics/construct.js';
-import { as, bind, cases, fieldAt, mapList, unlessNull } from '../semantics/emit.js';
+import { as, bind, cases, mapList, unlessNull } from '../semantics/emit.js';
 import { operand, storable, typeSql, type Operand } from '../semantics/typed.js';
 import { elementOf } from './arrays.js';
-import { constantOf, rest, shown, typed, type Call, type Library } from './define.js';
+import { constantOf, rest, printedAs, typed, type Call, type Library } from './define.js';
 
 export function mapTypeOf(map: Operand): MapType {
   return map.type as MapType;
@@ -54,7 +54,7 @@ function struct(names: string[], values: Operand[]): Operand {
 }
 
 export const MAPS: Library = {
-  struct: shown(
+  struct: printedAs(
     (names, { keywords, labels }) =>
       keywords
         ? `named_struct(${names.map((name, i) => `${labels[i] ?? `col${i + 1}`}, ${name}`).join(', ')})`

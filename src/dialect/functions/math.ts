@@ -5,19 +5,19 @@ import { unsupported } from '../errors.js';
 import { arithmetic, negate, numericOperand } from '../semantics/arithmetic.js';
 import { shift } from '../semantics/bits.js';
 import { cast } from '../semantics/cast.js';
-import { choose, compare } from '../semantics/comparison.js';
+import { caseWhen, compare } from '../semantics/comparison.js';
 import { as, cases, failure, keyword, NULL } from '../semantics/emit.js';
-import { constant, operand, withOperands } from '../semantics/typed.js';
+import { bitsOf, constant, operand, withOperands } from '../semantics/typed.js';
 import {
   constantOf,
   native,
   nullOf,
   optional,
-  shown,
+  printedAs,
   simple,
   strict,
   typed,
-  type Computing,
+  type ValueFunction,
   type Library,
 } from './define.js';
 import { rounded, toWhole } from './rounding.js';
@@ -25,13 +25,15 @@ import { rounded, toWhole } from './rounding.js';
 const { DOUBLE, INTEGER, LONG } = t;
 
 /** Prints a function's name in capitals in a column's name, as Spark does for most mathematical functions. */
-function capitals(definition: Computing): Computing {
-  return shown((names, { name }) => `${name.toUpperCase()}(${names.join(', ')})`, definition);
+function capitals(definition: ValueFunction): ValueFunction {
+  return printedAs((names, { name }) => `${name.toUpperCase()}(${names.join(', ')})`, definition);
 }
 
-function ofDouble(body: (x: DuckSql) => DuckSql): Computing {
+function ofDouble(body: (x: DuckSql) => DuckSql): ValueFunction {
   return capitals(simple([DOUBLE], DOUBLE, body));
 }
+
+const SIGN = simple([DOUBLE], DOUBLE, (x) => sql`if(isnan(${x}), ${x}, sign(${x}))`);
 
 const SAME_IN_DUCKDB = 'acos acosh asin asinh atan atanh cbrt cos cosh degrees exp radians sin sinh sqrt tan tanh';
 
@@ -39,15 +41,15 @@ function logarithm(name: string, x: DuckSql): DuckSql {
   return cases([[sql`${x} > 0`, sql`${keyword(name)}(${x})`]]);
 }
 
-function round(mode: 'up' | 'even'): Computing {
+function round(mode: 'up' | 'even'): ValueFunction {
   return typed(['number', optional(INTEGER, 0)], ([value, places], call) => {
     const count = constantOf<number>(places, call);
     return count === null ? nullOf(value.type) : rounded(value, count, mode);
   });
 }
 
-function whole(name: 'ceil' | 'floor'): Computing {
-  return shown(
+function whole(name: 'ceil' | 'floor'): ValueFunction {
+  return printedAs(
     (names, call) => (names.length === 1 && call.name !== 'ceiling' ? `${name.toUpperCase()}(${names[0]})` : undefined),
     typed(['number', optional(INTEGER)], ([value, places], call) =>
       toWhole(name, value, places && (constantOf<number>(places, call) ?? 0)),
@@ -55,15 +57,15 @@ function whole(name: 'ceil' | 'floor'): Computing {
   );
 }
 
-function tried(operator: Arithmetic): Computing {
+function tryOperator(operator: Arithmetic): ValueFunction {
   return typed(['any', 'any'], ([a, b]) => arithmetic(operator, a, b, true));
 }
 
-function shifted(operator: '<<' | '>>' | '>>>'): Computing {
+function shifted(operator: '<<' | '>>' | '>>>'): ValueFunction {
   return typed(['any', 'any'], ([value, distance]) => shift(operator, value, distance));
 }
 
-function random(value: DuckSql): Computing {
+function random(value: DuckSql): ValueFunction {
   return typed([optional(LONG)], ([seed], { name }) => {
     // A seed promises the same numbers each time, which rows that are read in parallel cannot keep.
     if (seed) throw unsupported(`${name} with a seed`);
@@ -89,12 +91,12 @@ export const MATH: Library = {
     return operand(sql`abs(${value.sql})`, value.type);
   }),
   negative: typed(['any'], ([value]) => negate(value)),
-  positive: shown(
+  positive: printedAs(
     ([name]) => `(+ ${name})`,
     typed(['any'], ([value]) => numericOperand(value, 'positive')),
   ),
-  sign: simple([DOUBLE], DOUBLE, (x) => sql`if(isnan(${x}), ${x}, sign(${x}))`),
-  signum: ofDouble((x) => sql`if(isnan(${x}), ${x}, sign(${x}))`),
+  sign: SIGN,
+  signum: capitals(SIGN),
   round: round('up'),
   bround: round('even'),
   rint: simple([DOUBLE], DOUBLE, (x) => sql`round_even(${x}, 0)`),
@@ -105,15 +107,15 @@ export const MATH: Library = {
     withOperands(args, (a, b) =>
       withOperands([arithmetic('%', a, b)], (rest) => {
         const raised = cast(arithmetic('%', arithmetic('+', rest, b), b), rest.type);
-        return choose([[compare('<', rest, constant(t.BYTE, 0)), raised]], rest, 'pmod');
+        return caseWhen([[compare('<', rest, constant(t.BYTE, 0)), raised]], rest, 'pmod');
       }),
     ),
   ),
-  try_add: tried('+'),
-  try_subtract: tried('-'),
-  try_multiply: tried('*'),
-  try_divide: tried('/'),
-  try_mod: tried('%'),
+  try_add: tryOperator('+'),
+  try_subtract: tryOperator('-'),
+  try_multiply: tryOperator('*'),
+  try_divide: tryOperator('/'),
+  try_mod: tryOperator('%'),
   ...Object.fromEntries(SAME_IN_DUCKDB.split(' ').map((name) => [name, capitals(native([DOUBLE], DOUBLE, name))])),
   atan2: capitals(native([DOUBLE, DOUBLE], DOUBLE, 'atan2')),
   cot: ofDouble((x) => sql`1 / tan(${x})`),
@@ -132,7 +134,7 @@ export const MATH: Library = {
   pow: native([DOUBLE, DOUBLE], DOUBLE, 'pow'),
   power: capitals(native([DOUBLE, DOUBLE], DOUBLE, 'pow')),
   ln: simple([DOUBLE], DOUBLE, (x) => logarithm('ln', x)),
-  log: shown(
+  log: printedAs(
     ([first, second]) => (second === undefined ? `LOG(E(), ${first})` : `LOG(${first}, ${second})`),
     simple([DOUBLE, optional(DOUBLE)], DOUBLE, (first, second) =>
       second === undefined ? logarithm('ln', first) : sql`${logarithm('ln', second)} / ${logarithm('ln', first)}`,
@@ -167,7 +169,7 @@ export const MATH: Library = {
   shiftrightunsigned: shifted('>>>'),
   bit_count: typed(['integral'], ([value]) => operand(as(sql`bit_count(${as(value.sql, LONG)})`, INTEGER), INTEGER)),
   'bit_get getbit': typed(['integral', INTEGER], ([value, position], call) => {
-    const bits = { byte: 8, short: 16, integer: 32 }[value.type.kind as string] ?? 64;
+    const bits = bitsOf(value.type) ?? 64;
     const outside = failure(LONG, 'INVALID_PARAMETER_VALUE', `${call.name} takes a position from 0 to ${bits - 1}`);
     return withOperands([value, position], (x, i) =>
       operand(

@@ -8,7 +8,7 @@ import { asDecimal } from '../semantics/coercion.js';
 import { as, bind, cases, concat, failure, unlessNull } from '../semantics/emit.js';
 import { matches } from '../semantics/from-text.js';
 import { toText } from '../semantics/to-text.js';
-import { constant, isFloating, operand, withOperands, type Operand } from '../semantics/typed.js';
+import { constant, operand, withOperands, type Operand } from '../semantics/typed.js';
 import { fixed, grouped } from './formatting.js';
 
 interface NumberFormat {
@@ -56,14 +56,14 @@ export function parseNumberBy(value: DuckSql, format: string, orNull: boolean): 
   const parsed = bind([value], (s) => {
     const signed = sql`if(regexp_matches(${s}, '[-<]'), '-', '') || regexp_replace(${s}, '[^\\d.]', '', 'g')`;
     const fits = sql`${matches(s, after === 'PR' ? `${number}|<${number}>` : number)} AND regexp_matches(${s}, '\\d')`;
-    const unfit = failure(
+    const invalid = failure(
       type,
       'INVALID_FORMAT',
       "The text '",
       { value: s },
       `' does not fit the format ${format}. try_to_number gives NULL instead`,
     );
-    return cases([[fits, as(signed, type)]], orNull ? undefined : unlessNull([s], unfit));
+    return cases([[fits, as(signed, type)]], orNull ? undefined : unlessNull([s], invalid));
   });
   return operand(parsed, type);
 }
@@ -72,8 +72,7 @@ export function parseNumberBy(value: DuckSql, format: string, orNull: boolean): 
 export function writeNumberBy(value: Operand, format: string): Operand {
   const { before, dollar, groups, places, after, type } = readFormat(format);
   if (places === 0) throw unsupported('A number format that ends in its decimal point');
-  const floating = value.type.kind === 'float' ? t.decimal(14, 7) : t.decimal(30, 15);
-  const exact = cast(value, isFloating(value.type) ? floating : asDecimal(value.type));
+  const exact = cast(value, asDecimal(value.type));
   const width = type.precision - type.scale;
   const written = bind([toText(exact.sql, exact.type)], (s) => {
     const sign = (minus: string, plus: string): DuckSql => sql`if(${s}[1] = '-', ${text(minus)}, ${text(plus)})`;

@@ -8,10 +8,10 @@ import {
   invalidArgument,
   nullOf,
   optional,
-  shown,
+  printedAs,
   typed,
   type Call,
-  type Computing,
+  type ValueFunction,
   type Library,
   type Parameter,
 } from './define.js';
@@ -121,30 +121,30 @@ function parseUrl([url, part, key]: Operand[], call: Call): Operand {
 }
 
 /** Like `typed`, but binds the arguments first, so that `build` may repeat them or use them inside a lambda. */
-function once(takes: readonly Parameter[], build: Computing['build']): Computing {
+function withBoundArguments(takes: readonly Parameter[], build: ValueFunction['build']): ValueFunction {
   return typed(takes, (args, call) => withOperands(args, (...bound) => build(bound, call)));
 }
 
 export const REGEXES: Library = {
-  like: shown(
+  like: printedAs(
     ([a, b]) => `${a} LIKE ${b}`,
     typed([STRING, STRING], ([a, b]) => like('like', a, b)),
   ),
   ilike: typed([STRING, STRING], ([a, b]) => like('ilike', a, b)),
-  'rlike regexp regexp_like': shown(
+  'rlike regexp regexp_like': printedAs(
     (names, { name }) => `${name.toUpperCase()}(${names.join(', ')})`,
     typed([STRING, STRING], ([a, b]) => like('rlike', a, b)),
   ),
   regexp_extract: typed([STRING, STRING, optional(INTEGER, 1)], (args, call) => extract(false, args, call)),
   regexp_extract_all: typed([STRING, STRING, optional(INTEGER, 1)], (args, call) => extract(true, args, call)),
-  regexp_replace: once([STRING, STRING, STRING, optional(INTEGER, 1)], replace),
+  regexp_replace: withBoundArguments([STRING, STRING, STRING, optional(INTEGER, 1)], replace),
   regexp_count: typed([STRING, STRING], ([value, pattern]) =>
     operand(as(sql`len(regexp_extract_all(${value.sql}, ${regex(pattern).sql}))`, INTEGER), INTEGER),
   ),
   regexp_substr: typed([STRING, STRING], ([value, pattern]) =>
     operand(sql`nullif(regexp_extract(${value.sql}, ${regex(pattern).sql}), '')`, STRING),
   ),
-  regexp_instr: once([STRING, STRING, optional(INTEGER, 0)], ([value, pattern]) => {
+  regexp_instr: withBoundArguments([STRING, STRING, optional(INTEGER, 0)], ([value, pattern]) => {
     const translated = regex(pattern).sql;
     const position = bind([value.sql], (s) => {
       const before = sql`regexp_extract(${s}, '^((?s:.*?))(?:' || ${translated} || ')', 1)`;
@@ -152,7 +152,7 @@ export const REGEXES: Library = {
     });
     return operand(as(position, INTEGER), INTEGER);
   }),
-  split: once([STRING, STRING, optional(INTEGER, -1)], ([value, pattern, limit], call) => {
+  split: withBoundArguments([STRING, STRING, optional(INTEGER, -1)], ([value, pattern, limit], call) => {
     const most = constantOf<number>(limit, call);
     return most === null || pattern.value === null ? nullOf(TEXTS) : operand(split(value.sql, pattern, most), TEXTS);
   }),

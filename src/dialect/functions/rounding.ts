@@ -69,7 +69,7 @@ export function toWhole(name: 'ceil' | 'floor', value: Operand, places?: number)
       t.LONG,
     );
   }
-  const from = type.kind === 'double' ? t.decimal(30, 15) : type.kind === 'float' ? t.decimal(14, 7) : asDecimal(type);
+  const from = asDecimal(type);
   const result = places === undefined && from.scale === 0 ? from : roundedType(from, places ?? 0);
   const exact = cast(value, from);
   if (!places) return operand(as(apply(exact.sql), result), result);

@@ -7,7 +7,7 @@ import { requireOrderable } from '../semantics/comparison.js';
 import { as, cases } from '../semantics/emit.js';
 import { constant, isDatetime, isInterval, literal, operand, storable, type Operand } from '../semantics/typed.js';
 import { aggregate } from './aggregates.js';
-import { coerce, constantOf, optional, shown, type Call, type Computing, type Library } from './define.js';
+import { coerce, constantOf, optional, printedAs, type Call, type ValueFunction, type Library } from './define.js';
 
 const { DOUBLE } = t;
 
@@ -22,12 +22,12 @@ function overFinite(values: Operand[], call: Call, compute: (run: (name: string)
   return operand(as(cases([[sql`${others} > 0`, literal(DOUBLE, NaN)]], result), DOUBLE), DOUBLE);
 }
 
-function moment(name: string): Computing {
+function moment(name: string): ValueFunction {
   return aggregate([DOUBLE], (args, call) => overFinite(args, call, (run) => run(name)));
 }
 
 /** Declares a statistic of two columns. Where it is undefined DuckDB gives NaN, which becomes Spark's null. */
-function paired(name: string): Computing {
+function paired(name: string): ValueFunction {
   return aggregate([DOUBLE, DOUBLE], (args, call) =>
     overFinite(args, call, (run) => sql`nullif(${run(name)}, ${literal(DOUBLE, NaN)})`),
   );
@@ -58,21 +58,21 @@ function quantile(name: string, value: Operand, fraction: Operand, call: Call, d
   return operand(as(descending ? sql`-${result}` : result, type), type);
 }
 
-function measured(value: Operand, call: Call): Operand {
+function quantileInput(value: Operand, call: Call): Operand {
   return isInterval(value.type) ? value : cast(coerce(value, 'number', call.name), DOUBLE);
 }
 
-function withinGroup(name: string): Computing {
+function withinGroup(name: string): ValueFunction {
   const definition = aggregate(
     ['any'],
     ([fraction], call) => {
       if (call.order.length !== 1)
         throw sqlError('INVALID_WITHIN_GROUP_EXPRESSION', `${call.name} needs WITHIN GROUP (ORDER BY one key)`);
-      return quantile(name, measured(call.order[0].value, call), fraction, call, call.order[0].descending);
+      return quantile(name, quantileInput(call.order[0].value, call), fraction, call, call.order[0].descending);
     },
     ['WITHIN GROUP'],
   );
-  return shown(
+  return printedAs(
     ([fraction], { name: own, order: [key] }) =>
       `${own}(${fraction}) WITHIN GROUP (ORDER BY ${key.value.name}${key.descending ? ' DESC' : ''})`,
     definition,
@@ -95,11 +95,11 @@ export const STATISTICS: Library = {
     operand(call.aggregate('count', [sql`${y.sql} + ${x.sql}`]), t.LONG),
   ),
   median: aggregate(['any'], ([value], call) =>
-    quantile('quantile_cont', measured(value, call), constant(DOUBLE, 0.5), call),
+    quantile('quantile_cont', quantileInput(value, call), constant(DOUBLE, 0.5), call),
   ),
   percentile: aggregate(['any', 'any', optional(t.LONG, 1n)], ([value, fraction, frequency], call) => {
     if (frequency.value !== 1n) throw unsupported('percentile with a frequency');
-    return quantile('quantile_cont', measured(value, call), fraction, call);
+    return quantile('quantile_cont', quantileInput(value, call), fraction, call);
   }),
   percentile_cont: withinGroup('quantile_cont'),
   percentile_disc: withinGroup('quantile_disc'),

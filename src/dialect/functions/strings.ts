@@ -2,12 +2,24 @@ import * as t from '../../core/types.js';
 import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { unsupported } from '../errors.js';
 import { cast } from '../semantics/cast.js';
-import { choose, compare } from '../semantics/comparison.js';
+import { caseWhen, compare } from '../semantics/comparison.js';
 import { concatenate } from '../semantics/construct.js';
 import { as, bind, cases, failure, filterList, joinList, keyword, mapList, unlessNull } from '../semantics/emit.js';
 import { constant, operand, type Operand } from '../semantics/typed.js';
-import { bounded, coerce, constantOf, native, nullOf, optional, rest, shown, simple, strict, typed } from './define.js';
-import type { Call, Computing, Library } from './define.js';
+import {
+  bounded,
+  coerce,
+  constantOf,
+  native,
+  nullOf,
+  optional,
+  rest,
+  printedAs,
+  simple,
+  strict,
+  typed,
+} from './define.js';
+import type { Call, ValueFunction, Library } from './define.js';
 import { formatNumber, formatString } from './formatting.js';
 import { parseNumberBy, writeByPattern } from './number-formats.js';
 
@@ -52,8 +64,8 @@ function substring(value: Operand, position: Operand, length: Operand): Operand 
   return operand(part, type);
 }
 
-function trim(name: 'trim' | 'ltrim' | 'rtrim', side: string): Computing {
-  return shown(
+function trim(name: 'trim' | 'ltrim' | 'rtrim', side: string): ValueFunction {
+  return printedAs(
     ([first, second]) => (second === undefined ? undefined : `TRIM(${side} ${first} FROM ${second})`),
     typed([STRING, optional(STRING)], ([first, second]) =>
       operand(sql`${keyword(name)}(${second ? [second.sql, first.sql] : [first.sql, text(' ')]})`, STRING),
@@ -61,7 +73,7 @@ function trim(name: 'trim' | 'ltrim' | 'rtrim', side: string): Computing {
   );
 }
 
-function pad(name: 'lpad' | 'rpad'): Computing {
+function pad(name: 'lpad' | 'rpad'): ValueFunction {
   const ofText = strict([STRING, INTEGER, optional(STRING, ' ')], STRING, (s, width, filler) =>
     cases(
       [[sql`${filler} = ''`, sql`left(${s}, greatest(${width}, 0))`]],
@@ -122,7 +134,7 @@ export function decodeCases([value, ...others]: Operand[]): Operand {
   const branches = others.flatMap((search, i): [Operand, Operand][] =>
     i % 2 === 0 && i + 1 < others.length ? [[compare('<=>', value, search), others[i + 1]]] : [],
   );
-  return choose(branches, others.length % 2 === 1 ? others[others.length - 1] : nullOf(STRING), 'decode');
+  return caseWhen(branches, others.length % 2 === 1 ? others[others.length - 1] : nullOf(STRING), 'decode');
 }
 
 export const STRINGS: Library = {

@@ -5,9 +5,9 @@ import { cast } from '../semantics/cast.js';
 import { mismatch } from '../semantics/coercion.js';
 import { as } from '../semantics/emit.js';
 import { operand, type Operand } from '../semantics/typed.js';
-import { constantOf, optional, shown, type Call, type Computing, type Library } from './define.js';
+import { constantOf, optional, printedAs, type Call, type ValueFunction, type Library } from './define.js';
 
-function ranking(name: string, type: DataType): Computing {
+function ranking(name: string, type: DataType): ValueFunction {
   return {
     kind: 'window',
     takes: [],
@@ -24,7 +24,7 @@ function positive(count: Operand, call: Call): Operand {
   throw mismatch(`${call.name} needs a number above zero, not ${count.name}`);
 }
 
-function neighbour(name: 'lag' | 'lead'): Computing {
+function lagOrLead(name: 'lag' | 'lead'): ValueFunction {
   return {
     kind: 'window',
     takes: ['any', optional(t.INTEGER, 1), optional('any', null)],
@@ -38,17 +38,17 @@ function neighbour(name: 'lag' | 'lead'): Computing {
 
 export const WINDOW_FUNCTIONS: Library = {
   row_number: ranking('row_number', t.INTEGER),
-  rank: shown('RANK', ranking('rank', t.INTEGER)),
-  dense_rank: shown('DENSE_RANK', ranking('dense_rank', t.INTEGER)),
-  percent_rank: shown('PERCENT_RANK', ranking('percent_rank', t.DOUBLE)),
+  rank: printedAs('RANK', ranking('rank', t.INTEGER)),
+  dense_rank: printedAs('DENSE_RANK', ranking('dense_rank', t.INTEGER)),
+  percent_rank: printedAs('PERCENT_RANK', ranking('percent_rank', t.DOUBLE)),
   cume_dist: ranking('cume_dist', t.DOUBLE),
   ntile: {
     kind: 'window',
     takes: [optional(t.INTEGER, 1)],
     build: ([count], call) => operand(as(call.aggregate('ntile', [positive(count, call).sql]), t.INTEGER), t.INTEGER),
   },
-  lag: neighbour('lag'),
-  lead: neighbour('lead'),
+  lag: lagOrLead('lag'),
+  lead: lagOrLead('lead'),
   nth_value: {
     kind: 'window',
     takes: ['any', t.INTEGER],

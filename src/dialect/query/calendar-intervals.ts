@@ -6,7 +6,7 @@ import * as t from '../../core/types.js';
 import { sql, text, type DuckSql } from '../../relation/relation.js';
 import type { Expr, ExprOf } from '../ast.js';
 import { located } from '../errors.js';
-import { DATES } from '../functions/dates.js';
+import { DATES, SECONDS } from '../functions/dates.js';
 import { checkArity, coerceArguments } from '../functions/define.js';
 import { intervalOf, UNIT_SIZE } from '../intervals.js';
 import { moveBy } from '../semantics/arithmetic.js';
@@ -20,7 +20,6 @@ import { translate } from './expressions.js';
 import type { Scope } from './scope.js';
 
 const UNITS = ['year', 'month', 'week', 'day', 'hour', 'minute', 'second'];
-const SECONDS = t.decimal(18, 6);
 
 function isCalendarInterval(expr: Expr): expr is ExprOf<'call'> {
   return expr.kind === 'call' && expr.name === 'make_interval' && !expr.over && !expr.filter && !expr.distinct;
@@ -73,7 +72,7 @@ const INTERVAL_TEXT = String.raw`(?i)\s*(?:interval\s+)?${UNITS.map(
 function amountIn(written: DuckSql, unit: string, type: t.DataType): DuckSql {
   return bind([written], (s) => {
     const digits = sql`regexp_extract(${s}, ${text(String.raw`(?i)([-\d.]+)\s+${unit}`)}, 1)`;
-    const unfit = failure(
+    const invalid = failure(
       type,
       'INVALID_INTERVAL_FORMAT',
       "The value '",
@@ -81,6 +80,6 @@ function amountIn(written: DuckSql, unit: string, type: t.DataType): DuckSql {
       "' is no interval such as '1 month 2 days'",
     );
     const fits = sql`${matches(s, INTERVAL_TEXT)} AND regexp_matches(${s}, '\\d')`;
-    return cases([[fits, as(sql`coalesce(nullif(${digits}, ''), '0')`, type)]], unlessNull([s], unfit));
+    return cases([[fits, as(sql`coalesce(nullif(${digits}, ''), '0')`, type)]], unlessNull([s], invalid));
   });
 }

@@ -11,6 +11,7 @@ import {
   type Definition,
   type Generated,
 } from '../functions/define.js';
+import { LAMBDA_VARIABLE } from '../functions/lambdas.js';
 import { FUNCTIONS } from '../functions/library.js';
 import { as, cases, keyword, mayFail, NULL } from '../semantics/emit.js';
 import { operand, type Operand } from '../semantics/typed.js';
@@ -113,7 +114,6 @@ function prepare(expr: CallExpr, definition: Definition, scope: Scope): Prepared
 }
 
 function lambdaArgument({ parameters, body, at }: ExprOf<'lambda'>, scope: Scope): Argument {
-  const variable = 'namedlambdavariable()';
   const argument = {
     ...operand(NULL, t.VOID, 'a lambda'),
     arity: parameters.length,
@@ -125,10 +125,10 @@ function lambdaArgument({ parameters, body, at }: ExprOf<'lambda'>, scope: Scope
       const find: Scope['find'] = (name) => {
         const found = inner.find(name);
         const isParameter = parameters.some((each) => t.sameName(each, name.parts[0]));
-        return found && isParameter ? { ...found, name: [variable, ...name.parts.slice(1)].join('.') } : found;
+        return found && isParameter ? { ...found, name: [LAMBDA_VARIABLE, ...name.parts.slice(1)].join('.') } : found;
       };
       const result = translate(body, { ...inner, find });
-      argument.name = `lambdafunction(${[result.name, ...parameters.map(() => variable)].join(', ')})`;
+      argument.name = `lambdafunction(${[result.name, ...parameters.map(() => LAMBDA_VARIABLE)].join(', ')})`;
       return result;
     },
   };

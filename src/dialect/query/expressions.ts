@@ -3,12 +3,12 @@ import { allOf, sql, type DuckSql } from '../../relation/relation.js';
 import type { Expr, ExprOf } from '../ast.js';
 import { located, sqlError } from '../errors.js';
 import { isAggregate } from '../functions/library.js';
-import { likeEarlier, underGuard } from '../places.js';
+import { withFirstPositions, underGuard } from '../places.js';
 import { accessField, accessIndex } from '../semantics/access.js';
 import { arithmetic, negate, numericOperand } from '../semantics/arithmetic.js';
 import { bitwise, bitwiseNot, shift } from '../semantics/bits.js';
 import { cast } from '../semantics/cast.js';
-import { choose, comparable, compare, isNull, logical, not, truth } from '../semantics/comparison.js';
+import { caseWhen, comparable, compare, isNull, logical, not, asCondition } from '../semantics/comparison.js';
 import { concatenate } from '../semantics/construct.js';
 import { cases, mayFail } from '../semantics/emit.js';
 import { like } from '../semantics/patterns.js';
@@ -26,8 +26,8 @@ const BARE_FUNCTIONS = new Set(['current_user', 'session_user', 'user']);
 export function translate(expr: Expr, scope: Scope): Operand {
   return located(expr.at, () => {
     const value = scope.known?.(expr) ?? underGuard(guardsParts(expr), () => translateNode(expr, scope));
-    scope.spend(value.sql.length + value.name.length);
-    const alike = likeEarlier(value.sql);
+    scope.countWork(value.sql.length + value.name.length);
+    const alike = withFirstPositions(value.sql);
     return alike === value.sql ? value : { ...value, sql: alike };
   });
 }
@@ -57,7 +57,7 @@ export function translateCondition(expr: Expr, scope: Scope, clause: string, joi
         term.at,
       );
     }
-    const test = located(term.at, () => truth(value, 'AND')).sql;
+    const test = located(term.at, () => asCondition(value, 'AND')).sql;
     const isKey = joins && term.kind === 'binary' && term.operator === '=' && term.right.kind !== 'literal';
     return { test, risky: mayFail(test) && !isKey };
   });
@@ -90,7 +90,7 @@ function translateNode(expr: Expr, scope: Scope): Operand {
       return movedByCalendar(expr, scope) ?? binary(expr.operator, of(expr.left), of(expr.right));
     case 'is': {
       if (expr.test === 'null') return isNull(of(expr.operand), expr.negated);
-      const same = compare('<=>', truth(of(expr.operand), 'IS'), constant(t.BOOLEAN, expr.test === 'true'));
+      const same = compare('<=>', asCondition(of(expr.operand), 'IS'), constant(t.BOOLEAN, expr.test === 'true'));
       return expr.negated ? not(same) : same;
     }
     case 'between': {
@@ -189,5 +189,5 @@ function translateCase(expr: ExprOf<'case'>, of: (child: Expr) => Operand): Oper
   const otherwise = expr.otherwise && of(expr.otherwise);
   const whens = branches.map(([when, then]) => ` WHEN ${when.name} THEN ${then.name}`).join('');
   const name = `CASE${whens}${otherwise ? ` ELSE ${otherwise.name}` : ''} END`;
-  return { ...choose(branches, otherwise ?? constant(t.VOID, null), 'CASE'), name };
+  return { ...caseWhen(branches, otherwise ?? constant(t.VOID, null), 'CASE'), name };
 }

@@ -5,7 +5,7 @@ import type { From, FromOf, TableSource } from '../ast.js';
 import { located, sqlError } from '../errors.js';
 import { isGenerator } from '../functions/library.js';
 import { cast } from '../semantics/cast.js';
-import { compare, firstPresent } from '../semantics/comparison.js';
+import { compare, coalesce } from '../semantics/comparison.js';
 import { keyword } from '../semantics/emit.js';
 import { translateGenerator } from './calls.js';
 import { translate, translateCondition } from './expressions.js';
@@ -13,7 +13,7 @@ import { generate } from './generators.js';
 import { Layers } from './layers.js';
 import { translatePivot, translateUnpivot } from './pivot.js';
 import { renamed, translateBody } from './queries.js';
-import { oneRow, referenceTo, rowsOf, scopeOver, selectFrom } from './scope.js';
+import { isVisible, oneRow, referenceTo, rowsOf, scopeOver, selectFrom } from './scope.js';
 import type { Column, Result, Rows, Scope } from './scope.js';
 import { qualifierOf } from './sources.js';
 
@@ -125,7 +125,7 @@ function translateJoin(join: FromOf<'join'>, outer: Scope): Rows {
     }),
   );
   const keys = pairs.map(([a, b]) => ({
-    ...(type === 'full' ? { ...firstPresent([a, b]), name: a.name } : type === 'right' ? b : a),
+    ...(type === 'full' ? { ...coalesce([a, b]), name: a.name } : type === 'right' ? b : a),
     qualifier: [],
   }));
   const own = pairs.flat();
@@ -137,6 +137,6 @@ function translateJoin(join: FromOf<'join'>, outer: Scope): Rows {
 }
 
 function sharedNames(left: readonly Column[], right: readonly Column[]): string[] {
-  const [a, b] = [left, right].map((columns) => columns.filter((each) => !each.hidden && !each.qualifiedOnly));
+  const [a, b] = [left, right].map((columns) => columns.filter(isVisible));
   return a.map((each) => each.name).filter((name) => b.some((each) => sameName(each.name, name)));
 }

@@ -32,17 +32,17 @@ export class SelectList {
 
   /** Resolves an alias among the first `count` items. The item becomes a column, so that it is computed once. */
   findAlias(name: Name, count = this.items.length): Operand | undefined {
-    const bearers = this.items.flatMap((item, i) =>
+    const matching = this.items.flatMap((item, i) =>
       i < count && item.kind === 'alias' && item.names.length === 1 && sameName(item.names[0], name.parts[0])
         ? [i]
         : [],
     );
-    if (bearers.length === 0) return undefined;
-    if (bearers.length > 1)
+    if (matching.length === 0) return undefined;
+    if (matching.length > 1)
       throw sqlError('AMBIGUOUS_LATERAL_COLUMN_ALIAS', `Two items are called ${name.parts[0]}`, name.at);
-    const [value] = this.columnsOf(bearers[0]);
+    const [value] = this.columnsOf(matching[0]);
     const column = asColumn(value, this.layers);
-    this.values.set(bearers[0], [column]);
+    this.values.set(matching[0], [column]);
     return withFields(column, name.parts);
   }
 

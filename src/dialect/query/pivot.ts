@@ -1,23 +1,32 @@
 import { STRING } from '../../core/types.js';
-import { joinSql, sql, text } from '../../relation/relation.js';
+import { fieldAt, joinSql, sql, text } from '../../relation/relation.js';
 import type { Expr, FromOf } from '../ast.js';
 import { sqlError } from '../errors.js';
 import { isAggregate } from '../functions/library.js';
 import { cast } from '../semantics/cast.js';
 import { findCommonType } from '../semantics/coercion.js';
-import { cases, fieldAt } from '../semantics/emit.js';
-import { isNumeric, operand, typeSql, type Operand } from '../semantics/typed.js';
+import { cases } from '../semantics/emit.js';
+import { isNumeric, listTypes, operand, type Operand } from '../semantics/typed.js';
 import { descendants, rewrite, withoutAlias } from '../tree.js';
 import { translate } from './expressions.js';
 import { Grouping, hasAggregate } from './grouping.js';
 import { Layers } from './layers.js';
-import { referenceTo, scopeOver, selectFrom, type Column, type Result, type Rows, type Scope } from './scope.js';
+import {
+  isVisible,
+  referenceTo,
+  scopeOver,
+  selectFrom,
+  type Column,
+  type Result,
+  type Rows,
+  type Scope,
+} from './scope.js';
 import { labelOf, nameFor } from './stars.js';
 
 /** The columns that none of these expressions reads. */
-function untouched(columns: readonly Column[], exprs: readonly Expr[]): Column[] {
+function unreferenced(columns: readonly Column[], exprs: readonly Expr[]): Column[] {
   const used = exprs.flatMap(descendants).map((each) => each.kind === 'name' && referenceTo(each, columns)?.column);
-  return columns.filter((each) => !each.hidden && !each.qualifiedOnly && !used.includes(each));
+  return columns.filter((each) => isVisible(each) && !used.includes(each));
 }
 
 /** Translates PIVOT: groups by all other columns, and computes each aggregate once for each pivot value. */
@@ -25,7 +34,7 @@ export function translatePivot({ aggregates, columns, values, at }: FromOf<'pivo
   const input = scopeOver(rows.columns, outer);
   const plain = aggregates.find((each) => !hasAggregate(each));
   if (plain) throw sqlError('INVALID_PIVOT', 'PIVOT needs an aggregate function', plain.at);
-  const keys = untouched(rows.columns, [...aggregates, ...columns]).map((each) => nameFor(each, at));
+  const keys = unreferenced(rows.columns, [...aggregates, ...columns]).map((each) => nameFor(each, at));
   const grouping = new Grouping(input, keys);
   // Spark has a faster plan for these types, in which a pivot value that no row has gives null, even for a count.
   const isQuick = aggregates
@@ -110,7 +119,7 @@ export function translateUnpivot(unpivot: FromOf<'unpivot'>, rows: Rows, outer: 
     const found = values.map((group) => group[i].type);
     const type = findCommonType(found, false);
     if (type) return type;
-    const message = `The columns for ${name} must have one type, but are ${[...new Set(found.map(typeSql))].join(' and ')}`;
+    const message = `The columns for ${name} must have one type, but are ${listTypes(found)}`;
     throw sqlError('UNPIVOT_VALUE_DATA_TYPE_MISMATCH', message);
   });
   const entries = groups.map(({ label, columns }, g) => {
@@ -127,7 +136,7 @@ export function translateUnpivot(unpivot: FromOf<'unpivot'>, rows: Rows, outer: 
         sql` OR `,
       ),
     );
-  const kept = untouched(
+  const kept = unreferenced(
     rows.columns,
     groups.flatMap(({ columns }) => columns),
   );

@@ -18,7 +18,7 @@ export function passesFilters({ body, orderBy, limit, offset }: Query): boolean 
 }
 
 /** The name in the FROM clause that a result column copies unchanged, or undefined if the column is computed. */
-export function originOf({ items }: Select, column: ColumnPath): string[] | undefined {
+export function inputNameOf({ items }: Select, column: ColumnPath): string[] | undefined {
   // The first part of a longer path could be taken for the name of a table.
   if (column.length > 1) return undefined;
   const isIt = (name: string | undefined): boolean => name !== undefined && sameName(name, column[0]);

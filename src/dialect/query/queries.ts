@@ -7,7 +7,7 @@ import { keyword } from '../semantics/emit.js';
 import { identical, isIntegral, typeSql } from '../semantics/typed.js';
 import { translate } from './expressions.js';
 import { translateOrderBy } from './ordering.js';
-import { rowsOf, scopeOver, selectFrom, type Result, type Scope } from './scope.js';
+import { isVisible, rowsOf, scopeOver, selectFrom, type Result, type Scope } from './scope.js';
 import { translateSelect } from './select.js';
 import { mentionsTable } from './sources.js';
 import { translateValues } from './values.js';
@@ -94,7 +94,7 @@ export function renamed<T extends { name: string; hidden?: boolean; qualifiedOnl
   { name, at }: Pick<Definition, 'name' | 'at'>,
 ): T[] {
   if (!names) return columns;
-  const visible = columns.filter((each) => !each.hidden && !each.qualifiedOnly);
+  const visible = columns.filter(isVisible);
   if (visible.length !== names.length) {
     throw sqlError('ASSIGNMENT_ARITY_MISMATCH', `${name} has ${visible.length} columns, but ${names.length} names`, at);
   }

@@ -60,7 +60,7 @@ export interface Scope {
   /** Returns an unused name. Every column in the generated SQL has its own, so none can hide another. */
   readonly freshName: () => DuckSql;
   /** Counts the characters that one step of translation wrote against MAX_WORK. */
-  readonly spend: (characters: number) => void;
+  readonly countWork: (characters: number) => void;
   /** The common table expressions in scope, by their names in lower case. */
   readonly ctes: ReadonlyMap<string, Result>;
   /** The input columns, from which `*` is expanded. */
@@ -83,14 +83,14 @@ const WORK_PER_STEP = 100;
 
 export function rootScope(environment: Environment, sources?: Scope['sources']): Scope {
   let [count, work] = [0, 0];
-  const spend = (characters: number): void => {
+  const countWork = (characters: number): void => {
     work += characters + WORK_PER_STEP;
     if (work > MAX_WORK) throw sqlError('QUERY_TOO_COMPLEX', 'The statement is too large to translate');
   };
   return {
     environment,
     sources,
-    spend,
+    countWork,
     freshName: () => sql`_${++count}`,
     ctes: new Map(),
     columns: [],
@@ -100,12 +100,12 @@ export function rootScope(environment: Environment, sources?: Scope['sources']):
 
 /** The scope of a query over these columns, inside `outer`. */
 export function scopeOver(columns: readonly Column[], outer: Scope): Scope {
-  const { environment, sources, freshName, spend, ctes } = outer;
+  const { environment, sources, freshName, countWork: spend, ctes } = outer;
   const find = (name: Name): Operand | undefined => {
     const reference = referenceTo(name, columns);
     return reference && withFields(reference.column, reference.path);
   };
-  return { environment, sources, freshName, spend, ctes, columns, find, outer };
+  return { environment, sources, freshName, countWork: spend, ctes, columns, find, outer };
 }
 
 /** A scope in which `names`, such as a lambda's parameters, hide columns of the same names. */
@@ -124,6 +124,11 @@ export function shadowed(scope: Scope, names: readonly string[], valueOf: (index
 /** Follows a path into a value. The path starts with the value's own name as the user wrote it; the rest are fields. */
 export function withFields({ sql, type, nullable, value }: Operand, [name, ...fields]: readonly string[]): Operand {
   return fields.reduce<Operand>((struct, field) => accessField(struct, field), { sql, type, name, nullable, value });
+}
+
+/** Tests whether an unqualified `*` includes the column. */
+export function isVisible({ hidden, qualifiedOnly }: Pick<Column, 'hidden' | 'qualifiedOnly'>): boolean {
+  return !hidden && !qualifiedOnly;
 }
 
 export function hasQualifier({ qualifier }: Pick<Column, 'qualifier'>, parts: readonly string[]): boolean {

@@ -7,7 +7,7 @@ import { translate } from './expressions.js';
 import { hasQualifier, rootScope, type Environment } from './scope.js';
 
 /** Tells which names in a condition refer to one table. A Predicate may safely name a column that the table lacks. */
-export interface Naming {
+export interface TableNames {
   qualifier: readonly string[];
   /** The names of the tables in scope. */
   others: readonly string[];
@@ -24,7 +24,7 @@ const OPERATORS: Partial<Record<string, [Comparison, mirrored: Comparison]>> = {
 };
 
 /** Builds a file-skipping predicate from the parts of a condition that compare the table's columns with constants. */
-export function skippingPredicate(condition: Expr, naming: Naming, environment: Environment): Predicate {
+export function skippingPredicate(condition: Expr, naming: TableNames, environment: Environment): Predicate {
   const constants = rootScope(environment);
 
   const literalOf = (expr: Expr): Literal | undefined => {
@@ -87,11 +87,11 @@ export function skippingPredicate(condition: Expr, naming: Naming, environment: 
   return convert(condition);
 }
 
-function columnOf(expr: Expr, naming: Naming): string[] | undefined {
+function columnOf(expr: Expr, naming: TableNames): string[] | undefined {
   return expr.kind === 'name' ? columnNamed(expr.parts, naming) : undefined;
 }
 
-export function columnNamed(parts: string[], naming: Naming): string[] | undefined {
+export function columnNamed(parts: string[], naming: TableNames): string[] | undefined {
   for (let length = parts.length - 1; length > 0; length--) {
     if (hasQualifier(naming, parts.slice(0, length))) return parts.slice(length);
   }

@@ -2,9 +2,9 @@
 import type { Predicate } from '../../delta/predicate.js';
 import type { Expr, From, Query, QueryBody, Select, TableSource } from '../ast.js';
 import { isGenerator } from '../functions/library.js';
-import { originOf, overColumns, passesFilters } from './pushdown.js';
+import { inputNameOf, overColumns, passesFilters } from './pushdown.js';
 import type { Environment } from './scope.js';
-import { columnNamed, skippingPredicate, type Naming } from './skipping.js';
+import { columnNamed, skippingPredicate, type TableNames } from './skipping.js';
 
 export type Sources = Map<TableSource, Predicate | undefined>;
 
@@ -13,7 +13,7 @@ const MAX_PUSHED_TERMS = 64;
 
 /** A condition that a row must meet to affect the result. Across a join's USING, only its qualified names are used. */
 interface Condition {
-  over: (naming: Naming) => Predicate;
+  over: (naming: TableNames) => Predicate;
   qualifiedOnly?: boolean;
 }
 
@@ -94,7 +94,7 @@ function walkSelect(select: Select, filter: Predicate | undefined, context: Walk
   const pushed = (filter ? termsOf(filter) : []).slice(0, MAX_PUSHED_TERMS).map((term): Condition => ({
     over: (naming) =>
       overColumns(term, (column) => {
-        const origin = originOf(select, column);
+        const origin = inputNameOf(select, column);
         return origin && columnNamed(origin, naming);
       }),
   }));

@@ -1,5 +1,5 @@
-import { findField, TIMESTAMP, type StructType } from '../../core/types.js';
-import { sql } from '../../relation/relation.js';
+import { findField, TIMESTAMP, type DataType, type StructType } from '../../core/types.js';
+import { sql, type DuckSql } from '../../relation/relation.js';
 import type { Expr, ExprOf, Select } from '../ast.js';
 import { located, sqlError } from '../errors.js';
 import { isYearMonth, parseUnits } from '../intervals.js';
@@ -47,9 +47,8 @@ export function withTimeWindow(select: Select, input: Scope, layers: Layers): { 
 
 function windowColumn(call: ExprOf<'call'>, input: Scope, layers: Layers): Column {
   const window = parseWindow(call);
-  const time = eventTime(translate(window.time, input));
-  const type = time.type.kind === 'timestamp_ntz' ? time.type : TIMESTAMP;
-  const moment = layers.add(cast(time, type).sql);
+  const { time, type } = eventTime(translate(window.time, input));
+  const moment = layers.add(time);
   layers.filter(sql`${moment} IS NOT NULL`);
   const ends = mapList(sql`range(${overlapOf(window)})`, (back) => windowEnd(window, moment, type, back));
   const end =
@@ -73,9 +72,8 @@ function sessionColumn({ args }: ExprOf<'call'>, { groupBy, items }: Select, inp
   const { keys, sets } = groupingKeys(groupBy, items, input);
   if (sets || !keys.some(isWindow))
     throw sqlError('INVALID_WINDOW', 'session_window must be a key of a plain GROUP BY');
-  const time = eventTime(translate(args[0], input));
-  const type = time.type.kind === 'timestamp_ntz' ? time.type : TIMESTAMP;
-  const moment = layers.add(microsOf(cast(time, type).sql));
+  const { time, type } = eventTime(translate(args[0], input));
+  const moment = layers.add(microsOf(time));
   layers.filter(sql`${moment} IS NOT NULL`);
   const others = keys.filter((key) => !isWindow(key)).map((key) => translate(key, input).sql);
   const inOrder = sql`(PARTITION BY ${[sql`0`, ...others]} ORDER BY ${moment})`;
@@ -87,9 +85,12 @@ function sessionColumn({ args }: ExprOf<'call'>, { groupBy, items }: Select, inp
 }
 
 /** The time by which a row is assigned to windows. If `value` is itself a window, this is its last microsecond. */
-function eventTime(value: Operand): Operand {
+function eventTime(value: Operand): { time: DuckSql; type: DataType } {
   const end = value.type.kind === 'struct' ? findField(value.type.fields, 'end') : undefined;
-  if (end) return operand(sql`(struct_extract(${value.sql}, 'end') - INTERVAL 1 MICROSECOND)`, end.type);
-  if (castsImplicitly(value.type, TIMESTAMP)) return value;
-  throw mismatch(`window needs a time, but ${value.name} is ${typeSql(value.type)}`);
+  if (!end && !castsImplicitly(value.type, TIMESTAMP)) {
+    throw mismatch(`window needs a time, but ${value.name} is ${typeSql(value.type)}`);
+  }
+  const time = end ? operand(sql`(struct_extract(${value.sql}, 'end') - INTERVAL 1 MICROSECOND)`, end.type) : value;
+  const type = time.type.kind === 'timestamp_ntz' ? time.type : TIMESTAMP;
+  return { time: cast(time, type).sql, type };
 }

@@ -5,7 +5,7 @@ import { sqlError } from '../errors.js';
 import { cast } from '../semantics/cast.js';
 import { findCommonType } from '../semantics/coercion.js';
 import { as, NULL } from '../semantics/emit.js';
-import { isNumeric, storable, typeSql, type Operand } from '../semantics/typed.js';
+import { isNumeric, listTypes, storable, type Operand } from '../semantics/typed.js';
 import { withoutAlias } from '../tree.js';
 import { translate } from './expressions.js';
 import { rowsOf, scopeOver, selectFrom, type Result, type Scope } from './scope.js';
@@ -28,10 +28,10 @@ export function translateValues({ rows }: Values, outer: Scope): Result {
     const types = values.map((row) => row[i].type);
     const type = findCommonType(types, false);
     if (type) return { name, type, nullable: values.some((row) => row[i].nullable) };
-    const message = `The values of ${name} must have one type, but are ${[...new Set(types.map(typeSql))].join(' and ')}`;
+    const message = `The values of ${name} must have one type, but are ${listTypes(types)}`;
     throw sqlError('INVALID_INLINE_TABLE', message, expr.at);
   });
-  const cells = columns.map(({ type }, i) => spelled(values.map((row) => cast(row[i], type))));
+  const cells = columns.map(({ type }, i) => cellsOf(values.map((row) => cast(row[i], type))));
   const tuples = values.map((_, y) => sql`(${cells.map((column) => column[y])})`);
   const table = rowsOf({ sql: sql`VALUES ${tuples}`, columns }, scope);
   return selectFrom(
@@ -41,7 +41,7 @@ export function translateValues({ rows }: Values, outer: Scope): Result {
 }
 
 /** Writes a column of numeric constants as strings, to be cast once: DuckDB is slow to plan a cast for every cell. */
-function spelled(column: readonly Operand[]): DuckSql[] {
+function cellsOf(column: readonly Operand[]): DuckSql[] {
   const plain = column.every(({ type, value }) => isNumeric(type) && value !== undefined && !Object.is(value, -0));
   return column.map(({ sql: cell, type, value }) =>
     !plain ? cell : value == null ? NULL : text(valueToText(storable(type), value)),

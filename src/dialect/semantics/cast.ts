@@ -1,25 +1,13 @@
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
-import { sql, type DuckSql } from '../../relation/relation.js';
+import { fieldAt, sql, type DuckSql } from '../../relation/relation.js';
 import type { IntervalType, SqlType } from '../ast.js';
 import { unsupported } from '../errors.js';
 import { isYearMonth, UNIT_SIZE } from '../intervals.js';
-import { likeEarlier } from '../places.js';
+import { withFirstPositions } from '../places.js';
 import { mismatch } from './coercion.js';
 import { withScale } from './decimal.js';
-import {
-  as,
-  bind,
-  cases,
-  failure,
-  fieldAt,
-  floorDiv,
-  mapList,
-  mayFail,
-  NULL,
-  nullOrFailure,
-  physicalType,
-} from './emit.js';
+import { as, bind, cases, failure, floorDiv, mapList, mayFail, NULL, nullOrFailure, physicalType } from './emit.js';
 import { foldCast } from './fold.js';
 import { fromText, isDecimalText } from './from-text.js';
 import { fromMicros, microsOf } from './time.js';
@@ -46,7 +34,7 @@ export function cast(from: Operand, type: SqlType, options: CastOptions = {}): O
   const value = from.value === undefined ? undefined : foldCast(from.value, from.type, type);
   if (value !== undefined) return { ...constant(type, value), name };
   return {
-    sql: likeEarlier(castSql(from.sql, from.type, type, options)),
+    sql: withFirstPositions(castSql(from.sql, from.type, type, options)),
     type,
     name,
     nullable: from.nullable || options.orNull === true || type.kind === 'decimal',

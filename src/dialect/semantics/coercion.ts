@@ -4,7 +4,7 @@ import type { DataType, DecimalType } from '../../core/types.js';
 import type { SqlType } from '../ast.js';
 import { sqlError } from '../errors.js';
 import { isYearMonth, widerInterval } from '../intervals.js';
-import { identical, isDatetime, isFloating, isIntegral, isInterval, isNested, isNumeric, typeSql } from './typed.js';
+import { identical, isDatetime, isFloating, isIntegral, isInterval, isNested, isNumeric, listTypes } from './typed.js';
 import type { Operand } from './typed.js';
 
 // Spark's rules for implicit casts and common types, with ANSI mode on.
@@ -18,6 +18,7 @@ export function mismatch(message: string): SiltError {
 
 /** The decimal type that Spark converts a numeric type to. */
 export function asDecimal(type: SqlType): DecimalType {
+  if (isFloating(type)) return type.kind === 'float' ? t.decimal(14, 7) : t.decimal(30, 15);
   return type.kind === 'decimal' ? type : t.decimal(INTEGRAL_DIGITS[type.kind] ?? 10, 0);
 }
 
@@ -80,8 +81,7 @@ export function findCommonType(types: readonly SqlType[], fromText = true): SqlT
 /** The type that all of `types` widen to. `what` describes the values in the error if there is none. */
 export function commonType(types: readonly SqlType[], what: string, fromText = true): SqlType {
   const common = findCommonType(types, fromText);
-  if (!common)
-    throw mismatch(`${what} must have one type, but found ${[...new Set(types.map(typeSql))].join(' and ')}`);
+  if (!common) throw mismatch(`${what} must have one type, but found ${listTypes(types)}`);
   return common;
 }
 

@@ -1,9 +1,9 @@
 import * as t from '../../core/types.js';
-import { sql, type DuckSql } from '../../relation/relation.js';
+import { fieldAt, sql, type DuckSql } from '../../relation/relation.js';
 import type { Comparison, SqlType } from '../ast.js';
 import { cast } from './cast.js';
 import { commonType, decimalOf, findCommonType, isOrderable, mismatch } from './coercion.js';
-import { bind, cases, fieldAt, keyword, mapList, mayFail } from './emit.js';
+import { bind, cases, keyword, mapList, mayFail } from './emit.js';
 import { isInterval, isNested, operand, typeSql, type Operand } from './typed.js';
 
 export function requireOrderable(type: SqlType, what: string): void {
@@ -50,7 +50,7 @@ export function compare(operator: Comparison, left: Operand, right: Operand): Op
 }
 
 /** Casts an operand of AND, OR, NOT or WHEN to a boolean. */
-export function truth(value: Operand, what: string): Operand {
+export function asCondition(value: Operand, what: string): Operand {
   if (['boolean', 'void', 'string'].includes(value.type.kind)) return cast(value, t.BOOLEAN);
   throw mismatch(`${what} needs a BOOLEAN, but ${value.name} is ${typeSql(value.type)}`);
 }
@@ -58,7 +58,7 @@ export function truth(value: Operand, what: string): Operand {
 /** Translates AND or OR. Spark skips the right side when the left decides, as `n > 0 AND total / n > 1` requires. */
 export function logical(operator: 'and' | 'or', left: Operand, right: Operand): Operand {
   const word = operator.toUpperCase();
-  const [a, b] = [left, right].map((each) => truth(each, word).sql);
+  const [a, b] = [left, right].map((each) => asCondition(each, word).sql);
   const both = (x: DuckSql): DuckSql => sql`(${x} ${keyword(word)} ${b})`;
   const decided = operator === 'and' ? sql`false` : sql`true`;
   const lazy = (x: DuckSql): DuckSql => cases([[sql`${x} = ${decided}`, decided]], both(x));
@@ -67,7 +67,7 @@ export function logical(operator: 'and' | 'or', left: Operand, right: Operand): 
 }
 
 export function not(value: Operand): Operand {
-  return operand(sql`(NOT ${truth(value, 'NOT').sql})`, t.BOOLEAN, `(NOT ${value.name})`, value.nullable);
+  return operand(sql`(NOT ${asCondition(value, 'NOT').sql})`, t.BOOLEAN, `(NOT ${value.name})`, value.nullable);
 }
 
 export function isNull(value: Operand, negated: boolean): Operand {
@@ -76,14 +76,14 @@ export function isNull(value: Operand, negated: boolean): Operand {
 }
 
 /** Gives the first result whose condition holds, cast to the common type of all results, as CASE and `if` do. */
-export function choose(branches: [Operand, Operand][], otherwise: Operand, what: string): Operand {
+export function caseWhen(branches: [Operand, Operand][], otherwise: Operand, what: string): Operand {
   const results = [...branches.map(([, then]) => then), otherwise];
   const type = commonType(
     results.map((each) => each.type),
     `The results of ${what}`,
   );
   const chosen = cases(
-    branches.map(([when, then]) => [truth(when, what).sql, cast(then, type).sql]),
+    branches.map(([when, then]) => [asCondition(when, what).sql, cast(then, type).sql]),
     cast(otherwise, type).sql,
   );
   return operand(
@@ -94,7 +94,7 @@ export function choose(branches: [Operand, Operand][], otherwise: Operand, what:
   );
 }
 
-export function firstPresent(values: readonly Operand[]): Operand {
+export function coalesce(values: readonly Operand[]): Operand {
   const type = commonType(
     values.map((each) => each.type),
     'The arguments of coalesce',

@@ -1,7 +1,9 @@
 import { duckType, joinSql, sql, text, type DuckSql } from '../../relation/relation.js';
 import type { SqlType } from '../ast.js';
 import { isYearMonth } from '../intervals.js';
-import { FAILURE_MARK, placeLabel } from '../places.js';
+import { FAILURE_MARK, positionLabel } from '../places.js';
+
+export { fieldAt } from '../../relation/relation.js';
 
 export const NULL = sql`NULL`;
 
@@ -48,7 +50,7 @@ export function cases(branches: readonly (readonly [DuckSql, DuckSql])[], otherw
  * DuckDB's `error()` counts as volatile, which would forbid TRY around it and stop filters from moving past it.
  */
 export function failure(type: SqlType, code: string, ...message: (string | { value: DuckSql })[]): DuckSql {
-  const parts = [`${FAILURE_MARK}${code}${placeLabel()}:`, ...message, FAILURE_MARK].map((part) =>
+  const parts = [`${FAILURE_MARK}${code}${positionLabel()}:`, ...message, FAILURE_MARK].map((part) =>
     typeof part === 'string' ? text(part) : sql`left(CAST(${part.value} AS VARCHAR), 200)`,
   );
   return nullOrFailure(sql`concat(${parts})`, type);
@@ -142,12 +144,16 @@ export function joinList(list: DuckSql, separator: DuckSql): DuckSql {
   return bind([list], (all) => unlessNull([all], sql`coalesce(list_aggr(${all}, 'string_agg', ${separator}), '')`));
 }
 
-/** A field of a struct, by its position from 0. */
-export function fieldAt(struct: DuckSql, index: number): DuckSql {
-  return sql`struct_extract_at(${struct}, ${index + 1})`;
-}
-
 /** Division that rounds down, for a positive divisor. */
 export function floorDiv(value: DuckSql, divisor: number | bigint): DuckSql {
   return bind([value], (x) => sql`${x} // ${divisor} - CAST(${x} % ${divisor} < 0 AS INTEGER)`);
+}
+
+/** Joins a list of strings as `joinList` does, and puts `open` and `close` around the result. */
+export function enclosedList(open: string, items: DuckSql, separator: string, close: string): DuckSql {
+  return concat([text(open), joinList(items, text(separator)), text(close)]);
+}
+
+export function withoutNulls(list: DuckSql): DuckSql {
+  return filterList(list, (each) => sql`${each} IS NOT NULL`);
 }

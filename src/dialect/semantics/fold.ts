@@ -3,16 +3,14 @@ import { LONG } from '../../core/types.js';
 import type { Value } from '../../core/values.js';
 import type { SqlType } from '../ast.js';
 import { isYearMonth, parseFields, UNIT_SIZE } from '../intervals.js';
-import { isDatetime, isIntegral, isInterval, isTimestamp } from './typed.js';
+import { bitsOf, isDatetime, isIntegral, isInterval, isTimestamp } from './typed.js';
 
 // Evaluates constants without DuckDB, for file skipping and for arguments that must be known during translation. A
 // function here returns undefined for any case that it does not handle exactly, and DuckDB then evaluates it.
 
-const BITS: Partial<Record<SqlType['kind'], number>> = { byte: 8, short: 16, integer: 32, long: 64 };
-
 /** The JavaScript value of an integer in this type (a bigint for 64 bits), or undefined if it does not fit. */
 export function integerValue(value: bigint, type: SqlType): Value | undefined {
-  const bits = isInterval(type) ? (isYearMonth(type) ? 32 : 64) : (BITS[type.kind] ?? 0);
+  const bits = isInterval(type) ? (isYearMonth(type) ? 32 : 64) : (bitsOf(type) ?? 0);
   if (BigInt.asIntN(bits, value) !== value) return undefined;
   return bits === 64 ? value : Number(value);
 }

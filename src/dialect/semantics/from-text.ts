@@ -1,8 +1,8 @@
 import { DATE_TEXT, TIMESTAMP_TEXT } from '../../core/time/spark-text.js';
-import { sql, text, type DuckSql } from '../../relation/relation.js';
+import { fieldAt, sql, text, type DuckSql } from '../../relation/relation.js';
 import type { SqlType } from '../ast.js';
 import { unsupported } from '../errors.js';
-import { bind, cases, fieldAt, physicalType } from './emit.js';
+import { bind, cases, physicalType } from './emit.js';
 import {
   clockToInstant,
   dateOrNull,

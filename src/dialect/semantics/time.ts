@@ -1,4 +1,4 @@
-import { OFFSET_TEXT } from '../../core/time/spark-text.js';
+import { OFFSET_TEXT } from '../../core/time/zone.js';
 import { LONG } from '../../core/types.js';
 import { sql, text, type DuckSql } from '../../relation/relation.js';
 import type { SqlType } from '../ast.js';

@@ -1,14 +1,12 @@
-import { sql, text, type DuckSql } from '../../relation/relation.js';
+import { fieldAt, sql, text, type DuckSql } from '../../relation/relation.js';
 import type { IntervalType, SqlType } from '../ast.js';
 import { isYearMonth, separatorBefore, UNIT_SIZE, unitRange, unitsOf } from '../intervals.js';
-import { bind, cases, concat, fieldAt, joinList, mapList } from './emit.js';
+import { bind, cases, concat, enclosedList, mapList } from './emit.js';
 import { microsOf, toLocal } from './time.js';
 
 /** Spark's `CAST(value AS STRING)`. */
 export function toText(value: DuckSql, type: SqlType): DuckSql {
   const inner = (part: DuckSql, of: SqlType): DuckSql => sql`coalesce(${toText(part, of)}, 'null')`;
-  const listed = (open: string, items: DuckSql, close: string): DuckSql =>
-    concat([text(open), joinList(items, text(', ')), text(close)]);
   switch (type.kind) {
     case 'string':
       return value;
@@ -34,15 +32,16 @@ export function toText(value: DuckSql, type: SqlType): DuckSql {
     case 'interval':
       return intervalText(value, type);
     case 'array':
-      return listed(
+      return enclosedList(
         '[',
         mapList(value, (element) => inner(element, type.element)),
+        ', ',
         ']',
       );
     case 'map': {
       const pair = (entry: DuckSql): DuckSql =>
         concat([inner(fieldAt(entry, 0), type.key), text(' -> '), inner(fieldAt(entry, 1), type.value)]);
-      return listed('{', mapList(sql`map_entries(${value})`, pair), '}');
+      return enclosedList('{', mapList(sql`map_entries(${value})`, pair), ', ', '}');
     }
     case 'struct':
       return bind([value], (struct) => {

@@ -163,3 +163,13 @@ function javaNumber(value: number): string {
   const digits = plain ? String(value) : value.toExponential().replace(/e\+?/, 'E');
   return digits.replace(/^(-?\d+)(?=E|$)/, '$1.0');
 }
+
+/** The distinct types among these, for an error message: `INT and STRING`. */
+export function listTypes(types: readonly SqlType[]): string {
+  return [...new Set(types.map(typeSql))].join(' and ');
+}
+
+/** The width of an integer type in bits, or undefined for any other type. */
+export function bitsOf({ kind }: SqlType): number | undefined {
+  return { byte: 8, short: 16, integer: 32, long: 64 }[kind as string];
+}

@@ -7,10 +7,11 @@ import {
   DATABASE_WORDS,
   readColumn,
   readColumnType,
+  readList,
   readProperties,
   readPropertyKey,
   readTarget,
-  readWritten,
+  readExprWithText,
 } from './parts.js';
 
 export function readAlter(p: Parser): StatementBody {
@@ -56,13 +57,13 @@ function readChange(p: Parser): TableChange {
   if (p.accept('ADD', 'CONSTRAINT')) {
     const name = p.identifier();
     p.expect('CHECK');
-    return { kind: 'add-constraint', name, check: p.bracketed(() => readWritten(p)) };
+    return { kind: 'add-constraint', name, check: p.bracketed(() => readExprWithText(p)) };
   }
   if (p.accept('DROP', 'CONSTRAINT')) {
     return { kind: 'drop-constraint', ifExists: p.accept('IF', 'EXISTS'), name: p.identifier() };
   }
   if (p.accept('ADD', 'COLUMNS') || p.accept('ADD', 'COLUMN')) {
-    const columns = perhapsBracketed(p, () => {
+    const columns = readList(p, () => {
       const path = p.qualifiedName();
       return { parent: path.slice(0, -1), field: readColumn(p, path[path.length - 1]), placement: readPlacement(p) };
     });
@@ -70,7 +71,7 @@ function readChange(p: Parser): TableChange {
   }
   if (p.accept('DROP', 'COLUMNS') || p.accept('DROP', 'COLUMN')) {
     const ifExists = p.accept('IF', 'EXISTS');
-    return { kind: 'drop-columns', ifExists, columns: perhapsBracketed(p, () => p.qualifiedName()) };
+    return { kind: 'drop-columns', ifExists, columns: readList(p, () => p.qualifiedName()) };
   }
   if (p.accept('RENAME', 'COLUMN')) {
     const column = p.qualifiedName();
@@ -114,8 +115,4 @@ function readColumnChange(p: Parser, isHive: boolean): ColumnChange {
 function readPlacement(p: Parser): Placement | undefined {
   if (p.accept('FIRST')) return 'first';
   return p.accept('AFTER') ? { after: p.identifier() } : undefined;
-}
-
-function perhapsBracketed<T>(p: Parser, read: () => T): T[] {
-  return p.is('(') ? p.bracketed(() => p.list(read)) : p.list(read);
 }

@@ -2,7 +2,7 @@ import type { Query } from '../ast.js';
 import { sqlError } from '../errors.js';
 import type { Parser } from '../parser.js';
 import type { Assignment, MergeClause, StatementBody, StatementOf } from './ast.js';
-import { readTarget, readWhere, readWritten } from './parts.js';
+import { readTarget, readWhere, readExprWithText } from './parts.js';
 
 export function readInsert(p: Parser, definitions: Query['with'] = []): StatementBody {
   const overwrite = (p.oneOf('INTO', 'OVERWRITE') ?? p.fail('INTO or OVERWRITE')) === 'OVERWRITE';
@@ -10,13 +10,13 @@ export function readInsert(p: Parser, definitions: Query['with'] = []): Statemen
   const table = readTarget(p);
   const readPartition = (): StatementOf<'insert'>['partition'][number] => ({
     column: p.identifier(),
-    value: p.accept('=') ? readWritten(p) : undefined,
+    value: p.accept('=') ? readExprWithText(p) : undefined,
   });
   const partition = p.accept('PARTITION') ? p.bracketed(() => p.list(readPartition)) : [];
   const columns = p.is('(') && !p.isQuery() ? p.identifiers() : undefined;
   const byName = !columns && p.accept('BY', 'NAME');
   const replacing = !overwrite && partition.length === 0 && p.accept('REPLACE', 'WHERE');
-  const replaceWhere = replacing ? readWritten(p) : undefined;
+  const replaceWhere = replacing ? readExprWithText(p) : undefined;
   const body = p.query();
   const query: Query =
     definitions.length === 0 ? body : { kind: 'query', at: body.at, with: definitions, body, orderBy: [] };
@@ -43,7 +43,7 @@ export function readMerge(p: Parser, definitions: Query['with'] = []): Statement
   p.expect('USING');
   const source = p.relation();
   p.expect('ON');
-  const on = readWritten(p);
+  const on = readExprWithText(p);
   const clauses: MergeClause[] = [];
   do {
     const clause = readMergeClause(p);
@@ -65,7 +65,7 @@ function readMergeClause(p: Parser): MergeClause {
   p.expect('MATCHED');
   if (when === 'not-matched' && p.accept('BY', 'SOURCE')) when = 'not-matched-by-source';
   else if (when === 'not-matched') p.accept('BY', 'TARGET');
-  const condition = p.accept('AND') ? readWritten(p) : undefined;
+  const condition = p.accept('AND') ? readExprWithText(p) : undefined;
   p.expect('THEN');
   if (when === 'not-matched') {
     p.expect('INSERT');

@@ -1,7 +1,7 @@
 import { sqlError, unsupported } from '../errors.js';
 import type { Parser } from '../parser.js';
 import type { IfExists, Properties, StatementBody, TableDefinition } from './ast.js';
-import { DATABASE_WORDS, KEYS, readColumn, readProperties, readTarget, readWritten } from './parts.js';
+import { DATABASE_WORDS, KEY_CONSTRAINT, readColumn, readProperties, readTarget, readExprWithText } from './parts.js';
 
 export function readCreate(p: Parser): StatementBody {
   if (p.oneOf(...DATABASE_WORDS)) return readDatabase(p);
@@ -56,12 +56,12 @@ export function readTable(p: Parser, ifExists: IfExists): StatementBody {
 /** Reads one element of a table's column list: a column or a constraint. */
 function readElement(p: Parser, definition: TableDefinition): void {
   const name = p.accept('CONSTRAINT') ? p.identifier() : undefined;
-  if (p.is('PRIMARY', 'KEY') || p.is('FOREIGN', 'KEY') || p.is('UNIQUE', '(')) throw unsupported(KEYS, p.at);
+  if (p.is('PRIMARY', 'KEY') || p.is('FOREIGN', 'KEY') || p.is('UNIQUE', '(')) throw unsupported(KEY_CONSTRAINT, p.at);
   if (name === undefined && p.is('CHECK', '(')) p.fail('CONSTRAINT and a name before CHECK');
   if (name === undefined) definition.columns = [...(definition.columns ?? []), readColumn(p, p.identifier())];
   else {
     p.expect('CHECK');
-    definition.properties[`delta.constraints.${name.toLowerCase()}`] = p.bracketed(() => readWritten(p)).text;
+    definition.properties[`delta.constraints.${name.toLowerCase()}`] = p.bracketed(() => readExprWithText(p)).text;
   }
 }
 

@@ -12,12 +12,12 @@ export function readShow(p: Parser): StatementBody {
   if (p.accept('FUNCTIONS')) return { kind: 'show-functions', pattern: readPattern(p) };
   const listed = p.oneOf('TABLES', 'VIEWS');
   if (listed) {
-    return { kind: 'show-tables', viewsOnly: listed === 'VIEWS', database: readPlace(p), pattern: readPattern(p) };
+    return { kind: 'show-tables', viewsOnly: listed === 'VIEWS', database: readInDatabase(p), pattern: readPattern(p) };
   }
   if (p.accept('COLUMNS')) {
     if (!p.oneOf('FROM', 'IN')) p.fail('FROM or IN');
     const table = readTarget(p);
-    const database = table.kind === 'table' && table.name.length === 1 && readPlace(p);
+    const database = table.kind === 'table' && table.name.length === 1 && readInDatabase(p);
     return { kind: 'show-columns', table: database ? { ...table, name: [...database, ...table.name] } : table };
   }
   if (p.accept('CREATE', 'TABLE')) return { kind: 'show-create', table: readTarget(p) };
@@ -29,7 +29,7 @@ export function readShow(p: Parser): StatementBody {
   return { kind: 'show-properties', table, key: p.is('(') ? p.bracketed(() => readPropertyKey(p)) : undefined };
 }
 
-function readPlace(p: Parser): string[] | undefined {
+function readInDatabase(p: Parser): string[] | undefined {
   return p.oneOf('FROM', 'IN') && p.qualifiedName();
 }
 

@@ -2,14 +2,13 @@ import { sqlError } from '../errors.js';
 import type { Parser } from '../parser.js';
 import { readTimeTravel } from '../syntax/from.js';
 import type { StatementBody } from './ast.js';
-import { readTargetOrPath, readWhere } from './parts.js';
+import { readList, readTargetOrPath, readWhere } from './parts.js';
 
 export function readOptimize(p: Parser): StatementBody {
   const table = readTargetOrPath(p);
   let files = readFileCount(p);
   const where = readWhere(p);
-  const readColumns = (): string[][] => p.list(() => p.qualifiedName());
-  const zOrderBy = !p.accept('ZORDER', 'BY') ? [] : p.is('(') ? p.bracketed(readColumns) : readColumns();
+  const zOrderBy = p.accept('ZORDER', 'BY') ? readList(p, () => p.qualifiedName()) : [];
   // VORDER is Microsoft Fabric's layout within a file. It changes no row, so it is accepted and ignored.
   p.accept('VORDER');
   files ??= readFileCount(p);

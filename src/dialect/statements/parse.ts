@@ -47,7 +47,7 @@ const AFTER_WITH = new Map([
 ]);
 
 /** Statements that Spark or Delta have and Silt lacks. They are refused by name, as a syntax error would mislead. */
-const KNOWN_ELSEWHERE = new Set(
+const UNSUPPORTED_STATEMENTS = new Set(
   'ADD BEGIN CALL CONVERT COPY DECLARE EXECUTE EXPLAIN FSCK GENERATE GRANT LOAD MSCK REORG REPAIR REVOKE'.split(' '),
 );
 
@@ -108,7 +108,7 @@ function readStatement(p: Parser): StatementBody {
     p.next();
     return read(p);
   }
-  if (KNOWN_ELSEWHERE.has(key)) throw unsupported(key, at);
+  if (UNSUPPORTED_STATEMENTS.has(key)) throw unsupported(key, at);
   if (key === 'WITH' && leadsToWrite(p)) {
     p.next();
     const definitions: Query['with'] = p.list(() => readDefinition(p));

@@ -23,14 +23,14 @@ export function readTargetOrPath(p: Parser): TableName {
   return p.peek().kind === 'string' ? { kind: 'path', at, format: 'delta', path: p.string() } : readTarget(p);
 }
 
-export function readWritten(p: Parser): Written {
+export function readExprWithText(p: Parser): Written {
   const { at } = p;
   const expr = p.expression();
   return { expr, text: p.textSince(at) };
 }
 
 export function readWhere(p: Parser): Written | undefined {
-  return p.accept('WHERE') ? readWritten(p) : undefined;
+  return p.accept('WHERE') ? readExprWithText(p) : undefined;
 }
 
 export function readPropertyKey(p: Parser): string {
@@ -79,13 +79,13 @@ export function readColumn(p: Parser, name: string): Field {
     else if (p.accept('COMMENT')) metadata.comment = p.string();
     else if (p.accept('DEFAULT')) metadata.CURRENT_DEFAULT = readDefault(p);
     else if (p.accept('GENERATED')) Object.assign(metadata, readGenerated(p, type));
-    else if (p.is('PRIMARY') || p.is('UNIQUE') || p.is('REFERENCES')) throw unsupported(KEYS, at);
+    else if (p.is('PRIMARY') || p.is('UNIQUE') || p.is('REFERENCES')) throw unsupported(KEY_CONSTRAINT, at);
     else if (!p.accept('NULL')) break;
   }
   return { ...field(name, type, nullable), ...(Object.keys(metadata).length > 0 && { metadata }) };
 }
 
-export const KEYS = 'A key constraint, which Delta would not enforce,';
+export const KEY_CONSTRAINT = 'A key constraint, which Delta would not enforce,';
 
 function readDefault(p: Parser): string {
   const { at } = p;
@@ -98,7 +98,7 @@ function readGenerated(p: Parser, type: DataType): Record<string, unknown> {
   const { at } = p;
   const byDefault = p.accept('BY', 'DEFAULT');
   p.expect(...(byDefault ? ['AS'] : ['ALWAYS', 'AS']));
-  if (!byDefault && p.is('(')) return { 'delta.generationExpression': p.bracketed(() => readWritten(p)).text };
+  if (!byDefault && p.is('(')) return { 'delta.generationExpression': p.bracketed(() => readExprWithText(p)).text };
   p.expect('IDENTITY');
   const signed = (): number => (p.accept('-') ? -p.integer() : p.integer());
   const readSequence = (): number[] => [
@@ -114,4 +114,9 @@ function readGenerated(p: Parser, type: DataType): Record<string, unknown> {
     'delta.identity.step': step,
     'delta.identity.allowExplicitInsert': byDefault,
   };
+}
+
+/** Reads a list whose brackets are optional. */
+export function readList<T>(p: Parser, read: () => T): T[] {
+  return p.is('(') ? p.bracketed(() => p.list(read)) : p.list(read);
 }

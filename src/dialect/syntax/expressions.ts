@@ -154,7 +154,7 @@ export function readValue(p: Parser, lowest = 0): Expr {
     const found = OPERATORS.get(p.peek().key.repeat(tokens));
     if (!found || found.level < lowest) return left;
     while (tokens-- > 0) p.next();
-    left = p.link({
+    left = p.chained({
       kind: 'binary',
       at: left.at,
       operator: found.operator,
@@ -176,7 +176,7 @@ function readUnary(p: Parser): Expr {
       operand = { kind: 'index', at, operand, index: readExpression(p) };
       p.expect(']');
     } else return operand;
-    p.link(operand);
+    p.chained(operand);
   }
 }
 

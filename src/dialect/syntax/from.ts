@@ -16,7 +16,7 @@ export function readFrom(p: Parser): From {
   let from = readJoins(p, readRelation(p));
   // A comma binds like any other join, so a later ON sees all that came before it.
   while (p.accept(','))
-    from = readJoins(p, p.link({ kind: 'join', at: from.at, type: 'cross', left: from, right: readRelation(p) }));
+    from = readJoins(p, p.chained({ kind: 'join', at: from.at, type: 'cross', left: from, right: readRelation(p) }));
   return readLateralViews(p, from);
 }
 
@@ -28,7 +28,7 @@ export function readLateralViews(p: Parser, start: From): From {
     if (generator.kind !== 'call') p.fail('a generator such as explode');
     const table = p.is('AS') ? undefined : p.identifier();
     const columns = p.accept('AS') || isBareAlias(p) ? p.list(() => p.identifier()) : [];
-    input = p.link({ kind: 'lateral-view', at, input, generator, outer, table, columns });
+    input = p.chained({ kind: 'lateral-view', at, input, generator, outer, table, columns });
   }
   return input;
 }
@@ -37,7 +37,7 @@ function readJoins(p: Parser, start: From): From {
   for (let left = start; ;) {
     const { at } = p;
     if (p.is('PIVOT', '(') || p.is('UNPIVOT')) {
-      left = p.link(p.is('PIVOT') ? readPivot(p, left) : readUnpivot(p, left));
+      left = p.chained(p.is('PIVOT') ? readPivot(p, left) : readUnpivot(p, left));
       continue;
     }
     const natural = p.accept('NATURAL');
@@ -46,7 +46,7 @@ function readJoins(p: Parser, start: From): From {
     const right = readRelation(p);
     const on = !natural && p.accept('ON') ? readExpression(p) : undefined;
     const using = !natural && !on && p.accept('USING') ? p.identifiers() : undefined;
-    left = p.link({ kind: 'join', at, type, left, right, on, using, natural });
+    left = p.chained({ kind: 'join', at, type, left, right, on, using, natural });
   }
 }
 

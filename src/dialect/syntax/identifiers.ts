@@ -18,7 +18,7 @@ export function withIdentifiers(tokens: Token[], params: Parameters): Token[] {
     if (!parts) result.push(tokens[i]);
     else {
       const place = { at: tokens[i].at, end: tokens[parts.closing].end };
-      for (const token of spelt(parts.texts, params)) result.push({ ...token, ...place });
+      for (const token of nameTokens(parts.texts, params)) result.push({ ...token, ...place });
       i = parts.closing;
     }
   }
@@ -37,7 +37,7 @@ function partsAt(tokens: Token[], start: number): { texts: Token[]; closing: num
   }
 }
 
-function spelt(texts: Token[], params: Parameters): Omit<Token, 'at' | 'end'>[] {
+function nameTokens(texts: Token[], params: Parameters): Omit<Token, 'at' | 'end'>[] {
   const fault = (code: string, value: string): Omit<Token, 'at' | 'end'>[] => [{ kind: 'fault', key: '', code, value }];
   let name = '';
   for (const { kind, value } of texts) {

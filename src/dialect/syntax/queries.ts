@@ -55,7 +55,7 @@ function readUnions(p: Parser, first: QueryBody, tops: Tops): QueryBody {
     const all = p.oneOf('ALL', 'DISTINCT') === 'ALL';
     const limited = (body: QueryBody): QueryBody =>
       tops.has(body) ? { kind: 'query', at: body.at, with: [], body, orderBy: [], limit: tops.get(body) } : body;
-    return p.link({ kind: 'set', at, operator, all, left: limited(left), right: limited(readRight()) });
+    return p.chained({ kind: 'set', at, operator, all, left: limited(left), right: limited(readRight()) });
   };
   const intersections = (start: QueryBody): QueryBody => {
     let body = start;
