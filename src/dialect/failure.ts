@@ -1,5 +1,5 @@
 import { messageOf, SiltError } from '../core/errors.js';
-import { FAILURE_MARK } from './places.js';
+import { FAILURE_MARK } from './failure-positions.js';
 
 /** A pattern for DuckDB's message, and the error that replaces it. `$1` stands for the pattern's first group. */
 type Explanation = [pattern: RegExp, code: string, words: string];

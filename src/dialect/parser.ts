@@ -1,12 +1,9 @@
-import type { DataType } from '../core/types.js';
-import type { Expr, From, Position, Query, SortKey, TableAlias, TableSource } from './ast.js';
+import type { Expr, Position, Query, SortKey } from './ast.js';
 import { sqlError } from './errors.js';
 import { readExpression, readSortKeys } from './syntax/expressions.js';
-import { readRelation, readTableAlias, readTableName } from './syntax/from.js';
 import { withIdentifiers, type Parameters } from './syntax/identifiers.js';
 import { tokenize, type Token } from './syntax/lexer.js';
-import { readQuery, startsQuery } from './syntax/queries.js';
-import { readDataType } from './syntax/types.js';
+import { readQuery } from './syntax/queries.js';
 
 /** How deep brackets, calls and subqueries may nest. Deeper text is refused before it can exhaust the stack. */
 const MAX_NESTING = 128;
@@ -53,7 +50,6 @@ export class Parser {
     this.tokens = withIdentifiers(tokenize(text), params);
   }
 
-  /** The position of the next token. */
   get at(): Position {
     return this.peek().at;
   }
@@ -129,7 +125,6 @@ export class Parser {
     throw sqlError('QUERY_TOO_COMPLEX', `The statement chains more than ${MAX_HEIGHT} operations`, this.at);
   }
 
-  /** Reads one or more items that are separated by commas. */
   list<T>(read: () => T): T[] {
     const items = [read()];
     while (this.accept(',')) items.push(read());
@@ -141,6 +136,10 @@ export class Parser {
     const result = this.nested(read);
     this.expect(')');
     return result;
+  }
+
+  bracketedList<T>(read: () => T): T[] {
+    return this.bracketed(() => this.list(read));
   }
 
   isIdentifier(ahead = 0): boolean {
@@ -159,12 +158,10 @@ export class Parser {
     return this.isIdentifier() && start.kind !== 'fault' ? this.next().value : this.fail('a name');
   }
 
-  /** Reads a list of names in brackets, such as `(a, b)`. */
   identifiers(): string[] {
-    return this.bracketed(() => this.list(() => this.identifier()));
+    return this.bracketedList(() => this.identifier());
   }
 
-  /** Reads a dotted name, such as `a.b.c`. */
   qualifiedName(): string[] {
     const parts = [this.identifier()];
     while (this.accept('.')) parts.push(this.identifier());
@@ -179,42 +176,9 @@ export class Parser {
     return value;
   }
 
-  /** Reads a whole number without a sign. */
   integer(): number {
     const { kind, value } = this.peek();
     if (kind !== 'number' || !/^\d{1,15}$/.test(value)) this.fail('a whole number');
     return Number(this.next().value);
-  }
-
-  expression(): Expr {
-    return readExpression(this);
-  }
-
-  /** Tests whether a query comes next, perhaps in brackets. */
-  isQuery(): boolean {
-    return startsQuery(this);
-  }
-
-  query(): Query {
-    return readQuery(this);
-  }
-
-  dataType(): DataType {
-    return readDataType(this);
-  }
-
-  /** Reads `db.name` or delta.`/path`, with its time travel clause if it has one. */
-  tableName(): Extract<TableSource, { kind: 'table' | 'path' }> {
-    return readTableName(this);
-  }
-
-  /** Reads `[AS] name [(columns)]`, unless a clause's keyword comes next. */
-  tableAlias(): TableAlias | undefined {
-    return readTableAlias(this);
-  }
-
-  /** Reads one table, subquery or VALUES with its alias but without joins, as after MERGE's USING. */
-  relation(): From {
-    return readRelation(this);
   }
 }

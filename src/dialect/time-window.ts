@@ -52,5 +52,3 @@ export function windowType(type: DataType): DataType {
 export function windowEndingAt({ size }: TimeWindow, end: DuckSql, type: DataType): DuckSql {
   return sql`{"start": ${fromMicros(sql`epoch_us(${end}) - ${size}`, type)}, "end": ${end}}`;
 }
-
-export { fromMicros as timeAt };

@@ -4,7 +4,7 @@ import type { Predicate } from '../delta/predicate.js';
 import type { DuckSql, Relation } from '../relation/relation.js';
 import type { Expr, Query, TableSource } from './ast.js';
 import { locate, located } from './errors.js';
-import { withFailurePositions, type PlaceOf } from './places.js';
+import { withFailurePositions, type PlaceOf } from './failure-positions.js';
 import { translate } from './query/expressions.js';
 import { castResult, translateBody } from './query/queries.js';
 import { rootScope, scopeOver, type Environment, type Source } from './query/scope.js';

@@ -1,7 +1,7 @@
 import type { Expr, WindowSpec } from './ast.js';
 
 /** The direct children of an expression. The query of a subquery is not among them. */
-export function childrenOf(expr: Expr): Expr[] {
+function childrenOf(expr: Expr): Expr[] {
   switch (expr.kind) {
     case 'alias':
     case 'unary':

@@ -6,7 +6,16 @@ import { cast } from '../semantics/cast.js';
 import { requireOrderable, sortable } from '../semantics/comparison.js';
 import { boundedDecimal, decimalArithmetic } from '../semantics/decimal.js';
 import { anyNull, as, cases, NULL, physicalType } from '../semantics/emit.js';
-import { isIntegral, isInterval, isNested, operand, storable, type Operand } from '../semantics/typed.js';
+import {
+  isIntegral,
+  isInterval,
+  isNested,
+  listNames,
+  operand,
+  sqlOf,
+  storable,
+  type Operand,
+} from '../semantics/typed.js';
 import {
   constantOf,
   optional,
@@ -26,7 +35,7 @@ export function aggregate(
   return { kind: 'aggregate', takes, build, allows };
 }
 
-export function isNotNull(value: DuckSql): DuckSql {
+function isNotNull(value: DuckSql): DuckSql {
   return sql`${value} IS NOT NULL`;
 }
 
@@ -118,12 +127,9 @@ function collect(distinct: boolean): ValueFunction {
   });
 }
 
-function bitwise(name: string): ValueFunction {
-  return aggregate(['integral'], ([value], call) => operand(call.aggregate(name, [value.sql]), value.type));
-}
-
-function logical(name: string): ValueFunction {
-  return aggregate([t.BOOLEAN], ([value], call) => operand(call.aggregate(name, [value.sql]), t.BOOLEAN));
+/** Declares an aggregate that DuckDB has under `name`, and whose result has the type of its argument. */
+function sameInDuckDb(takes: Parameter, name: string): ValueFunction {
+  return aggregate([takes], ([value], call) => operand(call.aggregate(name, [value.sql]), value.type));
 }
 
 function counted(count: DuckSql): Operand {
@@ -133,7 +139,7 @@ function counted(count: DuckSql): Operand {
 export const AGGREGATES: Library = {
   count: aggregate(['any', rest('any')], (args, call) => {
     if (!call.distinct && args.every(({ value }) => value != null)) return counted(call.aggregate('count', [sql`*`]));
-    const values = args.map((each) => each.sql);
+    const values = sqlOf(args);
     return counted(
       call.aggregate('count', [
         values.length === 1 ? values[0] : cases([[anyNull(values), NULL]], sql`row(${values})`),
@@ -164,20 +170,20 @@ export const AGGREGATES: Library = {
   'listagg string_agg': printedAs(
     ([value, separator = 'NULL'], { name, distinct, order }) =>
       `${name}(${distinct ? 'DISTINCT ' : ''}${value}, ${separator})` +
-      (order.length > 0 ? ` WITHIN GROUP (ORDER BY ${order.map((each) => each.name).join(', ')})` : ''),
+      (order.length > 0 ? ` WITHIN GROUP (ORDER BY ${listNames(order)})` : ''),
     aggregate(
       ['any', optional(t.STRING)],
       ([value, separator], call) => {
-        const suffix = call.order.length > 0 ? sql`ORDER BY ${call.order.map((each) => each.sql)}` : undefined;
+        const suffix = call.order.length > 0 ? sql`ORDER BY ${sqlOf(call.order)}` : undefined;
         const between = text((separator && constantOf<string>(separator, call)) ?? '');
         return operand(call.aggregate('string_agg', [cast(value, t.STRING).sql, between], { suffix }), t.STRING);
       },
       ['WITHIN GROUP'],
     ),
   ),
-  'bool_and every': logical('bool_and'),
-  'bool_or any some': logical('bool_or'),
-  bit_and: bitwise('bit_and'),
-  bit_or: bitwise('bit_or'),
-  bit_xor: bitwise('bit_xor'),
+  'bool_and every': sameInDuckDb(t.BOOLEAN, 'bool_and'),
+  'bool_or any some': sameInDuckDb(t.BOOLEAN, 'bool_or'),
+  bit_and: sameInDuckDb('integral', 'bit_and'),
+  bit_or: sameInDuckDb('integral', 'bit_or'),
+  bit_xor: sameInDuckDb('integral', 'bit_xor'),
 };

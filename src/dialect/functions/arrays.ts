@@ -4,9 +4,9 @@ import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { isYearMonth, UNIT_SIZE } from '../intervals.js';
 import { accessKey, outOfBounds } from '../semantics/access.js';
 import { cast, packStruct } from '../semantics/cast.js';
-import { commonType, mismatch } from '../semantics/coercion.js';
-import { requireOrderable, sortable } from '../semantics/comparison.js';
-import { arrayFrom, unify } from '../semantics/construct.js';
+import { commonType, mismatch, wrongType } from '../semantics/coercion.js';
+import { requireOrderable, sortable, unify } from '../semantics/comparison.js';
+import { arrayFrom } from '../semantics/construct.js';
 import {
   as,
   bind,
@@ -26,6 +26,7 @@ import {
   isInterval,
   isNested,
   operand,
+  sqlOf,
   storable,
   typeSql,
   type Operand,
@@ -153,18 +154,16 @@ function insert([array, position, value]: Operand[], call: Call): Operand {
 
 function zip(arrays: Operand[], { labels }: Call): Operand {
   const struct = t.structOf(arrays.map((each, i) => t.field(labels[i] ?? String(i), elementOf(each))));
-  const zipped = bind(
-    arrays.map((each) => each.sql),
-    (...lists) =>
-      unlessNull(
-        lists,
-        mapList(positions(lists), (i) =>
-          packStruct(
-            struct,
-            lists.map((list) => sql`${list}[${i}]`),
-          ),
+  const zipped = bind(sqlOf(arrays), (...lists) =>
+    unlessNull(
+      lists,
+      mapList(positions(lists), (i) =>
+        packStruct(
+          struct,
+          lists.map((list) => sql`${list}[${i}]`),
         ),
       ),
+    ),
   );
   return operand(zipped, t.arrayOf(struct));
 }
@@ -296,8 +295,7 @@ export const ARRAYS: Library = {
   ),
   flatten: typed(['array'], ([array]) => {
     const type = elementOf(array);
-    if (type.kind !== 'array')
-      throw mismatch(`flatten needs an array of arrays, but ${array.name} is ${typeSql(array.type)}`);
+    if (type.kind !== 'array') throw wrongType('flatten needs an array of arrays', array);
     return operand(
       bind([array.sql], (lists) => cases([[sql`list_count(${lists}) = len(${lists})`, sql`flatten(${lists})`]])),
       type,

@@ -2,23 +2,31 @@ import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
 import { sql } from '../../relation/relation.js';
 import { cast } from '../semantics/cast.js';
-import { caseWhen, compare, coalesce, isNull, not, requireOrderable, sortable } from '../semantics/comparison.js';
-import { unify } from '../semantics/construct.js';
+import {
+  caseWhen,
+  coalesce,
+  compare,
+  isNull,
+  not,
+  requireOrderable,
+  sortable,
+  unify,
+} from '../semantics/comparison.js';
 import { as, bind, cases, failure, mapList, NULL, withoutNulls } from '../semantics/emit.js';
-import { constant, isNested, nameOfType, operand, withOperands, type Operand } from '../semantics/typed.js';
-import { nullOf, optional, rest, printedAs, simple, typed, type Definition, type Library } from './define.js';
+import { constant, isNested, nameOfType, operand, sqlOf, withOperands, type Operand } from '../semantics/typed.js';
+import { optional, rest, printedAs, simple, typed, type Definition, type Library } from './define.js';
 
 const ZERO = constant(t.INTEGER, 0);
 
 function nullIf(value: Operand, other: Operand): Operand {
-  return withOperands([value, other], (a, b) => caseWhen([[compare('=', a, b), nullOf(a.type)]], a, 'nullif'));
+  return withOperands([value, other], (a, b) => caseWhen([[compare('=', a, b), constant(a.type, null)]], a, 'nullif'));
 }
 
 function extreme(name: 'greatest' | 'least'): Definition {
   return typed(['any', 'any', rest('any')], (args) => {
     const { values, type } = unify(args, `The arguments of ${name}`, false);
     requireOrderable(type, name);
-    const list = values.map((each) => each.sql);
+    const list = sqlOf(values);
     if (!isNested(type)) return operand(name === 'least' ? sql`least(${list})` : sql`greatest(${list})`, type);
     const picked = bind([withoutNulls(sql`[${list}]`)], (present) => {
       const ranks = sql`list_grade_up(${mapList(present, (each) => sortable(each, type))})`;

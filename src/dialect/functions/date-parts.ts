@@ -11,7 +11,6 @@ import { withScale } from '../semantics/decimal.js';
 import { as, bind } from '../semantics/emit.js';
 import { fromLocal, fromMicros, microsOf, toLocal } from '../semantics/time.js';
 import { constant, isInterval, operand, typeSql, type Operand } from '../semantics/typed.js';
-import { nullOf } from './define.js';
 
 const SECONDS = t.decimal(8, 6);
 
@@ -56,7 +55,6 @@ export function partOf(name: string, value: Operand): Operand {
   return known === undefined ? operand(as(read(localOf(value)), t.INTEGER), t.INTEGER) : constant(t.INTEGER, known);
 }
 
-/** Translates `extract(name FROM value)`. */
 export function extract(name: string, value: Operand): Operand {
   const [part] = partNamed(name) ?? [];
   if (isInterval(value.type)) return intervalPart(part ?? name, value.sql, value.type);
@@ -86,7 +84,8 @@ const TRUNCATIONS = new Map([
 export function truncated(value: Operand, name: string | null): Operand {
   const { type } = value;
   const unit = TRUNCATIONS.get(name?.toLowerCase() ?? '');
-  if (!unit || (type.kind === 'date' && !['year', 'quarter', 'month', 'week'].includes(unit))) return nullOf(type);
+  if (!unit || (type.kind === 'date' && !['year', 'quarter', 'month', 'week'].includes(unit)))
+    return constant(type, null);
   const dayOfMonth = calendarOf(value)?.get('day');
   if (dayOfMonth && (unit === 'day' || unit === 'month')) {
     return cast(addDays(cast(value, t.DATE), constant(t.INTEGER, unit === 'day' ? 0 : 1 - dayOfMonth)), type);

@@ -7,7 +7,7 @@ import { intervalOf, UNIT_SIZE } from '../intervals.js';
 import { accessField } from '../semantics/access.js';
 import { addDays, arithmetic, moveBy, negate } from '../semantics/arithmetic.js';
 import { cast } from '../semantics/cast.js';
-import { mismatch } from '../semantics/coercion.js';
+import { wrongType } from '../semantics/coercion.js';
 import { unscaled } from '../semantics/decimal.js';
 import { as, bind, cases, failure, floorDiv, unlessNull } from '../semantics/emit.js';
 import {
@@ -27,7 +27,7 @@ import {
   isNumeric,
   isTimestamp,
   operand,
-  typeSql,
+  sqlOf,
   type Operand,
 } from '../semantics/typed.js';
 import { addUnits, extract, localOf, monthIndex, partOf, truncated, unitsBetween } from './date-parts.js';
@@ -35,7 +35,6 @@ import { formatByPattern, parseByPattern } from './date-patterns.js';
 import {
   coerce,
   constantOf,
-  nullOf,
   optional,
   printedAs,
   simple,
@@ -70,7 +69,7 @@ function part(name: string, fromText: DataType): ValueFunction {
 function parsed(value: Operand, format: Operand, type: DataType, call: Call): Operand {
   if (isDatetime(value.type)) return cast(value, type);
   const pattern = constantOf<string>(format, call);
-  if (pattern === null) return nullOf(type);
+  if (pattern === null) return constant(type, null);
   const result = bind([coerce(value, STRING, call.name).sql], (s) => {
     const read = parseByPattern(s, pattern, type);
     if (call.name.startsWith('try_')) return read;
@@ -96,7 +95,9 @@ function conversion(type: DataType): ValueFunction {
 
 function formatted(time: Operand, format: Operand, call: Call): Operand {
   const pattern = constantOf<string>(format, call);
-  return pattern === null ? nullOf(STRING) : operand(formatByPattern(toLocal(time.sql, time.type), pattern), STRING);
+  return pattern === null
+    ? constant(STRING, null)
+    : operand(formatByPattern(toLocal(time.sql, time.type), pattern), STRING);
 }
 
 const UNIX_TIMESTAMP = printedAs(
@@ -133,21 +134,18 @@ function convertZone(micros: DuckSql, zoneName: DuckSql, move: typeof clockToIns
 function days(count: Operand, call: Call): Operand {
   if (count.type.kind !== 'long' && (isIntegral(count.type) || ['string', 'void'].includes(count.type.kind)))
     return cast(count, INTEGER);
-  throw mismatch(`${call.name} needs an INT, but ${count.name} is ${typeSql(count.type)}`);
+  throw wrongType(`${call.name} needs an INT`, count);
 }
 
 /** Builds a date or time from fields. A null from `build` is an error, except for a null argument or in `try_…`. */
 function fromFields(args: Operand[], type: DataType, call: Call, build: (...parts: DuckSql[]) => DuckSql): Operand {
-  const result = bind(
-    args.map((each) => each.sql),
-    (...parts) => {
-      if (call.name.startsWith('try_')) return build(...parts);
-      const invalid = failure(type, 'DATETIME_FIELD_OUT_OF_BOUNDS', `${call.name} was given no real date or time: `, {
-        value: sql`concat_ws(', ', ${parts})`,
-      });
-      return sql`coalesce(${build(...parts)}, ${unlessNull(parts, invalid)})`;
-    },
-  );
+  const result = bind(sqlOf(args), (...parts) => {
+    if (call.name.startsWith('try_')) return build(...parts);
+    const invalid = failure(type, 'DATETIME_FIELD_OUT_OF_BOUNDS', `${call.name} was given no real date or time: `, {
+      value: sql`concat_ws(', ', ${parts})`,
+    });
+    return sql`coalesce(${build(...parts)}, ${unlessNull(parts, invalid)})`;
+  });
   return operand(result, type);
 }
 
@@ -218,7 +216,7 @@ export const DATES: Library = {
     typed([STRING, 'any'], ([field, value], call) => {
       const name = constantOf<string>(field, call);
       return name === null
-        ? nullOf(t.DOUBLE)
+        ? constant(t.DOUBLE, null)
         : extract(name, isInterval(value.type) ? value : coerce(value, 'time', call.name, call.environment.now));
     }),
   ),
@@ -247,7 +245,7 @@ export const DATES: Library = {
       if (isDatetime(value.type)) return formatted(value, format, call);
       if (!isNumeric(value.type)) throw unsupported(`${call.name} of anything but a number, a date or a timestamp`);
       const pattern = constantOf<string>(format, call);
-      return pattern === null ? nullOf(STRING) : writeNumberBy(value, pattern);
+      return pattern === null ? constant(STRING, null) : writeNumberBy(value, pattern);
     }),
   ),
   from_unixtime: typed([LONG, optional(STRING, DEFAULT_PATTERN)], ([seconds, format], call) =>
@@ -305,8 +303,7 @@ export const DATES: Library = {
   ),
   window_time: typed(['any'], ([window]) => {
     const end = window.type.kind === 'struct' ? accessField(window, 'end') : window;
-    if (end === window || !isTimestamp(end.type))
-      throw mismatch(`window_time needs a window, but ${window.name} is ${typeSql(window.type)}`);
+    if (end === window || !isTimestamp(end.type)) throw wrongType('window_time needs a window', window);
     return operand(fromMicros(sql`${microsOf(end.sql)} - 1`, end.type), end.type);
   }),
 };

@@ -9,12 +9,20 @@ import type { Environment } from '../query/scope.js';
 import { cast } from '../semantics/cast.js';
 import { castsImplicitly, mismatch } from '../semantics/coercion.js';
 import { as, bind, cases, failure, keyword, unlessNull } from '../semantics/emit.js';
-import { constant, isDatetime, isIntegral, isNumeric, operand, typeSql, type Operand } from '../semantics/typed.js';
+import {
+  constant,
+  isDatetime,
+  isIntegral,
+  isNumeric,
+  operand,
+  sqlOf,
+  typeSql,
+  type Operand,
+} from '../semantics/typed.js';
 
 /** A translated argument. Only a lambda has `apply`, which translates its body with the given parameters. */
 export type Argument = Operand & { arity?: number; apply?: (...parameters: Operand[]) => Operand };
 
-/** A key of an ORDER BY. */
 export interface Ordering {
   value: Operand;
   descending: boolean;
@@ -105,18 +113,7 @@ export function simple(
   type: DataType,
   body: (...args: DuckSql[]) => DuckSql,
 ): ValueFunction {
-  return typed(takes, (args) =>
-    operand(
-      as(
-        bind(
-          args.map((each) => each.sql),
-          body,
-        ),
-        type,
-      ),
-      type,
-    ),
-  );
+  return typed(takes, (args) => operand(as(bind(sqlOf(args), body), type), type));
 }
 
 /** Like `simple`, but the result is null if any argument is null. */
@@ -130,7 +127,7 @@ export function strict(
 
 /** Declares a function that DuckDB has under `name` with the same meaning. */
 export function native(takes: readonly Parameter[], type: DataType, name: string): ValueFunction {
-  return typed(takes, (args) => operand(as(sql`${keyword(name)}(${args.map((each) => each.sql)})`, type), type));
+  return typed(takes, (args) => operand(as(sql`${keyword(name)}(${sqlOf(args)})`, type), type));
 }
 
 /** Changes how a call of the function is printed in a column's name. */
@@ -141,7 +138,6 @@ export function printedAs<D extends Definition>(label: string | NonNullable<Defi
   };
 }
 
-/** The value of an argument that must be a constant. */
 export function constantOf<T extends Value>({ value, name }: Operand, call: Call): T | null {
   if (value === undefined) throw mismatch(`${call.name} needs a constant in place of ${name}`);
   return value as T | null;
@@ -157,10 +153,6 @@ export function bounded(length: DuckSql, type: DataType, value: DuckSql): DuckSq
     [[sql`${length} > ${MAX_VALUE_LENGTH}`, failure(type, 'COLLECTION_SIZE_LIMIT_EXCEEDED', message)]],
     value,
   );
-}
-
-export function nullOf(type: SqlType): Operand {
-  return constant(type, null);
 }
 
 export function invalidArgument({ name }: Call, fault: string): Error {

@@ -5,20 +5,9 @@ import { wrapped } from '../semantics/bits.js';
 import { cast } from '../semantics/cast.js';
 import { as, bind, cases, failure, joinList, mapList, NULL, reduceList } from '../semantics/emit.js';
 import { matches } from '../semantics/from-text.js';
-import { isNumeric, operand, type Operand } from '../semantics/typed.js';
-import {
-  coerce,
-  constantOf,
-  native,
-  nullOf,
-  optional,
-  rest,
-  simple,
-  typed,
-  type Call,
-  type Library,
-} from './define.js';
-import { crc32, murmur3, xxhash64 } from './hashes.js';
+import { constant, isNumeric, operand, type Operand } from '../semantics/typed.js';
+import { coerce, constantOf, native, optional, rest, simple, typed, type Call, type Library } from './define.js';
+import { crc32, hashAll } from './hashes.js';
 import { characters, decodeCases } from './strings.js';
 
 const { STRING, BINARY, INTEGER, LONG } = t;
@@ -46,7 +35,7 @@ function fromBase64(s: DuckSql): DuckSql {
 
 function toBinary([value, format]: Operand[], call: Call): Operand {
   const name = format ? constantOf<string>(format, call)?.toLowerCase() : 'hex';
-  if (name === undefined) return nullOf(BINARY);
+  if (name === undefined) return constant(BINARY, null);
   if (name !== 'hex' && name !== 'base64') requireUtf8(format, call);
   const decoded = bind([value.sql], (s) => {
     if (name !== 'hex' && name !== 'base64') return sql`encode(${s})`;
@@ -69,7 +58,7 @@ function toBinary([value, format]: Operand[], call: Call): Operand {
  */
 function convertBase([value, fromBase, toBase]: Operand[], call: Call): Operand {
   const [from, to] = [fromBase, toBase].map((each) => constantOf<number>(each, call) ?? 0);
-  if ([from, Math.abs(to)].some((base) => base < 2 || base > 36)) return nullOf(STRING);
+  if ([from, Math.abs(to)].some((base) => base < 2 || base > 36)) return constant(STRING, null);
   const converted = bind([sql`nullif(upper(trim(${value.sql}, ' ')), '')`], (s) => {
     const digits = characters(sql`regexp_extract(${s}, ${text(`^-?([${DIGITS.slice(0, from)}]*)`)}, 1)`);
     const values = mapList(digits, (digit) => sql`CAST(instr(${text(DIGITS)}, ${digit}) - 1 AS UBIGINT)`);
@@ -126,9 +115,9 @@ export const ENCODINGS: Library = {
   sha2: typed([BINARY, INTEGER], ([value, length], call) => {
     const bits = constantOf<number>(length, call);
     if (bits === 224 || bits === 384 || bits === 512) throw unsupported(`sha2 with ${bits} bits`);
-    return bits === 256 || bits === 0 ? operand(sql`sha256(${value.sql})`, STRING) : nullOf(STRING);
+    return bits === 256 || bits === 0 ? operand(sql`sha256(${value.sql})`, STRING) : constant(STRING, null);
   }),
   crc32: simple([BINARY], LONG, crc32),
-  hash: typed(['any', rest('any')], murmur3),
-  xxhash64: typed(['any', rest('any')], xxhash64),
+  hash: typed(['any', rest('any')], (args) => hashAll(args, 32)),
+  xxhash64: typed(['any', rest('any')], (args) => hashAll(args, 64)),
 };

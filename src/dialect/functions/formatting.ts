@@ -5,8 +5,7 @@ import { sqlError, unsupported } from '../errors.js';
 import { cast } from '../semantics/cast.js';
 import { as, bind, cases, concat } from '../semantics/emit.js';
 import { toText } from '../semantics/to-text.js';
-import { bitsOf, isFloating, isIntegral, operand, typeSql, type Operand } from '../semantics/typed.js';
-import { nullOf } from './define.js';
+import { bitsOf, constant, isFloating, isIntegral, operand, typeSql, type Operand } from '../semantics/typed.js';
 import { rounded } from './rounding.js';
 
 const SPECIFIER = /%(?:(\d+)\$)?([-+ ,0]*)(\d{1,4})?(?:\.(\d\d?))?([^]?)|[^%]+/g;
@@ -19,7 +18,6 @@ export function grouped(digits: DuckSql): DuckSql {
   });
 }
 
-/** Formats a number with exactly `places` decimal places. */
 export function fixed(value: Operand, places: number, mode: 'up' | 'even'): DuckSql {
   if (isFloating(value.type)) {
     const double = cast(value, t.DOUBLE);
@@ -34,7 +32,7 @@ export function fixed(value: Operand, places: number, mode: 'up' | 'even'): Duck
 }
 
 export function formatNumber(value: Operand, places: number | null): Operand {
-  if (places === null || places < 0) return nullOf(t.STRING);
+  if (places === null || places < 0) return constant(t.STRING, null);
   if (places > 100) throw unsupported('format_number with more than 100 decimal places');
   return operand(grouped(fixed(value, places, 'even')), t.STRING);
 }

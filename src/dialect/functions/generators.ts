@@ -1,14 +1,14 @@
 import * as t from '../../core/types.js';
 import { fieldAt, sql, type DuckSql } from '../../relation/relation.js';
-import { mismatch } from '../semantics/coercion.js';
-import { unify } from '../semantics/construct.js';
+import { mismatch, wrongType } from '../semantics/coercion.js';
+import { unify } from '../semantics/comparison.js';
 import { as, mapList } from '../semantics/emit.js';
-import { operand, typeSql, type Operand } from '../semantics/typed.js';
-import { constantOf, nullOf, rest, type Call, type Definition, type Generated, type Library } from './define.js';
+import { constant, operand, type Operand } from '../semantics/typed.js';
+import { constantOf, rest, type Call, type Definition, type Generated, type Library } from './define.js';
 
 function elementsOf({ sql: value, type, name }: Operand, call: Call): Generated {
   if (type.kind === 'array') return { list: value, columns: (element) => [operand(element, type.element, 'col')] };
-  if (type.kind !== 'map') throw mismatch(`${call.name} needs an array or a map, but ${name} is ${typeSql(type)}`);
+  if (type.kind !== 'map') throw wrongType(`${call.name} needs an array or a map`, { name, type });
   return {
     list: sql`map_entries(${value})`,
     columns: (entry) => [operand(fieldAt(entry, 0), type.key, 'key'), operand(fieldAt(entry, 1), type.value, 'value')],
@@ -25,7 +25,7 @@ function numbered(value: Operand, call: Call): Generated {
 
 function inlined({ sql: list, type, name }: Operand, call: Call): Generated {
   if (type.kind !== 'array' || type.element.kind !== 'struct') {
-    throw mismatch(`${call.name} needs an array of structs, but ${name} is ${typeSql(type)}`);
+    throw wrongType(`${call.name} needs an array of structs`, { name, type });
   }
   const { fields } = type.element;
   return { list, columns: (struct) => fields.map((each, i) => operand(fieldAt(struct, i), each.type, each.name)) };
@@ -45,7 +45,7 @@ function stack([count, ...values]: Operand[], call: Call): Generated {
   const width = Math.ceil(values.length / height);
   const columns = Array.from({ length: width }, (_, x) =>
     unify(
-      Array.from({ length: height }, (_, y) => values[y * width + x] ?? nullOf(t.VOID)),
+      Array.from({ length: height }, (_, y) => values[y * width + x] ?? constant(t.VOID, null)),
       'The values in a column of stack',
       false,
     ),

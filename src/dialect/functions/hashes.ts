@@ -182,17 +182,11 @@ function hashedValue(hasher: Hasher, x: DuckSql, type: SqlType, seed: DuckSql): 
   }
 }
 
-function hashAll(values: readonly Operand[], hasher: Hasher, bits: 32 | 64): Operand {
+/** Hashes values with Murmur3 for 32 bits, or with xxHash for 64. */
+export function hashAll(values: readonly Operand[], bits: 32 | 64): Operand {
+  const hasher = bits === 32 ? murmur() : xxhash();
   const hash = values.reduce((seed, each) => hashed(hasher, each.sql, each.type, seed), words(bits).word(SEED));
   return operand(wrapped(sql`CAST(${hash} AS HUGEINT)`, bits), bits === 32 ? t.INTEGER : t.LONG, '', false);
-}
-
-export function murmur3(values: readonly Operand[]): Operand {
-  return hashAll(values, murmur(), 32);
-}
-
-export function xxhash64(values: readonly Operand[]): Operand {
-  return hashAll(values, xxhash(), 64);
 }
 
 export function crc32(bytes: DuckSql): DuckSql {

@@ -7,7 +7,7 @@ import { fieldAt, sql, text, type DuckSql } from '../../relation/relation.js';
 import { unsupported } from '../errors.js';
 import { JSON_STRING, leafOfValue, parseExactly, settle, typeOf, withDoubleQuotes } from '../json-types.js';
 import { castSql, packStruct } from '../semantics/cast.js';
-import { mismatch } from '../semantics/coercion.js';
+import { mismatch, wrongType } from '../semantics/coercion.js';
 import {
   as,
   bind,
@@ -28,7 +28,6 @@ import { formatByPattern, parseByPattern } from './date-patterns.js';
 import {
   constantOf,
   invalidArgument,
-  nullOf,
   optional,
   rest,
   printedAs,
@@ -89,12 +88,12 @@ function getJsonObject([value, path]: Operand[]): Operand {
   if (path.value === undefined)
     return operand(sql`json_extract_string(${document(value.sql)}, ${computedPath(path.sql)})`, STRING);
   const written = path.value as string | null;
-  if (!written?.startsWith('$')) return nullOf(STRING);
+  if (!written?.startsWith('$')) return constant(STRING, null);
   let translated = '$';
   let wildcards = 0;
   for (PATH_STEP.lastIndex = 1; PATH_STEP.lastIndex < written.length;) {
     const [, dotted, quoted, index] = PATH_STEP.exec(written) ?? [];
-    if ((dotted ?? quoted ?? index) === undefined) return nullOf(STRING);
+    if ((dotted ?? quoted ?? index) === undefined) return constant(STRING, null);
     if (index === '*') wildcards++;
     translated += index === undefined ? `."${(dotted ?? quoted).replace(/["\\]/g, '\\$&')}"` : `[${index}]`;
   }
@@ -300,7 +299,7 @@ export const JSON_FUNCTIONS: Library = {
   to_json: printedAs(
     ([value]) => `to_json(${value})`,
     typed(['any', optional(OPTIONS)], ([{ sql: value, type, name }, given], call) => {
-      if (!isNested(type)) throw mismatch(`to_json needs a struct, an array or a map, but ${name} is ${typeSql(type)}`);
+      if (!isNested(type)) throw wrongType('to_json needs a struct, an array or a map', { name, type });
       return operand(
         toJson(
           value,

@@ -3,10 +3,11 @@ import type { MapType } from '../../core/types.js';
 import { fieldAt, sql, type DuckSql } from '../../relation/relation.js';
 import { sqlError } from '../errors.js';
 import { cast, packStruct } from '../semantics/cast.js';
-import { commonType, isOrderable, mismatch } from '../semantics/coercion.js';
-import { arrayFrom, unify } from '../semantics/construct.js';
+import { commonType, isOrderable, mismatch, wrongType } from '../semantics/coercion.js';
+import { unify } from '../semantics/comparison.js';
+import { arrayFrom } from '../semantics/construct.js';
 import { as, bind, cases, mapList, unlessNull } from '../semantics/emit.js';
-import { operand, storable, typeSql, type Operand } from '../semantics/typed.js';
+import { operand, sqlOf, storable, type Operand } from '../semantics/typed.js';
 import { elementOf } from './arrays.js';
 import { constantOf, rest, printedAs, typed, type Call, type Library } from './define.js';
 
@@ -42,15 +43,7 @@ function pairsOf(args: Operand[], { name }: Call): [Operand[], Operand[]] {
 
 function struct(names: string[], values: Operand[]): Operand {
   const type = t.structOf(values.map((each, i) => t.field(names[i], storable(each.type))));
-  return operand(
-    packStruct(
-      type,
-      values.map((each) => each.sql),
-    ),
-    type,
-    '',
-    false,
-  );
+  return operand(packStruct(type, sqlOf(values)), type, '', false);
 }
 
 export const MAPS: Library = {
@@ -69,7 +62,7 @@ export const MAPS: Library = {
   named_struct: typed([rest('any')], (args, call) => {
     const [names, values] = pairsOf(args, call);
     const other = names.find(({ type }) => type.kind !== 'string');
-    if (other) throw mismatch(`The name of a field is text, but ${other.name} is ${typeSql(other.type)}`);
+    if (other) throw wrongType('The name of a field is text', other);
     return struct(
       names.map((each) => constantOf<string>(each, call) ?? ''),
       values,
@@ -80,7 +73,7 @@ export const MAPS: Library = {
   map_from_entries: typed(['array'], ([array]) => {
     const entry = elementOf(array);
     if (entry.kind !== 'struct' || entry.fields.length !== 2) {
-      throw mismatch(`map_from_entries needs an array of pairs, but ${array.name} is ${typeSql(array.type)}`);
+      throw wrongType('map_from_entries needs an array of pairs', array);
     }
     const whole = bind([array.sql], (all) => cases([[sql`list_count(${all}) = len(${all})`, all]]));
     return mapFromPairs(whole, t.mapOf(entry.fields[0].type, entry.fields[1].type));

@@ -11,7 +11,6 @@ import { bitsOf, constant, operand, withOperands } from '../semantics/typed.js';
 import {
   constantOf,
   native,
-  nullOf,
   optional,
   printedAs,
   simple,
@@ -44,7 +43,7 @@ function logarithm(name: string, x: DuckSql): DuckSql {
 function round(mode: 'up' | 'even'): ValueFunction {
   return typed(['number', optional(INTEGER, 0)], ([value, places], call) => {
     const count = constantOf<number>(places, call);
-    return count === null ? nullOf(value.type) : rounded(value, count, mode);
+    return count === null ? constant(value.type, null) : rounded(value, count, mode);
   });
 }
 

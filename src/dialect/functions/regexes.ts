@@ -2,11 +2,10 @@ import * as t from '../../core/types.js';
 import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { as, bind, cases, joinList, mapList, unlessNull } from '../semantics/emit.js';
 import { like, regex } from '../semantics/patterns.js';
-import { operand, withOperands, type Operand } from '../semantics/typed.js';
+import { constant, operand, withOperands, type Operand } from '../semantics/typed.js';
 import {
   constantOf,
   invalidArgument,
-  nullOf,
   optional,
   printedAs,
   typed,
@@ -23,7 +22,7 @@ const TEXTS = t.arrayOf(STRING);
 function extract(all: boolean, [value, pattern, index]: Operand[], call: Call): Operand {
   const type = all ? TEXTS : STRING;
   const group = constantOf<number>(index, call);
-  if (group === null || pattern.value === null) return nullOf(type);
+  if (group === null || pattern.value === null) return constant(type, null);
   const { sql: translated, groups = Infinity } = regex(pattern, !all && group > 0);
   if (group < 0 || group > groups) throw invalidArgument(call, `the pattern has no group ${group}`);
   if (!all) return operand(sql`regexp_extract(${value.sql}, ${translated}, ${group})`, type);
@@ -61,7 +60,7 @@ function replacement(value: Operand, groups: number | undefined, call: Call): Du
 
 function replace([value, pattern, by, position]: Operand[], call: Call): Operand {
   const from = constantOf<number>(position, call);
-  if (from === null) return nullOf(STRING);
+  if (from === null) return constant(STRING, null);
   if (from < 1) throw invalidArgument(call, 'the position counts from 1');
   const { sql: translated, groups } = regex(pattern);
   const replaced = (s: DuckSql): DuckSql =>
@@ -115,7 +114,7 @@ function firstGroup(value: DuckSql, pattern: DuckSql, group: number): DuckSql {
 function parseUrl([url, part, key]: Operand[], call: Call): Operand {
   const name = constantOf<string>(part, call) ?? '';
   const pattern = URL_PARTS.get(name);
-  if (!pattern || (key && name !== 'QUERY')) return nullOf(STRING);
+  if (!pattern || (key && name !== 'QUERY')) return constant(STRING, null);
   const found = firstGroup(url.sql, text(pattern), 1);
   return operand(key ? firstGroup(found, sql`'(?:&|^)' || regexp_escape(${key.sql}) || '=([^&]*)'`, 1) : found, STRING);
 }
@@ -154,11 +153,13 @@ export const REGEXES: Library = {
   }),
   split: withBoundArguments([STRING, STRING, optional(INTEGER, -1)], ([value, pattern, limit], call) => {
     const most = constantOf<number>(limit, call);
-    return most === null || pattern.value === null ? nullOf(TEXTS) : operand(split(value.sql, pattern, most), TEXTS);
+    return most === null || pattern.value === null
+      ? constant(TEXTS, null)
+      : operand(split(value.sql, pattern, most), TEXTS);
   }),
   str_to_map: typed([STRING, optional(STRING, ','), optional(STRING, ':')], ([value, between, within], call) => {
     const type = t.mapOf(STRING, STRING);
-    if (constantOf(between, call) === null || constantOf(within, call) === null) return nullOf(type);
+    if (constantOf(between, call) === null || constantOf(within, call) === null) return constant(type, null);
     const entries = mapList(split(value.sql, between, -1), (entry) =>
       bind([split(entry, within, 2)], (pair) => sql`row(${pair}[1], ${pair}[2])`),
     );

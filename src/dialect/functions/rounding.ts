@@ -28,7 +28,11 @@ export function rounded(value: Operand, places: number, mode: 'up' | 'even'): Op
   const result = type.kind === 'decimal' ? roundedType(type, places) : type;
   if (places >= exact.scale) return cast(value, result);
   const wide = as(value.sql, t.decimal(MAX, exact.scale));
-  return operand(as(sql`${keyword(mode === 'up' ? 'round' : 'round_even')}(${wide}, ${places})`, result), result);
+  return operand(as(roundDecimal(wide, places, mode), result), result);
+}
+
+function roundDecimal(value: DuckSql, places: number, mode: 'up' | 'even'): DuckSql {
+  return sql`${keyword(mode === 'up' ? 'round' : 'round_even')}(${value}, ${places})`;
 }
 
 /**
@@ -46,8 +50,10 @@ function roundDouble(value: DuckSql, places: number, mode: 'up' | 'even'): DuckS
       const digits = sql`${whole} + CAST(abs(${x}) > ${half} OR (abs(${x}) = ${half} AND ${onHalf}) AS INTEGER)`;
       return sql`if(${digits} = 0, 0, sign(${x}) * (${digits}) ${down} ${power})`;
     });
-    const exact = t.decimal(MAX, Math.min(Math.max(places, 0), MAX));
-    const byText = sql`coalesce(CAST(${plainText(sql`TRY_CAST(${plainText(x)} AS DECIMAL(${MAX}, ${exact.scale}))`)} AS DOUBLE), ${x})`;
+    // With negative `places`, text is used only from 1e15 up, where a double prints at most one decimal place.
+    const printed = sql`TRY_CAST(${plainText(x)} AS DECIMAL(${MAX}, ${places < 0 ? 1 : Math.min(places, MAX)}))`;
+    const exact = places < 0 ? sql`TRY(${roundDecimal(printed, places, mode)})` : printed;
+    const byText = sql`coalesce(CAST(${plainText(exact)} AS DOUBLE), ${x})`;
     return places > MAX_EXACT_POWER ? (places > MAX ? x : byText) : cases([[sql`${scaled} < 1e14`, near]], byText);
   });
 }

@@ -5,7 +5,16 @@ import { cast } from '../semantics/cast.js';
 import { mismatch } from '../semantics/coercion.js';
 import { requireOrderable } from '../semantics/comparison.js';
 import { as, cases } from '../semantics/emit.js';
-import { constant, isDatetime, isInterval, literal, operand, storable, type Operand } from '../semantics/typed.js';
+import {
+  constant,
+  isDatetime,
+  isInterval,
+  literal,
+  operand,
+  sqlOf,
+  storable,
+  type Operand,
+} from '../semantics/typed.js';
 import { aggregate } from './aggregates.js';
 import { coerce, constantOf, optional, printedAs, type Call, type ValueFunction, type Library } from './define.js';
 
@@ -15,7 +24,7 @@ const { DOUBLE } = t;
  * Runs a statistic over the finite values, and gives NaN if there are others. Spark does so, while DuckDB would fail.
  */
 function overFinite(values: Operand[], call: Call, compute: (run: (name: string) => DuckSql) => DuckSql): Operand {
-  const columns = values.map((each) => each.sql);
+  const columns = sqlOf(values);
   const finite = allOf(columns.map((each) => sql`isfinite(${each})`));
   const others = call.aggregate('count', [columns.reduce((a, b) => sql`${a} + ${b}`)], { where: sql`NOT ${finite}` });
   const result = compute((name) => call.aggregate(name, columns, { where: finite }));

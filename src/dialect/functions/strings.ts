@@ -5,20 +5,8 @@ import { cast } from '../semantics/cast.js';
 import { caseWhen, compare } from '../semantics/comparison.js';
 import { concatenate } from '../semantics/construct.js';
 import { as, bind, cases, failure, filterList, joinList, keyword, mapList, unlessNull } from '../semantics/emit.js';
-import { constant, operand, type Operand } from '../semantics/typed.js';
-import {
-  bounded,
-  coerce,
-  constantOf,
-  native,
-  nullOf,
-  optional,
-  rest,
-  printedAs,
-  simple,
-  strict,
-  typed,
-} from './define.js';
+import { constant, operand, sqlOf, type Operand } from '../semantics/typed.js';
+import { bounded, coerce, constantOf, native, optional, rest, printedAs, simple, strict, typed } from './define.js';
 import type { Call, ValueFunction, Library } from './define.js';
 import { formatNumber, formatString } from './formatting.js';
 import { parseNumberBy, writeByPattern } from './number-formats.js';
@@ -102,8 +90,7 @@ const LOCATE = simple([STRING, STRING, optional(INTEGER, 1)], INTEGER, (part, s,
 function concatWithSeparator([separator, ...parts]: Operand[], call: Call): Operand {
   const hasArray = parts.some(({ type }) => type.kind === 'array');
   const values = parts.map((each) => coerce(each, each.type.kind === 'array' ? t.arrayOf(STRING) : STRING, call.name));
-  if (!hasArray && values.length > 0)
-    return operand(sql`concat_ws(${separator.sql}, ${values.map((each) => each.sql)})`, STRING);
+  if (!hasArray && values.length > 0) return operand(sql`concat_ws(${separator.sql}, ${sqlOf(values)})`, STRING);
   const lists = values.map((each) => (each.type.kind === 'array' ? each.sql : sql`[${each.sql}]`));
   return operand(joinTexts(sql`list_concat(CAST([] AS VARCHAR[]), ${[...lists, sql`[]`]})`, separator.sql), STRING);
 }
@@ -134,7 +121,7 @@ export function decodeCases([value, ...others]: Operand[]): Operand {
   const branches = others.flatMap((search, i): [Operand, Operand][] =>
     i % 2 === 0 && i + 1 < others.length ? [[compare('<=>', value, search), others[i + 1]]] : [],
   );
-  return caseWhen(branches, others.length % 2 === 1 ? others[others.length - 1] : nullOf(STRING), 'decode');
+  return caseWhen(branches, others.length % 2 === 1 ? others[others.length - 1] : constant(STRING, null), 'decode');
 }
 
 export const STRINGS: Library = {
@@ -200,7 +187,7 @@ export const STRINGS: Library = {
     (item, list) => sql`coalesce(list_position(string_split(${list}, ','), ${item}), 0)`,
   ),
   elt: typed([INTEGER, STRING, rest(STRING)], ([index, ...choices]) => {
-    const chosen = bind([index.sql, sql`[${choices.map((each) => each.sql)}]`], (i, list) =>
+    const chosen = bind([index.sql, sql`[${sqlOf(choices)}]`], (i, list) =>
       cases(
         [
           [
@@ -251,7 +238,7 @@ export const STRINGS: Library = {
   ),
   'format_string printf': typed([STRING, rest('any')], ([format, ...values], call) => {
     const pattern = constantOf<string>(format, call);
-    return pattern === null ? nullOf(STRING) : formatString(pattern, values);
+    return pattern === null ? constant(STRING, null) : formatString(pattern, values);
   }),
   uuid: typed([], () => operand(as(sql`uuid()`, STRING), STRING, '', false)),
 };

@@ -11,11 +11,11 @@ import { checkArity, coerceArguments } from '../functions/define.js';
 import { intervalOf, UNIT_SIZE } from '../intervals.js';
 import { moveBy } from '../semantics/arithmetic.js';
 import { cast } from '../semantics/cast.js';
-import { mismatch } from '../semantics/coercion.js';
+import { wrongType } from '../semantics/coercion.js';
 import { unscaled } from '../semantics/decimal.js';
 import { as, bind, cases, failure, unlessNull } from '../semantics/emit.js';
 import { matches } from '../semantics/from-text.js';
-import { isDatetime, operand, typeSql, withOperands, type Operand } from '../semantics/typed.js';
+import { isDatetime, listNames, operand, withOperands, type Operand } from '../semantics/typed.js';
 import { translate } from './expressions.js';
 import type { Scope } from './scope.js';
 
@@ -30,9 +30,7 @@ export function movedByCalendar({ operator, left, right }: ExprOf<'binary'>, sco
   const [start, interval] = operator === '+' && isCalendarInterval(left) ? [right, left] : [left, right];
   if ((operator !== '+' && operator !== '-') || !isCalendarInterval(interval)) return undefined;
   const time = translate(start, scope);
-  if (!isDatetime(time.type)) {
-    throw mismatch(`An interval moves a date or a timestamp, but ${time.name} is ${typeSql(time.type)}`);
-  }
+  if (!isDatetime(time.type)) throw wrongType('An interval moves a date or a timestamp', time);
   const { parts, name } = located(interval.at, () => partsOf(interval, scope));
   const sign = operator === '+' ? 1 : -1;
   const moved = withOperands([time, ...parts], (from, ...amounts) => {
@@ -61,7 +59,7 @@ function partsOf({ name, args, keywords }: ExprOf<'call'>, scope: Scope): { part
   }
   checkArity(name, DATES.make_interval, given.length);
   const parts = coerceArguments(name, DATES.make_interval, given);
-  return { parts, name: `${name}(${parts.map((each) => each.name).join(', ')})` };
+  return { parts, name: `${name}(${listNames(parts)})` };
 }
 
 /** Matches text such as `1 month 2 days`, in which each unit appears at most once, from the largest down. */

@@ -2,8 +2,8 @@ import * as t from '../../core/types.js';
 import { allOf, sql, type DuckSql } from '../../relation/relation.js';
 import type { Expr, ExprOf } from '../ast.js';
 import { located, sqlError } from '../errors.js';
+import { withFirstPositions, underGuard } from '../failure-positions.js';
 import { isAggregate } from '../functions/library.js';
-import { withFirstPositions, underGuard } from '../places.js';
 import { accessField, accessIndex } from '../semantics/access.js';
 import { arithmetic, negate, numericOperand } from '../semantics/arithmetic.js';
 import { bitwise, bitwiseNot, shift } from '../semantics/bits.js';
@@ -12,7 +12,7 @@ import { caseWhen, comparable, compare, isNull, logical, not, asCondition } from
 import { concatenate } from '../semantics/construct.js';
 import { cases, mayFail } from '../semantics/emit.js';
 import { like } from '../semantics/patterns.js';
-import { constant, operand, typeSql, withOperands, type Operand } from '../semantics/typed.js';
+import { constant, listNames, operand, sqlOf, typeSql, withOperands, type Operand } from '../semantics/typed.js';
 import { conjuncts } from '../tree.js';
 import { movedByCalendar } from './calendar-intervals.js';
 import { translateCall } from './calls.js';
@@ -102,8 +102,8 @@ function translateNode(expr: Expr, scope: Scope): Operand {
     }
     case 'in': {
       const [value, ...list] = comparable([expr.operand, ...expr.list].map(of), 'IN');
-      const name = `(${value.name} IN (${list.map((each) => each.name).join(', ')}))`;
-      return operand(sql`(${value.sql} IN (${list.map((each) => each.sql)}))`, t.BOOLEAN, name);
+      const name = `(${value.name} IN (${listNames(list)}))`;
+      return operand(sql`(${value.sql} IN (${sqlOf(list)}))`, t.BOOLEAN, name);
     }
     case 'like':
       return like(expr.operator, of(expr.operand), of(expr.pattern), expr.escape);

@@ -7,6 +7,7 @@ import { isGenerator } from '../functions/library.js';
 import { cast } from '../semantics/cast.js';
 import { compare, coalesce } from '../semantics/comparison.js';
 import { keyword } from '../semantics/emit.js';
+import { sqlOf } from '../semantics/typed.js';
 import { translateGenerator } from './calls.js';
 import { translate, translateCondition } from './expressions.js';
 import { generate } from './generators.js';
@@ -73,7 +74,7 @@ function translateRange({ args, named }: Extract<TableSource, { kind: 'function'
   const bounds = args.slice(0, 3).map((each) => cast(translate(each, scopeOver([], outer)), LONG));
   if (bounds[2]?.value === 0n) throw sqlError('FAILED_FUNCTION_CALL', 'The step of range cannot be 0');
   return {
-    sql: sql`FROM range(${bounds.map((each) => each.sql)})`,
+    sql: sql`FROM range(${sqlOf(bounds)})`,
     columns: [{ name: 'id', type: LONG, nullable: false }],
   };
 }

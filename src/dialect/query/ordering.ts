@@ -3,6 +3,7 @@ import type { Expr, SortKey } from '../ast.js';
 import { located, sqlError } from '../errors.js';
 import type { Ordering } from '../functions/define.js';
 import { requireOrderable, sortable } from '../semantics/comparison.js';
+import { sqlOf } from '../semantics/typed.js';
 import type { Operand } from '../semantics/typed.js';
 import { translate } from './expressions.js';
 import type { Scope } from './scope.js';
@@ -41,5 +42,5 @@ export function translateOrderBy(keys: readonly SortKey[], output: readonly Oper
     : keys.map((key) => translateSortKey(key, scope, output[ordinalOf(key.expr, output.length, 'ORDER') ?? -1]));
   // Constant keys are dropped: they do not affect the order, and DuckDB refuses some of them.
   const effective = orderings.filter(({ value }) => value.value === undefined);
-  return effective.length === 0 ? sql`` : sql` ORDER BY ${effective.map((each) => each.sql)}`;
+  return effective.length === 0 ? sql`` : sql` ORDER BY ${sqlOf(effective)}`;
 }

@@ -4,7 +4,7 @@ import { sql, type DuckSql, type Relation } from '../../relation/relation.js';
 import type { Expr, ExprOf, SqlType, TableSource, WindowSpec } from '../ast.js';
 import { sqlError } from '../errors.js';
 import { accessField } from '../semantics/access.js';
-import { operand, type Operand } from '../semantics/typed.js';
+import { operand, sqlOf, type Operand } from '../semantics/typed.js';
 import { descendants } from '../tree.js';
 import type { Layers } from './layers.js';
 
@@ -28,7 +28,6 @@ export interface Column extends Operand {
   readonly qualifiedOnly?: boolean;
 }
 
-/** A translated FROM clause. */
 export interface Rows {
   from: DuckSql;
   columns: Column[];
@@ -180,7 +179,7 @@ export function rowsOf(result: Result, scope: Scope, qualifier: readonly string[
     qualifier,
     hidden,
   }));
-  const names = columns.length === 0 ? sql`` : sql`(${columns.map((each) => each.sql)})`;
+  const names = columns.length === 0 ? sql`` : sql`(${sqlOf(columns)})`;
   return { from: sql`(${result.sql}) AS ${scope.freshName()}${names}`, columns };
 }
 

@@ -3,7 +3,6 @@ import { sqlError, unsupported } from '../errors.js';
 import { typeSql } from '../semantics/typed.js';
 import { hasQualifier, referenceTo, unresolved, withFields, type Column, type Name } from './scope.js';
 
-/** Replaces each `*` in a list of expressions with the names that it stands for. */
 export function expandStars(exprs: readonly Expr[], columns: readonly Column[]): Expr[] {
   return exprs.flatMap((expr) => (expr.kind === 'star' ? withoutExcepted(expr, namesOf(expr, columns)) : [expr]));
 }

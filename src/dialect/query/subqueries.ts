@@ -4,7 +4,7 @@ import type { ExprOf } from '../ast.js';
 import { sqlError } from '../errors.js';
 import { mismatch } from '../semantics/coercion.js';
 import { comparable } from '../semantics/comparison.js';
-import { operand, type Operand } from '../semantics/typed.js';
+import { listNames, operand, type Operand } from '../semantics/typed.js';
 import { translate } from './expressions.js';
 import { translateBody } from './queries.js';
 import { rowsOf, type Scope } from './scope.js';
@@ -27,6 +27,6 @@ export function translateSubquery(expr: ExprOf<'subquery' | 'exists' | 'in-query
   }
   const pairs = values.map((value, i) => comparable([value, columns[i]], 'IN'));
   const [left, right] = [0, 1].map((side) => pairs.map((pair) => pair[side].sql));
-  const name = `(${values.map((each) => each.name).join(', ')} IN (listquery()))`;
+  const name = `(${listNames(values)} IN (listquery()))`;
   return operand(sql`((${left}) IN (SELECT ${right} FROM ${from}))`, BOOLEAN, name);
 }

@@ -4,10 +4,10 @@ import type { Expr, ExprOf, Select } from '../ast.js';
 import { located, sqlError } from '../errors.js';
 import { isYearMonth, parseUnits } from '../intervals.js';
 import { cast, packStruct } from '../semantics/cast.js';
-import { castsImplicitly, mismatch } from '../semantics/coercion.js';
+import { castsImplicitly, wrongType } from '../semantics/coercion.js';
 import { filterList, mapList } from '../semantics/emit.js';
 import { fromMicros, microsOf } from '../semantics/time.js';
-import { operand, typeSql, type Operand } from '../semantics/typed.js';
+import { operand, type Operand } from '../semantics/typed.js';
 import { overlapOf, parseWindow, windowEnd, windowEndingAt, windowType } from '../time-window.js';
 import { descendants, rewrite } from '../tree.js';
 import { translate } from './expressions.js';
@@ -87,9 +87,7 @@ function sessionColumn({ args }: ExprOf<'call'>, { groupBy, items }: Select, inp
 /** The time by which a row is assigned to windows. If `value` is itself a window, this is its last microsecond. */
 function eventTime(value: Operand): { time: DuckSql; type: DataType } {
   const end = value.type.kind === 'struct' ? findField(value.type.fields, 'end') : undefined;
-  if (!end && !castsImplicitly(value.type, TIMESTAMP)) {
-    throw mismatch(`window needs a time, but ${value.name} is ${typeSql(value.type)}`);
-  }
+  if (!end && !castsImplicitly(value.type, TIMESTAMP)) throw wrongType('window needs a time', value);
   const time = end ? operand(sql`(struct_extract(${value.sql}, 'end') - INTERVAL 1 MICROSECOND)`, end.type) : value;
   const type = time.type.kind === 'timestamp_ntz' ? time.type : TIMESTAMP;
   return { time: cast(time, type).sql, type };

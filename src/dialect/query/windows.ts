@@ -9,7 +9,16 @@ import { mismatch } from '../semantics/coercion.js';
 import { requireOrderable } from '../semantics/comparison.js';
 import { as, keyword } from '../semantics/emit.js';
 import { toLocal } from '../semantics/time.js';
-import { isDatetime, isIntegral, isInterval, isNumeric, typeSql, type Operand } from '../semantics/typed.js';
+import {
+  isDatetime,
+  isIntegral,
+  isInterval,
+  isNumeric,
+  listNames,
+  sqlOf,
+  typeSql,
+  type Operand,
+} from '../semantics/typed.js';
 import { translate } from './expressions.js';
 import { translateSortKey } from './ordering.js';
 import type { Scope } from './scope.js';
@@ -40,13 +49,13 @@ export function translateWindow(expr: ExprOf<'call'>, over: WindowSpec, definiti
   const order = spec.orderBy.map((key) => translateSortKey(key, scope));
   const frame = translateFrame(spec.frame ?? defaultFrame(expr.name, definition, order.length > 0), order, scope);
   const clauses = [
-    ...(partitions.length > 0 ? [sql`PARTITION BY ${partitions.map((each) => each.sql)}`] : []),
+    ...(partitions.length > 0 ? [sql`PARTITION BY ${sqlOf(partitions)}`] : []),
     ...(order.length > 0 ? [sql`ORDER BY ${frame.keys}`] : []),
     frame.sql,
   ];
   const names = [
-    ...(partitions.length > 0 ? [`PARTITION BY ${partitions.map((each) => each.name).join(', ')}`] : []),
-    ...(order.length > 0 ? [`ORDER BY ${order.map((each) => each.name).join(', ')}`] : []),
+    ...(partitions.length > 0 ? [`PARTITION BY ${listNames(partitions)}`] : []),
+    ...(order.length > 0 ? [`ORDER BY ${listNames(order)}`] : []),
     offsetFrameName(expr, scope) ?? frame.name,
   ];
   return {
@@ -106,7 +115,7 @@ function translateFrame(
   return {
     sql: sql`${word} BETWEEN ${bounds[0].sql} AND ${bounds[1].sql}`,
     name: `${word} BETWEEN ${bounds[0].name} AND ${bounds[1].name}`,
-    keys: byValue ? [sql`${rangeKey(order[0].value)} ${order[0].direction}`] : order.map((each) => each.sql),
+    keys: byValue ? [sql`${rangeKey(order[0].value)} ${order[0].direction}`] : sqlOf(order),
   };
 }
 

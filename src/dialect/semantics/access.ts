@@ -3,7 +3,7 @@ import * as t from '../../core/types.js';
 import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { sqlError } from '../errors.js';
 import { cast } from './cast.js';
-import { castsImplicitly, mismatch } from './coercion.js';
+import { castsImplicitly, wrongType } from './coercion.js';
 import { as, bind, cases, failure, mapList, NULL } from './emit.js';
 import { constant, identical, isIntegral, operand, typeSql, type Operand } from './typed.js';
 
@@ -31,7 +31,6 @@ export function accessField(value: Operand, name: string): Operand {
   return operand(extract(value.sql), field.type, shown, value.nullable || field.nullable);
 }
 
-/** Translates `value[index]`. */
 export function accessIndex(value: Operand, index: Operand): Operand {
   const { type } = value;
   if (type.kind === 'map') return accessKey(value, type, index);
@@ -40,7 +39,7 @@ export function accessIndex(value: Operand, index: Operand): Operand {
   if (type.kind !== 'array')
     throw sqlError('INVALID_EXTRACT_BASE_FIELD_TYPE', `${value.name} is ${typeSql(type)}, which has no elements`);
   if (!isIntegral(index.type) && !['void', 'string'].includes(index.type.kind))
-    throw mismatch(`An array's index is an integer, but ${index.name} is ${typeSql(index.type)}`);
+    throw wrongType("An array's index is an integer", index);
   const element = bind([value.sql, cast(index, t.LONG).sql], (list, i) =>
     cases(
       [
@@ -72,7 +71,7 @@ export function outOfBounds(type: t.DataType, code: string, list: DuckSql, index
 
 export function accessKey(map: Operand, type: t.MapType, key: Operand): Operand {
   if (!castsImplicitly(key.type, type.key) && !(type.key.kind === 'void' || identical(key.type, type.key))) {
-    throw mismatch(`The keys of ${map.name} are ${typeSql(type.key)}, but ${key.name} is ${typeSql(key.type)}`);
+    throw wrongType(`The keys of ${map.name} are ${typeSql(type.key)}`, key);
   }
   const found = type.key.kind === 'void' ? NULL : sql`map_extract_value(${map.sql}, ${cast(key, type.key).sql})`;
   return operand(as(found, type.value), type.value, `${map.name}[${key.name}]`);

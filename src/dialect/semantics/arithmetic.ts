@@ -3,7 +3,7 @@ import { sql, type DuckSql } from '../../relation/relation.js';
 import type { Arithmetic, IntervalType, SqlType } from '../ast.js';
 import { intervalOf, isYearMonth, UNIT_SIZE } from '../intervals.js';
 import { cast } from './cast.js';
-import { decimalOf, mismatch, widerType } from './coercion.js';
+import { decimalOf, mismatch, widerType, wrongType } from './coercion.js';
 import { decimalArithmetic, decimalResult, unscaled } from './decimal.js';
 import { as, bind, cases, failure, keyword } from './emit.js';
 import { addMonths, integerValue } from './fold.js';
@@ -57,11 +57,11 @@ export function negate(from: Operand): Operand {
 export function numericOperand(value: Operand, what: string): Operand {
   if (isNumeric(value.type) || isInterval(value.type)) return value;
   if (value.type.kind === 'string' || value.type.kind === 'void') return cast(value, t.DOUBLE);
-  throw mismatch(`${what} needs a number, but ${value.name} is ${typeSql(value.type)}`);
+  throw wrongType(`${what} needs a number`, value);
 }
 
 /** Divides, and for a zero divisor fails with `code`, or gives null without one. A null dividend always gives null. */
-export function dividing(
+function dividing(
   a: Operand,
   b: Operand,
   type: SqlType,

@@ -1,7 +1,7 @@
 import * as t from '../../core/types.js';
 import { sql, type DuckSql } from '../../relation/relation.js';
 import { cast } from './cast.js';
-import { castsImplicitly, mismatch, widerType } from './coercion.js';
+import { castsImplicitly, mismatch, widerType, wrongType } from './coercion.js';
 import { as, bind, keyword } from './emit.js';
 import { isIntegral, operand, typeSql, type Operand } from './typed.js';
 
@@ -16,7 +16,7 @@ export function bitwise(operator: '&' | '|' | '^', left: Operand, right: Operand
 }
 
 export function bitwiseNot(value: Operand): Operand {
-  if (!isIntegral(value.type)) throw mismatch(`~ needs an integer, but ${value.name} is ${typeSql(value.type)}`);
+  if (!isIntegral(value.type)) throw wrongType('~ needs an integer', value);
   return operand(sql`(~${value.sql})`, value.type, `~${value.name}`);
 }
 

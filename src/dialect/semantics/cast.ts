@@ -4,7 +4,7 @@ import { fieldAt, sql, type DuckSql } from '../../relation/relation.js';
 import type { IntervalType, SqlType } from '../ast.js';
 import { unsupported } from '../errors.js';
 import { isYearMonth, UNIT_SIZE } from '../intervals.js';
-import { withFirstPositions } from '../places.js';
+import { withFirstPositions } from '../failure-positions.js';
 import { mismatch } from './coercion.js';
 import { withScale } from './decimal.js';
 import { as, bind, cases, failure, floorDiv, mapList, mayFail, NULL, nullOrFailure, physicalType } from './emit.js';

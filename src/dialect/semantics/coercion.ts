@@ -4,7 +4,17 @@ import type { DataType, DecimalType } from '../../core/types.js';
 import type { SqlType } from '../ast.js';
 import { sqlError } from '../errors.js';
 import { isYearMonth, widerInterval } from '../intervals.js';
-import { identical, isDatetime, isFloating, isIntegral, isInterval, isNested, isNumeric, listTypes } from './typed.js';
+import {
+  identical,
+  isDatetime,
+  isFloating,
+  isIntegral,
+  isInterval,
+  isNested,
+  isNumeric,
+  listTypes,
+  typeSql,
+} from './typed.js';
 import type { Operand } from './typed.js';
 
 // Spark's rules for implicit casts and common types, with ANSI mode on.
@@ -14,6 +24,11 @@ const WIDTHS = ['byte', 'short', 'integer', 'long', 'date', 'timestamp_ntz', 'ti
 
 export function mismatch(message: string): SiltError {
   return sqlError('DATATYPE_MISMATCH', message);
+}
+
+/** The error for an operand that does not meet a requirement such as "year needs DATE". */
+export function wrongType(requirement: string, { name, type }: Pick<Operand, 'name' | 'type'>): SiltError {
+  return mismatch(`${requirement}, but ${name} is ${typeSql(type)}`);
 }
 
 /** The decimal type that Spark converts a numeric type to. */

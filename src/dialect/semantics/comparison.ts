@@ -2,9 +2,9 @@ import * as t from '../../core/types.js';
 import { fieldAt, sql, type DuckSql } from '../../relation/relation.js';
 import type { Comparison, SqlType } from '../ast.js';
 import { cast } from './cast.js';
-import { commonType, decimalOf, findCommonType, isOrderable, mismatch } from './coercion.js';
+import { commonType, decimalOf, findCommonType, isOrderable, mismatch, wrongType } from './coercion.js';
 import { bind, cases, keyword, mapList, mayFail } from './emit.js';
-import { isInterval, isNested, operand, typeSql, type Operand } from './typed.js';
+import { isInterval, isNested, operand, sqlOf, typeSql, type Operand } from './typed.js';
 
 export function requireOrderable(type: SqlType, what: string): void {
   if (!isOrderable(type)) throw mismatch(`${what} cannot compare values of the type ${typeSql(type)}`);
@@ -30,7 +30,6 @@ function renamedLike(type: SqlType, model: SqlType): SqlType {
   );
 }
 
-/** Casts the operands to the common type in which they are compared. */
 export function comparable(operands: Operand[], what: string): Operand[] {
   const types = operands.map(({ type }) => renamedLike(type, operands[0].type));
   const type = commonType(types, `The operands of ${what}`, !types.some(isNested));
@@ -52,7 +51,7 @@ export function compare(operator: Comparison, left: Operand, right: Operand): Op
 /** Casts an operand of AND, OR, NOT or WHEN to a boolean. */
 export function asCondition(value: Operand, what: string): Operand {
   if (['boolean', 'void', 'string'].includes(value.type.kind)) return cast(value, t.BOOLEAN);
-  throw mismatch(`${what} needs a BOOLEAN, but ${value.name} is ${typeSql(value.type)}`);
+  throw wrongType(`${what} needs a BOOLEAN`, value);
 }
 
 /** Translates AND or OR. Spark skips the right side when the left decides, as `n > 0 AND total / n > 1` requires. */
@@ -78,31 +77,21 @@ export function isNull(value: Operand, negated: boolean): Operand {
 /** Gives the first result whose condition holds, cast to the common type of all results, as CASE and `if` do. */
 export function caseWhen(branches: [Operand, Operand][], otherwise: Operand, what: string): Operand {
   const results = [...branches.map(([, then]) => then), otherwise];
-  const type = commonType(
-    results.map((each) => each.type),
-    `The results of ${what}`,
-  );
-  const chosen = cases(
-    branches.map(([when, then]) => [asCondition(when, what).sql, cast(then, type).sql]),
-    cast(otherwise, type).sql,
-  );
-  return operand(
-    chosen,
-    type,
-    '',
-    results.some((each) => each.nullable),
-  );
+  const { values, type } = unify(results, `The results of ${what}`);
+  const whens = branches.map(([when], i) => [asCondition(when, what).sql, values[i].sql] as const);
+  const nullable = results.some((each) => each.nullable);
+  return operand(cases(whens, values[branches.length].sql), type, '', nullable);
 }
 
-export function coalesce(values: readonly Operand[]): Operand {
-  const type = commonType(
-    values.map((each) => each.type),
-    'The arguments of coalesce',
-  );
-  return operand(
-    sql`coalesce(${values.map((each) => cast(each, type).sql)})`,
-    type,
-    '',
-    values.every((each) => each.nullable),
-  );
+export function coalesce(args: readonly Operand[]): Operand {
+  const { values, type } = unify(args, 'The arguments of coalesce');
+  const nullable = args.every((each) => each.nullable);
+  return operand(sql`coalesce(${sqlOf(values)})`, type, '', nullable);
+}
+
+/** Casts the values to their common type. `what` describes them in the error if there is none. */
+export function unify(values: readonly Operand[], what: string, fromText = true): { values: Operand[]; type: SqlType } {
+  const types = values.map((each) => each.type);
+  const type = commonType(types, what, fromText);
+  return { values: values.map((each) => cast(each, type)), type };
 }

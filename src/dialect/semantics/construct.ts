@@ -1,48 +1,32 @@
 import * as t from '../../core/types.js';
 import { sql } from '../../relation/relation.js';
 import { cast } from './cast.js';
-import { commonType, mismatch } from './coercion.js';
+import { wrongType } from './coercion.js';
+import { unify } from './comparison.js';
 import { as, bind, concat, unlessNull } from './emit.js';
-import { constant, isNested, operand, storable, typeSql, type Operand } from './typed.js';
-
-/** Casts the values to their common type. `what` describes them in the error if there is none. */
-export function unify(
-  values: readonly Operand[],
-  what: string,
-  fromText = true,
-): { values: Operand[]; type: Operand['type'] } {
-  const type = commonType(
-    values.map((each) => each.type),
-    what,
-    fromText,
-  );
-  return { values: values.map((each) => cast(each, type)), type };
-}
+import { constant, isNested, listNames, operand, sqlOf, storable, type Operand } from './typed.js';
 
 export function arrayFrom(elements: readonly Operand[]): Operand {
   const { values, type: element } = unify(elements, 'The elements of an array');
   const type = t.arrayOf(storable(element));
   const known = values.map((each) => each.value);
-  const name = `array(${elements.map((each) => each.name).join(', ')})`;
+  const name = `array(${listNames(elements)})`;
   if (known.every((each) => each !== undefined)) return { ...constant(type, known), name };
-  return operand(as(sql`[${values.map((each) => each.sql)}]`, type), type, name, false);
+  return operand(as(sql`[${sqlOf(values)}]`, type), type, name, false);
 }
 
 /** Translates `concat` and `||` of strings, binary values or arrays. The result is null if any part is null. */
 export function concatenate(parts: readonly Operand[]): Operand {
   if (parts.some(({ type }) => type.kind === 'array')) {
     const { values, type } = unify(parts, 'The arrays of concat');
-    const joined = bind(
-      values.map((each) => each.sql),
-      (...lists) => unlessNull(lists, sql`list_concat(${lists})`),
-    );
+    const joined = bind(sqlOf(values), (...lists) => unlessNull(lists, sql`list_concat(${lists})`));
     return operand(as(joined, type), type);
   }
   const nested = parts.find(({ type }) => isNested(type));
-  if (nested) throw mismatch(`concat joins text or arrays, but ${nested.name} is ${typeSql(nested.type)}`);
+  if (nested) throw wrongType('concat joins text or arrays', nested);
   const type = parts.length > 0 && parts.every((each) => each.type.kind === 'binary') ? t.BINARY : t.STRING;
   const values = parts.map((each) => cast(each, type));
   if (values.every(({ value }) => typeof value === 'string'))
     return constant(type, values.map(({ value }) => value as string).join(''));
-  return operand(as(concat(values.map((each) => each.sql)), type), type);
+  return operand(as(concat(sqlOf(values)), type), type);
 }

@@ -1,7 +1,7 @@
 import { duckType, joinSql, sql, text, type DuckSql } from '../../relation/relation.js';
 import type { SqlType } from '../ast.js';
+import { FAILURE_MARK, positionLabel } from '../failure-positions.js';
 import { isYearMonth } from '../intervals.js';
-import { FAILURE_MARK, positionLabel } from '../places.js';
 
 export { fieldAt } from '../../relation/relation.js';
 
@@ -39,7 +39,6 @@ export function unlessNull(values: readonly DuckSql[], result: DuckSql): DuckSql
   return cases([[sql`NOT ${anyNull(values)}`, result]]);
 }
 
-/** Builds a CASE expression from pairs of a condition and a result. */
 export function cases(branches: readonly (readonly [DuckSql, DuckSql])[], otherwise: DuckSql = NULL): DuckSql {
   const whens = branches.map(([when, then]) => sql`WHEN ${when} THEN ${then}`);
   return whens.length === 0 ? otherwise : sql`(CASE ${joinSql(whens, sql` `)} ELSE ${otherwise} END)`;

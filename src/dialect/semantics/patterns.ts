@@ -2,8 +2,8 @@ import { BOOLEAN, STRING } from '../../core/types.js';
 import { sql, text, type DuckSql } from '../../relation/relation.js';
 import { sqlError, unsupported } from '../errors.js';
 import { cast } from './cast.js';
-import { castsImplicitly, mismatch } from './coercion.js';
-import { operand, typeSql, type Operand } from './typed.js';
+import { castsImplicitly, wrongType } from './coercion.js';
+import { operand, type Operand } from './typed.js';
 
 /** Java's character classes that RE2 lacks or defines differently, written as the contents of `[…]`. */
 const CLASSES: Record<string, string> = {
@@ -63,8 +63,7 @@ export function regex(pattern: Operand, mayOverrun = false): Regex {
 }
 
 function textOperand(value: Operand, what: string): Operand {
-  if (!castsImplicitly(value.type, STRING))
-    throw mismatch(`${what} needs text, but ${value.name} is ${typeSql(value.type)}`);
+  if (!castsImplicitly(value.type, STRING)) throw wrongType(`${what} needs text`, value);
   return cast(value, STRING);
 }
 

@@ -57,7 +57,6 @@ export function plainText(value: DuckSql): DuckSql {
   return sql`CAST(${value} AS VARCHAR)`;
 }
 
-/** Pads a number with leading zeros to at least `digits` digits. */
 export function zeroPadded(value: DuckSql, digits: number): DuckSql {
   return digits <= 1 ? plainText(value) : sql`printf(${text(`%0${digits}d`)}, ${value})`;
 }

@@ -29,16 +29,21 @@ export function constant(type: SqlType, value: Value): Operand {
   return { sql: literal(type, value), type, nullable: value === null, name: literalName(type, value), value };
 }
 
+export function sqlOf(items: readonly { sql: DuckSql }[]): DuckSql[] {
+  return items.map((each) => each.sql);
+}
+
+export function listNames(items: readonly { name: string }[]): string {
+  return items.map((each) => each.name).join(', ');
+}
+
 /** Like `bind`, but for operands: `body` may use each many times, and constants keep their values. */
 export function withOperands(operands: readonly Operand[], body: (...bound: Operand[]) => Operand): Operand {
   let result = operands[0];
-  const whole = bind(
-    operands.map((each) => each.sql),
-    (...slots) => {
-      result = body(...operands.map((each, i) => (each.value === undefined ? { ...each, sql: slots[i] } : each)));
-      return result.sql;
-    },
-  );
+  const whole = bind(sqlOf(operands), (...slots) => {
+    result = body(...operands.map((each, i) => (each.value === undefined ? { ...each, sql: slots[i] } : each)));
+    return result.sql;
+  });
   return { ...result, sql: whole };
 }
 

@@ -89,7 +89,7 @@ function readChange(p: Parser): TableChange {
   if (p.accept('SET', 'TBLPROPERTIES')) return { kind: 'set-properties', properties: readProperties(p) };
   if (p.accept('UNSET', 'TBLPROPERTIES')) {
     const ifExists = p.accept('IF', 'EXISTS');
-    return { kind: 'unset-properties', ifExists, keys: p.bracketed(() => p.list(() => readPropertyKey(p))) };
+    return { kind: 'unset-properties', ifExists, keys: p.bracketedList(() => readPropertyKey(p)) };
   }
   if (p.is('CLUSTER', 'BY')) throw unsupported('Clustering (use OPTIMIZE … ZORDER BY)', p.at);
   return p.fail('ADD, ALTER, DROP or RENAME COLUMN, ADD or DROP CONSTRAINT, SET or UNSET TBLPROPERTIES, or RENAME TO');

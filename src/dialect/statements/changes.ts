@@ -1,6 +1,9 @@
 import type { Query } from '../ast.js';
 import { sqlError } from '../errors.js';
 import type { Parser } from '../parser.js';
+import { readExpression } from '../syntax/expressions.js';
+import { readRelation, readTableAlias } from '../syntax/from.js';
+import { readQuery, startsQuery } from '../syntax/queries.js';
 import type { Assignment, MergeClause, StatementBody, StatementOf } from './ast.js';
 import { readTarget, readWhere, readExprWithText } from './parts.js';
 
@@ -12,12 +15,12 @@ export function readInsert(p: Parser, definitions: Query['with'] = []): Statemen
     column: p.identifier(),
     value: p.accept('=') ? readExprWithText(p) : undefined,
   });
-  const partition = p.accept('PARTITION') ? p.bracketed(() => p.list(readPartition)) : [];
-  const columns = p.is('(') && !p.isQuery() ? p.identifiers() : undefined;
+  const partition = p.accept('PARTITION') ? p.bracketedList(readPartition) : [];
+  const columns = p.is('(') && !startsQuery(p) ? p.identifiers() : undefined;
   const byName = !columns && p.accept('BY', 'NAME');
   const replacing = !overwrite && partition.length === 0 && p.accept('REPLACE', 'WHERE');
   const replaceWhere = replacing ? readExprWithText(p) : undefined;
-  const body = p.query();
+  const body = readQuery(p);
   const query: Query =
     definitions.length === 0 ? body : { kind: 'query', at: body.at, with: definitions, body, orderBy: [] };
   return { kind: 'insert', table, overwrite, partition, columns, byName, replaceWhere, query };
@@ -41,7 +44,7 @@ export function readMerge(p: Parser, definitions: Query['with'] = []): Statement
   const table = readTarget(p);
   const alias = readAlias(p);
   p.expect('USING');
-  const source = p.relation();
+  const source = readRelation(p);
   p.expect('ON');
   const on = readExprWithText(p);
   const clauses: MergeClause[] = [];
@@ -78,10 +81,10 @@ function readMergeClause(p: Parser): MergeClause {
 }
 
 function readInserted(p: Parser): Assignment[] {
-  const columns = p.bracketed(() => p.list(() => ({ at: p.at, column: p.qualifiedName() })));
+  const columns = p.bracketedList(() => ({ at: p.at, column: p.qualifiedName() }));
   const { at } = p;
   p.expect('VALUES');
-  const values = p.bracketed(() => p.list(() => p.expression()));
+  const values = p.bracketedList(() => readExpression(p));
   if (values.length !== columns.length) {
     const message = `INSERT names ${columns.length} columns but gives ${values.length} values`;
     throw sqlError('INSERT_COLUMN_ARITY_MISMATCH', message, at);
@@ -94,13 +97,13 @@ function readAssignments(p: Parser): Assignment[] {
     const { at } = p;
     const column = p.qualifiedName();
     if (!p.oneOf('=', '==')) p.fail('=');
-    return { at, column, value: p.expression() };
+    return { at, column, value: readExpression(p) };
   });
 }
 
 function readAlias(p: Parser): string | undefined {
   const { at } = p;
-  const alias = p.tableAlias();
+  const alias = readTableAlias(p);
   if (alias?.columns) throw sqlError('COLUMN_ALIASES_NOT_ALLOWED', "The target's columns cannot be renamed", at);
   return alias?.name;
 }

@@ -1,5 +1,6 @@
 import { sqlError, unsupported } from '../errors.js';
 import type { Parser } from '../parser.js';
+import { readQuery, startsQuery } from '../syntax/queries.js';
 import type { IfExists, Properties, StatementBody, TableDefinition } from './ast.js';
 import { DATABASE_WORDS, KEY_CONSTRAINT, readColumn, readProperties, readTarget, readExprWithText } from './parts.js';
 
@@ -38,17 +39,17 @@ export function readTable(p: Parser, ifExists: IfExists): StatementBody {
   const definition: TableDefinition = { properties: {} };
   if (p.is('SHALLOW') || p.is('DEEP') || p.is('CLONE')) throw unsupported('CLONE', p.at);
   if (p.accept('LIKE')) definition.like = readTarget(p);
-  else if (p.is('(') && !p.isQuery()) p.bracketed(() => p.list(() => readElement(p, definition)));
+  else if (p.is('(') && !startsQuery(p)) p.bracketedList(() => readElement(p, definition));
   const seen = new Set<string>();
   for (let clause = p.peek(); readTableClause(p, definition); clause = p.peek()) {
     if (seen.has(clause.key)) throw sqlError('DUPLICATE_CLAUSES', `${clause.key} appears twice`, clause.at);
     seen.add(clause.key);
   }
-  if (!definition.like && (p.accept('AS') || p.isQuery())) {
+  if (!definition.like && (p.accept('AS') || startsQuery(p))) {
     if (definition.columns) {
       throw sqlError('PARSE_SYNTAX_ERROR', 'A table that is made from a query cannot also list its columns', p.at);
     }
-    definition.query = p.query();
+    definition.query = readQuery(p);
   }
   return { kind: 'create-table', table, ifExists, ...definition };
 }
@@ -73,7 +74,7 @@ function readTableClause(p: Parser, definition: TableDefinition): boolean {
       throw unsupported(`A catalog table USING ${format} (read such files through a view)`, at);
     }
   } else if (p.accept('PARTITIONED', 'BY')) {
-    definition.partitionBy = p.bracketed(() => p.list(() => readPartitionColumn(p, definition)));
+    definition.partitionBy = p.bracketedList(() => readPartitionColumn(p, definition));
   } else if (p.accept('LOCATION')) definition.location = p.string();
   else if (p.accept('COMMENT')) definition.comment = p.string();
   else if (p.accept('TBLPROPERTIES')) definition.properties = { ...definition.properties, ...readProperties(p) };
@@ -101,7 +102,7 @@ function readView(p: Parser, ifExists: IfExists, temporary: boolean): StatementB
   const typed = p.is('(') && ![',', ')', 'COMMENT'].includes(p.peek(2).key);
   if (typed || p.is('USING')) {
     if (!temporary) throw unsupported('A lasting view with USING (select from read_files in it)', p.at);
-    const schema = typed ? p.bracketed(() => p.list(() => readColumn(p, p.identifier()))) : undefined;
+    const schema = typed ? p.bracketedList(() => readColumn(p, p.identifier())) : undefined;
     p.expect('USING');
     // Older notebooks name the format by its package, as in org.apache.spark.sql.json.
     const provider = p.qualifiedName().join('.').toLowerCase();
@@ -115,10 +116,10 @@ function readView(p: Parser, ifExists: IfExists, temporary: boolean): StatementB
     if (p.accept('COMMENT')) p.string();
     return column;
   };
-  const columns = p.is('(') ? p.bracketed(() => p.list(readName)) : undefined;
+  const columns = p.is('(') ? p.bracketedList(readName) : undefined;
   const comment = p.accept('COMMENT') ? p.string() : undefined;
   p.expect('AS');
   const { at } = p;
-  const query = p.query();
+  const query = readQuery(p);
   return { kind: 'create-view', name, temporary, ifExists, columns, comment, query, text: p.textSince(at) };
 }

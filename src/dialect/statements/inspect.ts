@@ -2,6 +2,7 @@ import { LONG, STRING, type DataType } from '../../core/types.js';
 import type { Value } from '../../core/values.js';
 import type { Expr, TableSource } from '../ast.js';
 import type { Parser } from '../parser.js';
+import { readQuery, startsQuery } from '../syntax/queries.js';
 import type { StatementBody } from './ast.js';
 import { atStatementEnd, DATABASE_WORDS, readPropertyKey, readTarget, readTargetOrPath } from './parts.js';
 
@@ -50,7 +51,7 @@ export function readDescribe(p: Parser): StatementBody {
   }
   if (!modifier('TABLE')) {
     if (p.is('QUERY') && (p.isIdentifier(1) || p.peek(1).key === '(')) p.next();
-    if (p.isQuery()) return { kind: 'describe-query', query: p.query() };
+    if (startsQuery(p)) return { kind: 'describe-query', query: readQuery(p) };
   }
   const extended = modifier('EXTENDED', 'FORMATTED');
   const table = readTarget(p);

@@ -1,6 +1,6 @@
 import { sqlError } from '../errors.js';
 import type { Parser } from '../parser.js';
-import { readTimeTravel } from '../syntax/from.js';
+import { readTableName, readTimeTravel } from '../syntax/from.js';
 import type { StatementBody } from './ast.js';
 import { readList, readTargetOrPath, readWhere } from './parts.js';
 
@@ -40,7 +40,7 @@ export function readVacuum(p: Parser): StatementBody {
 
 export function readRestore(p: Parser): StatementBody {
   p.accept('TABLE');
-  const { asOf: direct, ...table } = p.peek().kind === 'string' ? readTargetOrPath(p) : p.tableName();
+  const { asOf: direct, ...table } = p.peek().kind === 'string' ? readTargetOrPath(p) : readTableName(p);
   if (!direct) p.accept('TO');
   const asOf = direct ?? readTimeTravel(p) ?? p.fail('VERSION AS OF or TIMESTAMP AS OF');
   return { kind: 'restore', table, asOf };

@@ -2,7 +2,7 @@ import type { Query } from '../ast.js';
 import { sqlError, unsupported } from '../errors.js';
 import { Parser } from '../parser.js';
 import type { Parameters } from '../syntax/identifiers.js';
-import { readDefinition } from '../syntax/queries.js';
+import { readDefinition, readQuery, startsQuery } from '../syntax/queries.js';
 import { readAlter, readComment, readDrop } from './alter.js';
 import type { Statement, StatementBody } from './ast.js';
 import { readDelete, readInsert, readMerge, readUpdate } from './changes.js';
@@ -51,7 +51,6 @@ const UNSUPPORTED_STATEMENTS = new Set(
   'ADD BEGIN CALL CONVERT COPY DECLARE EXECUTE EXPLAIN FSCK GENERATE GRANT LOAD MSCK REORG REPAIR REVOKE'.split(' '),
 );
 
-/** The greatest length of a statement after its variables are substituted. */
 const MAX_SUBSTITUTED_CHARS = 16 * 2 ** 20;
 
 /**
@@ -114,8 +113,8 @@ function readStatement(p: Parser): StatementBody {
     const definitions: Query['with'] = p.list(() => readDefinition(p));
     return (AFTER_WITH.get(p.next().key) ?? p.fail('a statement'))(p, definitions);
   }
-  if (key !== 'VALUES' && !p.isQuery()) p.fail('a statement');
-  return { kind: 'query', query: p.query() };
+  if (key !== 'VALUES' && !startsQuery(p)) p.fail('a statement');
+  return { kind: 'query', query: readQuery(p) };
 }
 
 /** Tests whether INSERT, UPDATE, DELETE or MERGE follows the definitions of a WITH clause. */
@@ -150,9 +149,9 @@ function readCache(p: Parser): StatementBody {
   const ifExists = p.accept('IF', 'EXISTS');
   const table = readTarget(p);
   if (p.accept('OPTIONS')) readProperties(p);
-  if (table.kind === 'table' && (p.accept('AS') || p.isQuery())) {
+  if (table.kind === 'table' && (p.accept('AS') || startsQuery(p))) {
     const { at } = p;
-    const query = p.query();
+    const query = readQuery(p);
     return { kind: 'create-view', name: table.name, temporary: true, ifExists: 'fail', query, text: p.textSince(at) };
   }
   return { kind: 'refresh', table: ifExists ? undefined : table };

@@ -1,7 +1,9 @@
 import { field, type DataType, type Field } from '../../core/types.js';
 import { sqlError, unsupported } from '../errors.js';
 import type { Parser } from '../parser.js';
-import { readValue } from '../syntax/expressions.js';
+import { readExpression, readValue } from '../syntax/expressions.js';
+import { readTableName } from '../syntax/from.js';
+import { readDataType } from '../syntax/types.js';
 import type { Properties, TableName, Written } from './ast.js';
 
 export const DATABASE_WORDS = ['DATABASE', 'SCHEMA', 'NAMESPACE'];
@@ -12,7 +14,7 @@ export function atStatementEnd(p: Parser): boolean {
 
 /** Reads the table that a statement acts on. Time travel is not allowed there. */
 export function readTarget(p: Parser): TableName {
-  const table = p.tableName();
+  const table = readTableName(p);
   if (table.asOf) throw unsupported('Time travel in this place', table.at);
   return table;
 }
@@ -25,7 +27,7 @@ export function readTargetOrPath(p: Parser): TableName {
 
 export function readExprWithText(p: Parser): Written {
   const { at } = p;
-  const expr = p.expression();
+  const expr = readExpression(p);
   return { expr, text: p.textSince(at) };
 }
 
@@ -47,7 +49,7 @@ export function readProperties(p: Parser): Properties {
     p.accept('=');
     entries.set(key, readPropertyValue(p));
   };
-  p.bracketed(() => p.list(readEntry));
+  p.bracketedList(readEntry);
   return Object.fromEntries(entries);
 }
 
@@ -64,7 +66,7 @@ export const DECLARED_TYPE = '__CHAR_VARCHAR_TYPE_STRING';
 /** Reads a column's type. CHAR is stored as VARCHAR, since Spark would assume that the values of a CHAR are padded. */
 export function readColumnType(p: Parser): { type: DataType; maxLength?: number } {
   const isBounded = (p.is('VARCHAR', '(') || p.is('CHAR', '(')) && p.peek(2).kind === 'number';
-  return { maxLength: isBounded ? Number(p.peek(2).value) : undefined, type: p.dataType() };
+  return { maxLength: isBounded ? Number(p.peek(2).value) : undefined, type: readDataType(p) };
 }
 
 /** Reads the part of a column's definition that follows its name. */
@@ -118,5 +120,5 @@ function readGenerated(p: Parser, type: DataType): Record<string, unknown> {
 
 /** Reads a list whose brackets are optional. */
 export function readList<T>(p: Parser, read: () => T): T[] {
-  return p.is('(') ? p.bracketed(() => p.list(read)) : p.list(read);
+  return p.is('(') ? p.bracketedList(read) : p.list(read);
 }

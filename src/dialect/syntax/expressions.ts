@@ -4,6 +4,7 @@ import type { Parser } from '../parser.js';
 import { readCall } from './calls.js';
 import { CLAUSE_WORDS, NEVER_AN_OPERAND } from './keywords.js';
 import { readLiteral } from './literals.js';
+import { readQuery, startsQuery } from './queries.js';
 import { readSqlType } from './types.js';
 
 const COMPARISONS = {
@@ -41,7 +42,6 @@ export function readExpression(p: Parser): Expr {
   return readLogical(p, 'or', () => readLogical(p, 'and', () => p.nested(() => readNot(p))));
 }
 
-/** Reads an expression with an optional alias. */
 export function readNamed(p: Parser): Expr {
   const operand = readExpression(p);
   const { at } = operand;
@@ -120,7 +120,7 @@ function readPredicate(p: Parser, operand: Expr): ((negated: boolean) => Expr) |
     return plain(
       p.bracketed(() =>
         isBareQuery(p)
-          ? { kind: 'in-query', at, operand, query: p.query() }
+          ? { kind: 'in-query', at, operand, query: readQuery(p) }
           : { kind: 'in', at, operand, list: p.list(() => readExpression(p)) },
       ),
     );
@@ -130,9 +130,7 @@ function readPredicate(p: Parser, operand: Expr): ((negated: boolean) => Expr) |
   const operator = word === 'LIKE' ? 'like' : word === 'ILIKE' ? 'ilike' : 'rlike';
   const quantifier = p.peek(1).key === '(' && p.oneOf('ANY', 'SOME', 'ALL');
   if (quantifier) {
-    const tests = p.bracketed(() =>
-      p.list(() => plain({ kind: 'like', at, operator, operand, pattern: readValue(p) })),
-    );
+    const tests = p.bracketedList(() => plain({ kind: 'like', at, operator, operand, pattern: readValue(p) }));
     return (negated) =>
       balanced(
         quantifier === 'ALL' ? 'and' : 'or',
@@ -190,7 +188,7 @@ function readPrimary(p: Parser): Expr {
   if (p.accept('CASE')) return readCase(p, at);
   if (p.is('EXISTS', '(') && ['SELECT', 'WITH', 'VALUES', '('].includes(p.peek(2).key)) {
     p.next();
-    return { kind: 'exists', at, query: p.bracketed(() => p.query()) };
+    return { kind: 'exists', at, query: p.bracketed(() => readQuery(p)) };
   }
   if (NEVER_AN_OPERAND.has(key) || !(p.isIdentifier() || key === '[')) p.fail('an expression');
   if (p.isIdentifier() && p.peek(1).key === '(') return readCall(p);
@@ -208,7 +206,7 @@ function readPrimary(p: Parser): Expr {
  * Tests whether the rest of the current brackets is one query. `(SELECT …) UNION …` is, but `(SELECT …) + 1` is not.
  */
 export function isBareQuery(p: Parser): boolean {
-  if (!p.isQuery()) return false;
+  if (!startsQuery(p)) return false;
   if (!p.is('(')) return true;
   let [ahead, open] = [1, 1];
   for (; open > 0 && p.peek(ahead).kind !== 'end'; ahead++) {
@@ -218,7 +216,7 @@ export function isBareQuery(p: Parser): boolean {
 }
 
 function readBracketed(p: Parser, at: Position): Expr {
-  if (isBareQuery(p)) return { kind: 'subquery', at, query: p.query() };
+  if (isBareQuery(p)) return { kind: 'subquery', at, query: readQuery(p) };
   const args = p.list(() => readNamed(p));
   return args.length === 1 && args[0].kind !== 'alias'
     ? args[0]
@@ -227,7 +225,7 @@ function readBracketed(p: Parser, at: Position): Expr {
 
 function readStar(p: Parser, qualifier: string[], at: Position): Expr {
   const hasExcept = p.is('EXCEPT', '(') && p.isIdentifier(2) && p.peek(2).key !== 'SELECT' && p.accept('EXCEPT');
-  return { kind: 'star', at, qualifier, except: hasExcept ? p.bracketed(() => p.list(() => p.qualifiedName())) : [] };
+  return { kind: 'star', at, qualifier, except: hasExcept ? p.bracketedList(() => p.qualifiedName()) : [] };
 }
 
 function readLambda(p: Parser): Expr | undefined {

@@ -8,7 +8,8 @@ import { readCall } from './calls.js';
 import { isBareQuery, readExpression, readNamed, readValue } from './expressions.js';
 import { unbound } from './identifiers.js';
 import { CLAUSE_WORDS } from './keywords.js';
-import { everythingFrom, readValues } from './queries.js';
+import { everythingFrom, readQuery, readValues, startsQuery } from './queries.js';
+import { readDataType } from './types.js';
 
 const PATH_FORMATS = new Set(['delta', 'csv', 'json', 'parquet', 'text']);
 
@@ -59,6 +60,7 @@ function readJoinType(p: Parser): JoinType | undefined {
   return (word ?? 'inner').toLowerCase() as JoinType;
 }
 
+/** Reads one table, subquery or VALUES with its alias but without joins, as after MERGE's USING. */
 export function readRelation(p: Parser): From {
   const { at } = p;
   const lateral = p.accept('LATERAL');
@@ -67,11 +69,11 @@ export function readRelation(p: Parser): From {
   if (described) from = { kind: 'source', at, source: described };
   else if (
     p.is('VALUES') &&
-    (p.isQuery() || p.peek(1).key === '-' || p.peek(2).key === '(' || p.peek(1).key === 'NULL')
+    (startsQuery(p) || p.peek(1).key === '-' || p.peek(2).key === '(' || p.peek(1).key === 'NULL')
   ) {
     from = { kind: 'derived', at, query: readValues(p) };
   } else if (p.is('(')) {
-    from = p.bracketed(() => (isDerived(p) ? { kind: 'derived', at, query: p.query(), lateral } : readFrom(p)));
+    from = p.bracketed(() => (isDerived(p) ? { kind: 'derived', at, query: readQuery(p), lateral } : readFrom(p)));
   } else if (p.accept('OPENROWSET')) from = { kind: 'source', at, source: { at, ...readOpenrowset(p) } };
   else
     from = { kind: 'source', at, lateral, source: p.peek(1).key === '(' ? readTableFunction(p) : readNamedSource(p) };
@@ -109,7 +111,7 @@ function readSample(p: Parser, from: From): From {
 
 /** Inside brackets, `(SELECT …) UNION …` is a query and `(SELECT …) a JOIN …` is not. */
 function isDerived(p: Parser): boolean {
-  return p.is('(') ? isBareQuery(p) : p.is('VALUES') || p.isQuery();
+  return p.is('(') ? isBareQuery(p) : p.is('VALUES') || startsQuery(p);
 }
 
 function isBareAlias(p: Parser): boolean {
@@ -188,20 +190,20 @@ function readOpenrowset(p: Parser): Omit<Extract<TableSource, { kind: 'openrowse
     options.set(name, p.next().value);
   }
   p.expect(')');
-  const columns = p.accept('WITH') ? p.bracketed(() => p.list(() => readRowsetColumn(p))) : undefined;
+  const columns = p.accept('WITH') ? p.bracketedList(() => readRowsetColumn(p)) : undefined;
   return { kind: 'openrowset', path, options, columns };
 }
 
 function readRowsetColumn(p: Parser): RowsetColumn {
   const name = p.identifier();
   // Synapse's FLOAT has 64 bits, so it is Spark's DOUBLE.
-  const type = p.accept('FLOAT') ? DOUBLE : p.dataType();
+  const type = p.accept('FLOAT') ? DOUBLE : readDataType(p);
   if (p.accept('COLLATE')) p.identifier();
   return { name, type, ordinal: p.peek().kind === 'number' ? p.integer() : undefined };
 }
 
 function oneOrMore<T>(p: Parser, read: () => T): T[] {
-  return p.is('(') ? p.bracketed(() => p.list(read)) : [read()];
+  return p.is('(') ? p.bracketedList(read) : [read()];
 }
 
 function readColumn(p: Parser): Expr {
@@ -215,7 +217,7 @@ function readPivot(p: Parser, input: From): From {
     p.expect('FOR');
     const columns = oneOrMore(p, () => readColumn(p));
     p.expect('IN');
-    return { aggregates, columns, values: p.bracketed(() => p.list(() => readNamed(p))) };
+    return { aggregates, columns, values: p.bracketedList(() => readNamed(p)) };
   });
   return { kind: 'pivot', at, input, ...pivot, alias: readTableAlias(p) };
 }
@@ -233,7 +235,7 @@ function readUnpivot(p: Parser, input: From): From {
     p.expect('FOR');
     const nameColumn = p.identifier();
     p.expect('IN');
-    return { valueColumns, nameColumn, groups: p.bracketed(() => p.list(group)) };
+    return { valueColumns, nameColumn, groups: p.bracketedList(group) };
   });
   return { kind: 'unpivot', at, input, includeNulls, ...unpivot, alias: readTableAlias(p) };
 }

@@ -15,7 +15,6 @@ export function readIntervalType(p: Parser): IntervalType {
   throw sqlError('INVALID_INTERVAL_FORMAT', `${p.textSince(at)} is not a range of interval units`, at);
 }
 
-/** Tests whether an amount and a unit start `ahead` tokens from here. */
 function isAmount(p: Parser, ahead: number): boolean {
   const start = ['+', '-'].includes(p.peek(ahead).key) ? ahead + 1 : ahead;
   return ['number', 'string'].includes(p.peek(start).kind) && unitNamed(p.peek(start + 1).key) !== undefined;

@@ -3,12 +3,13 @@ import { sqlError } from '../errors.js';
 import type { Parser } from '../parser.js';
 import { readWindow } from './calls.js';
 import { readExpression, readNamed, readSortKeys } from './expressions.js';
-import { readFrom, readLateralViews, readTableAlias } from './from.js';
+import { readFrom, readLateralViews, readTableAlias, readTableName } from './from.js';
 import { readLiteral } from './literals.js';
 
 /** Spark's own bound on what ROLLUP, CUBE and GROUPING SETS may expand to. */
 const MAX_GROUPING_SETS = 4096;
 
+/** Tests whether a query comes next, perhaps in brackets. */
 export function startsQuery(p: Parser): boolean {
   let ahead = 0;
   while (p.peek(ahead).key === '(') ahead++;
@@ -79,7 +80,7 @@ function readTerm(p: Parser, tops: Tops): QueryBody {
   const { at } = p;
 
   if (p.is('(')) return p.bracketed(() => readQuery(p));
-  if (p.accept('TABLE')) return everythingFrom({ kind: 'source', at, source: p.tableName() });
+  if (p.accept('TABLE')) return everythingFrom({ kind: 'source', at, source: readTableName(p) });
   if (p.is('VALUES')) {
     const query = readValues(p);
     const alias = readTableAlias(p);

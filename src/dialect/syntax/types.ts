@@ -25,7 +25,7 @@ export function readDataType(p: Parser): DataType {
     case 'DECIMAL':
     case 'DEC':
     case 'NUMERIC': {
-      const [precision = 10, scale = 0] = p.is('(') ? p.bracketed(() => p.list(() => p.integer())) : [];
+      const [precision = 10, scale = 0] = p.is('(') ? p.bracketedList(() => p.integer()) : [];
       if (precision >= 1 && precision <= t.MAX_DECIMAL_PRECISION && scale <= precision)
         return t.decimal(precision, scale);
       const message = `DECIMAL(${precision},${scale}) needs a precision from 1 to 38 and a scale no larger`;
