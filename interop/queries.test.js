@@ -1,7 +1,8 @@
 import t from 'tap';
 import { createEngine } from '#silt/engine/engine.js';
 import { tempFolder } from '../test/support/folders.js';
-import { answerer, differences, readCorpus, recordedAnswers } from '../test/support/queries.js';
+import { checkAnswers } from '../test/support/known-differences.js';
+import { answerer, readCorpus, recordedAnswers } from '../test/support/queries.js';
 import { askSpark } from './support/queries.js';
 
 const engine = createEngine({ scratchDir: tempFolder() });
@@ -10,11 +11,10 @@ t.teardown(() => engine.close());
 const corpus = readCorpus();
 const live = await askSpark(corpus);
 
-t.test("every query has Spark's names, types and rows, or its error class", (t) =>
+t.test("every query has Spark's names, types and rows or its error class, apart from known differences", (t) =>
   engine.withJob({ kind: 'query' }, async (job) => {
     const answer = await answerer(job);
-    for (const [i, query] of corpus.entries())
-      t.same(differences(query, await answer(query.sql), live[i]), [], query.sql);
+    for (const [i, query] of corpus.entries()) checkAnswers(t, query, live[i], await answer(query.sql));
   }),
 );
 

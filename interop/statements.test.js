@@ -1,33 +1,27 @@
 import t from 'tap';
 import { tempFolder } from '../test/support/folders.js';
+import { checkAnswers, comparable } from '../test/support/known-differences.js';
+import { recordedAnswers } from '../test/support/queries.js';
 import { tempSql } from '../test/support/sql.js';
+import { askSilt, copyInputs, readStatements } from '../test/support/statements.js';
 import { startPeer } from './support/peers.js';
-import { askSilt, askSpark, comparable, copyInputs, readCorpus } from './support/statements.js';
+import { askSpark } from './support/statements.js';
 
 const peer = startPeer();
 t.teardown(() => peer.close());
-const corpus = readCorpus();
 const silt = await tempSql(t);
-
 const root = tempFolder();
-for (const folder of [root, silt.lake.dataDir]) await copyInputs(peer, folder);
-for (const each of corpus) each.own = await askSilt(silt, each.sql.replaceAll('$ROOT', ''));
-t.ok(corpus.filter(({ fails }) => fails === undefined).length >= 200, 'at least 200 statements succeed');
 
-for (const file of new Set(corpus.map((each) => each.file))) {
-  t.test(`${file} gives the same rows and types in Silt and in Spark with Delta`, async (t) => {
-    const statements = corpus.filter((each) => each.file === file);
-    const texts = statements.map(({ sql }) => sql.replaceAll('$ROOT', root));
-    const answers = await askSpark(peer, texts);
-    for (const [index, statement] of statements.entries()) {
-      const [{ own, fails }, spark] = [statement, answers[index]];
-      const title = statement.sql.replace(/\s+/g, ' ').slice(0, 100);
-      t.equal('error' in spark, fails !== undefined, title, { spark });
-      const expected = fails ? { error: fails } : spark;
-      t.strictSame(comparable(own, statement), comparable(expected, statement), title, { message: own.message });
-    }
-  });
-}
+t.test('every statement has the answer of Spark with Delta, apart from known differences', async (t) => {
+  for (const folder of [root, silt.lake.dataDir]) copyInputs(folder);
+  const recorded = recordedAnswers();
+  for (const statement of readStatements()) {
+    const { sql, id } = statement;
+    const [spark] = await askSpark(peer, [sql], root);
+    checkAnswers(t, statement, spark, await askSilt(silt, sql));
+    t.strictSame(comparable(spark, sql), comparable(recorded.get(id), sql), 'the recorded answer is still right');
+  }
+});
 
 t.test("Spark reads the rows and the change data that Silt's statements wrote", async (t) => {
   const path = (name) => `$ROOT/warehouse/default.db/${name}`;
@@ -42,20 +36,15 @@ t.test("Spark reads the rows and the change data that Silt's statements wrote", 
     ) TBLPROPERTIES (delta.enableRowTracking = true);
     INSERT INTO numbered (id) VALUES (1), (2), (3)`);
   const rowIds = `SELECT serial, _metadata.row_id FROM delta.\`${silt.lake.host('/warehouse/default.db/numbered')}\` WHERE serial IN (2, 3) ORDER BY 1`;
-  const [before] = await askSpark(peer, [rowIds]);
+  const [before] = await askSpark(peer, [rowIds], root);
   await silt.rows(`MERGE INTO numbered t USING (SELECT explode(array(1, 2, 4)) AS id) s ON t.id = s.id
     WHEN MATCHED AND t.id = 1 THEN DELETE WHEN MATCHED THEN UPDATE SET id = 20 WHEN NOT MATCHED THEN INSERT (id) VALUES (id)`);
-  const [after, ...answers] = await askSpark(peer, [
-    rowIds,
-    ...queries.map((sql) => sql.replace('$ROOT', silt.lake.dataDir)),
-  ]);
+  const [after, ...answers] = await askSpark(peer, [rowIds, ...queries], silt.lake.dataDir);
   t.equal(before.rows.length, 2);
   t.strictSame(after, before, 'rows keep their ids through a rewrite');
   for (const [index, sql] of queries.entries()) {
-    const own = await askSilt(silt, sql.replace('$ROOT', ''));
+    const own = await askSilt(silt, sql);
     t.ok(own.rows.length > 0);
-    t.strictSame(comparable(own, { sql }), comparable(answers[index], { sql }), sql, {
-      message: answers[index].message,
-    });
+    t.strictSame(comparable(own, sql), comparable(answers[index], sql), sql);
   }
 });

@@ -5,9 +5,7 @@ CREATE SCHEMA IF NOT EXISTS plant;
 CREATE DATABASE plant;
 CREATE DATABASE spare WITH DBPROPERTIES ('owner.team' = 'ops');
 SHOW SCHEMAS LIKE 'p*|SP*';
--- compare: info_name
 DESCRIBE DATABASE plant;
--- compare: info_name
 DESCRIBE DATABASE EXTENDED spare;
 SHOW CATALOGS;
 -- fails
@@ -27,19 +25,14 @@ CREATE TABLE Sensors (
 CREATE TABLE sensors (id INT) USING DELTA;
 CREATE TABLE IF NOT EXISTS sensors (other INT) USING DELTA;
 DESCRIBE sensors;
--- compare: col_name
--- where: col_name is not Owner|Table Properties|Statistics
 DESCRIBE TABLE EXTENDED plant.sensors;
--- where: col_name is Name|Type|Comment|Provider|Table Properties
 DESCRIBE FORMATTED sensors;
 DESCRIBE sensors id;
 DESCRIBE QUERY SELECT id + 1 AS next, position.lat FROM sensors;
 SHOW COLUMNS IN sensors;
 SHOW TBLPROPERTIES sensors;
 SHOW TBLPROPERTIES sensors ('team');
--- compare: key
 SHOW TBLPROPERTIES sensors ('absent');
--- compare: format, description, partitionColumns, clusteringColumns, numFiles, sizeInBytes, properties, minReaderVersion, minWriterVersion, tableFeatures
 DESCRIBE DETAIL sensors;
 INSERT INTO sensors VALUES
   (1, 'inlet', 'north', named_struct('lat', 1.5, 'lon', 2.5), array('a', 'b'), 1.25),
@@ -71,7 +64,7 @@ DROP VIEW plant.sensors;
 DROP VIEW plant.north;
 DROP VIEW scratch;
 DROP VIEW IF EXISTS scratch;
--- fails: TABLE_NOT_FOUND
+-- fails
 SELECT * FROM sensors;
 ALTER TABLE plant.sensors ADD COLUMNS (fitted DATE COMMENT 'when' AFTER name, position.alt DOUBLE);
 ALTER TABLE plant.sensors SET TBLPROPERTIES ('team' = 'field', 'shift' = 2);
@@ -81,6 +74,8 @@ ALTER TABLE plant.sensors ADD CONSTRAINT positive CHECK (id > 0);
 ALTER TABLE plant.sensors ADD CONSTRAINT large CHECK (id > 1);
 -- fails
 INSERT INTO plant.sensors (id) VALUES (-1);
+-- fails
+INSERT INTO plant.sensors (id, name) VALUES (NULL, 'x');
 SHOW TBLPROPERTIES plant.sensors;
 ALTER TABLE plant.sensors DROP CONSTRAINT positive;
 -- fails
@@ -89,14 +84,12 @@ ALTER TABLE plant.sensors ALTER COLUMN name COMMENT 'as on the plate';
 COMMENT ON TABLE plant.sensors IS 'every sensor';
 DESCRIBE plant.sensors;
 SELECT * FROM plant.sensors;
--- compare: version, operation, operationParameters
 DESCRIBE HISTORY plant.sensors;
 CREATE TABLE outside USING DELTA LOCATION '$ROOT/outside' AS SELECT id + 0 AS id, site FROM plant.sensors;
--- where: col_name is Type
 DESCRIBE EXTENDED outside;
 ALTER TABLE outside RENAME TO elsewhere;
 DROP TABLE elsewhere;
--- fails: TABLE_NOT_FOUND
+-- fails
 DROP TABLE elsewhere;
 DROP TABLE IF EXISTS elsewhere;
 SELECT * FROM delta.`$ROOT/outside`;
@@ -106,10 +99,9 @@ CREATE TABLE again USING DELTA LOCATION '$ROOT/outside';
 SELECT count(*) FROM again;
 CREATE OR REPLACE TABLE again USING DELTA AS SELECT 1.5 AS ratio;
 SELECT * FROM delta.`$ROOT/outside`;
--- compare: version, operation, operationParameters
 DESCRIBE HISTORY again;
 DROP TABLE again;
--- fails: TABLE_NOT_FOUND
+-- fails
 REPLACE TABLE never (id INT) USING DELTA;
 -- fails
 DROP DATABASE plant;

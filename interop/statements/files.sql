@@ -13,7 +13,7 @@ SELECT * FROM ragged;
 CREATE OR REPLACE TEMP VIEW ragged (a INT, b INT, c STRING) USING csv OPTIONS (path '$ROOT/in/ragged.csv', header 'true', sep ';', mode 'DROPMALFORMED');
 SELECT * FROM ragged;
 CREATE OR REPLACE TEMP VIEW ragged (a INT, b INT, c STRING) USING csv OPTIONS (path '$ROOT/in/ragged.csv', header 'true', sep ';', mode 'FAILFAST');
--- fails: MALFORMED_RECORD_IN_PARSING
+-- fails
 SELECT * FROM ragged;
 CREATE TEMP VIEW odd USING csv OPTIONS (path '$ROOT/in/odd.csv', header 'true');
 SELECT * FROM odd;
@@ -33,7 +33,7 @@ SELECT * FROM text.`$ROOT/in/ragged.csv`;
 SELECT * FROM parquet.`$ROOT/in/sample.parquet`;
 -- fails
 SELECT * FROM csv.`$ROOT/in/absent.csv`;
--- fails: TABLE_NOT_FOUND
+-- fails
 SELECT * FROM delta.`$ROOT/in`;
 CREATE TABLE loaded USING DELTA AS SELECT * FROM parts WHERE price > 1;
 SELECT * FROM loaded;

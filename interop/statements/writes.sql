@@ -6,9 +6,9 @@ INSERT INTO readings PARTITION (day = '2026-01-03') SELECT 5, 'c', 18.25;
 INSERT INTO readings BY NAME SELECT 'd' AS device, DATE '2026-01-04' AS day, 6 AS id, 1e1 AS temp;
 WITH next AS (SELECT max(id) + 1 AS id FROM readings) INSERT INTO readings SELECT id, 'e', 0, NULL FROM next;
 SELECT * FROM readings;
--- fails: INSERT_COLUMN_ARITY_MISMATCH
+-- fails
 INSERT INTO readings VALUES (1, 'a');
--- fails: INSERT_COLUMN_ARITY_MISMATCH
+-- fails
 INSERT INTO readings VALUES (1, 'a', 1, NULL, 'extra');
 -- fails
 INSERT INTO readings (id, nothing) VALUES (1, 2);
@@ -33,14 +33,13 @@ SELECT * FROM readings VERSION AS OF 1;
 SELECT count(*) FROM delta.`$ROOT/readings` VERSION AS OF 0;
 SELECT id FROM delta.`$ROOT/readings@v2`;
 SELECT a.id FROM readings VERSION AS OF 5 a LEFT ANTI JOIN readings b ON a.id = b.id;
--- fails: VERSION_NOT_FOUND
+-- fails
 SELECT * FROM readings VERSION AS OF 99;
--- fails: TIMESTAMP_OUT_OF_RANGE
+-- fails
 SELECT * FROM readings TIMESTAMP AS OF '2001-01-01';
--- fails: TIMESTAMP_OUT_OF_RANGE
+-- fails
 SELECT * FROM readings TIMESTAMP AS OF '2999-01-01';
 INSERT OVERWRITE readings SELECT * FROM readings VERSION AS OF 1;
--- compare: version, operation, operationParameters, operationMetrics, isBlindAppend, readVersion
 DESCRIBE HISTORY readings;
 CREATE TABLE stock (sku STRING, count INT, note STRING) USING DELTA TBLPROPERTIES (delta.enableChangeDataFeed = true);
 INSERT INTO stock VALUES ('bolt', 10, NULL), ('nut', 5, NULL), ('pin', 1, NULL), ('cog', 7, NULL);
@@ -60,13 +59,12 @@ MERGE INTO stock t USING (SELECT 'cam' AS sku UNION ALL SELECT 'cam') s ON t.sku
 -- fails
 MERGE INTO stock t USING delivery s ON t.sku = s.sku WHEN MATCHED THEN DELETE WHEN MATCHED AND s.count = 0 THEN DELETE;
 UPDATE stock SET count = '12' WHERE sku IN ('cog', 'nut');
--- fails: DIVIDE_BY_ZERO
+-- fails
 UPDATE stock SET count = 1 / (count - 12);
 -- fails
 UPDATE stock SET nothing = 1;
 DELETE FROM stock WHERE count < 0;
 SELECT * FROM stock;
--- compare: sku, count, note, _change_type, _commit_version
 SELECT * FROM table_changes('stock', 1);
 SELECT _change_type, count(*) FROM table_changes('default.stock', 2, 3) GROUP BY 1;
 -- fails
@@ -76,7 +74,6 @@ SELECT * FROM table_changes_by_path('$ROOT/readings', 1);
 MERGE WITH SCHEMA EVOLUTION INTO stock t USING (SELECT 'cam' AS sku, 1 AS count, 'n' AS note, 2.5D AS kg) s ON t.sku = s.sku
 WHEN MATCHED THEN UPDATE SET *;
 SELECT sku, count, note FROM stock;
--- compare: version, operation, operationParameters, operationMetrics
 DESCRIBE HISTORY stock LIMIT 3;
 DELETE FROM stock;
 SELECT count(*) FROM stock;
@@ -85,8 +82,9 @@ UPDATE events SET body.level = body.level + 1;
 SELECT * FROM events;
 CREATE TABLE marks (id INT, label VARCHAR(3)) USING DELTA
 TBLPROPERTIES (delta.enableDeletionVectors = true, 'delta.columnMapping.mode' = 'name');
+DESCRIBE marks;
 INSERT INTO marks SELECT id, 'x' FROM range(5);
--- fails: DELTA_EXCEED_CHAR_VARCHAR_LIMIT
+-- fails
 INSERT INTO marks VALUES (9, 'long');
 DELETE FROM marks WHERE id % 2 = 0;
 ALTER TABLE marks RENAME COLUMN id TO `the id`;

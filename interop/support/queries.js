@@ -1,4 +1,4 @@
-import { TABLES } from '../../test/support/queries.js';
+import { PARAMS, TABLES } from '../../test/support/queries.js';
 import { startPeer } from './peers.js';
 
 /** Spark's answers to queries of the corpus, in their order. */
@@ -13,8 +13,8 @@ export async function askSpark(queries) {
       spark().conf.set("spark.sql.adaptive.enabled", "false")
       for name, query in tables:
           spark().sql(f"CREATE TEMP VIEW {name} AS {query}")
-      result = [answer(spark(), query) for query in queries]`,
-      { tables: TABLES, queries: queries.map((each) => each.forSpark) },
+      result = [answer(spark(), query, params if " :n" in query else None) for query in queries]`,
+      { tables: TABLES, params: PARAMS, queries: queries.map((each) => each.forSpark) },
     );
   } finally {
     await peer.close();

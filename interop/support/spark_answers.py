@@ -1,5 +1,6 @@
 """What Spark answers to a query, in the form that test/support/queries.js gives to Silt's answers."""
 import math
+import re
 
 from pyspark.errors import PySparkException
 from pyspark.sql import types as T
@@ -27,16 +28,25 @@ def plain(value, kind):
     return str(value) if isinstance(kind, (T.LongType, T.DateType)) else value
 
 
-def answer(spark, query):
+def fetchable(column, kind):
+    """Python cannot hold every interval, nor a timestamp in the year 1, so those are fetched as text."""
+    if kind.startswith("timestamp"):
+        return f"""date_format({column}, "yyyy-MM-dd'T'HH:mm:ss.SSSSSS")"""
+    return f"string({column})" if kind.startswith("interval") else column
+
+
+def answer(spark, query, params=None):
     try:
-        frame = spark.sql(query)
+        frame = spark.sql(query, args=params)
         columns = [[field.name, field.dataType.simpleString()] for field in frame.schema]
-        # Silt's results hold an interval as its text.
-        if any(kind.startswith("interval") for _, kind in columns):
-            casts = [f"string(c{i})" if kind.startswith("interval") else f"c{i}" for i, (_, kind) in enumerate(columns)]
-            frame = frame.toDF(*[f"c{i}" for i in range(len(columns))]).selectExpr(*casts)
+        names = [f"c{i}" for i in range(len(columns))]
+        values = [fetchable(name, kind) for name, (_, kind) in zip(names, columns)]
+        if values != names:
+            frame = frame.toDF(*names).selectExpr(*values)
         return {"columns": columns, "rows": [plain(row, frame.schema) for row in frame.collect()]}
     except PySparkException as error:
         return {"error": (error.getCondition() or type(error).__name__).split(".")[0]}
     except Exception as error:
-        return {"error": type(error).__name__}
+        # Some errors reach Python with their class only in their text.
+        named = re.search(r"\[([A-Z_]{5,})[].]", str(error))
+        return {"error": named[1] if named else type(error).__name__}

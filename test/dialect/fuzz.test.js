@@ -12,7 +12,7 @@ import { tempFolder } from '../support/folders.js';
 import { answerer, readCorpus, TABLES } from '../support/queries.js';
 import { seeded } from '../support/random.js';
 
-/** Multiplies the number of cases, for a longer hunt; raise TAP_TIMEOUT with it. */
+/** Multiplies the number of cases, for a longer run. Raise TAP_TIMEOUT with it. */
 const SCALE = Number(process.env.FUZZ_SCALE ?? 1);
 
 const engine = createEngine({ scratchDir: tempFolder() });
@@ -131,7 +131,7 @@ t.test('a damaged date pattern gives tokens or a clear error', (t) =>
   ),
 );
 
-t.test('what is nested or repeated without end is refused, not followed', async (t) => {
+t.test('extreme nesting and repetition are refused before they exhaust the stack or the time', async (t) => {
   const deep = (open, middle, close = '') => open.repeat(20_000) + middle + close.repeat(20_000);
   const doubling = (step) => Array.from({ length: 40 }).reduce(step, 'id');
   for (const sql of [
@@ -163,7 +163,7 @@ t.test('what is nested or repeated without end is refused, not followed', async 
   );
 });
 
-t.test('whatever is translated, DuckDB runs with the promised types or fails with a class of error', (t) =>
+t.test('a random function call runs with its declared types, or fails with an error class', (t) =>
   engine.withJob({ kind: 'query' }, async (job) => {
     const values =
       `NULL|0|1|-1|2|1.5|''|'a'|'1'|'day'|'$.a'|true|X'ff'|INTERVAL 1 DAY|array()|array(NULL)|array(array(1))|map()|i|l|d|f|dec|b|s|ts|date(ts)|ntz|a|tags|m|pos|items|j|x -> x|(x, y) -> y`.split(

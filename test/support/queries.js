@@ -1,4 +1,4 @@
-/** The corpus of queries that Spark judges, and Silt's answers in the form of interop/support/spark_answers.py. */
+/** The queries that are compared with Spark, and Silt's answers in the form of interop/support/spark_answers.py. */
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -13,10 +13,7 @@ const folder = join(projectRoot, 'test', 'fixtures', 'queries');
 
 export const ANSWERS = join(folder, 'spark-answers.jsonl');
 
-/** Doubles may differ in their last digits, as sums are taken in another order and libraries round differently. */
-const TOLERANCE = 1e-13;
-
-const PARAMS = { n: 2, big: 5_000_000_000, x: 1.5, s: "it's", day: '2026-01-02', yes: true, nothing: null };
+export const PARAMS = { n: 2, big: 5_000_000_000, x: 1.5, s: "it's", day: '2026-01-02', yes: true, nothing: null };
 
 /** The tables that the queries read, as `[name, query]`. */
 export const TABLES = readFileSync(join(folder, 'tables.txt'), 'utf8')
@@ -25,21 +22,24 @@ export const TABLES = readFileSync(join(folder, 'tables.txt'), 'utf8')
   .map((text) => /^(\w+): ([^]*)$/.exec(text).slice(1));
 
 /**
- * Each .sql file has a query on each line. A comment at the end of the line may relax the comparison: `any error` (the
- * error class may differ), `any names` (of columns), or `as` and a query of Spark's that must have the same answer.
+ * Each .sql file has a query on each line. A line may end in `-- as` and a second query, which says the same in a form
+ * that Spark accepts. That adds a case in which Silt runs the first query and Spark the second.
  */
 export function readCorpus() {
   const names = readdirSync(folder).filter((name) => name.endsWith('.sql'));
-  return names.sort().flatMap((name) =>
-    linesOf(join(folder, name)).map((line) => {
-      const [sql, note = ''] = line.split(/ -- (?=any |as )/);
-      const forSpark = note.startsWith('as ') ? note.slice(3) : sql;
-      return { sql, note, forSpark, id: createHash('sha256').update(forSpark).digest('hex').slice(0, 12) };
-    }),
-  );
+  const lines = names.sort().flatMap((name) => linesOf(join(folder, name)));
+  return lines.flatMap((line) => {
+    const [sql, equivalent] = line.split(' -- as ');
+    const entry = (key, forSpark) => ({ key, sql, forSpark, id: idOf(forSpark) });
+    return equivalent ? [entry(sql, sql), entry(line, equivalent)] : [entry(sql, sql)];
+  });
 }
 
-/** Spark's answers by the ids of their queries, as interop/support/record-answers.js wrote them. */
+export function idOf(text) {
+  return createHash('sha256').update(text).digest('hex').slice(0, 12);
+}
+
+/** Spark's answers by the ids of their queries and statements, as interop/support/record-answers.js wrote them. */
 export function recordedAnswers() {
   return new Map(linesOf(ANSWERS).map((line) => JSON.parse(line)));
 }
@@ -98,39 +98,4 @@ function plain(value, type) {
     default:
       return type.kind === 'long' ? String(value) : value;
   }
-}
-
-function same(a, b) {
-  if (Array.isArray(a) && Array.isArray(b)) return a.length === b.length && a.every((each, i) => same(each, b[i]));
-  const close =
-    typeof a === 'number' && typeof b === 'number' && Math.abs(a - b) <= TOLERANCE * Math.max(Math.abs(a), 1e-2);
-  return a === b || close;
-}
-
-/** Where an answer is not Spark's, as a list of sentences. Without a final ORDER BY, rows may come in any order. */
-export function differences({ sql, note }, ours, spark) {
-  const show = (value) => JSON.stringify(value)?.slice(0, 400);
-  if (ours.error || spark.error) {
-    const clean = ours.error && !['CRASH', 'QUERY_FAILED'].includes(ours.error);
-    const agreed = clean && (note === 'any error' ? spark.error : ours.error === spark.error);
-    return agreed
-      ? []
-      : [`${ours.error ? `${ours.error} (${ours.message})` : show(ours.rows)}, not ${spark.error ?? show(spark.rows)}`];
-  }
-  if (ours.columns.length !== spark.columns.length)
-    return [`the columns are ${show(ours.columns)}, not ${show(spark.columns)}`];
-  const ordered = /ORDER BY(?:[^()]|\((?:[^()]|\([^()]*\))*\))*$/i.test(sql);
-  const key = (row) => JSON.stringify(row, (_, value) => (typeof value === 'number' ? value.toPrecision(9) : value));
-  const [a, b] = [ours, spark].map(({ rows }) =>
-    ordered ? rows : rows.toSorted((x, y) => (key(x) < key(y) ? -1 : 1)),
-  );
-  return spark.columns.flatMap(([name, type], i) => {
-    const [ourName, ourType] = ours.columns[i];
-    const [values, wanted] = [a, b].map((rows) => rows.map((row) => row[i]));
-    return [
-      ourName !== name && note !== 'any names' && `the name is ${ourName}, not ${name}`,
-      ourType !== (type.startsWith('interval') ? 'string' : type) && `${name} is ${ourType}, not ${type}`,
-      !same(values, wanted) && `${name} is ${show(values)}, not ${show(wanted)}`,
-    ].filter(Boolean);
-  });
 }

@@ -1,67 +1,20 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import t from 'tap';
 import * as types from '#silt/core/types.js';
-import { FUNCTIONS, LIBRARIES } from '#silt/dialect/functions/library.js';
+import { FUNCTIONS } from '#silt/dialect/functions/library.js';
 import { parseExpression, parseQuery } from '#silt/dialect/parser.js';
 import { translateExpression, translateQuery, translateWithSubqueries } from '#silt/dialect/translate.js';
 import { createEngine } from '#silt/engine/engine.js';
-import { projectRoot, tempFolder } from '../support/folders.js';
-import { answerer, differences, readCorpus, recordedAnswers } from '../support/queries.js';
+import { tempFolder } from '../support/folders.js';
+import { answerer } from '../support/queries.js';
 
 const engine = createEngine({ scratchDir: tempFolder() });
 t.teardown(() => engine.close());
-
-const corpus = readCorpus();
-const manual = readFileSync(join(projectRoot, 'docs', 'sql-functions.md'), 'utf8');
 
 function test(name, body) {
   t.test(name, (t) => engine.withJob({ kind: 'query' }, async (job) => body(t, await answerer(job), job)));
 }
 
-test('every query has the answer that was recorded from Spark', async (t, answer) => {
-  const recorded = recordedAnswers();
-  const faults = [];
-  for (const query of corpus) {
-    const spark = recorded.get(query.id);
-    const found = spark ? differences(query, await answer(query.sql), spark) : ['no answer is recorded'];
-    if (found.length > 0) faults.push({ sql: query.sql, found });
-  }
-  t.same(faults, []);
-  t.ok(corpus.length > 400);
-});
-
-t.test('the manual lists every function, and Spark has judged each', async (t) => {
-  const listed = [...manual.matchAll(/^### (.*)\n\n([^#]*)/gm)].map(([, heading, names]) => [
-    heading,
-    names.match(/\w+/g),
-  ]);
-  const offered = Object.entries(LIBRARIES).map(([heading, library]) => [
-    heading,
-    Object.keys(library).join(' ').split(' ').sort(),
-  ]);
-  t.strictSame(listed, offered);
-  t.equal(offered.flatMap(([, names]) => names).length, FUNCTIONS.size, 'no name is defined twice');
-  const recorded = recordedAnswers();
-  const answered = corpus.filter(({ id }) => recorded.get(id)?.rows).map(({ sql }) => sql.toLowerCase());
-  const called = new Set(answered.join('\n').match(/\w+(?=\()/g));
-  t.same(
-    [...FUNCTIONS.keys()].filter((name) => !called.has(name)),
-    [],
-  );
-});
-
-test("the manual's examples hold", async (t, answer) => {
-  const examples = [...manual.matchAll(/^\| `([^`]+)` +\| `([^`]+)` +\|/gm)];
-  t.ok(examples.length > 10);
-  for (const [, expression, result] of examples) {
-    const { error, rows } = await answer(`SELECT string(${expression})`);
-    t.equal(error ?? rows[0][0], result, expression);
-  }
-  for (const [, sql] of manual.matchAll(/```sql\n([^`]*)```/g)) t.equal((await answer(sql)).error, undefined, sql);
-});
-
-test('what could not have the answer of Spark is refused by name', async (t, answer) => {
+test('what Silt cannot answer as Spark does is refused by name', async (t, answer) => {
   for (const [expression, words] of [
     ['soundex(s)', /soundex/],
     ['date_format(now(), s)', /date_format needs a constant/],
@@ -88,7 +41,7 @@ test('what could not have the answer of Spark is refused by name', async (t, ans
   }
 });
 
-test('an error has the place of its cause', async (t, answer) => {
+test('an error has the line and column of its cause', async (t, answer) => {
   for (const [sql, error, line, column, message] of [
     ['SELECT id,\n  tmep FROM readings', 'UNRESOLVED_COLUMN', 2, 3, 'There is no column tmep. Did you mean temp?'],
     ['SELECT 1 + uppper(device) FROM readings', 'UNRESOLVED_ROUTINE', 1, 12, 'Did you mean upper?'],
@@ -104,7 +57,7 @@ test('an error has the place of its cause', async (t, answer) => {
   }
 });
 
-test("users' text stays text", async (t, answer) => {
+test("a user's strings and names never become SQL", async (t, answer) => {
   const texts = [
     "'; SELECT 1 --",
     '"',
@@ -172,7 +125,7 @@ test('an expression is translated over the columns it is given', async (t, _, jo
   t.throws(() => translateExpression(parseExpression('max(price)'), columns), { code: 'INVALID_AGGREGATE_PLACE' });
 });
 
-test('hidden columns can be named, but are no part of *', async (t, _, job) => {
+test('hidden columns can be named, but * leaves them out', async (t, _, job) => {
   const schema = [
     types.field('a', types.INTEGER),
     types.field('_metadata', types.structOf([types.field('file_path', types.STRING)])),

@@ -19,7 +19,7 @@ function show(filter) {
     .join(' ');
 }
 
-t.test('a condition is kept as far as it compares columns with constants', async (t) => {
+t.test('a skipping filter keeps the parts of a condition that compare columns with constants', async (t) => {
   const options = { qualifier: ['db', 't'], others: ['s'], now: 86_400_000 * 100, params: { n: 5 } };
   for (const [condition, expected] of [
     ['1 < t.a AND db.t.b <> :n', '(a > 1 and b != 5)'],

@@ -1,8 +1,9 @@
 import t from 'tap';
 import { SiltError } from '#silt/core/errors.js';
 import { parseStatements } from '#silt/dialect/statements/parse.js';
-import { readCorpus } from '../../interop/support/statements.js';
+
 import { seeded } from '../support/random.js';
+import { readStatements } from '../support/statements.js';
 
 const parse = (text) => [...parseStatements(text)].map(({ statement }) => statement);
 
@@ -25,7 +26,7 @@ t.test('statements end at semicolons outside quotes and comments', async (t) => 
     ],
   );
   const statements = parseStatements("USE a; SELECT 'never closed");
-  t.equal(statements.next().value.statement.kind, 'use', 'a later fault does not stop an earlier statement');
+  t.equal(statements.next().value.statement.kind, 'use', 'a later syntax error does not stop an earlier statement');
   t.throws(() => statements.next(), { code: 'PARSE_SYNTAX_ERROR' });
 });
 
@@ -54,7 +55,7 @@ t.test('forms that look alike are told apart', async (t) => {
   for (const [text, expected] of Object.entries(cases)) t.hasStrict(parse(text)[0], expected, text);
 });
 
-t.test('a fault is reported where it stands', async (t) => {
+t.test('a syntax error has its line and column', async (t) => {
   const cases = [
     ['UPDATE t\n  SET a 1', 'PARSE_SYNTAX_ERROR', 2, 9],
     ['DELETE FROM t x y', 'PARSE_SYNTAX_ERROR', 1, 17],
@@ -68,7 +69,7 @@ t.test('a fault is reported where it stands', async (t) => {
 });
 
 t.test('damaged statements give a tree or an error with a position', async (t) => {
-  const samples = readCorpus().map(({ sql }) => sql.match(/\w+|\s+|\W/g));
+  const samples = readStatements().map(({ sql }) => sql.match(/\w+|\s+|\W/g));
   const pieces = samples.flat();
   const faults = [];
   let parsed = 0;
