@@ -24,6 +24,10 @@ export type Comparison = '=' | '<>' | '<' | '<=' | '>' | '>=' | '<=>';
 export type Arithmetic = '+' | '-' | '*' | '/' | '%' | 'div';
 export type BinaryOperator = Comparison | Arithmetic | 'and' | 'or' | '||' | '&' | '|' | '^' | '<<' | '>>' | '>>>';
 
+/**
+ * The kinds and field names of these nodes are a stored format, so they must not change. A stream names the state of its
+ * aggregation by a hash of its expressions, which covers every field except `at` and `keywords`.
+ */
 export type Expr = { readonly at: Position } & (
   | { kind: 'literal'; type: SqlType; value: Value }
   /** `a`, `t.a` or `t.a.b`: a column, perhaps qualified, perhaps followed by struct fields. */
