@@ -1,4 +1,4 @@
-/** Each aggregate function as values that can be stored, and added to batch by batch. */
+/** Expresses each aggregate function as accumulators, which can be stored and updated batch by batch. */
 import { typeName } from '../core/ddl.js';
 import { decimal, DOUBLE, field, isIntegral, LONG, MAX_DECIMAL_PRECISION, structOf } from '../core/types.js';
 import type { DataType } from '../core/types.js';
@@ -7,14 +7,14 @@ import { allOf, sql, type DuckSql } from '../relation/relation.js';
 import { refuse } from './plan.js';
 
 export interface Accumulator {
-  /** With the function's arguments, this names the column in stored state. */
+  /** The role and the function's arguments together identify the accumulator's column in stored state. */
   role: string;
   type: DataType;
   /** The aggregate over one batch's rows of a group. */
   partial: DuckSql;
-  /** Whether it depends on the order in which rows arrived. */
+  /** True if the value depends on the order in which rows arrived. */
   ordered?: boolean;
-  /** `stored` is null for a new group. */
+  /** Combines the stored value, which is null for a new group, with the batch's partial value. */
   merge(stored: DuckSql, partial: DuckSql): DuckSql;
 }
 
@@ -23,17 +23,17 @@ export interface Operands {
   /** The call's FILTER clause, if it has one. */
   filters: readonly DuckSql[];
   ignoreNulls: boolean;
-  /** Grows in the order in which rows arrived. */
+  /** A number that increases in the order in which rows arrived. */
   arrival: DuckSql;
 }
 
 export interface AggregateFunction {
-  /** Whether text arguments are read as numbers. */
+  /** True if the function casts string arguments to numbers. */
   numeric?: boolean;
-  /** Whether a second argument says to ignore nulls. */
+  /** True if the function takes `ignoreNulls` as a second argument. */
   takesIgnoreNulls?: boolean;
   accumulators(operands: Operands): Accumulator[];
-  /** The result in Spark SQL, from the names of the accumulators' columns. */
+  /** Returns the Spark SQL that computes the result from the accumulators' columns. */
   result(columns: string[], resultType: DataType, argumentType: DataType): string;
 }
 
@@ -54,7 +54,7 @@ function countIf(operands: Operands): Accumulator {
   return { role: 'count_if', type: LONG, partial: sql`count(*) ${only(operands, operands.args[0].sql)}`, merge: add };
 }
 
-/** Exact types are summed in 38 digits, so that an overflow is the fault of one group's result and not of the batch. */
+/** Integers and decimals are summed in 38 digits, so that an overflow rejects one group and not the batch. */
 function sum(operands: Operands): Accumulator {
   const [{ sql: value, type }] = operands.args;
   const exact = type.kind === 'decimal' || isIntegral(type);
@@ -103,7 +103,7 @@ function extremeBy(role: 'min_by' | 'max_by'): AggregateFunction {
   return { accumulators: (operands) => [accumulator(operands)], result: ([held]) => `${held}.value` };
 }
 
-/** The value is wrapped, to tell a null that arrived from nothing yet. */
+/** The value is wrapped in a struct, so that a null value differs from having seen no row. */
 function byArrival(role: 'first' | 'last'): AggregateFunction {
   const accumulator = (operands: Operands): Accumulator => {
     const [{ sql: value, type }] = operands.args;
@@ -123,14 +123,14 @@ function byArrival(role: 'first' | 'last'): AggregateFunction {
   };
 }
 
-/** The count, the mean and the sum of squared distances from it, which merge without losing digits. */
+/** Keeps the count, the mean and the sum of squared deviations, which can be merged without losing digits. */
 function moments(operands: Operands): Accumulator {
   const value = sql`CAST(${operands.args[0].sql} AS DOUBLE)`;
   // DuckDB fails a variance that is not finite, where Spark gives NaN.
-  const tame = sql`abs(${value}) < 1e150`;
+  const isModerate = sql`abs(${value}) < 1e150`;
   const rows = sql`count(${value}) ${only(operands)}`;
-  const squares = sql`CASE WHEN bool_and(${tame}) ${only(operands)}
-    THEN var_pop(${value}) ${only(operands, tame)} * ${rows} ELSE CAST('NaN' AS DOUBLE) END`;
+  const squares = sql`CASE WHEN bool_and(${isModerate}) ${only(operands)}
+    THEN var_pop(${value}) ${only(operands, isModerate)} * ${rows} ELSE CAST('NaN' AS DOUBLE) END`;
   return {
     role: 'moments',
     type: structOf([field('n', DOUBLE), field('mean', DOUBLE), field('m2', DOUBLE)]),
@@ -179,7 +179,7 @@ const BY_NAME: ReadonlyMap<string, AggregateFunction> = new Map(
   Object.entries(FUNCTIONS).flatMap(([names, each]) => names.split(' ').map((name) => [name, each] as const)),
 );
 
-/** A call's function, and the arguments that have a value for each row. Refuses one that state cannot hold. */
+/** Looks up a call's aggregate function and its per-row arguments. Refuses a function that state cannot hold. */
 export function aggregateFunction(call: ExprOf<'call'>): {
   definition: AggregateFunction;
   args: Expr[];

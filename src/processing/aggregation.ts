@@ -1,4 +1,4 @@
-/** GROUP BY on a stream: each batch's rows are folded into accumulators that the state keeps by key. */
+/** GROUP BY on a stream. Each batch's rows update the accumulators that the state keeps for each key. */
 import { BOOLEAN, type DataType, DOUBLE, field, INTEGER, isNumeric, type Schema, TIMESTAMP } from '../core/types.js';
 import type { Expr } from '../dialect/ast.js';
 import { parseExpression } from '../dialect/parser.js';
@@ -27,11 +27,11 @@ import { starOf } from './trees.js';
 import { lateReason } from './watermark.js';
 
 interface Key extends StateColumn {
-  /** Its position in GROUP BY, and so in the prepared rows. */
+  /** The key's position in GROUP BY, which is also its position in the prepared rows. */
   index: number;
-  /** A window's key is its end, and the prepared rows have the time. */
+  /** Set for a `window(…)` key. The state holds the window's end, and the prepared rows hold the event time. */
   window?: TimeWindow;
-  /** Whether the watermark ends its groups. */
+  /** True if the key is the event time, so that the watermark evicts its groups. */
   expires: boolean;
 }
 
@@ -39,13 +39,13 @@ export class Aggregation {
   readonly layout: Layout;
 
   private constructor(
-    /** From records to a row of keys and operands for each row that is aggregated. */
+    /** The step that turns records into prepared rows, which hold the keys and the aggregates' arguments. */
     readonly preparation: SelectStep,
-    /** From `groupsOf` to the query's result. */
+    /** The steps that turn the rows of `groupsOf` into the query's result. */
     readonly finish: Step,
-    /** The result's columns that tell groups apart, if it has them all. */
+    /** The result's columns that identify a group. Undefined if the select list lacks a key. */
     readonly keyColumns: string[] | undefined,
-    /** In the state's order. */
+    /** The keys, in the order of the state's columns. */
     private readonly keys: readonly Key[],
     private readonly accumulators: readonly (Accumulator & StateColumn)[],
   ) {
@@ -59,14 +59,14 @@ export class Aggregation {
     };
   }
 
-  /** `records` gives only types. With `eventColumn`, groups that are keyed by it end as the watermark passes. */
+  /** Only the schema of `records` is used. The watermark evicts the groups that are keyed by `eventColumn`. */
   static async plan(
     translator: Translator,
     { root, step }: { root: Step; step: SelectStep },
     records: Relation,
     eventColumn: string | undefined,
   ): Promise<Aggregation> {
-    // As a batch query first, which refuses all that Spark would.
+    // The step is first translated as a batch query, which raises the errors that Spark would.
     const columnNames = (await translator.select(step, {}, records)).schema.map(({ name }) => name);
     const rowWise = (items: Expr[]): SelectStep => {
       const select = { ...step.select, items, groupBy: undefined, having: undefined };
@@ -97,7 +97,7 @@ export class Aggregation {
       const id = `${shape} ${grouping.idOf(written[index])}`;
       return { id, type: types[index], label: labelOf(key), index, window, expires };
     });
-    // State is sorted by its first key, and a batch's times lie close together.
+    // The time goes first: state is sorted by its first key, and the times within a batch lie close together.
     const rank = ({ expires, window }: Key): number => 2 * Number(expires) + Number(window !== undefined);
     keys.sort((a, b) => rank(b) - rank(a));
 
@@ -123,20 +123,20 @@ export class Aggregation {
     return new Aggregation(rowWise(items), finish, keyColumns, keys, accumulators);
   }
 
-  /** Whether the order in which records arrived bears on a result. */
+  /** True if a result depends on the order in which the records arrived. */
   get needsOrder(): boolean {
     return this.accumulators.some(({ ordered }) => ordered);
   }
 
-  /** Verdicts on the records whose groups have all ended. */
+  /** Lists the late records, whose groups have all been evicted. */
   late(prepared: Relation, lateMs: number | undefined): Relation | undefined {
     const [key] = this.keys;
     if (!key?.expires || lateMs === undefined) return undefined;
     return verdictsOn(prepared, sql`${lastKey(key)} <= ${timestampAt(lateMs)}`, text(lateReason(lateMs)));
   }
 
-  /** Verdicts on the records that have no time for the window, in any of their rows. */
-  timeless(prepared: Relation): Relation | undefined {
+  /** Lists the records that fall in no window, because the time is null in all their rows. */
+  withNullTime(prepared: Relation): Relation | undefined {
     const key = this.keys.find(({ window }) => window);
     if (!key) return undefined;
     const [time, { number }] = [column(key.index), traceOf(prepared)];
@@ -145,8 +145,8 @@ export class Aggregation {
     return verdictsOn(prepared, condition, text('Its time is null, so it lies in no window'));
   }
 
-  /** Folds prepared rows into the stored groups. */
-  async fold(job: Job, state: KeyedState, prepared: Relation, lateMs: number | undefined): Promise<Changes> {
+  /** Merges the prepared rows into their stored groups, and returns the groups that changed. */
+  async accumulate(job: Job, state: KeyedState, prepared: Relation, lateMs: number | undefined): Promise<Changes> {
     const { keyCount, columns } = this.layout;
     const schema = schemaOf(this.layout);
     const partial = await job.materialize(this.partials(prepared, lateMs));
@@ -162,7 +162,7 @@ export class Aggregation {
     return { rows: firstColumns(rows, columns.length), changed, added: changed - known };
   }
 
-  /** The columns that `finish` reads. */
+  /** The schema of a group as `finish` reads it. */
   get groupSchema(): Schema {
     return [
       ...this.keys.map(({ index, type, window }) => field(keyName(index), window ? windowType(type) : type)),
@@ -170,14 +170,14 @@ export class Aggregation {
     ];
   }
 
-  /** The same as a reject shows them. */
+  /** `groupSchema` under the readable names with which a reject shows a group. */
   get groupLabels(): Schema {
     const held = this.accumulators.map(({ role, label }) => `${role} for ${label}`);
     const names = [...this.keys.map(({ label }) => label), ...held];
     return this.groupSchema.map(({ type }, i) => field(names[i], type));
   }
 
-  /** Rows of the state under `groupSchema`. */
+  /** Converts rows of the state to `groupSchema`. */
   groupsOf(rows: Relation): Relation {
     const keys = this.keys.map(({ type, window }, i) => (window ? windowEndingAt(window, column(i), type) : column(i)));
     const held = columnsOf(rows.schema.length).slice(this.layout.keyCount);
@@ -207,7 +207,7 @@ export class Aggregation {
   }
 }
 
-/** A prepared row's key; of its windows, the last. */
+/** Returns a prepared row's key. If the row falls in several sliding windows, this is the last of them. */
 function lastKey({ index, type, window }: Key): DuckSql {
   return window ? windowEnd(window, column(index), type) : column(index);
 }
@@ -227,7 +227,7 @@ function argumentLabel(arg: Expr): string {
   return arg.kind === 'name' ? labelOf(arg) : arg.kind === 'star' ? '*' : '…';
 }
 
-/** Only selects can follow an aggregation. */
+/** Replaces the aggregating step. Only selects can follow an aggregation, so unions need no handling. */
 function replaceStep(root: Step, old: Step, replacement: Step): Step {
   return root === old || root.kind !== 'select'
     ? replacement

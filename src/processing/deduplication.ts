@@ -12,21 +12,22 @@ import { timestampAt, traceOf } from './trace.js';
 import { lateReason, sourceColumn, type Watermarks } from './watermark.js';
 
 /**
- * Keeps the first record of each key. With a watermark, a key that holds the event time lasts until the watermark
- * passes it, and any other for the watermark's delay beyond its first record's time.
+ * Keeps the first record of each key. With a watermark, a key that includes the event time is remembered until the
+ * watermark passes that time. Any other key is remembered until the watermark passes its first record's time plus the
+ * watermark's delay.
  */
 export class Deduplication {
   readonly layout: Layout;
   /** Spark's name for the operator. */
   readonly name: string;
   private readonly keys: DuckSql[];
-  /** The state's columns, from a record. */
+  /** The expressions that compute the state's columns from a record. */
   private readonly values: DuckSql[];
 
-  /** No names stand for all columns. */
+  /** An empty list of `names` deduplicates on all columns. */
   constructor(schema: Schema, names: readonly string[], eventTime?: { index: number; delayMs: number }) {
     const named = names.length > 0 ? names.map((name) => sourceColumn(schema, name, 'dropDuplicates')) : schema.keys();
-    // State is sorted by its first key, and a batch's times lie close together.
+    // The time goes first: state is sorted by its first key, and the times within a batch lie close together.
     const isTime = (index: number): number => Number(index === eventTime?.index);
     const indices = [...new Set(named)].sort((a, b) => isTime(b) - isTime(a));
     const columns: Layout['columns'] = indices.map((index) => {
@@ -47,12 +48,12 @@ export class Deduplication {
     }
   }
 
-  /** Verdicts on the records whose keys may have been forgotten. */
+  /** Lists the late records, whose keys may have been evicted already. */
   late(records: Relation, lateMs: number): Relation {
     return verdictsOn(records, sql`${traceOf(records).time} <= ${timestampAt(lateMs)}`, text(lateReason(lateMs)));
   }
 
-  /** Those of the numbered records that are the first of their keys. */
+  /** Selects the records that are the first with their key. The records must be numbered. */
   async firstSeen(job: Job, state: KeyedState, records: Relation): Promise<Relation> {
     const trace = traceOf(records);
     const stored = await state.lookup(this.stateRows(records));
@@ -64,9 +65,9 @@ export class Deduplication {
     return job.materialize(where(records, sql`${trace.number} IN (${firsts.sql})`));
   }
 
-  async remember(job: Job, state: KeyedState, firstSeen: Relation, { endMs }: Watermarks): Promise<StateUpdate> {
+  async remember(job: Job, state: KeyedState, firstSeen: Relation, { evictMs }: Watermarks): Promise<StateUpdate> {
     const added = await countRows(job, firstSeen);
-    return state.update({ rows: this.stateRows(firstSeen), changed: added, added }, endMs);
+    return state.update({ rows: this.stateRows(firstSeen), changed: added, added }, evictMs);
   }
 
   private stateRows(records: Relation): Relation {

@@ -1,4 +1,4 @@
-/** Runs a query over records, and rejects those that it cannot take. */
+/** Runs a query over a batch's records, and rejects the records on which it fails. */
 import type { Job, RowSet } from '../engine/job.js';
 import { countRows } from '../engine/totals.js';
 import { type Relation, sql } from '../relation/relation.js';
@@ -8,21 +8,20 @@ import { probesOf } from './probes.js';
 import type { Records } from './records.js';
 import type { Translator } from './translator.js';
 
-/** A result up to this long is taken into memory, from where the sink can write it without DuckDB. */
+/** A result of up to this many rows is kept in memory, so that the sink can write it without DuckDB. */
 const MAX_SMALL_ROWS = 2048;
 
-/** A reason to reject records, beside the query's failing on them. */
+/** A check of the query's result rows that can reject the records behind them. */
 export interface Screen {
-  /** Verdicts, from the query's rows. */
   verdicts(rows: Relation): Promise<Relation | undefined> | Relation | undefined;
-  /** Is told how many records it has cost. */
+  /** Called with the number of records that this check has rejected. */
   onRejected?(records: number): void;
 }
 
 export interface Evaluation {
-  /** Picks the records that the query sees. It is asked again whenever some have been rejected. */
+  /** Selects the records that the query sees. It is called again after any records have been rejected. */
   choose?(records: Relation): Promise<Relation>;
-  screens?: readonly Screen[];
+  checks?: readonly Screen[];
 }
 
 export class Evaluator {
@@ -33,23 +32,24 @@ export class Evaluator {
     private readonly records: Records,
   ) {}
 
-  /** The query's rows in a table, and the records that it saw. A rejected record leaves no row behind. */
-  async intoTable({ choose, screens = [] }: Evaluation = {}): Promise<{ chosen: Relation; rows: Relation }> {
+  /** Returns the query's result as a table, with the records that it saw. A rejected record yields no row. */
+  async intoTable({ choose, checks = [] }: Evaluation = {}): Promise<{ chosen: Relation; rows: Relation }> {
     const { job, records } = this;
-    // A record that was passed over for a rejected one gets its turn, so all are judged at once from then on.
-    let judgesAll = false;
+    // Rejecting a record lets `choose` pick its duplicate, which may be bad too. So after a rejection all the records
+    // are checked in one round, and not one duplicate for each round.
+    let checksAll = false;
     for (;;) {
-      const chosen = choose && !judgesAll ? await choose(records.rows) : records.rows;
+      const chosen = choose && !checksAll ? await choose(records.rows) : records.rows;
       const query = await this.translator.rowsOf(this.step, chosen);
       const rows = query === chosen && records.isNumbered ? chosen : await this.unlessFailing(job.materialize(query));
       if (!rows) continue;
-      const isClean = await this.screen(rows, screens);
-      if (isClean && !judgesAll) return { chosen, rows };
-      judgesAll = choose !== undefined && !judgesAll;
+      const isClean = await this.applyChecks(rows, checks);
+      if (isClean && !checksAll) return { chosen, rows };
+      checksAll = choose !== undefined && !checksAll;
     }
   }
 
-  /** For a batch that came in memory: the query's rows, in memory too unless they are many. */
+  /** Evaluates a small batch. The result stays in memory unless it has many rows. */
   async intoMemory(): Promise<RowSet> {
     for (;;) {
       const query = await this.translator.rowsOf(this.step, this.records.rows);
@@ -59,7 +59,7 @@ export class Evaluator {
     }
   }
 
-  /** After a failure it gives nothing, and has made some progress towards a try that works. */
+  /** If the query fails, numbers the records or rejects the failing ones, and returns undefined for a new try. */
   private async unlessFailing<T>(running: Promise<T>): Promise<T | undefined> {
     const { job, translator, step, records } = this;
     try {
@@ -74,16 +74,16 @@ export class Evaluator {
     }
   }
 
-  /** Whether the screens let all rows pass. */
-  private async screen(rows: Relation, screens: readonly Screen[]): Promise<boolean> {
+  /** Rejects the records that fail a check, and returns true if there were none. */
+  private async applyChecks(rows: Relation, checks: readonly Screen[]): Promise<boolean> {
     const { job, records } = this;
     let isClean = true;
-    for (const screen of screens) {
-      const verdicts = await screen.verdicts(rows);
+    for (const check of checks) {
+      const verdicts = await check.verdicts(rows);
       if (!verdicts || (await countRows(job, verdicts)) === 0) continue;
       if (!records.isNumbered) return records.number().then(() => false);
       const rejected = await records.reject(verdicts);
-      screen.onRejected?.(rejected);
+      check.onRejected?.(rejected);
       isClean = false;
     }
     return isClean;

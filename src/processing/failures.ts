@@ -10,22 +10,22 @@ import { unionAll } from '../relation/union.js';
 import { VERDICTS, verdictsOn } from './records.js';
 import { traceOf } from './trace.js';
 
-/** So many are found one by one, each with its own message, before the probes are tried. */
+/** This many failing records are found by bisection, each with its own message, before the probes are tried. */
 const FEW_FAILURES = 8;
-/** Each costs a few statements. Beyond this, the stretches that still fail are rejected whole, to bound the batch. */
+/** Finding a record costs several statements. Past this many, the ranges that still fail are rejected whole. */
 const MANY_FAILURES = 5000;
 
-/** Makes rows from records. Both end in TRACE. */
+/** Applies the query to some records. Both the records and the result end in TRACE. */
 export type RowQuery = (records: Relation) => Promise<Relation>;
 
 /** Finds, in one statement, all the records for which one expression of the query fails. */
 export interface Probe {
   at: Position;
-  /** The rows, ending in TRACE, of those records. It may itself fail. */
+  /** Selects the rows of the failing records. This query may fail too. */
   failing: RowQuery;
 }
 
-interface Stretch {
+interface FailingRange {
   first: number;
   last: number;
   failure: SiltError;
@@ -35,7 +35,7 @@ export function isQueryFailure(error: unknown): error is SiltError {
   return isKind(error, 'invalid');
 }
 
-/** Verdicts on some or all of the numbered records that fail. Throws if the query fails without any. */
+/** Lists some or all of the numbered records on which the query fails. Throws if it fails even on no records. */
 export async function findFailing(
   job: Job,
   records: Relation,
@@ -64,8 +64,8 @@ function explain({ code, message }: SiltError): string {
 }
 
 class Search {
-  /** The stretches of numbers that are known to hold a failure, the earliest last. */
-  readonly open: Stretch[] = [];
+  /** The ranges of record numbers that are known to hold a failure. The earliest range comes last. */
+  readonly open: FailingRange[] = [];
   private readonly found: Row[] = [];
 
   constructor(
@@ -83,7 +83,7 @@ class Search {
 
   async bisect(enough: number): Promise<void> {
     while (this.open.length > 0 && this.found.length < enough) {
-      const { first, last, failure } = this.open.pop() as Stretch;
+      const { first, last, failure } = this.open.pop() as FailingRange;
       if (first === last) this.found.push([BigInt(first), `The query fails: ${explain(failure)}`]);
       else {
         const middle = Math.floor((first + last) / 2);
@@ -123,9 +123,9 @@ class Search {
   private async failureIn(first: number, last: number): Promise<SiltError | undefined> {
     const { job, records, query } = this;
     // The limit keeps the query's own filters from being evaluated before this one.
-    const stretch = sql`SELECT * FROM ${aliased(records, sql`t`)}
+    const range = sql`SELECT * FROM ${aliased(records, sql`t`)}
       WHERE ${traceOf(records).number} BETWEEN ${first} AND ${last} LIMIT ${last - first + 1}`;
-    const rows = await query({ schema: records.schema, sql: stretch });
+    const rows = await query({ schema: records.schema, sql: range });
     try {
       await job.run(sql`SELECT max(hash(${columnsOf(rows.schema.length)})) FROM ${aliased(rows, sql`t`)}`);
       return undefined;

@@ -1,4 +1,4 @@
-/** Takes an aggregating SELECT apart: its keys, its aggregate calls, and what it makes of them. */
+/** Splits an aggregating SELECT into its keys, its aggregate calls, and the expressions over both. */
 import { createHash } from 'node:crypto';
 import { typeName } from '../core/ddl.js';
 import { findField, isIntegral, sameName, type Schema } from '../core/types.js';
@@ -25,7 +25,7 @@ export class Grouping {
   readonly keys: Expr[];
   readonly calls: ExprOf<'call'>[];
 
-  /** `columns` are those of the step's FROM clause, and `names` those of its result. */
+  /** `columns` is the schema of the step's FROM clause, and `names` are the column names of its result. */
   constructor(
     private readonly step: SelectStep,
     private readonly columns: Schema,
@@ -41,17 +41,17 @@ export class Grouping {
   }
 
   /**
-   * What expressions compute, whatever their spelling, as stored state knows it. The qualifier of a column is left
-   * out where it tells nothing, so that giving `source` an alias changes nothing.
+   * Returns the id under which stored state knows these expressions. It ignores case and needless qualifiers, so that
+   * giving `source` an alias keeps the state usable.
    */
   idOf(...exprs: (Expr | undefined)[]): string {
     return createHash('sha256')
-      .update(exprs.map((each) => this.spell(each)).join())
+      .update(exprs.map((each) => this.canonical(each)).join())
       .digest('base64url')
       .slice(0, 11);
   }
 
-  /** The step as a plain SELECT over a row for each group, with the keys named by `keyName`. */
+  /** Rewrites the step as a plain SELECT over one row for each group, whose keys are named by `keyName`. */
   overGroups(resultOf: (call: number) => Expr): SelectStep {
     const { select, ordering } = this.step;
     const replace = (expr: Expr, bound: readonly string[], aliases: readonly Expr[]): Expr | undefined => {
@@ -91,14 +91,14 @@ export class Grouping {
     };
   }
 
-  /** The output columns that tell groups apart, if every key is among them. */
+  /** Returns the output columns that identify a group, or undefined if the select list lacks a key. */
   keyColumns(): string[] | undefined {
     const names = this.keys.map((key, index) => {
       const place = this.step.select.items.findIndex((each) => {
         const expr = withoutAlias(each);
         const found =
           this.asKey(expr) ?? (expr.kind === 'field' && isWindow(key) ? this.asKey(expr.operand) : undefined);
-        // Either end of a window stands for the whole.
+        // A window's start or its end alone identifies the window.
         return found?.parts[0] === keyName(index) && (found.parts.length === 1 || isWindow(key));
       });
       return this.names[place] as string | undefined;
@@ -123,7 +123,7 @@ export class Grouping {
     });
   }
 
-  /** The expression as a key's column, or a field of one. */
+  /** If the expression is a key or a field of one, returns it as a reference to that key's column. */
   private asKey(expr: Expr): ExprOf<'name'> | undefined {
     const path = expr.kind === 'name' ? this.path(expr) : [];
     for (const [index, key] of this.keys.entries()) {
@@ -138,7 +138,7 @@ export class Grouping {
     return undefined;
   }
 
-  /** A name's parts in lower case, without a qualifier unless two columns need it to be told apart. */
+  /** Returns a name's parts in lower case, and drops its qualifier unless that tells two columns apart. */
   private path({ parts }: ExprOf<'name'>): string[] {
     const bearers = (name: string): number => this.columns.filter((each) => sameName(each.name, name)).length;
     const qualified = parts.length > 1 && bearers(parts[0]) === 0 && bearers(parts[1]) === 1;
@@ -146,26 +146,29 @@ export class Grouping {
   }
 
   private same(a: Expr, b: Expr): boolean {
-    return this.spell(a) === this.spell(b);
+    return this.canonical(a) === this.canonical(b);
   }
 
   private distinct<T extends Expr>(exprs: T[]): T[] {
     return exprs.filter((expr, index) => exprs.findIndex((each) => this.same(each, expr)) === index);
   }
 
-  /** Stored state is known by this text, so it must not change between releases: absent and false count as nothing. */
-  private spell(tree: unknown): string {
+  /**
+   * Returns a canonical text for a syntax tree. Stored state is identified by its hash, so it must not change between
+   * releases. Undefined and false fields are left out, so that nodes can gain optional fields.
+   */
+  private canonical(tree: unknown): string {
     if (typeof tree !== 'object' || tree === null) return JSON.stringify(String(tree));
-    if (Array.isArray(tree)) return `[${tree.map((each) => this.spell(each)).join()}]`;
+    if (Array.isArray(tree)) return `[${tree.map((each) => this.canonical(each)).join()}]`;
     const expr = tree as Expr;
-    if (expr.kind === 'name') return this.spell(this.path(expr));
+    if (expr.kind === 'name') return this.canonical(this.path(expr));
     if (expr.kind === 'cast' && expr.type.kind !== 'interval')
-      return `cast(${this.spell(expr.operand)},${typeName(expr.type)},${expr.orNull})`;
+      return `cast(${this.canonical(expr.operand)},${typeName(expr.type)},${expr.orNull})`;
     const parts = Object.entries(tree).filter(
       ([key, value]) => key !== 'at' && key !== 'keywords' && value !== undefined && value !== false,
     );
     return `{${parts
-      .map(([key, value]) => `${key}:${this.spell(value)}`)
+      .map(([key, value]) => `${key}:${this.canonical(value)}`)
       .sort()
       .join()}}`;
   }

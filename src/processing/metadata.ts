@@ -9,7 +9,7 @@ import type { BatchInput } from '../stream/contracts/stages.js';
 import { lookUp } from '../table/scan.js';
 import { TRACE, traceOf } from './trace.js';
 
-const FIELDS: [name: string, type: DataType, valueOf: (origin: BatchInput) => Value][] = [
+const FIELDS: [name: string, type: DataType, valueOf: (input: BatchInput) => Value][] = [
   ['file_path', STRING, ({ path }) => path],
   ['file_name', STRING, ({ path }) => path.slice(path.lastIndexOf('/') + 1)],
   ['file_size', LONG, ({ size }) => BigInt(size)],
@@ -20,11 +20,11 @@ const FIELDS: [name: string, type: DataType, valueOf: (origin: BatchInput) => Va
 
 const METADATA = field('_metadata', structOf(FIELDS.map(([name, type]) => field(name, type))));
 
-/** Records that end in TRACE, with `_metadata` hidden after it. */
-export function withMetadata(records: Relation, origins: readonly BatchInput[]): Source {
+/** Appends `_metadata` as a further hidden column to records that end in TRACE. */
+export function withMetadata(records: Relation, inputs: readonly BatchInput[]): Source {
   const { input } = traceOf(records);
   const fields = FIELDS.map(([name, type, valueOf]) => {
-    const value = origins.length > 0 ? lookUp(type, origins.map(valueOf), input) : as(NULL, type);
+    const value = inputs.length > 0 ? lookUp(type, inputs.map(valueOf), input) : as(NULL, type);
     return sql`${ident(name)} := ${value}`;
   });
   return { ...withColumns(records, [METADATA], [sql`struct_pack(${fields})`]), hidden: TRACE.length + 1 };

@@ -19,16 +19,16 @@ import { operatorProgress, type ProcessorState, stateOf } from './stored.js';
 import { traceOf } from './trace.js';
 import { advanceWatermark, type Watermarks, watermarksAfter } from './watermark.js';
 
-/** Beyond this many records, trying to keep the result in memory would be wasted. */
+/** A batch of more records than this is evaluated into a DuckDB table at once, without trying memory first. */
 const MAX_SMALL_RECORDS = 2048;
 
-/** One attempt's way through a pipeline. */
+/** Processes one attempt at a batch, and collects the state and progress that result. */
 export class Pass {
   private readonly before: ProcessorState;
   private readonly after: ProcessorState = {};
   private readonly watermarks: Watermarks;
   private readonly folder: StateFolder;
-  /** As in Spark, from the sink's end. */
+  /** As in Spark, the operator nearest to the sink comes first. */
   private readonly stateOperators: unknown[] = [];
   private eventTime?: Record<string, string>;
 
@@ -50,19 +50,20 @@ export class Pass {
     const records = await Records.ofBatch(attempt, batch, timeColumn);
     const step = aggregation?.preparation ?? plan.root;
     const evaluator = new Evaluator(attempt.job, translator, step, records);
-    const isRefusable = !aggregation && mayRefuseRows(parts.sink, attempt.snapshot);
-    // The sink would refuse single rows, and only after deduplication has stored their keys.
-    const screens = isRefusable && (deduplication || fansOut(step)) ? [this.tableScreen()] : [];
-    const provenance = !aggregation && (isRefusable || parts.setup.definition.sink.mergeKeys !== undefined);
+    const mayBreakConstraints = !aggregation && mayRefuseRows(parts.sink, attempt.snapshot);
+    // Constraints are checked early, because the sink would reject only some of a record's rows, and only after
+    // deduplication has stored the record's key.
+    const checks = mayBreakConstraints && (deduplication || fansOut(step)) ? [this.constraintCheck()] : [];
+    const provenance = !aggregation && (mayBreakConstraints || parts.setup.definition.sink.mergeKeys !== undefined);
     const isSmall = records.isNumbered && batch.inputRows <= MAX_SMALL_RECORDS;
     if (provenance || deduplication || fansOut(step) || aggregation?.needsOrder) await records.number();
 
     let rows: RowSet;
     if (aggregation) rows = await this.aggregate(aggregation, evaluator, records);
-    else if (isSmall && !plan.watermark && !deduplication && screens.length === 0) {
+    else if (isSmall && !plan.watermark && !deduplication && checks.length === 0) {
       rows = await evaluator.intoMemory();
       await records.dropAllBut(rows, batch);
-    } else rows = await this.admit(evaluator, records, screens);
+    } else rows = await this.evaluateRows(evaluator, records, checks);
 
     const width = schema.length + (provenance ? PROVENANCE.length : 0);
     const shape = [...schema, ...PROVENANCE].slice(0, width);
@@ -75,8 +76,8 @@ export class Pass {
     return { schema, parts: [set], provenance, groupKeys: pipeline.upsertKeys, state, progress };
   }
 
-  /** Takes the records through deduplication and the row-wise part of the query, and accounts for each. */
-  private async admit(evaluator: Evaluator, records: Records, screens: readonly Screen[]): Promise<Relation> {
+  /** Runs deduplication and the row-wise part of the query, and counts each record that yields no row. */
+  private async evaluateRows(evaluator: Evaluator, records: Records, checks: readonly Screen[]): Promise<Relation> {
     const { attempt, watermarks } = this;
     const { job } = attempt;
     const { plan, pipeline } = this.parts;
@@ -87,13 +88,13 @@ export class Pass {
       const { lateMs } = watermarks;
       const late = lateMs === undefined ? 0 : await records.reject(deduplication.late(records.rows, lateMs));
       const choose = (some: Relation): Promise<Relation> => deduplication.firstSeen(job, state, some);
-      const evaluated = await evaluator.intoTable({ choose, screens });
+      const evaluated = await evaluator.intoTable({ choose, checks });
       rows = evaluated.rows;
       if (attempt.isPreview) return rows;
       const update = await deduplication.remember(job, state, evaluated.chosen, watermarks);
       this.after.deduplication = update.stored;
       this.stateOperators.push(operatorProgress(deduplication.name, update, late));
-    } else rows = (await evaluator.intoTable({ screens })).rows;
+    } else rows = (await evaluator.intoTable({ checks })).rows;
     await records.dropAllBut(rows, this.batch);
     if (plan.watermark) {
       // Spark moves a filter ahead of the watermark, but not past deduplication.
@@ -103,23 +104,23 @@ export class Pass {
     return rows;
   }
 
-  /** The query's rows for the groups that the output mode writes. */
+  /** Updates the aggregation's state, and returns the query's result for the groups that the output mode writes. */
   private async aggregate(aggregation: Aggregation, evaluator: Evaluator, records: Records): Promise<Relation> {
     const { attempt } = this;
     const { job } = attempt;
-    const { lateMs, endMs } = this.watermarks;
+    const { lateMs, evictMs } = this.watermarks;
     const { outputMode } = this.parts.plan;
     let late = 0;
-    const prepared = await this.admit(evaluator, records, [
+    const prepared = await this.evaluateRows(evaluator, records, [
       { verdicts: (rows) => aggregation.late(rows, lateMs), onRejected: (count) => (late += count) },
-      { verdicts: (rows) => aggregation.timeless(rows) },
+      { verdicts: (rows) => aggregation.withNullTime(rows) },
     ]);
     const state = await KeyedState.open(this.folder, aggregation.layout, this.before.aggregation);
-    const changes = await aggregation.fold(job, state, prepared, lateMs);
+    const changes = await aggregation.accumulate(job, state, prepared, lateMs);
     let groups = changes.rows;
     if (!attempt.isPreview) {
-      const update = await state.update(changes, endMs, { keepEnded: outputMode === 'append' });
-      if (outputMode === 'append') groups = update.ended;
+      const update = await state.update(changes, evictMs, { keepEvicted: outputMode === 'append' });
+      if (outputMode === 'append') groups = update.evicted;
       if (outputMode === 'complete') groups = await state.all();
       this.after.aggregation = { ...update.stored, outputMode, upsertKeys: this.parts.pipeline.upsertKeys };
       this.stateOperators.unshift(operatorProgress('stateStoreSave', update, late));
@@ -129,7 +130,7 @@ export class Pass {
     return (await new Evaluator(job, translator, aggregation.finish, results).intoTable()).rows;
   }
 
-  private tableScreen(): Screen {
+  private constraintCheck(): Screen {
     const { snapshot, last } = this.attempt;
     const { sink, pipeline } = this.parts;
     return {
@@ -143,7 +144,7 @@ export class Pass {
         try {
           return await refusals(planSink(sink, snapshot, pipeline.schema, last), numbered);
         } catch (error) {
-          // The table must be widened first, and the batch is then planned again; or else the sink fails in this way too.
+          // A schema conflict is left to the sink, which widens the table and plans the batch again, or fails.
           if (isKind(error, 'conflict')) return undefined;
           throw error;
         }

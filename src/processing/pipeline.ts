@@ -1,4 +1,4 @@
-/** A definition's watermark, deduplication and query, made ready for rows of one schema. */
+/** Plans a definition's watermark, deduplication and query: first by itself, then for one input schema. */
 import { parseDuration } from '../core/time/duration.js';
 import type { Schema } from '../core/types.js';
 import { parseQuery } from '../dialect/parser.js';
@@ -18,7 +18,7 @@ import { TRACE, traceOf } from './trace.js';
 import { traced, Translator } from './translator.js';
 import { eventTimeColumn } from './watermark.js';
 
-/** What a definition says, whatever its source's columns. */
+/** The part of the plan that does not depend on the source's columns. */
 export interface Plan {
   root: Step;
   aggregating?: SelectStep;
@@ -32,9 +32,9 @@ export interface Pipeline {
   timeColumn?: number;
   deduplication?: Deduplication;
   aggregation?: Aggregation;
-  /** In update mode without `mergeKeys`, the result's columns that tell groups apart. */
+  /** In update mode without `mergeKeys`, the sink finds a group's row by these columns of the result. */
   upsertKeys?: string[];
-  /** What the sink is given. */
+  /** The schema of the rows that the sink receives. */
   schema: Schema;
 }
 
@@ -58,10 +58,10 @@ export function planOf({ query, watermark, sink: { outputMode = 'append', mergeK
   };
 }
 
-export function translatorFor(setup: StreamSetup, job: Job, origins: readonly BatchInput[]): Translator {
+export function translatorFor(setup: StreamSetup, job: Job, inputs: readonly BatchInput[]): Translator {
   const wantsMetadata = /_metadata|input_file_name/i.test(setup.definition.query ?? '');
   return new Translator(new StaticTables(setup, job), setup.clock.now(), (records) =>
-    wantsMetadata ? withMetadata(records, origins) : traced(records),
+    wantsMetadata ? withMetadata(records, inputs) : traced(records),
   );
 }
 

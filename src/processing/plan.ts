@@ -14,14 +14,14 @@ type Cte = Query['with'][number];
 
 export interface SelectStep {
   kind: 'select';
-  /** Its FROM clause reads `input` through `inputSource(0)`. */
+  /** The select's FROM clause refers to `input` as `inputSource(0)`. */
   select: Select;
   input: Step;
   /** The name by which the select knows its input. */
   inputAlias?: string;
-  /** Set when the input's columns have been given other names. */
+  /** True if an alias gives the input's columns other names. */
   renamed: boolean;
-  /** The static named queries that it can see, outermost first. */
+  /** The common table expressions in scope that do not read the stream, outermost first. */
   ctes: Cte[];
   aggregates: boolean;
   ordering?: Pick<Query, 'orderBy' | 'limit' | 'offset'>;
@@ -29,12 +29,12 @@ export interface SelectStep {
 
 export type Step = { kind: 'source' } | SelectStep | { kind: 'union'; at: Position; left: Step; right: Step };
 
-/** The named queries in sight, outermost first, with the step of each that reads the stream. */
+/** The common table expressions in scope, outermost first. Those that read the stream have a step. */
 type Scope = readonly { cte: Cte; step?: Step }[];
 
 export const SOURCE: Step = { kind: 'source' };
 
-/** No user can write this name. */
+/** The table name under which a step reads its input. A user's query cannot spell it. */
 const INPUT = '\0input';
 
 export function inputSource(at: Position, index: number): From {
@@ -57,7 +57,7 @@ export function planQuery(query: Query): Step {
   return root;
 }
 
-/** A step and all that feed it, from the sink's end. */
+/** Lists a step and all the steps that feed it, starting nearest to the sink. */
 export function stepsOf(step: Step): Step[] {
   if (step.kind === 'source') return [step];
   return [step, ...(step.kind === 'select' ? stepsOf(step.input) : [...stepsOf(step.left), ...stepsOf(step.right)])];
@@ -72,7 +72,7 @@ export function mayDrop(root: Step): boolean {
   return fansOut(root) || stepsOf(root).some((step) => step.kind === 'select' && step.select.where !== undefined);
 }
 
-/** Whether a record may give several rows. */
+/** True if the query may turn one record into several rows. */
 export function fansOut(root: Step): boolean {
   const multiplies = ({ select }: SelectStep): boolean =>
     select.from?.kind !== 'source' ||
@@ -82,7 +82,7 @@ export function fansOut(root: Step): boolean {
   return stepsOf(root).some((step) => step.kind === 'union' || (step.kind === 'select' && multiplies(step)));
 }
 
-/** Whether the expression is the source's event-time column, unchanged, as the step sees it. */
+/** True if the expression is the source's event-time column, passed up to this step unchanged. */
 export function isEventTime(expr: Expr, step: SelectStep, eventColumn: string): boolean {
   if (expr.kind !== 'name' || step.renamed) return false;
   const parts =
@@ -107,7 +107,7 @@ function eventTimeNames(step: Step, eventColumn: string): string[] {
   });
 }
 
-/** Nothing for a body that does not read the stream. */
+/** Returns undefined for a query body that does not read the stream. */
 function planBody(body: QueryBody, scope: Scope): Step | undefined {
   switch (body.kind) {
     case 'query':
@@ -172,7 +172,7 @@ function planSelect(select: Select, scope: Scope): Step | undefined {
 
 type PlannedFrom = Pick<SelectStep, 'input' | 'inputAlias' | 'renamed'> & { from: From };
 
-/** The joins that need no memory of the stream, by the side that it is on. */
+/** The join types that need no state, for the stream on the left and on the right. */
 const STATELESS_JOINS = { left: ['inner', 'cross', 'left', 'semi', 'anti'], right: ['inner', 'cross', 'right'] };
 
 function planFrom(from: From, scope: Scope): PlannedFrom | undefined {

@@ -1,4 +1,4 @@
-/** The expressions of a query that can fail for a record, each as a probe. */
+/** Builds a probe for each expression of a query that can fail on a record. */
 import { type DataType, DOUBLE, isIntegral, isNumeric, LONG, sameName } from '../core/types.js';
 import type { Expr, From } from '../dialect/ast.js';
 import { isGenerator } from '../dialect/functions/library.js';
@@ -11,7 +11,7 @@ import { type SelectStep, type Step, stepsOf } from './plan.js';
 import type { Translator } from './translator.js';
 import { nameOf } from './trees.js';
 
-/** In the order in which the query evaluates them. */
+/** Lists the probes in the order in which the query evaluates their expressions. */
 export function probesOf(translator: Translator, root: Step): Probe[] {
   const steps = stepsOf(root).filter((step) => step.kind === 'select');
   return steps.toReversed().flatMap((step) => {
@@ -28,7 +28,7 @@ function operandsOf(expr: Expr): Expr[] {
   return expr.kind === 'call' && isGenerator(expr.name) ? expr.args : [expr];
 }
 
-/** The step over a part of its FROM clause, unfiltered. */
+/** Returns the step with `from` as its FROM clause and with no WHERE clause. */
 function over(step: SelectStep, from: From | undefined): SelectStep {
   return { ...step, select: { ...step.select, from, where: undefined } };
 }
@@ -38,7 +38,7 @@ function probesOver(translator: Translator, step: SelectStep, exprs: readonly Ex
   return computed.map((expr) => probeOf(translator, step, expr));
 }
 
-/** Each operand of a join is tried over each side. Where it does not belong, its probe fails and is passed over. */
+/** Each operand of a join condition is tried on both sides. On the wrong side its probe fails and is ignored. */
 function probesInFrom(translator: Translator, step: SelectStep, from: From): Probe[] {
   const below = (part: From): Probe[] => probesInFrom(translator, step, part);
   if (from.kind === 'lateral-view') {
@@ -66,13 +66,13 @@ function probesInFrom(translator: Translator, step: SelectStep, from: From): Pro
   return [from.left, from.right].flatMap((side) => [...below(side), ...ofSide(side)]);
 }
 
-/** Text is cast to suit what it is compared with. No other such cast can fail. */
+/** The type to which a comparison casts an operand. Only the cast of a string can fail. */
 function comparedAs(own: DataType, other: DataType): DataType {
   if (own.kind !== 'string') return own;
   return isIntegral(other) ? LONG : isNumeric(other) ? DOUBLE : other;
 }
 
-/** The query cannot say TRY, so the step yields only the columns that the expression names. */
+/** Spark SQL has no TRY, so the step selects the expression's columns, and DuckDB's TRY evaluates it on them. */
 function probeOf(translator: Translator, step: SelectStep, expr: Expr): Probe {
   const parts = descendants(expr);
   const bound = parts.flatMap((each) => (each.kind === 'lambda' ? each.parameters : []));

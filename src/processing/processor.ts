@@ -11,7 +11,7 @@ import { StaticTables } from './static-tables.js';
 import { checkOperators, checkUpsertKeys, expires, operatorsIn, stateOf } from './stored.js';
 import { checkNames } from './unknown-source.js';
 
-/** The watermark, then deduplication, then the query. */
+/** Applies a definition's watermark, then its deduplication, then its query, to each batch. */
 export class QueryProcessor implements Processor {
   readonly needsProvenance = true;
   private readonly plan: Plan;
@@ -66,15 +66,15 @@ export class QueryProcessor implements Processor {
     return operatorsIn(stateOf(record)).flatMap(({ runs }) => runs.flat().map(({ name }) => name));
   }
 
-  private pipeline(job: Job, { schema, inputs: origins }: Pick<SourceBatch, 'schema' | 'inputs'>): Promise<Pipeline> {
+  private pipeline(job: Job, { schema, inputs }: Pick<SourceBatch, 'schema' | 'inputs'>): Promise<Pipeline> {
     const { setup, plan } = this;
-    return pipelineOf(setup.definition, plan, translatorFor(setup, job, origins), schema).catch((error) =>
+    return pipelineOf(setup.definition, plan, translatorFor(setup, job, inputs), schema).catch((error) =>
       Promise.reject(inQuery(error)),
     );
   }
 }
 
-/** An error that has a place in the query says so. Whatever it is, it is the definition that is wrong. */
+/** Reports an error that has a position in the query as a fault of the definition, at that position. */
 function inQuery(error: unknown): unknown {
   const isFault = error instanceof SiltError && ['invalid', 'unsupported', 'not-found'].includes(error.kind);
   if (!isFault || error.details.line === undefined || error.code === 'FILE_NOT_FOUND') return error;

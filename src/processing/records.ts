@@ -7,22 +7,21 @@ import { columnsOf, project, where } from '../relation/select.js';
 import type { Attempt, SourceBatch } from '../stream/contracts/stages.js';
 import { TRACE, traceOf } from './trace.js';
 
-/** Records to reject, by their numbers. One may be named more than once. */
+/** The numbers of records to reject, each with a reason. A number may occur more than once. */
 export const VERDICTS: Schema = [field('number', LONG), field('reason', STRING)];
 
-/** The rows, which end in TRACE, that meet a condition, as verdicts on their records. */
+/** Lists for rejection the records behind those rows that meet the condition. The rows end in TRACE. */
 export function verdictsOn(rows: Relation, condition: DuckSql, reason: DuckSql): Relation {
   return project(rows, VERDICTS, [traceOf(rows).number, reason], sql`WHERE ${condition}`);
 }
 
 /**
- * What is left of a batch's records, and the account of the others.
- *
- * Numbering records makes DuckDB read them on one thread, into a table. So a large batch starts without numbers and
- * lines, and gets them only if something has to tell one record from another.
+ * The records of a batch that have not been rejected so far. To number records, DuckDB must copy them into a table on
+ * one thread. A large batch therefore starts without numbers and lines, and gets them only when a step must tell one
+ * record from another.
  */
 export class Records {
-  /** They end in TRACE. */
+  /** The remaining records, each ending in TRACE. */
   rows: Relation;
   private readonly rejected = new Map<number, number>();
 
@@ -52,7 +51,7 @@ export class Records {
     return new Records(attempt, await attempt.job.load([...schema, ...TRACE], [rows]), true);
   }
 
-  /** Rows that come from no one input, such as the groups of an aggregation. A reject shows them under `labels`. */
+  /** Wraps rows that have no single input, such as groups. A reject shows their columns as `labels` names them. */
   static ofResults(attempt: Attempt, rows: Relation, labels: Schema): Records {
     const trace = [sql`CAST(NULL AS INTEGER)`, sql`CAST(NULL AS BIGINT)`, sql`row_number() OVER ()`];
     const values = [...columnsOf(rows.schema.length), ...trace, sql`CAST(NULL AS TIMESTAMPTZ)`];
@@ -64,35 +63,35 @@ export class Records {
     this.isNumbered = true;
   }
 
-  /** Moves numbered records to the rejects, and counts them. */
+  /** Moves the listed records to the rejects and returns their count. The records must be numbered. */
   async reject(verdicts: Relation): Promise<number> {
-    const { job, rejects: tally } = this.attempt;
+    const { job, rejects } = this.attempt;
     const { own, input, line, number } = traceOf(this.rows);
-    const judged = await job.materialize(project(verdicts, VERDICTS, [sql`c0`, sql`min(c1)`], sql`GROUP BY c0`));
-    const doomed = project(
+    const listed = await job.materialize(project(verdicts, VERDICTS, [sql`c0`, sql`min(c1)`], sql`GROUP BY c0`));
+    const toReject = project(
       this.rows,
       [...own, ...PROVENANCE, VERDICTS[1]],
       [...columnsOf(own.length + PROVENANCE.length), sql`reason`],
-      sql`JOIN (${judged.sql}) AS v(number, reason) ON v.number = ${number} ORDER BY ${input}, ${line}, ${number}`,
+      sql`JOIN (${listed.sql}) AS v(number, reason) ON v.number = ${number} ORDER BY ${input}, ${line}, ${number}`,
     );
     let count = 0;
-    for await (const rows of job.stream(doomed)) {
-      await tally.reject(rows.map((row) => this.rejectOf(row)));
+    for await (const rows of job.stream(toReject)) {
+      await rejects.reject(rows.map((row) => this.rejectOf(row)));
       count += rows.length;
     }
-    // Into a table: DuckDB could otherwise evaluate the query on a record before it takes that record out.
-    const isSpared = sql`${number} NOT IN (SELECT v.c0 FROM ${aliased(judged, sql`v`)})`;
-    if (count > 0) this.rows = await job.materialize(where(this.rows, isSpared));
+    // The rest is materialized, or DuckDB might evaluate the query on a rejected record before filtering it out.
+    const isKept = sql`${number} NOT IN (SELECT v.c0 FROM ${aliased(listed, sql`v`)})`;
+    if (count > 0) this.rows = await job.materialize(where(this.rows, isKept));
     return count;
   }
 
-  /** Counts as dropped each record that is neither rejected nor behind a row of `kept`, which ends in TRACE. */
-  async dropAllBut(kept: RowSet, { inputs: origins }: SourceBatch): Promise<void> {
-    const { job, rejects: tally } = this.attempt;
+  /** Counts as dropped each record that was not rejected and yielded no row of `kept`, which ends in TRACE. */
+  async dropAllBut(kept: RowSet, { inputs }: SourceBatch): Promise<void> {
+    const { job, rejects } = this.attempt;
     const counts = isRelation(kept) ? await this.countInTable(job, kept) : countInMemory(kept);
-    for (const [input, { rows }] of origins.entries()) {
+    for (const [input, { rows }] of inputs.entries()) {
       const dropped = rows - (this.rejected.get(input) ?? 0) - (counts.get(input) ?? 0);
-      if (dropped > 0) tally.drop(input, dropped);
+      if (dropped > 0) rejects.drop(input, dropped);
     }
   }
 

@@ -10,7 +10,7 @@ import type { StreamContext } from '../stream/context.js';
 import { scan } from '../table/scan.js';
 import { refuse } from './plan.js';
 
-/** The Delta tables that a query joins with. Each is read at one version for the whole of a batch: its latest. */
+/** The static Delta tables that a query joins with. A batch reads each at one version, by default the latest. */
 export class StaticTables {
   private readonly snapshots = new Map<Location, Snapshot>();
   private readonly scans = new Map<string, Relation>();

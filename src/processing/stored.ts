@@ -1,4 +1,4 @@
-/** What a processor records with each batch, and which changes of its definition that allows. */
+/** The state that the processor records with each batch, and the changes of definition that it allows. */
 import { sameName } from '../core/types.js';
 import type { BatchRecord } from '../stream/checkpoint/record.js';
 import type { SinkDefinition } from '../stream/definition.js';
@@ -8,7 +8,7 @@ import type { StoredWatermark } from './watermark.js';
 
 export type OutputMode = NonNullable<SinkDefinition['outputMode']>;
 
-/** `state` in a batch record. A stored format. */
+/** The `state` field of a batch record. This is a stored format. */
 export interface ProcessorState {
   watermark?: StoredWatermark;
   deduplication?: StoredState;
@@ -24,12 +24,12 @@ export function operatorsIn({ aggregation, deduplication }: ProcessorState): Sto
   return [aggregation, deduplication].filter((each) => each !== undefined);
 }
 
-/** Whether the watermark ends any of the state. */
+/** True if the watermark evicts rows from any operator's state. */
 export function expires(state: ProcessorState): boolean {
   return operatorsIn(state).some(({ layout }) => layout.expiry !== undefined);
 }
 
-/** Refuses operators that cannot go on from `last`. Their keys and aggregates are checked with their layouts. */
+/** Refuses operators that cannot continue from `last`. `conversion` checks their keys and aggregates. */
 export function checkOperators(
   last: BatchRecord | undefined,
   now: { outputMode?: OutputMode; deduplicates: boolean; eventColumn?: string },
@@ -49,7 +49,7 @@ export function checkOperators(
   }
 }
 
-/** Under another name a key would be null in the rows written so far, and each group would get a second row. */
+/** Refuses a renamed key, which would be null in the rows written so far and give each group a second row. */
 export function checkUpsertKeys(last: BatchRecord | undefined, now: readonly string[] | undefined): void {
   const gone = now && stateOf(last).aggregation?.upsertKeys?.find((was) => !now.some((name) => sameName(name, was)));
   if (gone) throw incompatibleState(`the table's rows are keyed by ${gone}, which is no longer the name of a key`);

@@ -3,8 +3,8 @@ import { literal } from '../dialect/semantics/typed.js';
 import { column, type DuckSql } from '../relation/relation.js';
 
 /**
- * Follows a record into every row that is made from it: its provenance, its number in the batch, from 1, and its event
- * time. No query can spell these names.
+ * Hidden columns that every row carries from the record that it was made of: the record's input, its line, its number
+ * in the batch (from 1) and its event time. A query cannot spell these names.
  */
 export const TRACE: Schema = [
   field('\0input', INTEGER),
@@ -14,7 +14,7 @@ export const TRACE: Schema = [
 ];
 
 export interface Trace {
-  /** The columns before TRACE. */
+  /** The row's visible columns. */
   own: Schema;
   input: DuckSql;
   line: DuckSql;
@@ -22,7 +22,7 @@ export interface Trace {
   time: DuckSql;
 }
 
-/** The columns of rows that end in TRACE. */
+/** Locates the TRACE columns at the end of a relation. */
 export function traceOf({ schema }: { schema: Schema }): Trace {
   const own = schema.slice(0, -TRACE.length);
   const [input, line, number, time] = TRACE.map((_, i) => column(own.length + i));

@@ -11,16 +11,16 @@ export class Translator {
   constructor(
     private readonly statics: StaticTables,
     readonly nowMs: number,
-    /** The rows of the plan's source as a query sees them. */
+    /** Adds the hidden columns, such as `_metadata`, with which the query sees the source's records. */
     private readonly present: (records: Relation) => Source = traced,
   ) {}
 
-  /** The same for a plan whose source is not the stream's. */
+  /** Returns a translator for the steps after an aggregation, whose source is the groups and not the records. */
   overResults(): Translator {
     return new Translator(this.statics, this.nowMs);
   }
 
-  /** What a step makes of the source's records. Both end in TRACE. */
+  /** Returns the step's result for these records. Both the records and the result end in TRACE. */
   async rowsOf(step: Step, records: Relation): Promise<Relation> {
     if (step.kind === 'source') return records;
     const at = step.kind === 'union' ? step.at : step.select.at;
@@ -33,7 +33,7 @@ export class Translator {
     return this.translate(queryOf({ kind: 'set', at, operator: 'union', all: true, left, right }), inputs);
   }
 
-  /** A step with some clauses replaced, and without TRACE unless they name it. */
+  /** Translates a step with some clauses replaced. The result has TRACE only if those clauses select it. */
   async select(step: SelectStep, clauses: Partial<SelectStep['select']>, records: Relation): Promise<Relation> {
     const query = queryOfStep({ ...step, select: { ...step.select, ...clauses } });
     return this.translate(query, [await this.inputOf(step.input, records)]);

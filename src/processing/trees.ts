@@ -1,4 +1,3 @@
-/** Walking and building the dialect's trees. */
 import type { Expr, Position, Query, Select } from '../dialect/ast.js';
 
 type Node = { readonly kind: string; readonly at: Position };
@@ -11,7 +10,7 @@ function isContainer(value: unknown): value is object {
   return typeof value === 'object' && value !== null && !(value instanceof Uint8Array);
 }
 
-/** Every node of a tree. A query inside it is given, but not entered: its names mean other things. */
+/** Yields every node of a syntax tree. A subquery is yielded but not entered, since it has its own scope. */
 export function* nodesOf(tree: unknown): Generator<Expr | Query> {
   if (isNode(tree)) yield tree as Expr | Query;
   if (!isContainer(tree) || (isNode(tree) && tree.kind === 'query')) return;

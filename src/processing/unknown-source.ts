@@ -1,4 +1,4 @@
-/** What can be said of a query while its source has no columns yet. */
+/** Checks a query as far as is possible before the source's schema is known. */
 import { suggestion } from '../core/suggest.js';
 import type { ExprOf } from '../dialect/ast.js';
 import { sqlError } from '../dialect/errors.js';

@@ -8,29 +8,29 @@ import { project } from '../relation/select.js';
 import { invalidDefinition } from '../stream/definition.js';
 import { traceOf } from './trace.js';
 
-/** As a batch left it. A stored format. */
+/** The watermark as a batch records it. This is a stored format. */
 export interface StoredWatermark {
   column: string;
-  /** What ended state in that batch. */
+  /** The watermark that evicted state in this batch. */
   usedMs?: number;
-  /** What will end state in the next. */
+  /** The watermark that will evict state in the next batch. */
   nextMs?: number;
 }
 
 /**
- * The two watermarks of one batch, as in Spark: state ends by the one that the last batch worked out, but rows are late
- * only by the one before it. Both are absent until there has been an event.
+ * As in Spark, a batch has two watermarks. The one that the previous batch computed evicts state, and the one before
+ * that decides which rows are late. Both are undefined until there has been an event.
  */
 export interface Watermarks {
   lateMs?: number;
-  endMs?: number;
+  evictMs?: number;
 }
 
 export function watermarksAfter(stored: StoredWatermark | undefined, column: string | undefined): Watermarks {
-  return stored && column && sameName(stored.column, column) ? { lateMs: stored.usedMs, endMs: stored.nextMs } : {};
+  return stored && column && sameName(stored.column, column) ? { lateMs: stored.usedMs, evictMs: stored.nextMs } : {};
 }
 
-/** The position of a source's column that an option names. */
+/** Finds the source column that a definition's option names, or refuses the option. */
 export function sourceColumn(schema: Schema, name: string, option: string): number {
   const index = fieldIndex(schema, name);
   if (index >= 0) return index;
@@ -53,17 +53,17 @@ export async function advanceWatermark(
   job: Job,
   rows: Relation,
   { column, delayMs }: { column: string; delayMs: number },
-  { endMs }: Watermarks,
+  { evictMs }: Watermarks,
 ): Promise<{ stored: StoredWatermark; eventTime: Record<string, string> }> {
   const micros = sql`epoch_us(${traceOf(rows).time})`;
   const aggregates = [sql`min(${micros})`, sql`max(${micros})`, sql`CAST(avg(${micros}) AS BIGINT)`];
   const schema = ['min', 'max', 'avg'].map((name) => field(name, LONG));
   const [found] = await job.collect(project(rows, schema, aggregates));
-  const eventTime = { watermark: formatMs(endMs ?? 0) };
-  if (found[0] === null) return { stored: { column, usedMs: endMs, nextMs: endMs }, eventTime };
+  const eventTime = { watermark: formatMs(evictMs ?? 0) };
+  if (found[0] === null) return { stored: { column, usedMs: evictMs, nextMs: evictMs }, eventTime };
   const [min, max, avg] = found.map((each) => Number((each as bigint) / 1000n));
   return {
-    stored: { column, usedMs: endMs, nextMs: Math.max(endMs ?? -Infinity, max - delayMs) },
+    stored: { column, usedMs: evictMs, nextMs: Math.max(evictMs ?? -Infinity, max - delayMs) },
     eventTime: { min: formatMs(min), max: formatMs(max), avg: formatMs(avg), ...eventTime },
   };
 }

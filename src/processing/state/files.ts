@@ -11,10 +11,10 @@ import { hasBounds } from '../../stream/ordering.js';
 import { type Layout, schemaOf } from './layout.js';
 import { rowsIn, type StateFile, storeBounds } from './runs.js';
 
-/** What the look-up of one key reads from a run. */
+/** Row groups are small, because looking up one key reads a whole row group from each sorted run. */
 const ROW_GROUP_ROWS = 16_384;
 
-/** The checkpoint location's `state/`, as one attempt at a batch reads and writes it. */
+/** Reads and writes the files in the checkpoint location's `state/` for one attempt at a batch. */
 export class StateFolder {
   private written = 0;
 
@@ -25,7 +25,7 @@ export class StateFolder {
     private readonly filePrefix: string,
   ) {}
 
-  /** The rows of the files, each followed by its file's position among them and its own in that file. */
+  /** Reads the files. Two further columns give each row's file, as an index into `files`, and its position there. */
   async read(layout: Layout, files: readonly StateFile[]): Promise<Relation> {
     const stored = files.map(({ name, bytes }) => ({ location: child(this.location, name), size: bytes }));
     const paths = await borrowAll(this.job, this.store, stored);
@@ -36,7 +36,7 @@ export class StateFolder {
     });
   }
 
-  /** Sorts rows into a new durable file; nothing if there are none. */
+  /** Writes the rows, sorted, to a new synced file. Returns undefined if there are no rows. */
   async write(layout: Layout, rows: Relation): Promise<StateFile | undefined> {
     const name = `${this.filePrefix}-${this.written++}.parquet`;
     const staged = await this.store.stage(child(this.location, name));

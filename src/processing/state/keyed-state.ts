@@ -20,18 +20,18 @@ import {
 } from './layout.js';
 import { firstToMerge, mayHold, rowsIn, type Run, type StateFile } from './runs.js';
 
-/** One operator's state as a batch left it. A stored format. */
+/** One operator's state as a batch records it. This is a stored format. */
 export interface StoredState {
   layout: StoredLayout;
-  /** Oldest first. */
+  /** The oldest run comes first. */
   runs: Run[];
   /** The number of live keys. */
   rows: number;
-  /** Rows that expire at or before this are dead, though files may hold them until they are merged or dropped. */
+  /** Rows that expire by this time are evicted, although files hold them until they are merged or dropped. */
   expiredThroughMs?: number;
 }
 
-/** The rows that a batch has changed, of which `added` have new keys. */
+/** The rows that a batch has changed, with their count. `added` counts those whose keys are new. */
 export interface Changes {
   rows: Relation;
   changed: number;
@@ -42,8 +42,8 @@ export interface StateUpdate {
   stored: StoredState;
   updated: number;
   removed: number;
-  /** The rows that were removed. */
-  ended: Relation;
+  /** The rows that the watermark has evicted. */
+  evicted: Relation;
 }
 
 /** Up to this many keys are looked up one by one; more would touch most row groups anyway. */
@@ -53,8 +53,9 @@ const SLICE_ROWS = 1 << 18;
 const SAMPLE_ROWS_PER_SLICE = 200;
 
 /**
- * Rows by key, in immutable sorted runs. A batch reads only the row groups that can hold its keys, and writes one run.
- * Nothing changes in place, so the state of any recorded batch stays valid until its files are swept.
+ * A key-value store in immutable sorted runs, like an LSM tree. A batch reads only the row groups that can hold its
+ * keys, and writes one run. No file changes in place, so the state of any recorded batch stays valid until maintenance
+ * deletes its files.
  */
 export class KeyedState {
   private readonly job: Job;
@@ -87,11 +88,11 @@ export class KeyedState {
     return state;
   }
 
-  /** The stored rows whose keys are the first columns of a row of `wanted`, which must be materialized. */
+  /** Returns the stored rows for the keys in the first columns of `wanted`, which must be materialized. */
   async lookup(wanted: Relation): Promise<Relation> {
     const files = this.runs.flat();
     if (files.length === 0) return this.read([]);
-    const { ranges, filters } = await this.narrow(wanted);
+    const { ranges, filters } = await this.skippingFor(wanted);
     const found = sql`EXISTS (FROM ${aliased(wanted, sql`w`)} WHERE ${sameKeys(sql`t`, sql`w`, this.layout.keyCount)})`;
     const candidates = files.filter((file) => ranges?.some(([low, high]) => mayHold(file, low, high)) ?? true);
     return this.read(candidates, [...filters, found]);
@@ -101,15 +102,15 @@ export class KeyedState {
     return this.read(this.runs.flat());
   }
 
-  /** Stores the changes, and drops what the watermark ends. `keepEnded` saves reading those rows twice. */
-  async update(changes: Changes, watermarkMs: number | undefined, { keepEnded = false } = {}): Promise<StateUpdate> {
+  /** Stores the changes and evicts what the watermark has passed. `keepEvicted` materializes the evicted rows. */
+  async update(changes: Changes, watermarkMs: number | undefined, { keepEvicted = false } = {}): Promise<StateUpdate> {
     const { job, layout } = this;
-    let ended = unionAll(schemaOf(layout), []);
+    let evicted = unionAll(schemaOf(layout), []);
     let removed = 0;
     if (watermarkMs !== undefined && layout.expiry !== undefined) {
-      ended = await this.expiring(watermarkMs, changes.rows);
-      if (keepEnded) ended = await job.materialize(ended);
-      removed = await countRows(job, ended);
+      evicted = await this.expiring(watermarkMs, changes.rows);
+      if (keepEvicted) evicted = await job.materialize(evicted);
+      removed = await countRows(job, evicted);
       this.expiredThroughMs = watermarkMs;
       const stillLive = (run: Run): Run => run.filter(({ lastExpiry }) => !isReached(lastExpiry, watermarkMs));
       this.runs = this.runs.map(stillLive).filter((run) => run.length > 0);
@@ -122,18 +123,18 @@ export class KeyedState {
     this.rows += changes.added - removed;
     const { runs, rows, expiredThroughMs } = this;
     const stored = { layout: storeLayout(layout), runs, rows, expiredThroughMs };
-    return { stored, updated: changes.changed, removed, ended };
+    return { stored, updated: changes.changed, removed, evicted };
   }
 
-  /** The rows that a watermark ends, once `changed` has been laid over the stored ones. */
+  /** Returns the rows that a watermark evicts. A row in `changed` takes the place of its stored version. */
   private async expiring(watermarkMs: number, changed: Relation): Promise<Relation> {
-    const ended = sql`${column(this.layout.expiry as number)} <= ${timestampAt(watermarkMs)}`;
+    const evicted = sql`${column(this.layout.expiry as number)} <= ${timestampAt(watermarkMs)}`;
     const moved = watermarkMs !== this.expiredThroughMs;
     const files = this.runs.flat().filter(({ firstExpiry }) => moved && isReached(firstExpiry, watermarkMs));
-    const newest = where(changed, ended);
+    const newest = where(changed, evicted);
     const same = sameKeys(sql`t`, sql`n`, this.layout.keyCount);
     const untouched = this.layout.overwrites ? [sql`NOT EXISTS (FROM ${aliased(newest, sql`n`)} WHERE ${same})`] : [];
-    return unionAll(schemaOf(this.layout), [await this.read(files, [ended, ...untouched]), newest]);
+    return unionAll(schemaOf(this.layout), [await this.read(files, [evicted, ...untouched]), newest]);
   }
 
   private async merge(files: readonly StateFile[], changed: Relation, changedRows: number): Promise<Run> {
@@ -148,7 +149,7 @@ export class KeyedState {
     return run;
   }
 
-  /** Conditions on the first key that cut the rows into parts of about equal size. */
+  /** Returns conditions on the first key that cut the rows into parts of about equal size. */
   private async slices(all: Relation, rows: number): Promise<DuckSql[]> {
     const count = Math.ceil(rows / SLICE_ROWS);
     const { type } = this.layout.columns[0];
@@ -166,8 +167,8 @@ export class KeyedState {
     return [sql`c0 IS NULL`, ...ranges];
   }
 
-  /** What can be said of the wanted keys in constants, by which files and row groups are passed over. */
-  private async narrow(wanted: Relation): Promise<{ ranges?: [Value, Value][]; filters: DuckSql[] }> {
+  /** Describes the wanted keys as constant ranges and filters, by which files and row groups can be skipped. */
+  private async skippingFor(wanted: Relation): Promise<{ ranges?: [Value, Value][]; filters: DuckSql[] }> {
     const bounded = schemaOf(this.layout)
       .slice(0, this.layout.keyCount)
       .flatMap(({ type }, index) => (hasBounds(type) ? [{ type, key: column(index), isFirst: index === 0 }] : []));
@@ -190,7 +191,7 @@ export class KeyedState {
     let ranges: [Value, Value][] | undefined;
     const filters = bounded.flatMap(({ type, key, isFirst }, i) => {
       const values = rows.map((row) => row[i]);
-      // Statistics say nothing of where the nulls are.
+      // A null key allows no skipping, because minimum and maximum statistics ignore nulls.
       if (values.includes(null)) return [];
       if (isFirst) ranges = few ? values.map((value) => [value, value]) : [[values[0], values[1]]];
       const constants = values.map((value) => literal(type, value));
@@ -203,7 +204,10 @@ export class KeyedState {
     return this.newest(await this.folder.read(this.layout, files), conditions, files.length > 1);
   }
 
-  /** The live version of each key. A key's expiry never changes while it lives, so filtering first uncovers nothing. */
+  /**
+   * Keeps the newest version of each live key. A key's expiry never changes, so filtering out the evicted rows first
+   * cannot expose an older version.
+   */
   private newest(ranked: Relation, conditions: DuckSql[], fromManyRuns: boolean): Relation {
     const { columns, keyCount, expiry, overwrites } = this.layout;
     const through = this.expiredThroughMs;

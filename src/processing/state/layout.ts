@@ -6,12 +6,12 @@ import { column, duckType, type Relation, sql } from '../../relation/relation.js
 import { project } from '../../relation/select.js';
 
 export interface StateColumn {
-  /** What the column holds, whatever its place or spelling in the definition. */
+  /** Identifies what the column holds, regardless of its position or spelling in the definition. */
   id: string;
   type: DataType;
-  /** For messages. */
+  /** Names the column in error messages. */
   label: string;
-  /** Rows that were stored before the column existed hold null in it. */
+  /** True if the column may be added to existing state, whose rows then hold null in it. */
   optional?: boolean;
 }
 
@@ -19,9 +19,9 @@ export interface StateColumn {
 export interface Layout {
   columns: StateColumn[];
   keyCount: number;
-  /** The timestamp column that says when the watermark ends a row. */
+  /** The position of the timestamp column that says when the watermark evicts a row. */
   expiry?: number;
-  /** Whether a live key is ever written again. */
+  /** True if a batch can write a new version of a stored key. */
   overwrites: boolean;
 }
 
@@ -64,8 +64,8 @@ export function incompatibleState(reason: string): SiltError {
 }
 
 /**
- * How rows stored in one layout become rows of another. Columns may move, widen, or, unless they are keys, go.
- * Anything else is refused: its past values cannot be known.
+ * Returns a function that converts stored rows to a new layout. Columns may move or widen, and those that are not keys
+ * may be dropped. Any other change is refused, because the earlier values cannot be known.
  */
 export function conversion(from: Layout, to: Layout): (rows: Relation) => Relation {
   const sources = to.columns.map(({ id, type, label, optional }, i) => {

@@ -1,4 +1,4 @@
-/** What is known of state files without reading them. */
+/** The metadata of state files, and the rules for skipping and merging them. */
 import type { Value } from '../../core/values.js';
 
 /** A Parquet file in the checkpoint location's `state/`, sorted by key. A stored format. */
@@ -6,29 +6,29 @@ export interface StateFile {
   name: string;
   rows: number;
   bytes: number;
-  /** The least and greatest value of the first key, nulls aside, where its type has bounds. */
+  /** The minimum and maximum of the first key, ignoring nulls. Absent if its type has no usable order. */
   keys?: [string, string];
-  /** The first expiry in microseconds; absent if no row expires. */
+  /** The earliest expiry, in microseconds. Absent if no row expires. */
   firstExpiry?: string;
-  /** The last; absent if some row never expires. */
+  /** The latest expiry, in microseconds. Absent if some row never expires. */
   lastExpiry?: string;
 }
 
-/** Files written together, in which no key occurs twice. A later run outranks an earlier one. */
+/** Files that were written together, in which no key occurs twice. For a key in two runs, the later run counts. */
 export type Run = StateFile[];
 
-/** A merge waits until it can make a run this many times as large, so a row is rewritten once for each such tier. */
+/** A run is merged only into one this many times its size, so that a row is rewritten once for each size tier. */
 const TIER_RATIO = 4;
 /** Rewriting this few rows costs less than reading another file. */
 const SMALL_RUN_ROWS = 4096;
-/** Bounds stand in every batch record, so long ones are left out. */
+/** Every batch record repeats the bounds of every file, so long bounds are left out. */
 const MAX_BOUND_LENGTH = 80;
 
 export function rowsIn(files: readonly StateFile[]): number {
   return files.reduce((sum, file) => sum + file.rows, 0);
 }
 
-/** The position of the oldest run to merge with `newRows` rows; all after it are merged too. */
+/** Returns the index of the oldest run to merge with `newRows` new rows. All later runs are merged too. */
 export function firstToMerge(runs: readonly Run[], newRows: number): number {
   let first = runs.length;
   let newer = newRows;
@@ -45,7 +45,6 @@ export function storeBounds(low: Value, high: Value): StateFile['keys'] {
   return low === null || bounds.some((each) => each.length > MAX_BOUND_LENGTH) ? undefined : bounds;
 }
 
-/** Whether the file can hold a first key from `low` to `high`. */
 export function mayHold({ keys }: StateFile, low: Value, high: Value): boolean {
   return !keys || (compare(low, keys[1]) <= 0 && compare(high, keys[0]) >= 0);
 }

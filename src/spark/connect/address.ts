@@ -12,7 +12,7 @@ export interface SparkAddress {
   target: string;
   tls: boolean;
   userId?: string;
-  /** Sent with each call. */
+  /** The gRPC metadata that is sent with each call. */
   headers: Record<string, string>;
 }
 
@@ -37,7 +37,7 @@ export function parseAddress({ url, caFile }: SparkConfig): SparkAddress {
   return { target: `${host}:${port}`, tls, userId, headers };
 }
 
-/** So that a mistake shows at the start, and not when a stream first needs the cluster. */
+/** Checks the address at start-up, so that a mistake shows before a stream first needs the cluster. */
 export function checkedSpark(config: SparkConfig): SparkConfig {
   parseAddress(config);
   return config;

@@ -11,7 +11,7 @@ export function readTextColumn(stream: Buffer): string[] {
   const texts: string[] = [];
   const long = (at: number | undefined): number => (at === undefined ? 0 : Number(stream.readBigInt64LE(at)));
   const follow = (at: number | undefined): number => at! + stream.readUInt32LE(at);
-  /** Where a table's field lies, unless it has its default. */
+  /** Returns the offset of a FlatBuffers field, or undefined if the field has its default value. */
   const fieldOf = (table: number, index: number): number | undefined => {
     const layout = table - stream.readInt32LE(table);
     const entry = 4 + 2 * index;

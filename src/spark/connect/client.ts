@@ -1,4 +1,4 @@
-/** A Spark Connect client. It holds gRPC, so it is loaded at first need. */
+/** A Spark Connect client. It imports gRPC, so only a stream with `engine: spark` loads it. */
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import * as grpc from '@grpc/grpc-js';
@@ -18,7 +18,7 @@ import {
 import { hadoopPath, select, type SparkRelation } from './plans.js';
 
 const MIN_MAJOR_VERSION = 4;
-/** For calls that start no job. A server that has just started takes some seconds over its first. */
+/** The time limit of a call that starts no job. A new server takes some seconds over its first call. */
 const CALL_TIMEOUT_MS = 60_000;
 const INTERRUPT_TIMEOUT_MS = 5000;
 
@@ -29,7 +29,7 @@ const CHANNEL: grpc.ChannelOptions = {
   'grpc.max_reconnect_backoff_ms': 5000,
 };
 
-/** What Silt's reading of results depends on. */
+/** Silt's reader of Arrow results works only under these settings. */
 const RESULT_SETTINGS = {
   'spark.sql.execution.arrow.useLargeVarTypes': 'false',
   'spark.sql.execution.arrow.compression.codec': 'none',
@@ -37,11 +37,11 @@ const RESULT_SETTINGS = {
 
 interface Session {
   sessionId: string;
-  /** Makes a server that has lost the session say so. Otherwise it would open another, without the settings. */
+  /** This field makes a server report a lost session. Without it, the server opens a new one with no settings. */
   clientObservedServerSideSessionId?: string;
 }
 
-/** A session that is opened at first need, and again after it was lost. A signal cancels the call and its job. */
+/** Opens a session at first need, and again after it was lost. A call's signal cancels the call and its job. */
 export class SparkClient {
   private readonly address: SparkAddress;
   private readonly channel: grpc.Client;
@@ -57,7 +57,7 @@ export class SparkClient {
     this.channel = new grpc.Client(this.address.target, security, CHANNEL);
   }
 
-  /** The types of a relation's columns, without running it. Undefined for one that Delta does not store. */
+  /** Returns a relation's column types without running it. A type that Delta cannot store is undefined. */
   async typesOf(root: SparkRelation, signal: AbortSignal): Promise<(DataType | undefined)[]> {
     const { schema } = await this.inSession(signal, (session) =>
       this.call('AnalyzePlan', { ...session, schema: { plan: { root } } }, signal),
@@ -65,14 +65,14 @@ export class SparkClient {
     return schema.schema.struct.fields.map(({ type }) => typeOf(type));
   }
 
-  /** A small result, as JSON gives its rows: a column that is null is missing. */
+  /** Fetches a small result as JSON rows, in which a null column is missing. */
   async collect<Row>(relation: SparkRelation, signal: AbortSignal): Promise<Row[]> {
     const root = select('SELECT to_json(struct(*)) FROM answer', { answer: relation });
     const batches = await this.execute({ root }, signal);
     return batches.flatMap(readTextColumn).map((row) => JSON.parse(row) as Row);
   }
 
-  /** Writes Parquet files into a new folder. Once it resolves, only the files of tasks that counted are there. */
+  /** Writes Parquet files into a new folder. When it resolves, the folder holds only those of successful tasks. */
   async writeParquet(
     input: SparkRelation,
     folder: Location,
@@ -107,7 +107,7 @@ export class SparkClient {
     });
   }
 
-  /** If this fails, the server still ends the job when it notices that nobody listens. */
+  /** Cancels a job. If this call fails, the server still ends the job once it notices that nobody listens. */
   private async interrupt({ sessionId }: Session, operationId: string): Promise<void> {
     const request = { sessionId, operationId, interruptType: INTERRUPT_BY_OPERATION_ID };
     await this.call('Interrupt', request, AbortSignal.timeout(INTERRUPT_TIMEOUT_MS)).catch(() => undefined);

@@ -11,11 +11,11 @@ export type SparkRelation =
   | { subqueryAlias: { input: SparkRelation; alias: string } }
   | { withRelations: { root: SparkRelation; references: SparkRelation[] } };
 
-/** The columns that tell a row's file, by Spark's name for it, and where its task's piece of that file starts. */
+/** FILE is the column with Spark's URI for a row's file, and BLOCK the one with the offset of the row's split. */
 export const FILE = '_silt_file';
 export const BLOCK = '_silt_block';
 
-/** Exactly these files, whose names are no globs and whose folders no partitions. FILE and BLOCK follow the schema. */
+/** Reads exactly these files, with no globs and no partition discovery. FILE and BLOCK follow the schema. */
 export function readFiles(
   format: string,
   schema: string,
@@ -29,7 +29,7 @@ export function readFiles(
   return { project: { input, expressions: columns.map((expression) => ({ expressionString: { expression } })) } };
 }
 
-/** A query in which `tables` can be named. */
+/** Builds a SQL query that can refer to `tables` by name. */
 export function select(query: string, tables: Record<string, SparkRelation> = {}): SparkRelation {
   const references = Object.entries(tables).map(([alias, input]) => ({ subqueryAlias: { input, alias } }));
   return references.length === 0 ? { sql: { query } } : { withRelations: { root: { sql: { query } }, references } };
@@ -45,7 +45,7 @@ export function hadoopPath(location: Location): string {
   return isUrl(location) ? location.replace(/^s3:/, 's3a:') : `file:${location}`;
 }
 
-/** The location for a value of FILE. */
+/** Converts a value of FILE to a location. */
 export function locationOf(uri: string): Location {
   return decodeURIComponent(uri)
     .replace(/^file:\/*/, '/')
@@ -64,7 +64,7 @@ export function spellSchema(schema: Schema, leaf?: (type: DataType) => string): 
   return schema.map(({ name, type }) => `${quoteName(name)} ${spellType(type, leaf)}`).join();
 }
 
-/** A type in which anything may be null. `leaf` can put another in the place of each plain type. */
+/** Writes a type as DDL in which everything is nullable. `leaf` can replace the types that are not nested. */
 export function spellType(type: DataType, leaf: (type: DataType) => string = typeName): string {
   if (type.kind === 'array') return `array<${spellType(type.element, leaf)}>`;
   if (type.kind === 'map') return `map<${spellType(type.key, leaf)},${spellType(type.value, leaf)}>`;

@@ -2,7 +2,7 @@ import type { SparkConfig } from '../connect/address.js';
 import { SparkClient } from '../connect/client.js';
 import type { SparkRelation } from '../connect/plans.js';
 
-/** They hold for Silt's session alone, and outrank whatever in the cluster's own settings could change a value. */
+/** These settings apply to Silt's session alone. They override each cluster setting that could change a value. */
 const SETTINGS = {
   'spark.sql.session.timeZone': 'UTC',
   'spark.sql.timestampType': 'TIMESTAMP_LTZ',
@@ -24,10 +24,10 @@ const SETTINGS = {
   'spark.sql.shuffle.partitions': '16',
 };
 
-/** One session serves all streams: each new one makes the executors compile their code again. */
+/** All streams share one session, because each new session makes the executors compile their code again. */
 const clients = new WeakMap<SparkConfig, SparkClient>();
 
-/** The cluster as one run of a stream uses it. */
+/** One execution's handle on the cluster, through which its jobs can be cancelled. */
 export class Cluster {
   readonly client: SparkClient;
   private readonly stopping = new AbortController();

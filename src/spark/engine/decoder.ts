@@ -8,10 +8,10 @@ import { Plan } from '../../formats/records/schema/plan.js';
 import type { Settings } from '../../formats/settings.js';
 import { STORE_CONCURRENCY } from '../../parquet/files.js';
 import type { Cluster } from './cluster.js';
-import { readHead, SAMPLE_BYTES, type TextFile } from './heads.js';
-import { shareParquetFiles } from './parquet-files.js';
-import type { Offer, Share, TakenFile } from './share.js';
-import { shareTextFiles } from './text-files.js';
+import { sampleText, SAMPLE_BYTES, type TextFile } from './heads.js';
+import { takeParquetFiles } from './parquet-files.js';
+import type { Candidate, FileGroup, TakenFile } from './share.js';
+import { takeTextFiles } from './text-files.js';
 
 /** The rows of a batch that the decoder leaves to Spark, and that `SparkProcessor` has Spark write. */
 export class SparkRows {
@@ -19,11 +19,11 @@ export class SparkRows {
   readonly countByInput: ReadonlyMap<number, number>;
 
   constructor(
-    readonly shares: Share[],
-    /** How many of the schema's columns the shares have. Silt fills the others only for lines that are odd. */
+    readonly groups: FileGroup[],
+    /** The groups have the schema's first `width` columns. Only irregular lines can have values in the others. */
     readonly width: number,
   ) {
-    this.files = shares.flatMap((share) => share.files);
+    this.files = groups.flatMap((group) => group.files);
     this.countByInput = new Map(this.files.map(({ index, rows }) => [index, rows]));
   }
 }
@@ -31,8 +31,8 @@ export class SparkRows {
 export class SparkDecoder implements Decoder {
   readonly declaredSchema?: Schema;
   readonly evolves: boolean;
-  /** Set when Spark has failed on the data: the embedded engine can tell which rows were at fault. */
-  keepsNextBatch = false;
+  /** Set after Spark has failed on a batch's data. The embedded engine then takes it, and finds the bad rows. */
+  skipsSparkOnce = false;
 
   constructor(
     private readonly embedded: Decoder,
@@ -45,30 +45,30 @@ export class SparkDecoder implements Decoder {
 
   async decode(job: Job, request: DecodeRequest): Promise<Decoded> {
     const plan = new Plan(this.settings, request.schema);
-    const offers = this.keepsNextBatch || plan.root.list.length === 0 ? [] : offersOf(request.inputs);
-    if (request.inputs.some(({ locate }) => locate)) this.keepsNextBatch = false;
-    const shares = await this.share(job, offers, request.schema, plan);
-    const decoded = shares.length > 0 ? await this.decodeRest(job, request, plan, shares) : undefined;
+    const candidates = this.skipsSparkOnce || plan.root.list.length === 0 ? [] : candidatesOf(request.inputs);
+    if (request.inputs.some(({ locate }) => locate)) this.skipsSparkOnce = false;
+    const groups = await this.takeFiles(job, candidates, request.schema, plan);
+    const decoded = groups.length > 0 ? await this.decodeRest(job, request, plan, groups) : undefined;
     return decoded ?? this.embedded.decode(job, request);
   }
 
-  private async share(job: Job, offers: Offer[], schema: Schema | undefined, { root }: Plan): Promise<Share[]> {
+  private async takeFiles(job: Job, candidates: Candidate[], schema: Schema | undefined, { root }: Plan): Promise<FileGroup[]> {
     const { embedded: decoder, settings, cluster } = this;
-    const [texts, parquet]: [TextFile[], Offer[]] = [[], []];
-    await mapLimit(offers, STORE_CONCURRENCY, async (offer) => {
-      const head = await offer.input.read(0, Math.min(offer.input.end, SAMPLE_BYTES));
+    const [texts, parquet]: [TextFile[], Candidate[]] = [[], []];
+    await mapLimit(candidates, STORE_CONCURRENCY, async (candidate) => {
+      const head = await candidate.input.read(0, Math.min(candidate.input.end, SAMPLE_BYTES));
       if (head.toString('latin1', 0, 4) === 'PAR1') {
-        if (settings.format === 'auto' || settings.format === 'parquet') parquet.push(offer);
+        if (settings.format === 'auto' || settings.format === 'parquet') parquet.push(candidate);
       } else {
-        const text = await readHead(job, decoder, schema, offer, head);
+        const text = await sampleText(job, decoder, schema, candidate, head);
         if (text) texts.push(text);
       }
     });
     const context = { job, cluster, decoder, settings, root, schema };
-    const inOrder = (a: Offer, b: Offer): number => a.index - b.index;
+    const inOrder = (a: Candidate, b: Candidate): number => a.index - b.index;
     try {
-      const ofText = await shareTextFiles(context, texts.sort(inOrder));
-      return [...ofText, ...(await shareParquetFiles(context, parquet.sort(inOrder)))];
+      const ofText = await takeTextFiles(context, texts.sort(inOrder));
+      return [...ofText, ...(await takeParquetFiles(context, parquet.sort(inOrder)))];
     } catch (error) {
       if (codeOf(error) !== 'SPARK_DATA_FAILED') throw error;
       this.onFailure(error);
@@ -76,19 +76,22 @@ export class SparkDecoder implements Decoder {
     }
   }
 
-  /** Undefined, with no reject given, if the rest changes the schema that Spark's files were checked against. */
+  /**
+   * Decodes what Spark has not taken. Returns undefined, before it has reported any reject, if that changes the schema
+   * against which Spark's files were checked.
+   */
   private async decodeRest(
     job: Job,
     request: DecodeRequest,
     plan: Plan,
-    shares: Share[],
+    groups: FileGroup[],
   ): Promise<Decoded | undefined> {
-    const taken = new Map(shares.flatMap(({ files }) => files).map((file) => [file.index, file]));
+    const taken = new Map(groups.flatMap(({ files }) => files).map((file) => [file.index, file]));
     const inputs = request.inputs.map((input, index): Input => {
       const file = taken.get(index);
       return file ? (file.remainder ?? { ...input, cursor: file.cursor }) : input;
     });
-    // There is no cursor for half of a remainder.
+    // A remainder must be read whole, because no cursor in the real file matches a position inside it.
     const maxBytes = [...taken.values()].some(({ remainder }) => remainder) ? Infinity : request.maxBytes;
     const decode = (onRejects: (rejects: Reject[]) => Promise<void>): Promise<Decoded> =>
       this.embedded.decode(job, { ...request, inputs, maxBytes, onRejects });
@@ -102,13 +105,13 @@ export class SparkDecoder implements Decoder {
         const file = taken.get(index);
         return file ? { ...result, cursor: file.cursor, rows: result.rows + file.rows } : result;
       }),
-      ignoredFields: [...new Set([...decoded.ignoredFields, ...shares.flatMap((share) => share.ignoredFields)])],
-      delegated: new SparkRows(shares, plan.root.list.length),
+      ignoredFields: [...new Set([...decoded.ignoredFields, ...groups.flatMap((group) => group.ignoredFields)])],
+      delegated: new SparkRows(groups, plan.root.list.length),
     };
   }
 }
 
-function offersOf(inputs: readonly Input[]): Offer[] {
+function candidatesOf(inputs: readonly Input[]): Candidate[] {
   return inputs.flatMap((input, index) => {
     const location = input.cursor?.offset || input.onlyLines || input.end < 4 ? undefined : input.locate?.();
     // Hadoop reads a colon in a name as the end of a scheme.

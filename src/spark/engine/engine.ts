@@ -1,4 +1,7 @@
-/** `engine: spark`: a decoder and a processor that leave to a cluster all that it can do as the embedded ones would. */
+/**
+ * Builds `engine: spark`. A cluster takes the files for which it gives exactly the embedded engine's rows, and the
+ * embedded engine takes the rest. This engine is frozen: refusals.ts must refuse each new option by name.
+ */
 import type { FormatOptions } from '../../formats/decoder.js';
 import { settingsOf } from '../../formats/settings.js';
 import type { StreamSetup } from '../../stream/contracts/setup.js';
@@ -27,7 +30,7 @@ export function onSpark(
   const decoder = new SparkDecoder(embedded.decoder!, settings, cluster, warn);
   const onDataFailure = (error: unknown): void => {
     warn(error);
-    decoder.keepsNextBatch = true;
+    decoder.skipsSparkOnce = true;
   };
   return {
     ...embedded,

@@ -1,4 +1,4 @@
-/** Tells from the start of a text file, as the embedded decoder does, how its lines are to be read. */
+/** Samples the start of a text file, and has the embedded decoder say how its lines are to be read. */
 import type { Schema } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
 import { bufferContent } from '../../formats/bytes/content.js';
@@ -8,36 +8,36 @@ import type { Decoder } from '../../formats/decoder.js';
 import { HEAD_BYTES, type TextState } from '../../formats/records/text/sniff.js';
 import { matchLines, type Grammar } from '../../formats/vectorised/grammar.js';
 import type { Grammars } from '../../formats/vectorised/grammars.js';
-import type { Offer } from './share.js';
+import type { Candidate } from './share.js';
 
-/** More than the decoder looks at, so that it does not take the sample's end for the file's. */
+/** The sample is longer than the decoder's own, so that the decoder does not take its end for the file's. */
 export const SAMPLE_BYTES = HEAD_BYTES + 1024;
 const SAMPLE_LINES = 100;
 const BYTE_ORDER_MARK = '\xef\xbb\xbf';
-/** Spark unpacks a file by its name, and Silt by its content. */
-const PACKED_NAME = /\.(gz|gzip|bz2|deflate|lz4|lzo|snappy|zstd?)$/i;
-const MAX_UNPACKED_SAMPLE_BYTES = 16 << 20;
+/** Spark decides on decompression by a file's name and Silt by its content, so the two must agree. */
+const COMPRESSED_NAME = /\.(gz|gzip|bz2|deflate|lz4|lzo|snappy|zstd?)$/i;
+const MAX_DECOMPRESSED_SAMPLE_BYTES = 16 << 20;
 
-export interface TextFile extends Offer {
+export interface TextFile extends Candidate {
   state: TextState & { packing?: Packing };
-  /** What Spark must find, without a byte order mark. For gzip, which keeps no more, modulo 2^32. */
+  /** The number of bytes that Spark must read, without a byte order mark. Gzip stores it modulo 2^32. */
   textBytes: number;
-  /** The lines up to and with a CSV file's header, and some of those after it, with one character for each byte. */
+  /** `heading` is a CSV file's lines through its header, and `sample` some later lines, both read as Latin-1. */
   heading: string[];
   sample: string[];
 }
 
-/** Undefined unless the file is JSON lines or CSV in UTF-8, plain or packed with gzip. */
-export async function readHead(
+/** Returns undefined unless the file is JSON lines or CSV in UTF-8, either plain or compressed with gzip. */
+export async function sampleText(
   job: Job,
   decoder: Decoder,
   schema: Schema | undefined,
-  offer: Offer,
+  candidate: Candidate,
   stored: Buffer,
 ): Promise<TextFile | undefined> {
-  const { input, location } = offer;
+  const { input, location } = candidate;
   const packing = packingOf(stored);
-  if (packing ? packing !== 'gzip' || !location.endsWith('.gz') : PACKED_NAME.test(location)) return undefined;
+  if (packing ? packing !== 'gzip' || !location.endsWith('.gz') : COMPRESSED_NAME.test(location)) return undefined;
   const head = packing ? await decompressStart(stored) : stored;
   if (!head || packingOf(head)) return undefined;
   const read = async (start: number, end: number): Promise<Buffer> => head.subarray(start, end);
@@ -60,7 +60,7 @@ export async function readHead(
   const lines = view.slice(markBytes).split('\n', headingLines + SAMPLE_LINES);
   const size = packing ? (await input.read(input.end - 4, input.end)).readUInt32LE(0) : input.end;
   return {
-    ...offer,
+    ...candidate,
     state: { format, encoding, csv, decimalMark, packing },
     textBytes: size - markBytes,
     heading: lines.slice(0, headingLines),
@@ -74,11 +74,11 @@ async function decompressStart(stored: Buffer): Promise<Buffer | undefined> {
   try {
     for await (const { bytes } of gunzip(bufferContent(stored), { isPrefix: true })) {
       if (size < SAMPLE_BYTES) chunks.push(bytes);
-      if ((size += bytes.length) > MAX_UNPACKED_SAMPLE_BYTES) return undefined;
+      if ((size += bytes.length) > MAX_DECOMPRESSED_SAMPLE_BYTES) return undefined;
     }
     return Buffer.concat(chunks, Math.min(size, SAMPLE_BYTES));
   } catch {
-    // The embedded decoder says what is wrong with it.
+    // The embedded decoder takes the file, and reports what is wrong with it.
     return undefined;
   }
 }
@@ -87,7 +87,7 @@ export function fits({ line }: Grammar, view: string): boolean {
   return matchLines(line, `${view}\n`, 0, 1).lines > 0;
 }
 
-/** Whether the JSON lines taught the grammars anything. */
+/** Learns a grammar from each JSON line that fits none yet, and returns true if there is a new one. */
 export function learn(grammars: Grammars, views: readonly string[]): boolean {
   const teaches = (view: string): boolean =>
     !grammars.json.some((grammar) => fits(grammar, view)) &&
@@ -95,7 +95,7 @@ export function learn(grammars: Grammars, views: readonly string[]): boolean {
   return views.filter(teaches).length > 0;
 }
 
-/** The grammar of the first line in the sample that has one. */
+/** Returns the grammar of the first sampled line that has one. */
 export function grammarOf(
   grammars: Grammars,
   { state: { csv, decimalMark = '.' }, sample, heading }: TextFile,
@@ -106,7 +106,7 @@ export function grammarOf(
       ? [grammars.forCsv(csv, textOf(view).replace(/\r$/, ''), { lineEnd, decimalMark })]
       : grammars.json;
     const found = known.find((grammar) => grammar && fits(grammar, view));
-    // Spark does not know a line's number, so the heading must be told by its looks.
+    // Spark has no line numbers, so it can leave out the heading only if that does not fit the grammar.
     if (found) return heading.some((line) => fits(found, line)) ? undefined : found;
   }
   return undefined;

@@ -1,11 +1,11 @@
 import type { Grammar } from '../../formats/vectorised/grammar.js';
 
-/** An escape, a class, the end of a group that repeats, or any other character. */
+/** Matches one piece of a pattern: an escape, a class, the end of a repeated group, or any other character. */
 const PIECE = /\\.|\[(?:\\.|[^\]\\])*\]|\)\*|./gs;
 
 /**
- * A pattern for Java that matches one whole line, with its line feed, if one of the grammars does. Theirs look at
- * bytes and this one at characters, which comes to the same for valid UTF-8.
+ * Returns a Java pattern that matches a whole line, with its line feed, if one of the grammars does. The grammars match
+ * bytes and Java matches characters, which gives the same result for valid UTF-8.
  */
 export function javaPattern(grammars: readonly Pick<Grammar, 'line'>[]): string {
   const alternatives = grammars.map(({ line }) =>
@@ -20,9 +20,9 @@ export function javaPattern(grammars: readonly Pick<Grammar, 'line'>[]): string 
 function inJava(piece: string): string {
   // Java's `$` also matches before a last line end.
   if (piece === '$') return String.raw`\z`;
-  // Java spends stack on each repeat that it might take back, and a long array would end the executor.
+  // Java uses stack for each repeat that can backtrack, so a long array would crash the executor.
   if (piece === ')*') return ')*+';
-  // Java nests and intersects classes.
+  // Inside a class, Java gives `[` and `&` a meaning, so they are escaped.
   if (piece.startsWith('[')) return `[${piece.slice(1).replace(/\\.|[[&]/gs, (each) => each.padStart(2, '\\'))}`;
   return piece;
 }

@@ -8,25 +8,25 @@ import { conforms } from '../../formats/records/parquet/conform.js';
 import { copyFooter } from '../../parquet/footer.js';
 import { parquetSchema } from '../../parquet/schema.js';
 import { FILE, quoteName, readFiles, select, type SparkRelation, spellSchema, spellType } from '../connect/plans.js';
-import { type Offer, type Share, withAnswers } from './share.js';
+import { type Candidate, type FileGroup, withAnswers } from './share.js';
 import type { TextContext } from './text-files.js';
-import { allOf, conform, soundness } from './values.js';
+import { allOf, conform, validityConditions } from './values.js';
 
-export async function shareParquetFiles(context: TextContext, offers: readonly Offer[]): Promise<Share[]> {
-  const described: (Offer & { own: Schema })[] = [];
-  for (const offer of offers) {
-    const own = await schemaOf(context.job, offer);
-    if (own) described.push({ ...offer, own });
+export async function takeParquetFiles(context: TextContext, candidates: readonly Candidate[]): Promise<FileGroup[]> {
+  const described: (Candidate & { own: Schema })[] = [];
+  for (const candidate of candidates) {
+    const own = await schemaOf(context.job, candidate);
+    if (own) described.push({ ...candidate, own });
   }
-  const shares: Share[] = [];
+  const groups: FileGroup[] = [];
   for (const group of groupBy(described, ({ own }) => typeName(structOf(own)))) {
-    const share = await shareAlike(context, group, group[0].own);
-    if (share) shares.push(share);
+    const taken = await takeWithSchema(context, group, group[0].own);
+    if (taken) groups.push(taken);
   }
-  return shares;
+  return groups;
 }
 
-async function schemaOf(job: Job, { input }: Offer): Promise<Schema | undefined> {
+async function schemaOf(job: Job, { input }: Candidate): Promise<Schema | undefined> {
   const footer = await copyFooter(job, input.end, input.read);
   try {
     return footer === undefined ? undefined : await parquetSchema(job, footer, input.path);
@@ -37,11 +37,11 @@ async function schemaOf(job: Job, { input }: Offer): Promise<Schema | undefined>
   }
 }
 
-async function shareAlike(
+async function takeWithSchema(
   { cluster, root, settings }: TextContext,
-  offers: readonly Offer[],
+  candidates: readonly Candidate[],
   own: Schema,
-): Promise<Share | undefined> {
+): Promise<FileGroup | undefined> {
   const sources = root.list.map((member) => own.filter(({ name }) => root.find(name) === member));
   const ignoredFields = own.filter(({ name }) => !root.find(name)).map(({ name }) => name);
   const fits = root.list.every(({ slot }, i) => {
@@ -55,7 +55,7 @@ async function shareAlike(
     sources[i].length > 0
       ? conform(quoteName(sources[i][0].name), sources[i][0].type, type)
       : `CAST(NULL AS ${spellType(type)})`;
-  const rowsOf = (some: readonly Offer[]): SparkRelation => {
+  const rowsOf = (some: readonly Candidate[]): SparkRelation => {
     const files = readFiles(
       'parquet',
       spellSchema(read),
@@ -64,13 +64,13 @@ async function shareAlike(
     const columns = root.schema.map((each, i) => `${valueOf(each, i)} AS c${i}`);
     return select(`SELECT ${FILE}, ${columns} FROM files`, { files });
   };
-  const isSound = allOf(root.schema.flatMap(({ type, nullable }, i) => soundness(`c${i}`, type, nullable)));
-  const query = `SELECT ${FILE} AS uri, count(*) AS rows FROM input GROUP BY ${FILE} HAVING bool_and(${isSound})`;
-  const counts = await cluster.collect<{ uri: string; rows: number }>(select(query, { input: rowsOf(offers) }));
-  const taken = withAnswers(offers, counts);
+  const isValid = allOf(root.schema.flatMap(({ type, nullable }, i) => validityConditions(`c${i}`, type, nullable)));
+  const query = `SELECT ${FILE} AS uri, count(*) AS rows FROM input GROUP BY ${FILE} HAVING bool_and(${isValid})`;
+  const counts = await cluster.collect<{ uri: string; rows: number }>(select(query, { input: rowsOf(candidates) }));
+  const taken = withAnswers(candidates, counts);
   if (taken.length === 0) return undefined;
   const files = taken.map(([{ index, input }, { uri, rows }]) => {
     return { index, uri, rows, cursor: { offset: input.end, line: rows, state: { format: 'parquet' } } };
   });
-  return { files, rows: rowsOf(taken.map(([offer]) => offer)), ignoredFields };
+  return { files, rows: rowsOf(taken.map(([candidate]) => candidate)), ignoredFields };
 }

@@ -1,4 +1,4 @@
-/** Has Spark run the query on its share of a batch and write the result. The rest takes the embedded way. */
+/** Has Spark run the query on its files of a batch and write the result. The embedded processor takes the rest. */
 import { typeName } from '../../core/ddl.js';
 import { codeOf, isKind, messageOf, SiltError } from '../../core/errors.js';
 import { sameType, type Schema } from '../../core/types.js';
@@ -25,9 +25,9 @@ import { SparkRows } from './decoder.js';
 import { METADATA, ROW, type SparkQuery } from './query.js';
 import { cannotRun, refuseTarget } from './refusals.js';
 import { partitionName, tableRows } from './table-rows.js';
-import { adoptWritten } from './written.js';
+import { addWrittenFiles } from './written.js';
 
-/** A cluster that is slower than this to judge a definition does so at the first batch instead. */
+/** If the cluster takes longer than this to check a definition, the check is put off until the first batch. */
 const CHECK_TIMEOUT_MS = 15_000;
 
 export interface SparkProcessorSetup {
@@ -35,14 +35,14 @@ export interface SparkProcessorSetup {
   query: SparkQuery;
   sink: SinkSetup;
   cluster: Cluster;
-  /** Is told why the batch must be planned again for the embedded engine. */
+  /** Called with Spark's error when the batch must be planned again for the embedded engine. */
   onDataFailure(error: unknown): void;
 }
 
 export class SparkProcessor implements Processor {
   readonly needsProvenance: boolean;
-  /** The input for which Spark has agreed to the query's types. */
-  private agreedOn: string | undefined;
+  /** The input schema, as JSON, for which Spark last gave the query the same result types as Silt. */
+  private checkedSchema: string | undefined;
 
   constructor(private readonly setup: SparkProcessorSetup) {
     this.needsProvenance = setup.embedded.needsProvenance;
@@ -54,7 +54,7 @@ export class SparkProcessor implements Processor {
     if (!input?.length || !output) return output;
     refuseTarget(planSink(sink, await sink.table.log.latest(), output, last));
     const signal = AbortSignal.timeout(CHECK_TIMEOUT_MS);
-    await this.agree(input, output, signal).catch((error: unknown) => {
+    await this.checkResultTypes(input, output, signal).catch((error: unknown) => {
       if (!signal.aborted && !isKind(error, 'transient')) throw error;
     });
     return output;
@@ -67,11 +67,11 @@ export class SparkProcessor implements Processor {
       ? await this.stage(attempt, batch, delegated).catch((error: unknown) => this.abandon(attempt, error))
       : [];
     const sparkRows = files.reduce((sum, { rows }) => sum + rows, 0);
-    const origins = batch.inputs.map((origin, i) => ({
-      ...origin,
-      rows: origin.rows - (delegated?.countByInput.get(i) ?? 0),
+    const inputs = batch.inputs.map((input, i) => ({
+      ...input,
+      rows: input.rows - (delegated?.countByInput.get(i) ?? 0),
     }));
-    const processed = await this.setup.embedded.process(attempt, { ...batch, inputs: origins });
+    const processed = await this.setup.embedded.process(attempt, { ...batch, inputs });
     const spark = { numFiles: files.length, numInputRows: sparkRows, numOutputRows: rowsIn(staged) };
     return { ...processed, staged, progress: { ...processed.progress, spark } };
   }
@@ -88,34 +88,34 @@ export class SparkProcessor implements Processor {
     this.setup.cluster.stop();
   }
 
-  private async stage(attempt: Attempt, batch: SourceBatch, { shares, width, files }: SparkRows): Promise<AddFile[]> {
-    const { job, snapshot, last, filePrefix, rejects: tally } = attempt;
+  private async stage(attempt: Attempt, batch: SourceBatch, { groups, width, files }: SparkRows): Promise<AddFile[]> {
+    const { job, snapshot, last, filePrefix, rejects } = attempt;
     const { embedded, query, sink, cluster } = this.setup;
     const output = (await embedded.check(job, batch.schema, last))!;
     const target = planSink(sink, snapshot, output, last);
     refuseTarget(target);
-    await this.agree(batch.schema, output, cluster.signal);
+    await this.checkResultTypes(batch.schema, output, cluster.signal);
     const described = files.map(({ uri, index }) => ({ uri, ...batch.inputs[index] }));
-    const result = this.resultOf(unionAll(shares.map(({ rows }) => rows)), batch.schema, width, described);
+    const result = this.resultOf(unionAll(groups.map(({ rows }) => rows)), batch.schema, width, described);
 
     const partitions = target.metadata.partitionColumns.map((_, i) => partitionName(i));
     const folder = child(sink.table.location, filePrefix);
     await cluster.client.writeParquet(await tableRows(result, output, target), folder, partitions, cluster.signal);
     const yields = query.mayDrop || query.mayMultiply ? await this.countYields(result) : undefined;
-    const adds = await adoptWritten(job, sink.table, target, filePrefix);
+    const adds = await addWrittenFiles(job, sink.table, target, filePrefix);
 
-    // What reaches the table must be what the receipts will say, whatever happened on the cluster.
+    // The written rows must match the counts on the receipts, even if the cluster lost or repeated a task.
     const expected = files.reduce((sum, { uri, rows }) => sum + (yields ? (yields.get(uri)?.rows ?? 0) : rows), 0);
     if (rowsIn(adds) !== expected) {
       await discardFiles(sink.table, adds);
       const message = `Spark counted ${expected} rows, but ${folder} holds ${rowsIn(adds)}`;
       throw new SiltError('invalid', 'SPARK_DATA_FAILED', message);
     }
-    for (const { index, uri, rows } of yields ? files : []) tally.drop(index, rows - (yields?.get(uri)?.kept ?? 0));
+    for (const { index, uri, rows } of yields ? files : []) rejects.drop(index, rows - (yields?.get(uri)?.kept ?? 0));
     return adds;
   }
 
-  /** For each file, how many rows the query gives, and from how many of the file's own. */
+  /** Counts, for each file, the query's result rows and the input rows that yield at least one of them. */
   private async countYields(result: SparkRelation): Promise<Map<string, { rows: number; kept: number }>> {
     const kept = this.setup.query.mayMultiply ? `count(DISTINCT ${ROW})` : 'count(*)';
     const query = `SELECT ${FILE} AS uri, count(*) AS rows, ${kept} AS kept FROM result GROUP BY ${FILE}`;
@@ -127,14 +127,14 @@ export class SparkProcessor implements Processor {
 
   private async abandon({ filePrefix }: Attempt, error: unknown): Promise<never> {
     const { location, context } = this.setup.sink.table;
-    // Tasks may still be writing there. What stays behind waits for the sweep of orphans.
+    // Tasks may still be writing to the folder. Maintenance later deletes whatever they leave behind.
     await deleteTree(context.store, child(location, filePrefix)).catch(() => undefined);
     if (codeOf(error) !== 'SPARK_DATA_FAILED') throw error;
     this.setup.onDataFailure(error);
     throw new Replan();
   }
 
-  /** The query over `rows`, which have FILE and the first `width` columns of the schema. */
+  /** Applies the query to `rows`, which hold FILE and the first `width` columns of the schema. */
   private resultOf(
     rows: SparkRelation,
     schema: Schema,
@@ -161,10 +161,10 @@ export class SparkProcessor implements Processor {
     return select(text, { source });
   }
 
-  /** The table's types are those that the embedded engine gives, so Spark must come to the same. */
-  private async agree(input: Schema, output: Schema, signal: AbortSignal): Promise<void> {
+  /** Refuses a query for which Spark's result types differ from the embedded engine's, which the table has. */
+  private async checkResultTypes(input: Schema, output: Schema, signal: AbortSignal): Promise<void> {
     const key = JSON.stringify(input);
-    if (key === this.agreedOn) return;
+    if (key === this.checkedSchema) return;
     const nothing = select(`SELECT '' AS ${FILE}`);
     const result = this.resultOf(nothing, input, 0, [{ uri: '', path: '', size: 0, modifiedMs: 0, rows: 0 }]);
     const [, , ...types] = await this.setup.cluster.client.typesOf(result, signal).catch((error: unknown) => {
@@ -173,7 +173,7 @@ export class SparkProcessor implements Processor {
     if (types.length !== output.length) throw cannotRun('this query: Spark gives it other columns than Silt does');
     const other = output.find(({ type }, i) => !types[i] || !sameType(type, types[i]));
     if (other) throw cannotRun(`this query unless it casts ${other.name} to ${typeName(other.type)}`);
-    this.agreedOn = key;
+    this.checkedSchema = key;
   }
 }
 

@@ -1,4 +1,4 @@
-/** A definition's `query` as Spark runs it: each row keeps its file and its number through every step. */
+/** Rewrites a definition's `query` for Spark, so that each row keeps its file and its number through every step. */
 import { sameName } from '../../core/types.js';
 import type { Expr, ExprOf, Query } from '../../dialect/ast.js';
 import { isGenerator } from '../../dialect/functions/library.js';
@@ -16,10 +16,10 @@ export const ROW = '_silt_row';
 export const METADATA = '_metadata';
 
 export interface SparkQuery {
-  /** Reads `source`, which has FILE and ROW, and METADATA if `usesMetadata`. Its result starts with FILE and ROW. */
+  /** The query reads `source`, which has FILE, ROW and perhaps METADATA. Its result starts with FILE and ROW. */
   text: string;
   usesMetadata: boolean;
-  /** Whether an input row may have no output row, and whether it may have several. */
+  /** `mayDrop` is true if an input row may yield no result row, and `mayMultiply` if it may yield several. */
   mayDrop: boolean;
   mayMultiply: boolean;
 }
@@ -46,7 +46,7 @@ export function sparkQuery(text = 'SELECT * FROM source'): SparkQuery {
   };
 }
 
-/** The cluster's own catalog and files are not for Silt's users to read, and Silt's catalog is unknown there. */
+/** Silt's users must not read the cluster's own catalog and files, and the cluster does not know Silt's catalog. */
 function refuseOtherTables(query: Query): void {
   for (const source of findSources(query, { now: 0, params: {}, database: 'default' }).keys()) {
     if (source.kind !== 'table' || !sameName(source.name.join('.'), 'source')) {
@@ -55,7 +55,7 @@ function refuseOtherTables(query: Query): void {
   }
 }
 
-/** What to put after which token, so that a step passes FILE and ROW on and its stars do not. */
+/** Returns the text to insert after tokens, so that the step selects FILE and ROW and its `*` leaves them out. */
 function traceThrough(
   { select, renamed, inputAlias = '' }: SelectStep,
   tokens: Token[],

@@ -1,4 +1,4 @@
-/** What the Spark engine cannot run. */
+/** Refuses, by name, each option and table feature that the Spark engine cannot run. */
 import type { SiltError } from '../../core/errors.js';
 import { mappingMode } from '../../delta/column-mapping.js';
 import { schemaOf } from '../../delta/schema.js';
@@ -26,7 +26,7 @@ export function refuseDefinition({ source, sink, watermark, dropDuplicates }: St
   });
 }
 
-/** Under these options Spark could take no line, and the stream would run in Silt unnoticed. */
+/** With these options Spark could take no line, so the stream would run in Silt without anyone noticing. */
 export function refuseSettings({ encoding = 'utf-8', quote, sep = ',', dateFormat, timestampFormat }: Settings): void {
   refuseFirst({
     'a source.encoding other than UTF-8': encoding !== 'utf-8',

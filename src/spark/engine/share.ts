@@ -1,11 +1,10 @@
-/** The part of a batch that Spark takes. */
 import type { Cursor, Input } from '../../formats/decoder.js';
 import type { Location } from '../../storage/store.js';
 import { locationOf, type SparkRelation } from '../connect/plans.js';
 
-/** A whole file that nothing has been read of. */
-export interface Offer {
-  /** Its position in the batch. */
+/** A file that Spark might take: it is whole, and none of it has been read yet. */
+export interface Candidate {
+  /** The file's position among the batch's inputs. */
   index: number;
   input: Input;
   location: Location;
@@ -14,27 +13,27 @@ export interface Offer {
 export interface TakenFile {
   index: number;
   uri: string;
-  /** Those that Spark reads. */
+  /** The number of rows that Spark reads from the file. */
   rows: number;
-  /** At the end of the file. */
+  /** The cursor at the end of the file. */
   cursor: Cursor;
-  /** The lines that Spark leaves out, for the embedded decoder. */
+  /** The irregular lines that Spark leaves out, as an input for the embedded decoder. */
   remainder?: Input;
 }
 
-/** Files that Spark reads in one way. */
-export interface Share {
+/** Files that Spark reads with one plan, because they have the same format and layout. */
+export interface FileGroup {
   files: TakenFile[];
-  /** FILE, and then the columns that input fills, as c0, c1, … */
+  /** The rows hold FILE, and then the input's columns as c0, c1, … */
   rows: SparkRelation;
   ignoredFields: readonly string[];
 }
 
-/** Each offer with Spark's row about it. One that Spark has passed over, as it does with some names, is left out. */
-export function withAnswers<O extends Offer, A extends { uri: string }>(offers: readonly O[], answers: A[]): [O, A][] {
+/** Pairs each file with Spark's result row about it. A file that Spark skipped, as by its name, is left out. */
+export function withAnswers<O extends Candidate, A extends { uri: string }>(candidates: readonly O[], answers: A[]): [O, A][] {
   const byLocation = new Map(answers.map((answer) => [locationOf(answer.uri), answer]));
-  return offers.flatMap((offer): [O, A][] => {
-    const answer = byLocation.get(offer.location);
-    return answer ? [[offer, answer]] : [];
+  return candidates.flatMap((candidate): [O, A][] => {
+    const answer = byLocation.get(candidate.location);
+    return answer ? [[candidate, answer]] : [];
   });
 }

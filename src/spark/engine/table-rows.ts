@@ -8,9 +8,9 @@ import type { Target } from '../../table/target.js';
 import { FILE, quoteName, select, type SparkRelation, spellType } from '../connect/plans.js';
 import { ROW } from './query.js';
 import { respell } from './sql-text.js';
-import { allOf, conform, soundness } from './values.js';
+import { allOf, conform, validityConditions } from './values.js';
 
-/** In hexadecimal, a longer value would not fit the name of a folder. */
+/** A longer partition value, written in hexadecimal, would exceed the limit on a folder's name. */
 const MAX_PARTITION_BYTES = 110;
 
 /** The name under which Spark partitions by the table's partition column at this position. */
@@ -19,14 +19,14 @@ export function partitionName(position: number): string {
 }
 
 /**
- * The stored columns, and each partition value as the hexadecimal of its text, which every file system keeps intact.
- * Reading them fails at the first row that breaks a rule of the table.
+ * Selects the columns that data files store, and each partition value in hexadecimal, which every file system keeps
+ * intact. Spark's job fails at the first row that breaks a constraint of the table.
  */
 export async function tableRows(result: SparkRelation, given: Schema, target: Target): Promise<SparkRelation> {
   const { metadata } = target;
   const own = schemaOf(metadata);
   const { partitions, stored } = shapeOf(target);
-  // Spark is given only those of the table's expressions that Silt could evaluate itself.
+  // This call refuses the table's expressions that Silt cannot evaluate, so that Spark never runs those.
   await rulesOf(metadata);
 
   const filled: string[] = [];
@@ -50,7 +50,7 @@ export async function tableRows(result: SparkRelation, given: Schema, target: Ta
   const rules = conditionsOf(metadata).map(({ expression }) => respell(expression));
   const generated = own.map((each, position) => {
     const [name, generation, length] = [quoteName(each.name), generationOf(each), maxLengthOf(each)];
-    rules.push(...soundness(name, each.type, each.nullable));
+    rules.push(...validityConditions(name, each.type, each.nullable));
     if (length !== undefined) rules.push(`${name} IS NULL OR length(rtrim(${name})) <= ${length}`);
     if (generation === undefined) return name;
     const value = asStored(`CAST((${respell(generation)}) AS ${spellType(each.type)})`, position);

@@ -1,4 +1,4 @@
-/** Has Spark hold every line of the text files against the grammars that the vectorised path trusts. */
+/** Has Spark match every line of the text files against the grammars of the vectorised path. */
 import { groupBy } from '../../core/group-by.js';
 import type { Schema } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
@@ -11,17 +11,17 @@ import { FILE, quoteText, select } from '../connect/plans.js';
 import type { Cluster } from './cluster.js';
 import { fits, grammarOf, learn, type TextFile, textOf } from './heads.js';
 import { javaPattern } from './java-pattern.js';
-import { fetchOddLines, type OddLines, remainderOf } from './odd-lines.js';
-import { type Share, type TakenFile, withAnswers } from './share.js';
+import { fetchIrregularLines, type IrregularLines, remainderOf } from './odd-lines.js';
+import { type FileGroup, type TakenFile, withAnswers } from './share.js';
 import { linesOf, rowsOfLines } from './text-rows.js';
 import { allOf } from './values.js';
 
-/** What one job hands back of odd lines. A file that would pass either goes to the embedded decoder whole. */
-const MAX_ODD_LINES = 100_000;
-const MAX_ODD_BYTES = 16 << 20;
-/** Beyond this share of odd lines, a JSON file probably has a kind of record that its start did not show. */
+/** One job returns at most this much of irregular lines. Files beyond that go to the embedded decoder whole. */
+const MAX_IRREGULAR_LINES = 100_000;
+const MAX_IRREGULAR_BYTES = 16 << 20;
+/** Above this share of irregular lines, a JSON file probably has a record shape that its sample lacked. */
 const LEARN_ABOVE = 0.01;
-const LESSON_LINES = 200;
+const LINES_TO_LEARN_FROM = 200;
 const MAX_ROUNDS = 3;
 
 export interface TextContext {
@@ -30,31 +30,31 @@ export interface TextContext {
   decoder: Decoder;
   settings: Settings;
   root: Members;
-  /** As the decoder is to be given it. */
+  /** The schema to pass to the embedded decoder. */
   schema: Schema | undefined;
 }
 
 interface Count {
   uri: string;
   lines: number;
-  /** With a line feed after each line. */
+  /** The size counts a line feed after every line, including the last. */
   bytes: number;
-  oddLines: number;
-  oddBytes: number;
+  irregularLines: number;
+  irregularBytes: number;
   isUtf8: boolean;
   isAscii: boolean;
 }
 
 type Counted = TextFile & Count & { grammar: Grammar; ended: boolean };
 
-/** Files whose tidy lines are read in one way, and the condition that tells those lines. */
-interface Kind {
+/** Files with the same grammar, and the Spark SQL condition that their regular lines meet. */
+interface SameGrammar {
   files: Counted[];
-  isTidy: string;
+  isRegular: string;
   ignoredFields: string[];
 }
 
-export async function shareTextFiles(context: TextContext, files: readonly TextFile[]): Promise<Share[]> {
+export async function takeTextFiles(context: TextContext, files: readonly TextFile[]): Promise<FileGroup[]> {
   const { cluster, root, settings } = context;
   const grammars = new Grammars(root, settings);
   for (const { state, sample } of files) if (!state.csv) learn(grammars, sample);
@@ -62,63 +62,63 @@ export async function shareTextFiles(context: TextContext, files: readonly TextF
   for (let round = 1; round < MAX_ROUNDS && (await learnMore(cluster, grammars, kinds)); round++) {
     kinds = await countLines(cluster, grammars, files);
   }
-  const shares: Share[] = [];
-  for (const kind of kinds) shares.push(...(await shareKind(context, kind)));
-  return shares;
+  const groups: FileGroup[] = [];
+  for (const kind of kinds) groups.push(...(await takeWithGrammar(context, kind)));
+  return groups;
 }
 
-async function countLines(cluster: Cluster, grammars: Grammars, files: readonly TextFile[]): Promise<Kind[]> {
+async function countLines(cluster: Cluster, grammars: Grammars, files: readonly TextFile[]): Promise<SameGrammar[]> {
   const known = files.flatMap((file) => {
     const grammar = grammarOf(grammars, file);
     return grammar ? [{ ...file, grammar }] : [];
   });
   const keyOf = ({ grammar, state: { csv } }: (typeof known)[0]): string =>
     grammar.key + (csv ? grammar.line.source : '');
-  const kinds: Kind[] = [];
+  const kinds: SameGrammar[] = [];
   for (const group of groupBy(known, keyOf)) {
     const [{ grammar, state }] = group;
     const alike = state.csv ? [grammar] : grammars.json.filter(({ key }) => key === grammar.key);
-    const isTidy = `(${allOf([
+    const isRegular = `(${allOf([
       `octet_length(value) < ${MAX_TIDY_LINE_BYTES}`,
       // `from_csv` takes this character for a line end.
       ...(state.csv ? [String.raw`NOT contains(value, '\uFFFF')`] : []),
       String.raw`concat(value, '\n') RLIKE ${quoteText(javaPattern(alike))}`,
     ])})`;
-    const judged = `SELECT ${FILE} AS uri, value, octet_length(value) + 1 AS size, NOT ${isTidy} AS odd FROM lines`;
-    const query = `SELECT uri, count(*) AS lines, sum(size) AS bytes, sum(int(odd)) AS oddLines,
-      sum(int(odd) * size) AS oddBytes, bool_and(is_valid_utf8(value)) AS isUtf8,
+    const judged = `SELECT ${FILE} AS uri, value, octet_length(value) + 1 AS size, NOT ${isRegular} AS irregular FROM lines`;
+    const query = `SELECT uri, count(*) AS lines, sum(size) AS bytes, sum(int(irregular)) AS irregularLines,
+      sum(int(irregular) * size) AS irregularBytes, bool_and(is_valid_utf8(value)) AS isUtf8,
       bool_and(length(value) + 1 = size) AS isAscii FROM (${judged}) GROUP BY uri`;
     const counts = await cluster.collect<Count>(select(query, { lines: linesOf(group) }));
     const counted = withAnswers(group, counts).flatMap(([file, count]) => {
       const surplus = file.state.packing ? (count.bytes - file.textBytes) >>> 0 : count.bytes - file.textBytes;
-      // With any other difference, Spark has not read the bytes that Silt has planned.
+      // One byte more means a missing last line feed. Any other difference means that Spark read other bytes.
       return count.isUtf8 && (surplus === 0 || surplus === 1) ? [{ ...file, ...count, ended: surplus === 0 }] : [];
     });
-    kinds.push({ files: counted, isTidy, ignoredFields: alike.flatMap(({ ignored }) => ignored) });
+    kinds.push({ files: counted, isRegular, ignoredFields: alike.flatMap(({ ignored }) => ignored) });
   }
   return kinds;
 }
 
-async function learnMore(cluster: Cluster, grammars: Grammars, kinds: readonly Kind[]): Promise<boolean> {
-  const lessons: string[] = [];
-  for (const { files, isTidy } of kinds) {
+async function learnMore(cluster: Cluster, grammars: Grammars, kinds: readonly SameGrammar[]): Promise<boolean> {
+  const examples: string[] = [];
+  for (const { files, isRegular } of kinds) {
     const poor = files.filter(
-      ({ state, oddLines, lines }) => !state.csv && oddLines > Math.max(LESSON_LINES, lines * LEARN_ABOVE),
+      ({ state, irregularLines, lines }) => !state.csv && irregularLines > Math.max(LINES_TO_LEARN_FROM, lines * LEARN_ABOVE),
     );
     if (poor.length === 0) continue;
-    const query = `SELECT value FROM lines WHERE octet_length(value) < ${Math.floor(MAX_ODD_BYTES / LESSON_LINES)} AND NOT ${isTidy} LIMIT ${LESSON_LINES}`;
-    const odd = await cluster.collect<{ value: string }>(select(query, { lines: linesOf(poor) }));
-    lessons.push(...odd.map(({ value }) => inView(value)));
+    const query = `SELECT value FROM lines WHERE octet_length(value) < ${Math.floor(MAX_IRREGULAR_BYTES / LINES_TO_LEARN_FROM)} AND NOT ${isRegular} LIMIT ${LINES_TO_LEARN_FROM}`;
+    const irregular = await cluster.collect<{ value: string }>(select(query, { lines: linesOf(poor) }));
+    examples.push(...irregular.map(({ value }) => inView(value)));
   }
-  return learn(grammars, lessons);
+  return learn(grammars, examples);
 }
 
-async function shareKind(context: TextContext, { files, isTidy, ignoredFields }: Kind): Promise<Share[]> {
+async function takeWithGrammar(context: TextContext, { files, isRegular, ignoredFields }: SameGrammar): Promise<FileGroup[]> {
   const { cluster, root, settings } = context;
-  // A row of CSV that lacks its line end may be growing.
+  // A last CSV row without a line end may still be growing, so its file is left to the embedded decoder.
   const whole = files.filter(({ ended, state, input }) => ended || !state.csv || state.packing || input.settled);
-  const isClean = ({ heading, oddLines }: Counted): boolean => heading.length <= 1 && oddLines === heading.length;
-  const shareOf = (taken: (readonly [Counted, TakenFile])[], condition?: string): Share[] => {
+  const isClean = ({ heading, irregularLines }: Counted): boolean => heading.length <= 1 && irregularLines === heading.length;
+  const groupOf = (taken: (readonly [Counted, TakenFile])[], condition?: string): FileGroup[] => {
     if (taken.length === 0) return [];
     const [[{ grammar, state }]] = taken;
     const rows = rowsOfLines(
@@ -134,48 +134,48 @@ async function shareKind(context: TextContext, { files, isTidy, ignoredFields }:
   const notHeader = headers.length > 0 ? `value NOT IN (${headers})` : undefined;
 
   const dirty = withinBounds(whole.filter((file) => !isClean(file)));
-  const odd = dirty.length > 0 ? await fetchOddLines(cluster, linesOf(dirty), isTidy) : undefined;
+  const irregular = dirty.length > 0 ? await fetchIrregularLines(cluster, linesOf(dirty), isRegular) : undefined;
   const mixed: [Counted, TakenFile][] = [];
   for (const file of dirty) {
-    const taken = await takeMixed(context, file, odd?.get(file.uri));
+    const taken = await takeMixed(context, file, irregular?.get(file.uri));
     if (taken) mixed.push([file, taken]);
   }
   return [
-    ...shareOf(
+    ...groupOf(
       clean.map((file) => [file, takenOf(file)] as const),
       notHeader,
     ),
-    ...shareOf(mixed, isTidy),
+    ...groupOf(mixed, isRegular),
   ];
 }
 
-/** Those with the fewest odd lines first. */
+/** Keeps the files with the fewest irregular lines, as many as fit within the limits. */
 function withinBounds(files: readonly Counted[]): Counted[] {
   let [lines, bytes] = [0, 0];
   return files
-    .toSorted((a, b) => a.oddLines - b.oddLines)
-    .filter(({ oddLines, oddBytes }) => (lines += oddLines) <= MAX_ODD_LINES && (bytes += oddBytes) <= MAX_ODD_BYTES);
+    .toSorted((a, b) => a.irregularLines - b.irregularLines)
+    .filter(({ irregularLines, irregularBytes }) => (lines += irregularLines) <= MAX_IRREGULAR_LINES && (bytes += irregularBytes) <= MAX_IRREGULAR_BYTES);
 }
 
-function takenOf({ index, input, uri, lines, oddLines, ended, isAscii, state }: Counted): TakenFile {
+function takenOf({ index, input, uri, lines, irregularLines, ended, isAscii, state }: Counted): TakenFile {
   const after = ended ? undefined : state.csv ? 'cut' : 'record';
   const encoding = isAscii ? state.encoding : 'utf-8';
   const cursor = { offset: input.end, line: lines, state: { ...state, encoding, after } };
-  return { index, uri, rows: lines - oddLines, cursor };
+  return { index, uri, rows: lines - irregularLines, cursor };
 }
 
 async function takeMixed(
   { job, decoder, schema }: TextContext,
   file: Counted,
-  odd: OddLines | undefined,
+  irregular: IrregularLines | undefined,
 ): Promise<TakenFile | undefined> {
-  if (odd?.size !== file.oddLines) return undefined;
+  if (irregular?.size !== file.irregularLines) return undefined;
   const { packing, ...state } = file.state;
   const input = { ...file.input, settled: file.input.settled || packing !== undefined };
-  const tidyLine = textOf(file.sample.find((view) => fits(file.grammar, view))!);
-  const rest = await remainderOf(job, decoder, schema, { ...file, input, state, odd, tidyLine });
+  const regularLine = textOf(file.sample.find((view) => fits(file.grammar, view))!);
+  const rest = await remainderOf(job, decoder, schema, { ...file, input, state, irregular, regularLine });
   if (!rest) return undefined;
   const taken = takenOf(file);
-  if (odd.has(file.lines)) taken.cursor.state = { ...taken.cursor.state, after: rest.state.after };
+  if (irregular.has(file.lines)) taken.cursor.state = { ...taken.cursor.state, after: rest.state.after };
   return { ...taken, remainder: rest.remainder };
 }

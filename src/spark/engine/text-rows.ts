@@ -1,4 +1,4 @@
-/** How Spark makes rows of lines that a grammar has vouched for. */
+/** Builds the Spark plan that parses regular lines into rows. */
 import { typeName } from '../../core/ddl.js';
 import { type DataType, field, type Field, type Schema, STRING, structOf } from '../../core/types.js';
 import type { Members } from '../../formats/records/schema/slots.js';
@@ -23,7 +23,7 @@ export interface LineKind {
   nullValue: string | undefined;
 }
 
-/** FILE, BLOCK and each line as `value`. A carriage return stays in its line, so that all bytes are seen. */
+/** Reads the files as FILE, BLOCK and `value`. A line keeps its carriage return, so that every byte is counted. */
 export function linesOf(files: readonly { location: Location }[]): SparkRelation {
   return readFiles(
     'text',
@@ -33,7 +33,7 @@ export function linesOf(files: readonly { location: Location }[]): SparkRelation
   );
 }
 
-/** The columns of a `Share`, from the lines that meet `condition`, or else from all. */
+/** Parses the lines that meet `condition`, or all lines, into the rows of a `FileGroup`. */
 export function rowsOfLines(
   files: readonly { location: Location }[],
   condition: string | undefined,
@@ -44,7 +44,7 @@ export function rowsOfLines(
   const raw = fields.map((_, i) => `r${i}`);
   const columns = kind.root.schema.map(({ type }, i) => `${typed(values[i], type)} AS c${i}`);
   if (!csv && condition === undefined) {
-    // The same parser as `from_json`, without its copy of each line.
+    // Spark's JSON source uses the same parser as `from_json`, but does not copy each line.
     const records = readFiles(
       'json',
       spellSchema(fields, jsonType),
@@ -60,9 +60,9 @@ export function rowsOfLines(
 
 interface Reading {
   fields: Schema;
-  /** Gives a struct of these fields. */
+  /** An expression that parses a line into a struct of `fields`. */
   parse: string;
-  /** For each column, from the fields r0, r1, … */
+  /** An expression for each column, over the fields r0, r1, … */
   values: string[];
 }
 
@@ -72,7 +72,7 @@ function jsonReading({ root, grammar: { keys = [] } }: LineKind): Reading {
   return { fields, parse, values: fields.map((_, i) => `r${i}`) };
 }
 
-/** Spark's JSON reader has its own ideas of dates, and rounds a FLOAT once where the exact path rounds twice. */
+/** Spark's JSON reader has other rules for dates, and rounds a FLOAT once where the exact path rounds twice. */
 function jsonType(type: DataType): string {
   if (type.kind === 'float') return 'double';
   return type.kind === 'date' || type.kind.startsWith('timestamp') ? 'string' : typeName(type);
@@ -93,7 +93,7 @@ function csvReading(
     const hasComma = state.decimalMark === ',' && ['float', 'double', 'decimal'].includes(type.kind);
     const number = hasComma ? `replace(${value}, ',', '.')` : value;
     if (type.kind === 'float') return `CAST(${number} AS DOUBLE)`;
-    // A cell that is not empty has no grammar.
+    // The grammar admits only empty cells for these types.
     return ['array', 'map', 'struct', 'binary', 'void'].includes(type.kind) ? 'NULL' : number;
   });
   const parse = `from_csv(${line}, ${quoteText(spellType(structOf(cells)))}, map(${options}))`;

@@ -1,4 +1,4 @@
-/** Spark SQL about single values. */
+/** Builds Spark SQL expressions that convert and check single values. */
 import { type DataType, findField, sameType } from '../../core/types.js';
 import { quoteName, quoteText, spellType } from '../connect/plans.js';
 
@@ -6,7 +6,7 @@ export function allOf(conditions: readonly string[]): string {
   return conditions.map((each) => `(${each})`).join(' AND ') || 'true';
 }
 
-/** A value under a type that holds it. Struct fields are matched by name, and those that the value lacks are null. */
+/** Converts a value to a type that holds it. Struct fields are matched by name, and missing ones become null. */
 export function conform(value: string, from: DataType, to: DataType, depth = 0): string {
   const cast = (each: string): string => `CAST(${each} AS ${spellType(to)})`;
   const [key, item] = [`_key${depth}`, `_item${depth}`];
@@ -26,11 +26,11 @@ export function conform(value: string, from: DataType, to: DataType, depth = 0):
   return cast(`if(${value} IS NULL, NULL, named_struct(${fields}))`);
 }
 
-/** The conditions that nothing is null where it may not be, and that every string is UTF-8. */
-export function soundness(value: string, type: DataType, nullable: boolean, depth = 0): string[] {
+/** Returns the conditions that no NOT NULL part of the value is null and that every string is valid UTF-8. */
+export function validityConditions(value: string, type: DataType, nullable: boolean, depth = 0): string[] {
   const item = `_item${depth}`;
   const every = (list: string, element: DataType, mayBeNull: boolean): string[] =>
-    soundness(item, element, mayBeNull, depth + 1).map((each) => `forall(${list}, ${item} -> ${each})`);
+    validityConditions(item, element, mayBeNull, depth + 1).map((each) => `forall(${list}, ${item} -> ${each})`);
   let inner: string[] = [];
   if (type.kind === 'string') inner = [`is_valid_utf8(${value})`];
   if (type.kind === 'array') inner = every(value, type.element, type.containsNull);
@@ -42,7 +42,7 @@ export function soundness(value: string, type: DataType, nullable: boolean, dept
   }
   if (type.kind === 'struct') {
     inner = type.fields.flatMap((each) =>
-      soundness(`${value}.${quoteName(each.name)}`, each.type, each.nullable, depth),
+      validityConditions(`${value}.${quoteName(each.name)}`, each.type, each.nullable, depth),
     );
   }
   return [...(nullable ? [] : [`${value} IS NOT NULL`]), ...inner.map((each) => `${value} IS NULL OR (${each})`)];

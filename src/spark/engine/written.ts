@@ -18,15 +18,15 @@ import { partitionName } from './table-rows.js';
 
 const NULL_PARTITION = '__HIVE_DEFAULT_PARTITION__';
 
-interface Written {
-  /** Below the table. */
+interface WrittenFile {
+  /** The path relative to the table's folder. */
   path: string;
   size: number;
   partition: Value[];
 }
 
-/** `filePrefix` is the folder's name. */
-export async function adoptWritten(job: Job, table: Table, target: Target, filePrefix: string): Promise<AddFile[]> {
+/** Spark has written into the table's subfolder named `filePrefix`. */
+export async function addWrittenFiles(job: Job, table: Table, target: Target, filePrefix: string): Promise<AddFile[]> {
   const { store, clock } = table.context;
   const shape = shapeOf(target);
   const written = await findFiles(table, shape, filePrefix, []);
@@ -41,7 +41,7 @@ export async function adoptWritten(job: Job, table: Table, target: Target, fileP
     const stats = statistics[i];
     return stats ? [{ path, size, stats, partitionValues: encodePartition(shape.partitions, partition) }] : [];
   });
-  // An object cannot be moved without copying it, and is durable already.
+  // Objects stay where they are: they are durable already, and moving one would copy it.
   if (isUrl(table.location)) {
     return files.map((file) => ({
       ...file,
@@ -50,7 +50,7 @@ export async function adoptWritten(job: Job, table: Table, target: Target, fileP
       dataChange: true,
     }));
   }
-  // Spark does not sync what it writes; publishing does.
+  // Spark does not sync its files, so they are published through the store, which does.
   const moved = files.map(({ path, ...file }): NewFile => ({
     ...file,
     place: (to) => store.move(child(table.location, path), to),
@@ -60,7 +60,7 @@ export async function adoptWritten(job: Job, table: Table, target: Target, fileP
   return adds;
 }
 
-async function findFiles(table: Table, shape: FileShape, folder: string, partition: Value[]): Promise<Written[]> {
+async function findFiles(table: Table, shape: FileShape, folder: string, partition: Value[]): Promise<WrittenFile[]> {
   const entries = await listAll(table.context.store, child(table.location, folder));
   const column = shape.partitions[partition.length];
   if (!column) {
