@@ -4,7 +4,8 @@ import type { Processor, SinkSetup } from '../stream/contracts/stages.js';
 const PASS_THROUGH: Processor = {
   needsProvenance: false,
   async check(_, input, last) {
-    if (last?.state !== undefined) (await import('./stored.js')).checkOperators(last, { deduplicates: false });
+    if (last?.state !== undefined)
+      (await import('./operators/recorded-state.js')).checkOperators(last, { deduplicates: false });
     return input;
   },
   process: async (_, batch) => batch,

@@ -1,222 +1,107 @@
-/**
- * Cuts a query into the steps that the stream's rows pass through, and refuses what has no meaning on a stream.
- * Whatever does not depend on `source` stays inside its step, as ordinary SQL.
- */
-import { SiltError } from '../core/errors.js';
-import { sameName } from '../core/types.js';
-import type { Expr, From, Position, Query, QueryBody, Select, TableSource } from '../dialect/ast.js';
-import { sqlError } from '../dialect/errors.js';
-import { isAggregate, isGenerator } from '../dialect/functions/library.js';
-import { withoutAlias } from '../dialect/tree.js';
-import { nodesOf } from './trees.js';
+/** Plans a definition's watermark, deduplication and query: first by itself, then for one input schema. */
+import { parseDuration } from '../core/time/duration.js';
+import type { Schema } from '../core/types.js';
+import { parseQuery } from '../dialect/parser.js';
+import type { Job } from '../engine/job.js';
+import { unionAll } from '../relation/union.js';
+import type { StreamSetup } from '../stream/contracts/setup.js';
+import type { BatchInput } from '../stream/contracts/stages.js';
+import { invalidDefinition, type StreamDefinition } from '../stream/definition.js';
+import { looseSchema } from '../stream/loose-schema.js';
+import { Aggregation } from './operators/aggregation.js';
+import { Deduplication } from './operators/deduplication.js';
+import type { OutputMode } from './operators/recorded-state.js';
+import { eventTimeColumn } from './operators/watermark.js';
+import { withMetadata } from './query/metadata.js';
+import { StaticTables } from './query/static-tables.js';
+import {
+  aggregationOf,
+  planQuery,
+  refuseOrdering,
+  type SelectStep,
+  SOURCE,
+  type Step,
+  stepsOf,
+} from './query/steps.js';
+import { traced, Translator } from './query/translator.js';
+import { TRACE, traceOf } from './trace.js';
 
-type Cte = Query['with'][number];
-
-export interface SelectStep {
-  kind: 'select';
-  /** The select's FROM clause refers to `input` as `inputSource(0)`. */
-  select: Select;
-  input: Step;
-  /** The name by which the select knows its input. */
-  inputAlias?: string;
-  /** True if an alias gives the input's columns other names. */
-  renamed: boolean;
-  /** The common table expressions in scope that do not read the stream, outermost first. */
-  ctes: Cte[];
-  aggregates: boolean;
-  ordering?: Pick<Query, 'orderBy' | 'limit' | 'offset'>;
+/** The part of the plan that does not depend on the source's columns. */
+export interface Plan {
+  root: Step;
+  aggregating?: SelectStep;
+  outputMode: OutputMode;
+  watermark?: { column: string; delayMs: number };
 }
 
-export type Step = { kind: 'source' } | SelectStep | { kind: 'union'; at: Position; left: Step; right: Step };
-
-/** The common table expressions in scope, outermost first. Those that read the stream have a step. */
-type Scope = readonly { cte: Cte; step?: Step }[];
-
-export const SOURCE: Step = { kind: 'source' };
-
-/** The table name under which a step reads its input. A user's query cannot spell it. */
-const INPUT = '\0input';
-
-export function inputSource(at: Position, index: number): From {
-  return { kind: 'source', at, source: { kind: 'table', at, name: [INPUT, String(index)] } };
+export interface BoundPlan {
+  translator: Translator;
+  /** The position of the event time among the source's columns. */
+  timeColumn?: number;
+  deduplication?: Deduplication;
+  aggregation?: Aggregation;
+  /** In update mode without `mergeKeys`, the sink finds a group's row by these columns of the result. */
+  upsertKeys?: string[];
+  /** The schema of the rows that the sink receives. */
+  schema: Schema;
 }
 
-export function inputIndex(source: TableSource): number | undefined {
-  return source.kind === 'table' && source.name[0] === INPUT ? Number(source.name[1]) : undefined;
-}
-
-export function refuse(message: string, at?: Position): SiltError {
-  return sqlError('UNSUPPORTED_STREAMING_QUERY', message, at);
-}
-
-export function planQuery(query: Query): Step {
-  const root = planBody(query, []);
-  if (!root) throw refuse('It must read from `source`', query.at);
-  const [, second] = stepsOf(root).filter((step) => step.kind === 'select' && step.aggregates) as SelectStep[];
-  if (second) throw refuse('A stream can aggregate only once; let a second stream read its table', second.select.at);
-  return root;
-}
-
-/** Lists a step and all the steps that feed it, starting nearest to the sink. */
-export function stepsOf(step: Step): Step[] {
-  if (step.kind === 'source') return [step];
-  return [step, ...(step.kind === 'select' ? stepsOf(step.input) : [...stepsOf(step.left), ...stepsOf(step.right)])];
-}
-
-export function aggregationOf(root: Step): SelectStep | undefined {
-  return stepsOf(root).find((step): step is SelectStep => step.kind === 'select' && step.aggregates);
-}
-
-/** Whether a record may give no row. */
-export function mayDrop(root: Step): boolean {
-  return fansOut(root) || stepsOf(root).some((step) => step.kind === 'select' && step.select.where !== undefined);
-}
-
-/** True if the query may turn one record into several rows. */
-export function fansOut(root: Step): boolean {
-  const multiplies = ({ select }: SelectStep): boolean =>
-    select.from?.kind !== 'source' ||
-    [...nodesOf(select.items)].some(
-      (node) => node.kind === 'call' && (isGenerator(node.name) || node.name === 'window'),
-    );
-  return stepsOf(root).some((step) => step.kind === 'union' || (step.kind === 'select' && multiplies(step)));
-}
-
-/** True if the expression is the source's event-time column, passed up to this step unchanged. */
-export function isEventTime(expr: Expr, step: SelectStep, eventColumn: string): boolean {
-  if (expr.kind !== 'name' || step.renamed) return false;
-  const parts =
-    expr.parts.length > 1 && sameName(expr.parts[0], step.inputAlias ?? '') ? expr.parts.slice(1) : expr.parts;
-  return parts.length === 1 && eventTimeNames(step.input, eventColumn).some((name) => sameName(name, parts[0]));
-}
-
-function eventTimeNames(step: Step, eventColumn: string): string[] {
-  if (step.kind === 'source') return [eventColumn];
-  if (step.kind === 'union') {
-    const right = eventTimeNames(step.right, eventColumn);
-    return eventTimeNames(step.left, eventColumn).filter((name) => right.some((each) => sameName(each, name)));
+export function planOf({ query, watermark, sink: { outputMode = 'append', mergeKeys } }: StreamDefinition): Plan {
+  if (mergeKeys && outputMode === 'complete') {
+    throw invalidDefinition('sink.mergeKeys does not apply in outputMode complete, which replaces every row');
   }
-  return step.select.items.flatMap((item) => {
-    if (item.kind === 'star') {
-      const coversInput = !step.renamed && item.qualifier.every((part) => sameName(part, step.inputAlias ?? ''));
-      const names = coversInput ? eventTimeNames(step.input, eventColumn) : [];
-      return names.filter((name) => !item.except.some(([excepted]) => sameName(excepted, name)));
-    }
-    if (!isEventTime(withoutAlias(item), step, eventColumn)) return [];
-    return item.kind === 'alias' ? item.names : item.kind === 'name' ? item.parts.slice(-1) : [];
-  });
-}
-
-/** Returns undefined for a query body that does not read the stream. */
-function planBody(body: QueryBody, scope: Scope): Step | undefined {
-  switch (body.kind) {
-    case 'query':
-      return planNested(body, scope);
-    case 'select':
-      return planSelect(body, scope);
-    case 'values':
-      refuseInSubqueries(body, scope);
-      return undefined;
-    case 'set': {
-      const [left, right] = [planBody(body.left, scope), planBody(body.right, scope)];
-      if (!left && !right) return undefined;
-      if (body.operator !== 'union' || !body.all)
-        throw refuse('Of the set operations, a stream has only UNION ALL', body.at);
-      if (!left || !right) throw refuse('Both sides of UNION ALL must read `source`', body.at);
-      if (aggregationOf(left) ?? aggregationOf(right))
-        throw refuse('UNION ALL must come before the aggregation', body.at);
-      return { kind: 'union', at: body.at, left, right };
-    }
+  const root = query === undefined ? SOURCE : planQuery(parseQuery(query));
+  const aggregating = aggregationOf(root);
+  const ordered = stepsOf(root).find((step): step is SelectStep => step.kind === 'select' && !!step.ordering);
+  if (ordered && outputMode !== 'complete') throw refuseOrdering(ordered.select.at);
+  if (!aggregating && outputMode === 'complete') {
+    throw invalidDefinition('sink.outputMode complete needs a query that aggregates');
   }
-}
-
-function planNested(query: Query, outer: Scope): Step | undefined {
-  const scope = query.with.reduce<Scope>((seen, cte) => [...seen, { cte, step: planBody(cte.query, seen) }], outer);
-  const step = planBody(query.body, scope);
-  const { orderBy, limit, offset } = query;
-  refuseInSubqueries([orderBy, limit, offset], scope);
-  if (!step) return undefined;
-  if (query.recursive) throw refuse('WITH RECURSIVE cannot be used on a stream', query.at);
-  if (orderBy.length === 0 && !limit && !offset) return step;
-  if (step.kind !== 'select' || step.ordering || !aggregationOf(step)) throw refuseOrdering(query.at);
-  return { ...step, ordering: { orderBy, limit, offset } };
-}
-
-export function refuseOrdering(at: Position): SiltError {
-  return refuse('ORDER BY and LIMIT need an aggregation and sink.outputMode complete', at);
-}
-
-const BATCH_FUNCTIONS = ['session_window', 'monotonically_increasing_id'];
-
-function planSelect(select: Select, scope: Scope): Step | undefined {
-  refuseInSubqueries([select.items, select.where, select.groupBy, select.having], scope);
-  const found = select.from && planFrom(select.from, scope);
-  if (!found) return undefined;
-  if (select.distinct) throw refuse("A stream has no SELECT DISTINCT; use the definition's dropDuplicates", select.at);
-  if (select.qualify) throw refuse('QUALIFY would see only one batch; use dropDuplicates or sink.mergeKeys', select.at);
-  const calls = [...nodesOf([select.items, select.groupBy, select.having])].filter((node) => node.kind === 'call');
-  const batchOnly = calls.find(({ name }) => BATCH_FUNCTIONS.includes(name));
-  if (batchOnly)
-    throw refuse(`${batchOnly.name} cannot be used on a stream: it would see only one batch`, batchOnly.at);
-  const over = calls.find((call) => call.over);
-  if (over) throw refuse(`${over.name}(…) OVER would see only one batch; group by window(…) instead`, over.at);
-  const { from, ...input } = found;
+  if (aggregating && outputMode === 'append' && !watermark) throw neverFinal();
   return {
-    kind: 'select',
-    select: { ...select, from },
-    ...input,
-    ctes: scope.filter(({ step }) => !step).map(({ cte }) => cte),
-    aggregates: Boolean(select.groupBy ?? select.having) || calls.some(({ name }) => isAggregate(name)),
+    root,
+    aggregating,
+    outputMode,
+    watermark: watermark && { column: watermark.column, delayMs: parseDuration(watermark.delay, 'watermark.delay') },
   };
 }
 
-type PlannedFrom = Pick<SelectStep, 'input' | 'inputAlias' | 'renamed'> & { from: From };
-
-/** The join types that need no state, for the stream on the left and on the right. */
-const STATELESS_JOINS = { left: ['inner', 'cross', 'left', 'semi', 'anti'], right: ['inner', 'cross', 'right'] };
-
-function planFrom(from: From, scope: Scope): PlannedFrom | undefined {
-  const reading = (input: Step | undefined, alias: From['alias']): PlannedFrom | undefined =>
-    input && { from: { ...inputSource(from.at, 0), alias }, input, inputAlias: alias?.name, renamed: !!alias?.columns };
-  switch (from.kind) {
-    case 'source': {
-      const { source } = from;
-      refuseInSubqueries(source, scope);
-      if (source.kind !== 'table' || source.name.length > 1) return undefined;
-      const [name] = source.name;
-      const seen = scope.findLast(({ cte }) => sameName(cte.name, name));
-      const input = seen ? seen.step : sameName(name, 'source') ? SOURCE : undefined;
-      if (input && source.asOf) throw refuse('A stream has no earlier versions to travel to', from.at);
-      return reading(input, { name: from.alias?.name ?? name, columns: from.alias?.columns ?? seen?.cte.columns });
-    }
-    case 'derived': {
-      const input = planBody(from.query, scope);
-      if (input && from.lateral) throw refuse('A LATERAL subquery cannot read the stream', from.at);
-      return reading(input, from.alias);
-    }
-    case 'join': {
-      refuseInSubqueries(from.on, scope);
-      const [left, right] = [planFrom(from.left, scope), planFrom(from.right, scope)];
-      if (left && right) throw refuse('A stream can be joined only with static tables, not with itself', from.at);
-      const [side, found] = left ? (['left', left] as const) : (['right', right] as const);
-      if (found && !STATELESS_JOINS[side].includes(from.type)) {
-        throw refuse(`A ${from.type.toUpperCase()} JOIN cannot have the stream on its ${side}`, from.at);
-      }
-      return found && { ...found, from: { ...from, [side]: found.from } };
-    }
-    default: {
-      const found = planFrom(from.input, scope);
-      if (from.kind === 'lateral-view') refuseInSubqueries(from.generator, scope);
-      else if (found) throw refuse(`${from.kind.toUpperCase()} cannot be used on a stream`, from.at);
-      return found && { ...found, from: { ...from, input: found.from } };
-    }
-  }
+export function translatorFor(setup: StreamSetup, job: Job, inputs: readonly BatchInput[]): Translator {
+  const wantsMetadata = /_metadata|input_file_name/i.test(setup.definition.query ?? '');
+  return new Translator(new StaticTables(setup, job), setup.clock.now(), (records) =>
+    wantsMetadata ? withMetadata(records, inputs) : traced(records),
+  );
 }
 
-function refuseInSubqueries(tree: unknown, scope: Scope): void {
-  for (const node of nodesOf(tree)) {
-    if (node.kind === 'query' && planBody(node, scope)) {
-      throw refuse('A subquery in an expression cannot read the stream: it would see only one batch', node.at);
-    }
+export async function bindPlan(
+  { dropDuplicates, sink }: StreamDefinition,
+  { root, aggregating, outputMode, watermark }: Plan,
+  translator: Translator,
+  input: Schema,
+): Promise<BoundPlan> {
+  const eventTime = watermark && { index: eventTimeColumn(input, watermark.column), delayMs: watermark.delayMs };
+  const deduplication = dropDuplicates && new Deduplication(input, dropDuplicates, eventTime);
+  const common = { translator, timeColumn: eventTime?.index, deduplication };
+  if (root === SOURCE) return { ...common, schema: input };
+  const records = unionAll([...input, ...TRACE], []);
+  if (!aggregating) return { ...common, schema: looseSchema(traceOf(await translator.rowsOf(root, records)).own) };
+
+  const eventColumn = outputMode === 'complete' ? undefined : watermark?.column;
+  const aggregation = await Aggregation.plan(translator, { root, step: aggregating }, records, eventColumn);
+  if (outputMode === 'append' && aggregation.layout.expiry === undefined) throw neverFinal();
+  const needsKeys = outputMode === 'update' && !sink.mergeKeys;
+  const upsertKeys = needsKeys ? aggregation.keyColumns : undefined;
+  if (needsKeys && !upsertKeys) {
+    throw invalidDefinition('sink.outputMode update needs every key of GROUP BY in the select list, or sink.mergeKeys');
   }
+  const groups = unionAll([...aggregation.groupSchema, ...TRACE], []);
+  const result = await translator.overResults().rowsOf(aggregation.finish, groups);
+  return { ...common, aggregation, upsertKeys, schema: looseSchema(traceOf(result).own) };
+}
+
+function neverFinal(): Error {
+  return invalidDefinition(
+    'In sink.outputMode append a group is written once, when the watermark ends it. Set a watermark and group by ' +
+      'its column or a window(…) on it, or choose outputMode update or complete',
+  );
 }

@@ -4,12 +4,12 @@ import type { Job } from '../engine/job.js';
 import type { BatchRecord } from '../stream/checkpoint/record.js';
 import type { StreamSetup } from '../stream/contracts/setup.js';
 import type { Attempt, Processed, Processor, SinkSetup, SourceBatch } from '../stream/contracts/stages.js';
-import { Pass } from './pass.js';
-import { type Pipeline, pipelineOf, type Plan, planOf, translatorFor } from './pipeline.js';
+import { BatchProcessing } from './batch-processing.js';
+import { checkNames } from './check-names.js';
+import { checkOperators, checkUpsertKeys, expires, operatorsIn, stateOf } from './operators/recorded-state.js';
+import { type BoundPlan, bindPlan, type Plan, planOf, translatorFor } from './plan.js';
+import { StaticTables } from './query/static-tables.js';
 import { conversion, restoreLayout } from './state/layout.js';
-import { StaticTables } from './static-tables.js';
-import { checkOperators, checkUpsertKeys, expires, operatorsIn, stateOf } from './stored.js';
-import { checkNames } from './unknown-source.js';
 
 /** Applies a definition's watermark, then its deduplication, then its query, to each batch. */
 export class QueryProcessor implements Processor {
@@ -42,19 +42,19 @@ export class QueryProcessor implements Processor {
       await checkNames(root, new StaticTables(this.setup, job)).catch((error) => Promise.reject(inQuery(error)));
       return undefined;
     }
-    const pipeline = await this.pipeline(job, { schema: input, inputs: [] });
+    const bound = await this.bind(job, { schema: input, inputs: [] });
     for (const operator of ['deduplication', 'aggregation'] as const) {
-      const [stored, layout] = [stateOf(last)[operator], pipeline[operator]?.layout];
+      const [stored, layout] = [stateOf(last)[operator], bound[operator]?.layout];
       if (stored && layout) conversion(restoreLayout(stored.layout, layout.overwrites), layout);
     }
-    checkUpsertKeys(last, pipeline.upsertKeys);
-    return pipeline.schema;
+    checkUpsertKeys(last, bound.upsertKeys);
+    return bound.schema;
   }
 
   async process(attempt: Attempt, batch: SourceBatch): Promise<Processed> {
     if (batch.schema.length === 0) return { schema: [], parts: [], provenance: false, state: attempt.last?.state };
-    const pipeline = await this.pipeline(attempt.job, batch);
-    return new Pass({ setup: this.setup, sink: this.sink, plan: this.plan, pipeline }, attempt, batch).run();
+    const bound = await this.bind(attempt.job, batch);
+    return new BatchProcessing({ setup: this.setup, sink: this.sink, plan: this.plan, bound }, attempt, batch).run();
   }
 
   wantsEmptyBatch(last: BatchRecord): boolean {
@@ -66,9 +66,9 @@ export class QueryProcessor implements Processor {
     return operatorsIn(stateOf(record)).flatMap(({ runs }) => runs.flat().map(({ name }) => name));
   }
 
-  private pipeline(job: Job, { schema, inputs }: Pick<SourceBatch, 'schema' | 'inputs'>): Promise<Pipeline> {
+  private bind(job: Job, { schema, inputs }: Pick<SourceBatch, 'schema' | 'inputs'>): Promise<BoundPlan> {
     const { setup, plan } = this;
-    return pipelineOf(setup.definition, plan, translatorFor(setup, job, inputs), schema).catch((error) =>
+    return bindPlan(setup.definition, plan, translatorFor(setup, job, inputs), schema).catch((error) =>
       Promise.reject(inQuery(error)),
     );
   }

@@ -4,7 +4,7 @@ import { parseSchema } from '#silt/core/ddl.js';
 import { parseDefinition } from '#silt/daemon/source-kinds.js';
 import { preview } from '#silt/stream/preview.js';
 import { requestReplay } from '#silt/stream/replay.js';
-import { findFailing } from '#silt/processing/failures.js';
+import { findFailing } from '#silt/processing/evaluate/failures.js';
 import { TRACE } from '#silt/processing/trace.js';
 import { project } from '#silt/relation/select.js';
 import { at, jsonLines, ProcessingRig } from '../support/processing.js';

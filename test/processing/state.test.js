@@ -289,3 +289,47 @@ t.test('a changed definition goes on from the state, or is refused with the reas
     message: /did not aggregate/,
   });
 });
+
+t.test('the ids of stored state are those of format 1, whatever the kinds of expression', async (t) => {
+  // The ids are hashes of syntax trees. If one changes, the streams that users have stored fail with STATE_INCOMPATIBLE.
+  const expressions = [
+    '-v + 1.5 * 2',
+    'CAST(v AS STRING) || try_cast(k AS INT)',
+    'CASE WHEN v > 1 AND NOT k IS NULL THEN 1 ELSE 2 END',
+    "CASE k WHEN 'a' THEN 1 END",
+    'v NOT BETWEEN 1 AND 2',
+    'v NOT IN (1, 2)',
+    "k NOT LIKE 'a%' ESCAPE '!'",
+    '(v > 1) IS NOT TRUE',
+    "ts + INTERVAL '1 2' DAY TO HOUR",
+    "named_struct('a', array(v)).a[0]",
+    'size(filter(array(v), x -> x > 1))',
+    "ts > TIMESTAMP '2026-01-01' OR k <=> NULL",
+    'extract(YEAR FROM ts)',
+  ];
+  const query = `SELECT k, ${expressions.map((each, i) => `max(${each}) AS m${i}`)}, sum(v) FILTER (WHERE v > 0) AS s
+    FROM source GROUP BY k, window(ts, '1 minute')`;
+  const rig = new ProcessingRig({ source, query, sink: { outputMode: 'complete' } });
+  const [{ record }] = await rig.feed(reading('1', 1));
+  t.strictSame(
+    record.state.aggregation.layout.columns.map(({ id }) => id),
+    [
+      'window 60000000 60000000 0 OtSWUNAP0J9',
+      'key M-FrxIABnuS',
+      'max L3XkSygL5PM',
+      'max 2VDxQzj1ALj',
+      'max YdrN5tNd8eG',
+      'max zOKWF7h_6Vy',
+      'max _o-7MpDx-W4',
+      'max rCY38CxlxbJ',
+      'max br9TUdY41dP',
+      'max Thl0DtkI1Ym',
+      'max aPgMNdx06Oh',
+      'max -_GxJQHcEkV',
+      'max 7kkSHt1ZcVL',
+      'max u_2T3yqq_Ud',
+      'max U3G04ecGLA_',
+      'sum OHREBeG_0ks',
+    ],
+  );
+});

@@ -18,13 +18,13 @@ import {
   type StoredLayout,
   storeLayout,
 } from './layout.js';
-import { firstToMerge, mayHold, rowsIn, type Run, type StateFile } from './runs.js';
+import { firstToMerge, mayHold, rowsIn, type SortedRun, type StateFile } from './runs.js';
 
 /** One operator's state as a batch records it. This is a stored format. */
 export interface StoredState {
   layout: StoredLayout;
   /** The oldest run comes first. */
-  runs: Run[];
+  runs: SortedRun[];
   /** The number of live keys. */
   rows: number;
   /** Rows that expire by this time are evicted, although files hold them until they are merged or dropped. */
@@ -59,7 +59,7 @@ const SAMPLE_ROWS_PER_SLICE = 200;
  */
 export class KeyedState {
   private readonly job: Job;
-  private runs: Run[];
+  private runs: SortedRun[];
   private rows: number;
   private expiredThroughMs?: number;
 
@@ -112,7 +112,8 @@ export class KeyedState {
       if (keepEvicted) evicted = await job.materialize(evicted);
       removed = await countRows(job, evicted);
       this.expiredThroughMs = watermarkMs;
-      const stillLive = (run: Run): Run => run.filter(({ lastExpiry }) => !isReached(lastExpiry, watermarkMs));
+      const stillLive = (run: SortedRun): SortedRun =>
+        run.filter(({ lastExpiry }) => !isReached(lastExpiry, watermarkMs));
       this.runs = this.runs.map(stillLive).filter((run) => run.length > 0);
     }
     if (changes.changed > 0) {
@@ -137,11 +138,11 @@ export class KeyedState {
     return unionAll(schemaOf(this.layout), [await this.read(files, [evicted, ...untouched]), newest]);
   }
 
-  private async merge(files: readonly StateFile[], changed: Relation, changedRows: number): Promise<Run> {
+  private async merge(files: readonly StateFile[], changed: Relation, changedRows: number): Promise<SortedRun> {
     const stored = await this.folder.read(this.layout, files);
     const asNewest = sql`SELECT *, ${files.length}, 0 FROM (${changed.sql})`;
     const all = unionAll(stored.schema, [stored, { schema: stored.schema, sql: asNewest }]);
-    const run: Run = [];
+    const run: SortedRun = [];
     for (const slice of await this.slices(all, rowsIn(files) + changedRows)) {
       const file = await this.folder.write(this.layout, this.newest(all, [slice], files.length > 0));
       if (file) run.push(file);

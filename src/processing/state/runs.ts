@@ -15,7 +15,7 @@ export interface StateFile {
 }
 
 /** Files that were written together, in which no key occurs twice. For a key in two runs, the later run counts. */
-export type Run = StateFile[];
+export type SortedRun = StateFile[];
 
 /** A run is merged only into one this many times its size, so that a row is rewritten once for each size tier. */
 const TIER_RATIO = 4;
@@ -29,7 +29,7 @@ export function rowsIn(files: readonly StateFile[]): number {
 }
 
 /** Returns the index of the oldest run to merge with `newRows` new rows. All later runs are merged too. */
-export function firstToMerge(runs: readonly Run[], newRows: number): number {
+export function firstToMerge(runs: readonly SortedRun[], newRows: number): number {
   let first = runs.length;
   let newer = newRows;
   for (let index = runs.length - 1; index >= 0; index--) {

@@ -8,10 +8,10 @@ import { Plan } from '../../formats/records/schema/plan.js';
 import type { Settings } from '../../formats/settings.js';
 import { STORE_CONCURRENCY } from '../../parquet/files.js';
 import type { Cluster } from './cluster.js';
-import { sampleText, SAMPLE_BYTES, type TextFile } from './heads.js';
+import type { Candidate, FileGroup, TakenFile } from './file-group.js';
 import { takeParquetFiles } from './parquet-files.js';
-import type { Candidate, FileGroup, TakenFile } from './share.js';
 import { takeTextFiles } from './text-files.js';
+import { sampleText, SAMPLE_BYTES, type TextFile } from './text-sample.js';
 
 /** The rows of a batch that the decoder leaves to Spark, and that `SparkProcessor` has Spark write. */
 export class SparkRows {
@@ -52,7 +52,12 @@ export class SparkDecoder implements Decoder {
     return decoded ?? this.embedded.decode(job, request);
   }
 
-  private async takeFiles(job: Job, candidates: Candidate[], schema: Schema | undefined, { root }: Plan): Promise<FileGroup[]> {
+  private async takeFiles(
+    job: Job,
+    candidates: Candidate[],
+    schema: Schema | undefined,
+    { root }: Plan,
+  ): Promise<FileGroup[]> {
     const { embedded: decoder, settings, cluster } = this;
     const [texts, parquet]: [TextFile[], Candidate[]] = [[], []];
     await mapLimit(candidates, STORE_CONCURRENCY, async (candidate) => {

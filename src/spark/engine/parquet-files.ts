@@ -8,7 +8,7 @@ import { conforms } from '../../formats/records/parquet/conform.js';
 import { copyFooter } from '../../parquet/footer.js';
 import { parquetSchema } from '../../parquet/schema.js';
 import { FILE, quoteName, readFiles, select, type SparkRelation, spellSchema, spellType } from '../connect/plans.js';
-import { type Candidate, type FileGroup, withAnswers } from './share.js';
+import { type Candidate, type FileGroup, withAnswers } from './file-group.js';
 import type { TextContext } from './text-files.js';
 import { allOf, conform, validityConditions } from './values.js';
 

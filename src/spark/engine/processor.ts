@@ -25,7 +25,7 @@ import { SparkRows } from './decoder.js';
 import { METADATA, ROW, type SparkQuery } from './query.js';
 import { cannotRun, refuseTarget } from './refusals.js';
 import { partitionName, tableRows } from './table-rows.js';
-import { addWrittenFiles } from './written.js';
+import { addWrittenFiles } from './written-files.js';
 
 /** If the cluster takes longer than this to check a definition, the check is put off until the first batch. */
 const CHECK_TIMEOUT_MS = 15_000;

@@ -6,8 +6,15 @@ import { parseQuery } from '../../dialect/parser.js';
 import { findSources } from '../../dialect/query/sources.js';
 import { type Token, tokenize } from '../../dialect/syntax/lexer.js';
 import { descendants } from '../../dialect/tree.js';
-import { aggregationOf, mayDrop, planQuery, type SelectStep, type Step, stepsOf } from '../../processing/plan.js';
-import { nodesOf } from '../../processing/trees.js';
+import {
+  aggregationOf,
+  mayDrop,
+  planQuery,
+  type SelectStep,
+  type Step,
+  stepsOf,
+} from '../../processing/query/steps.js';
+import { nodesOf } from '../../processing/query/trees.js';
 import { FILE } from '../connect/plans.js';
 import { cannotRun } from './refusals.js';
 import { respell } from './sql-text.js';

@@ -9,11 +9,11 @@ import { type Grammar, inView, MAX_TIDY_LINE_BYTES } from '../../formats/vectori
 import { Grammars } from '../../formats/vectorised/grammars.js';
 import { FILE, quoteText, select } from '../connect/plans.js';
 import type { Cluster } from './cluster.js';
-import { fits, grammarOf, learn, type TextFile, textOf } from './heads.js';
+import { type FileGroup, type TakenFile, withAnswers } from './file-group.js';
+import { fetchIrregularLines, type IrregularLines, remainderOf } from './irregular-lines.js';
 import { javaPattern } from './java-pattern.js';
-import { fetchIrregularLines, type IrregularLines, remainderOf } from './odd-lines.js';
-import { type FileGroup, type TakenFile, withAnswers } from './share.js';
 import { linesOf, rowsOfLines } from './text-rows.js';
+import { fits, grammarOf, learn, type TextFile, textOf } from './text-sample.js';
 import { allOf } from './values.js';
 
 /** One job returns at most this much of irregular lines. Files beyond that go to the embedded decoder whole. */
@@ -45,7 +45,7 @@ interface Count {
   isAscii: boolean;
 }
 
-type Counted = TextFile & Count & { grammar: Grammar; ended: boolean };
+type Counted = TextFile & Count & { grammar: Grammar; endsInLineFeed: boolean };
 
 /** Files with the same grammar, and the Spark SQL condition that their regular lines meet. */
 interface SameGrammar {
@@ -92,7 +92,9 @@ async function countLines(cluster: Cluster, grammars: Grammars, files: readonly 
     const counted = withAnswers(group, counts).flatMap(([file, count]) => {
       const surplus = file.state.packing ? (count.bytes - file.textBytes) >>> 0 : count.bytes - file.textBytes;
       // One byte more means a missing last line feed. Any other difference means that Spark read other bytes.
-      return count.isUtf8 && (surplus === 0 || surplus === 1) ? [{ ...file, ...count, ended: surplus === 0 }] : [];
+      return count.isUtf8 && (surplus === 0 || surplus === 1)
+        ? [{ ...file, ...count, endsInLineFeed: surplus === 0 }]
+        : [];
     });
     kinds.push({ files: counted, isRegular, ignoredFields: alike.flatMap(({ ignored }) => ignored) });
   }
@@ -103,7 +105,8 @@ async function learnMore(cluster: Cluster, grammars: Grammars, kinds: readonly S
   const examples: string[] = [];
   for (const { files, isRegular } of kinds) {
     const poor = files.filter(
-      ({ state, irregularLines, lines }) => !state.csv && irregularLines > Math.max(LINES_TO_LEARN_FROM, lines * LEARN_ABOVE),
+      ({ state, irregularLines, lines }) =>
+        !state.csv && irregularLines > Math.max(LINES_TO_LEARN_FROM, lines * LEARN_ABOVE),
     );
     if (poor.length === 0) continue;
     const query = `SELECT value FROM lines WHERE octet_length(value) < ${Math.floor(MAX_IRREGULAR_BYTES / LINES_TO_LEARN_FROM)} AND NOT ${isRegular} LIMIT ${LINES_TO_LEARN_FROM}`;
@@ -113,11 +116,17 @@ async function learnMore(cluster: Cluster, grammars: Grammars, kinds: readonly S
   return learn(grammars, examples);
 }
 
-async function takeWithGrammar(context: TextContext, { files, isRegular, ignoredFields }: SameGrammar): Promise<FileGroup[]> {
+async function takeWithGrammar(
+  context: TextContext,
+  { files, isRegular, ignoredFields }: SameGrammar,
+): Promise<FileGroup[]> {
   const { cluster, root, settings } = context;
   // A last CSV row without a line end may still be growing, so its file is left to the embedded decoder.
-  const whole = files.filter(({ ended, state, input }) => ended || !state.csv || state.packing || input.settled);
-  const isClean = ({ heading, irregularLines }: Counted): boolean => heading.length <= 1 && irregularLines === heading.length;
+  const whole = files.filter(
+    ({ endsInLineFeed, state, input }) => endsInLineFeed || !state.csv || state.packing || input.settled,
+  );
+  const isClean = ({ heading, irregularLines }: Counted): boolean =>
+    heading.length <= 1 && irregularLines === heading.length;
   const groupOf = (taken: (readonly [Counted, TakenFile])[], condition?: string): FileGroup[] => {
     if (taken.length === 0) return [];
     const [[{ grammar, state }]] = taken;
@@ -154,11 +163,14 @@ function withinBounds(files: readonly Counted[]): Counted[] {
   let [lines, bytes] = [0, 0];
   return files
     .toSorted((a, b) => a.irregularLines - b.irregularLines)
-    .filter(({ irregularLines, irregularBytes }) => (lines += irregularLines) <= MAX_IRREGULAR_LINES && (bytes += irregularBytes) <= MAX_IRREGULAR_BYTES);
+    .filter(
+      ({ irregularLines, irregularBytes }) =>
+        (lines += irregularLines) <= MAX_IRREGULAR_LINES && (bytes += irregularBytes) <= MAX_IRREGULAR_BYTES,
+    );
 }
 
-function takenOf({ index, input, uri, lines, irregularLines, ended, isAscii, state }: Counted): TakenFile {
-  const after = ended ? undefined : state.csv ? 'cut' : 'record';
+function takenOf({ index, input, uri, lines, irregularLines, endsInLineFeed, isAscii, state }: Counted): TakenFile {
+  const after = endsInLineFeed ? undefined : state.csv ? 'cut' : 'record';
   const encoding = isAscii ? state.encoding : 'utf-8';
   const cursor = { offset: input.end, line: lines, state: { ...state, encoding, after } };
   return { index, uri, rows: lines - irregularLines, cursor };

@@ -1,14 +1,14 @@
 /** Finds the records on which a query fails. DuckDB says only that some record does. */
-import { isKind, type SiltError } from '../core/errors.js';
-import type { Row } from '../core/values.js';
-import type { Position } from '../dialect/ast.js';
-import type { Job } from '../engine/job.js';
-import { totals } from '../engine/totals.js';
-import { aliased, type Relation, sql, text } from '../relation/relation.js';
-import { columnsOf } from '../relation/select.js';
-import { unionAll } from '../relation/union.js';
-import { VERDICTS, verdictsOn } from './records.js';
-import { traceOf } from './trace.js';
+import { isKind, type SiltError } from '../../core/errors.js';
+import type { Row } from '../../core/values.js';
+import type { Position } from '../../dialect/ast.js';
+import type { Job } from '../../engine/job.js';
+import { totals } from '../../engine/totals.js';
+import { aliased, type Relation, sql, text } from '../../relation/relation.js';
+import { columnsOf } from '../../relation/select.js';
+import { unionAll } from '../../relation/union.js';
+import { traceOf } from '../trace.js';
+import { REJECT_LIST, rejectsWhere } from './records.js';
 
 /** This many failing records are found by bisection, each with its own message, before the probes are tried. */
 const FEW_FAILURES = 8;
@@ -48,15 +48,15 @@ export async function findFailing(
   await search.bisect(FEW_FAILURES);
   for (const probe of search.open.length > 0 ? probes : []) {
     const probed = await search.probe(probe);
-    if (probed) return search.verdicts([probed]);
+    if (probed) return search.rejectList([probed]);
   }
   await search.bisect(mostToFind);
   const { number } = traceOf(records);
   const rest = search.open.map(({ first, last, failure }) => {
     const reason = `The query fails on too many records to find each, and this one lies among them: ${explain(failure)}`;
-    return verdictsOn(records, sql`${number} BETWEEN ${first} AND ${last}`, text(reason));
+    return rejectsWhere(records, sql`${number} BETWEEN ${first} AND ${last}`, text(reason));
   });
-  return search.verdicts(rest);
+  return search.rejectList(rest);
 }
 
 function explain({ code, message }: SiltError): string {
@@ -108,11 +108,11 @@ class Search {
     if (!failure) return undefined;
     const reason = `The query fails at line ${at.line}, column ${at.column}. For the first such record: ${explain(failure)}`;
     const isNew = sql`${number} NOT IN (${this.found.map(([each]) => sql`${each as bigint}`)})`;
-    return verdictsOn(rows, isNew, text(reason));
+    return rejectsWhere(rows, isNew, text(reason));
   }
 
-  async verdicts(more: readonly Relation[]): Promise<Relation> {
-    return unionAll(VERDICTS, [await this.job.load(VERDICTS, [this.found]), ...more]);
+  async rejectList(more: readonly Relation[]): Promise<Relation> {
+    return unionAll(REJECT_LIST, [await this.job.load(REJECT_LIST, [this.found]), ...more]);
   }
 
   private async examine(first: number, last: number): Promise<void> {

@@ -1,9 +1,9 @@
-import type { Query } from '../dialect/ast.js';
-import { type Source, translateQuery } from '../dialect/translate.js';
-import type { Relation } from '../relation/relation.js';
-import { inputIndex, inputSource, type SelectStep, type Step } from './plan.js';
+import type { Query } from '../../dialect/ast.js';
+import { type Source, translateQuery } from '../../dialect/translate.js';
+import type { Relation } from '../../relation/relation.js';
+import { TRACE } from '../trace.js';
 import type { StaticTables } from './static-tables.js';
-import { TRACE } from './trace.js';
+import { inputIndex, inputSource, type SelectStep, type Step } from './steps.js';
 import { nameOf, queryOf, selectOf, starOf } from './trees.js';
 
 /** Turns the steps of a plan into relations, for one batch. */

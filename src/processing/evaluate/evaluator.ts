@@ -1,19 +1,19 @@
 /** Runs a query over a batch's records, and rejects the records on which it fails. */
-import type { Job, RowSet } from '../engine/job.js';
-import { countRows } from '../engine/totals.js';
-import { type Relation, sql } from '../relation/relation.js';
+import type { Job, RowSet } from '../../engine/job.js';
+import { countRows } from '../../engine/totals.js';
+import { type Relation, sql } from '../../relation/relation.js';
+import type { Step } from '../query/steps.js';
+import type { Translator } from '../query/translator.js';
 import { findFailing, isQueryFailure } from './failures.js';
-import type { Step } from './plan.js';
 import { probesOf } from './probes.js';
 import type { Records } from './records.js';
-import type { Translator } from './translator.js';
 
 /** A result of up to this many rows is kept in memory, so that the sink can write it without DuckDB. */
 const MAX_SMALL_ROWS = 2048;
 
 /** A check of the query's result rows that can reject the records behind them. */
-export interface Screen {
-  verdicts(rows: Relation): Promise<Relation | undefined> | Relation | undefined;
+export interface RowCheck {
+  findRejects(rows: Relation): Promise<Relation | undefined> | Relation | undefined;
   /** Called with the number of records that this check has rejected. */
   onRejected?(records: number): void;
 }
@@ -21,7 +21,7 @@ export interface Screen {
 export interface Evaluation {
   /** Selects the records that the query sees. It is called again after any records have been rejected. */
   choose?(records: Relation): Promise<Relation>;
-  checks?: readonly Screen[];
+  checks?: readonly RowCheck[];
 }
 
 export class Evaluator {
@@ -75,14 +75,14 @@ export class Evaluator {
   }
 
   /** Rejects the records that fail a check, and returns true if there were none. */
-  private async applyChecks(rows: Relation, checks: readonly Screen[]): Promise<boolean> {
+  private async applyChecks(rows: Relation, checks: readonly RowCheck[]): Promise<boolean> {
     const { job, records } = this;
     let isClean = true;
     for (const check of checks) {
-      const verdicts = await check.verdicts(rows);
-      if (!verdicts || (await countRows(job, verdicts)) === 0) continue;
+      const rejectList = await check.findRejects(rows);
+      if (!rejectList || (await countRows(job, rejectList)) === 0) continue;
       if (!records.isNumbered) return records.number().then(() => false);
-      const rejected = await records.reject(verdicts);
+      const rejected = await records.reject(rejectList);
       check.onRejected?.(rejected);
       isClean = false;
     }

@@ -1,14 +1,14 @@
-import { SiltError } from '../core/errors.js';
-import type { Predicate } from '../delta/predicate.js';
-import type { Snapshot } from '../delta/snapshot.js';
-import type { TableSource } from '../dialect/ast.js';
-import { locate } from '../dialect/errors.js';
-import type { Job } from '../engine/job.js';
-import type { Relation } from '../relation/relation.js';
-import type { Location } from '../storage/store.js';
-import type { StreamContext } from '../stream/context.js';
-import { scan } from '../table/scan.js';
-import { refuse } from './plan.js';
+import { SiltError } from '../../core/errors.js';
+import type { Predicate } from '../../delta/predicate.js';
+import type { Snapshot } from '../../delta/snapshot.js';
+import type { TableSource } from '../../dialect/ast.js';
+import { locate } from '../../dialect/errors.js';
+import type { Job } from '../../engine/job.js';
+import type { Relation } from '../../relation/relation.js';
+import type { Location } from '../../storage/store.js';
+import type { StreamContext } from '../../stream/context.js';
+import { scan } from '../../table/scan.js';
+import { refuse } from './steps.js';
 
 /** The static Delta tables that a query joins with. A batch reads each at one version, by default the latest. */
 export class StaticTables {

@@ -1,13 +1,13 @@
 /** Splits an aggregating SELECT into its keys, its aggregate calls, and the expressions over both. */
 import { createHash } from 'node:crypto';
-import { typeName } from '../core/ddl.js';
-import { findField, isIntegral, sameName, type Schema } from '../core/types.js';
-import type { Expr, ExprOf } from '../dialect/ast.js';
-import { sqlError } from '../dialect/errors.js';
-import { isAggregate } from '../dialect/translate.js';
-import { rewrite, withoutAlias } from '../dialect/tree.js';
-import { inputSource, refuse, type SelectStep } from './plan.js';
-import { named, nameOf, nodesOf, selectOf } from './trees.js';
+import { typeName } from '../../core/ddl.js';
+import { findField, isIntegral, sameName, type Schema } from '../../core/types.js';
+import type { Expr, ExprOf } from '../../dialect/ast.js';
+import { sqlError } from '../../dialect/errors.js';
+import { isAggregate } from '../../dialect/translate.js';
+import { rewrite, withoutAlias } from '../../dialect/tree.js';
+import { inputSource, refuse, type SelectStep } from '../query/steps.js';
+import { named, nameOf, nodesOf, selectOf } from '../query/trees.js';
 
 export function isWindow(expr: Expr): expr is ExprOf<'call'> {
   return expr.kind === 'call' && expr.name === 'window';

@@ -1,18 +1,18 @@
-import { field, INTEGER, LONG, type Schema, STRING } from '../core/types.js';
-import { type Row, rowToJson } from '../core/values.js';
-import { isRelation, type Job, type RowBlock, type RowSet } from '../engine/job.js';
-import { PROVENANCE } from '../formats/decoder.js';
-import { aliased, column, type DuckSql, type Relation, sql } from '../relation/relation.js';
-import { columnsOf, project, where } from '../relation/select.js';
-import type { Attempt, SourceBatch } from '../stream/contracts/stages.js';
-import { TRACE, traceOf } from './trace.js';
+import { field, INTEGER, LONG, type Schema, STRING } from '../../core/types.js';
+import { type Row, rowToJson } from '../../core/values.js';
+import { isRelation, type Job, type RowBlock, type RowSet } from '../../engine/job.js';
+import { PROVENANCE } from '../../formats/decoder.js';
+import { aliased, column, type DuckSql, type Relation, sql } from '../../relation/relation.js';
+import { columnsOf, project, where } from '../../relation/select.js';
+import type { Attempt, SourceBatch } from '../../stream/contracts/stages.js';
+import { TRACE, traceOf } from '../trace.js';
 
 /** The numbers of records to reject, each with a reason. A number may occur more than once. */
-export const VERDICTS: Schema = [field('number', LONG), field('reason', STRING)];
+export const REJECT_LIST: Schema = [field('number', LONG), field('reason', STRING)];
 
 /** Lists for rejection the records behind those rows that meet the condition. The rows end in TRACE. */
-export function verdictsOn(rows: Relation, condition: DuckSql, reason: DuckSql): Relation {
-  return project(rows, VERDICTS, [traceOf(rows).number, reason], sql`WHERE ${condition}`);
+export function rejectsWhere(rows: Relation, condition: DuckSql, reason: DuckSql): Relation {
+  return project(rows, REJECT_LIST, [traceOf(rows).number, reason], sql`WHERE ${condition}`);
 }
 
 /**
@@ -64,13 +64,13 @@ export class Records {
   }
 
   /** Moves the listed records to the rejects and returns their count. The records must be numbered. */
-  async reject(verdicts: Relation): Promise<number> {
+  async reject(rejectList: Relation): Promise<number> {
     const { job, rejects } = this.attempt;
     const { own, input, line, number } = traceOf(this.rows);
-    const listed = await job.materialize(project(verdicts, VERDICTS, [sql`c0`, sql`min(c1)`], sql`GROUP BY c0`));
+    const listed = await job.materialize(project(rejectList, REJECT_LIST, [sql`c0`, sql`min(c1)`], sql`GROUP BY c0`));
     const toReject = project(
       this.rows,
-      [...own, ...PROVENANCE, VERDICTS[1]],
+      [...own, ...PROVENANCE, REJECT_LIST[1]],
       [...columnsOf(own.length + PROVENANCE.length), sql`reason`],
       sql`JOIN (${listed.sql}) AS v(number, reason) ON v.number = ${number} ORDER BY ${input}, ${line}, ${number}`,
     );

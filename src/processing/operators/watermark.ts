@@ -1,12 +1,12 @@
-import { typeName } from '../core/ddl.js';
-import { suggestion } from '../core/suggest.js';
-import { field, fieldIndex, LONG, sameName, type Schema } from '../core/types.js';
-import { formatTimestamp } from '../core/values.js';
-import type { Job } from '../engine/job.js';
-import { type Relation, sql } from '../relation/relation.js';
-import { project } from '../relation/select.js';
-import { invalidDefinition } from '../stream/definition.js';
-import { traceOf } from './trace.js';
+import { typeName } from '../../core/ddl.js';
+import { suggestion } from '../../core/suggest.js';
+import { field, fieldIndex, LONG, sameName, type Schema } from '../../core/types.js';
+import { formatTimestamp } from '../../core/values.js';
+import type { Job } from '../../engine/job.js';
+import { type Relation, sql } from '../../relation/relation.js';
+import { project } from '../../relation/select.js';
+import { invalidDefinition } from '../../stream/definition.js';
+import { traceOf } from '../trace.js';
 
 /** The watermark as a batch records it. This is a stored format. */
 export interface StoredWatermark {

@@ -1,9 +1,9 @@
 /** The state that the processor records with each batch, and the changes of definition that it allows. */
-import { sameName } from '../core/types.js';
-import type { BatchRecord } from '../stream/checkpoint/record.js';
-import type { SinkDefinition } from '../stream/definition.js';
-import type { StateUpdate, StoredState } from './state/keyed-state.js';
-import { incompatibleState } from './state/layout.js';
+import { sameName } from '../../core/types.js';
+import type { BatchRecord } from '../../stream/checkpoint/record.js';
+import type { SinkDefinition } from '../../stream/definition.js';
+import type { StateUpdate, StoredState } from '../state/keyed-state.js';
+import { incompatibleState } from '../state/layout.js';
 import type { StoredWatermark } from './watermark.js';
 
 export type OutputMode = NonNullable<SinkDefinition['outputMode']>;

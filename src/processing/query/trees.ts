@@ -1,4 +1,4 @@
-import type { Expr, Position, Query, Select } from '../dialect/ast.js';
+import type { Expr, Position, Query, Select } from '../../dialect/ast.js';
 
 type Node = { readonly kind: string; readonly at: Position };
 

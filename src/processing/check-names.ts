@@ -5,12 +5,12 @@ import { sqlError } from '../dialect/errors.js';
 import { FUNCTIONS } from '../dialect/functions/library.js';
 import { findSources } from '../dialect/query/sources.js';
 import { parseWindow } from '../dialect/time-window.js';
-import { aggregateFunction } from './accumulators.js';
-import { isAggregateCall, isWindow } from './grouping.js';
-import { inputIndex, type Step, stepsOf } from './plan.js';
-import type { StaticTables } from './static-tables.js';
-import { queryOfStep } from './translator.js';
-import { nodesOf } from './trees.js';
+import { aggregateFunction } from './operators/accumulators.js';
+import { isAggregateCall, isWindow } from './operators/grouping.js';
+import type { StaticTables } from './query/static-tables.js';
+import { inputIndex, type Step, stepsOf } from './query/steps.js';
+import { queryOfStep } from './query/translator.js';
+import { nodesOf } from './query/trees.js';
 
 /** Refuses functions and tables that do not exist. */
 export async function checkNames(root: Step, statics: StaticTables): Promise<void> {

@@ -8,22 +8,22 @@ import type { StreamSetup } from '../stream/contracts/setup.js';
 import type { Attempt, Processed, SinkSetup, SourceBatch } from '../stream/contracts/stages.js';
 import { mayRefuseRows, planSink } from '../stream/sink/layout.js';
 import { refusals } from '../stream/sink/refusals.js';
-import type { Aggregation } from './aggregation.js';
-import { Evaluator, type Screen } from './evaluate.js';
-import type { Pipeline, Plan } from './pipeline.js';
-import { fansOut } from './plan.js';
-import { Records } from './records.js';
+import { Evaluator, type RowCheck } from './evaluate/evaluator.js';
+import { Records } from './evaluate/records.js';
+import type { Aggregation } from './operators/aggregation.js';
+import { operatorProgress, type ProcessorState, stateOf } from './operators/recorded-state.js';
+import { advanceWatermark, type Watermarks, watermarksAfter } from './operators/watermark.js';
+import type { BoundPlan, Plan } from './plan.js';
+import { mayMultiply } from './query/steps.js';
 import { StateFolder } from './state/files.js';
 import { KeyedState } from './state/keyed-state.js';
-import { operatorProgress, type ProcessorState, stateOf } from './stored.js';
 import { traceOf } from './trace.js';
-import { advanceWatermark, type Watermarks, watermarksAfter } from './watermark.js';
 
 /** A batch of more records than this is evaluated into a DuckDB table at once, without trying memory first. */
 const MAX_SMALL_RECORDS = 2048;
 
 /** Processes one attempt at a batch, and collects the state and progress that result. */
-export class Pass {
+export class BatchProcessing {
   private readonly before: ProcessorState;
   private readonly after: ProcessorState = {};
   private readonly watermarks: Watermarks;
@@ -33,7 +33,7 @@ export class Pass {
   private eventTime?: Record<string, string>;
 
   constructor(
-    private readonly parts: { setup: StreamSetup; sink: SinkSetup; plan: Plan; pipeline: Pipeline },
+    private readonly parts: { setup: StreamSetup; sink: SinkSetup; plan: Plan; bound: BoundPlan },
     private readonly attempt: Attempt,
     private readonly batch: SourceBatch,
   ) {
@@ -45,18 +45,18 @@ export class Pass {
 
   async run(): Promise<Processed> {
     const { attempt, batch, parts } = this;
-    const { plan, pipeline } = parts;
-    const { aggregation, deduplication, schema, timeColumn, translator } = pipeline;
+    const { plan, bound } = parts;
+    const { aggregation, deduplication, schema, timeColumn, translator } = bound;
     const records = await Records.ofBatch(attempt, batch, timeColumn);
     const step = aggregation?.preparation ?? plan.root;
     const evaluator = new Evaluator(attempt.job, translator, step, records);
     const mayBreakConstraints = !aggregation && mayRefuseRows(parts.sink, attempt.snapshot);
     // Constraints are checked early, because the sink would reject only some of a record's rows, and only after
     // deduplication has stored the record's key.
-    const checks = mayBreakConstraints && (deduplication || fansOut(step)) ? [this.constraintCheck()] : [];
+    const checks = mayBreakConstraints && (deduplication || mayMultiply(step)) ? [this.constraintCheck()] : [];
     const provenance = !aggregation && (mayBreakConstraints || parts.setup.definition.sink.mergeKeys !== undefined);
     const isSmall = records.isNumbered && batch.inputRows <= MAX_SMALL_RECORDS;
-    if (provenance || deduplication || fansOut(step) || aggregation?.needsOrder) await records.number();
+    if (provenance || deduplication || mayMultiply(step) || aggregation?.needsOrder) await records.number();
 
     let rows: RowSet;
     if (aggregation) rows = await this.aggregate(aggregation, evaluator, records);
@@ -73,15 +73,15 @@ export class Pass {
     const { after, eventTime, stateOperators } = this;
     const state = Object.keys(after).length > 0 ? after : undefined;
     const progress = { ...(eventTime && { eventTime }), stateOperators };
-    return { schema, parts: [set], provenance, groupKeys: pipeline.upsertKeys, state, progress };
+    return { schema, parts: [set], provenance, groupKeys: bound.upsertKeys, state, progress };
   }
 
   /** Runs deduplication and the row-wise part of the query, and counts each record that yields no row. */
-  private async evaluateRows(evaluator: Evaluator, records: Records, checks: readonly Screen[]): Promise<Relation> {
+  private async evaluateRows(evaluator: Evaluator, records: Records, checks: readonly RowCheck[]): Promise<Relation> {
     const { attempt, watermarks } = this;
     const { job } = attempt;
-    const { plan, pipeline } = this.parts;
-    const { deduplication } = pipeline;
+    const { plan, bound } = this.parts;
+    const { deduplication } = bound;
     let rows: Relation;
     if (deduplication) {
       const state = await KeyedState.open(this.folder, deduplication.layout, this.before.deduplication);
@@ -112,8 +112,8 @@ export class Pass {
     const { outputMode } = this.parts.plan;
     let late = 0;
     const prepared = await this.evaluateRows(evaluator, records, [
-      { verdicts: (rows) => aggregation.late(rows, lateMs), onRejected: (count) => (late += count) },
-      { verdicts: (rows) => aggregation.withNullTime(rows) },
+      { findRejects: (rows) => aggregation.late(rows, lateMs), onRejected: (count) => (late += count) },
+      { findRejects: (rows) => aggregation.withNullTime(rows) },
     ]);
     const state = await KeyedState.open(this.folder, aggregation.layout, this.before.aggregation);
     const changes = await aggregation.accumulate(job, state, prepared, lateMs);
@@ -122,27 +122,27 @@ export class Pass {
       const update = await state.update(changes, evictMs, { keepEvicted: outputMode === 'append' });
       if (outputMode === 'append') groups = update.evicted;
       if (outputMode === 'complete') groups = await state.all();
-      this.after.aggregation = { ...update.stored, outputMode, upsertKeys: this.parts.pipeline.upsertKeys };
+      this.after.aggregation = { ...update.stored, outputMode, upsertKeys: this.parts.bound.upsertKeys };
       this.stateOperators.unshift(operatorProgress('stateStoreSave', update, late));
     }
     const results = Records.ofResults(attempt, aggregation.groupsOf(groups), aggregation.groupLabels);
-    const translator = this.parts.pipeline.translator.overResults();
+    const translator = this.parts.bound.translator.overResults();
     return (await new Evaluator(job, translator, aggregation.finish, results).intoTable()).rows;
   }
 
-  private constraintCheck(): Screen {
+  private constraintCheck(): RowCheck {
     const { snapshot, last } = this.attempt;
-    const { sink, pipeline } = this.parts;
+    const { sink, bound } = this.parts;
     return {
-      async verdicts(rows) {
+      async findRejects(rows) {
         const { own, number } = traceOf(rows);
         const numbered = project(
           rows,
-          [...pipeline.schema, rows.schema[own.length + 2]],
+          [...bound.schema, rows.schema[own.length + 2]],
           [...columnsOf(own.length), number],
         );
         try {
-          return await refusals(planSink(sink, snapshot, pipeline.schema, last), numbered);
+          return await refusals(planSink(sink, snapshot, bound.schema, last), numbered);
         } catch (error) {
           // A schema conflict is left to the sink, which widens the table and plans the batch again, or fails.
           if (isKind(error, 'conflict')) return undefined;

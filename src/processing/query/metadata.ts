@@ -1,13 +1,13 @@
 /** Spark's hidden `_metadata` column. */
-import { type DataType, field, LONG, STRING, structOf, TIMESTAMP } from '../core/types.js';
-import type { Value } from '../core/values.js';
-import { as, NULL } from '../dialect/semantics/emit.js';
-import type { Source } from '../dialect/translate.js';
-import { ident, type Relation, sql } from '../relation/relation.js';
-import { withColumns } from '../relation/select.js';
-import type { BatchInput } from '../stream/contracts/stages.js';
-import { lookUp } from '../table/scan.js';
-import { TRACE, traceOf } from './trace.js';
+import { type DataType, field, LONG, STRING, structOf, TIMESTAMP } from '../../core/types.js';
+import type { Value } from '../../core/values.js';
+import { as, NULL } from '../../dialect/semantics/emit.js';
+import type { Source } from '../../dialect/translate.js';
+import { ident, type Relation, sql } from '../../relation/relation.js';
+import { withColumns } from '../../relation/select.js';
+import type { BatchInput } from '../../stream/contracts/stages.js';
+import { lookUp } from '../../table/scan.js';
+import { TRACE, traceOf } from '../trace.js';
 
 const FIELDS: [name: string, type: DataType, valueOf: (input: BatchInput) => Value][] = [
   ['file_path', STRING, ({ path }) => path],

@@ -8,7 +8,7 @@ import type { Decoder } from '../../formats/decoder.js';
 import { HEAD_BYTES, type TextState } from '../../formats/records/text/sniff.js';
 import { matchLines, type Grammar } from '../../formats/vectorised/grammar.js';
 import type { Grammars } from '../../formats/vectorised/grammars.js';
-import type { Candidate } from './share.js';
+import type { Candidate } from './file-group.js';
 
 /** The sample is longer than the decoder's own, so that the decoder does not take its end for the file's. */
 export const SAMPLE_BYTES = HEAD_BYTES + 1024;

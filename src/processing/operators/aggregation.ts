@@ -1,7 +1,7 @@
 /** GROUP BY on a stream. Each batch's rows update the accumulators that the state keeps for each key. */
-import { BOOLEAN, type DataType, DOUBLE, field, INTEGER, isNumeric, type Schema, TIMESTAMP } from '../core/types.js';
-import type { Expr } from '../dialect/ast.js';
-import { parseExpression } from '../dialect/parser.js';
+import { BOOLEAN, type DataType, DOUBLE, field, INTEGER, isNumeric, type Schema, TIMESTAMP } from '../../core/types.js';
+import type { Expr } from '../../dialect/ast.js';
+import { parseExpression } from '../../dialect/parser.js';
 import {
   overlapOf,
   parseWindow,
@@ -9,21 +9,21 @@ import {
   windowEnd,
   windowEndingAt,
   windowType,
-} from '../dialect/time-window.js';
-import type { Job } from '../engine/job.js';
-import { totals } from '../engine/totals.js';
-import { aliased, column, type DuckSql, type Relation, sql, text } from '../relation/relation.js';
-import { columnsOf, firstColumns, project, sameKeys } from '../relation/select.js';
-import { arrivalOrder } from '../stream/ordering.js';
+} from '../../dialect/time-window.js';
+import type { Job } from '../../engine/job.js';
+import { totals } from '../../engine/totals.js';
+import { aliased, column, type DuckSql, type Relation, sql, text } from '../../relation/relation.js';
+import { columnsOf, firstColumns, project, sameKeys } from '../../relation/select.js';
+import { arrivalOrder } from '../../stream/ordering.js';
+import { rejectsWhere } from '../evaluate/records.js';
+import { isEventTime, type SelectStep, SOURCE, type Step } from '../query/steps.js';
+import type { Translator } from '../query/translator.js';
+import { starOf } from '../query/trees.js';
+import type { Changes, KeyedState } from '../state/keyed-state.js';
+import { type Layout, schemaOf, type StateColumn } from '../state/layout.js';
+import { timestampAt, TRACE, traceOf } from '../trace.js';
 import { type Accumulator, aggregateFunction } from './accumulators.js';
 import { Grouping, isWindow, keyName } from './grouping.js';
-import { isEventTime, type SelectStep, SOURCE, type Step } from './plan.js';
-import { verdictsOn } from './records.js';
-import type { Changes, KeyedState } from './state/keyed-state.js';
-import { type Layout, schemaOf, type StateColumn } from './state/layout.js';
-import { timestampAt, TRACE, traceOf } from './trace.js';
-import type { Translator } from './translator.js';
-import { starOf } from './trees.js';
 import { lateReason } from './watermark.js';
 
 interface Key extends StateColumn {
@@ -132,7 +132,7 @@ export class Aggregation {
   late(prepared: Relation, lateMs: number | undefined): Relation | undefined {
     const [key] = this.keys;
     if (!key?.expires || lateMs === undefined) return undefined;
-    return verdictsOn(prepared, sql`${lastKey(key)} <= ${timestampAt(lateMs)}`, text(lateReason(lateMs)));
+    return rejectsWhere(prepared, sql`${lastKey(key)} <= ${timestampAt(lateMs)}`, text(lateReason(lateMs)));
   }
 
   /** Lists the records that fall in no window, because the time is null in all their rows. */
@@ -142,7 +142,7 @@ export class Aggregation {
     const [time, { number }] = [column(key.index), traceOf(prepared)];
     const timed = sql`SELECT ${number} FROM ${aliased(prepared, sql`t`)} WHERE ${time} IS NOT NULL AND ${number} > 0`;
     const condition = sql`${time} IS NULL AND (${number} IN (${timed})) IS NOT TRUE`;
-    return verdictsOn(prepared, condition, text('Its time is null, so it lies in no window'));
+    return rejectsWhere(prepared, condition, text('Its time is null, so it lies in no window'));
   }
 
   /** Merges the prepared rows into their stored groups, and returns the groups that changed. */

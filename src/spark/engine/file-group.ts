@@ -30,7 +30,10 @@ export interface FileGroup {
 }
 
 /** Pairs each file with Spark's result row about it. A file that Spark skipped, as by its name, is left out. */
-export function withAnswers<O extends Candidate, A extends { uri: string }>(candidates: readonly O[], answers: A[]): [O, A][] {
+export function withAnswers<O extends Candidate, A extends { uri: string }>(
+  candidates: readonly O[],
+  answers: A[],
+): [O, A][] {
   const byLocation = new Map(answers.map((answer) => [locationOf(answer.uri), answer]));
   return candidates.flatMap((candidate): [O, A][] => {
     const answer = byLocation.get(candidate.location);

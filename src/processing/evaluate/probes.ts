@@ -1,15 +1,15 @@
 /** Builds a probe for each expression of a query that can fail on a record. */
-import { type DataType, DOUBLE, isIntegral, isNumeric, LONG, sameName } from '../core/types.js';
-import type { Expr, From } from '../dialect/ast.js';
-import { isGenerator } from '../dialect/functions/library.js';
-import { translateExpression } from '../dialect/translate.js';
-import { conjuncts, descendants, rewrite, withoutAlias } from '../dialect/tree.js';
-import { column, sql } from '../relation/relation.js';
-import { where } from '../relation/select.js';
+import { type DataType, DOUBLE, isIntegral, isNumeric, LONG, sameName } from '../../core/types.js';
+import type { Expr, From } from '../../dialect/ast.js';
+import { isGenerator } from '../../dialect/functions/library.js';
+import { translateExpression } from '../../dialect/translate.js';
+import { conjuncts, descendants, rewrite, withoutAlias } from '../../dialect/tree.js';
+import { column, sql } from '../../relation/relation.js';
+import { where } from '../../relation/select.js';
+import { type SelectStep, type Step, stepsOf } from '../query/steps.js';
+import type { Translator } from '../query/translator.js';
+import { nameOf } from '../query/trees.js';
 import type { Probe } from './failures.js';
-import { type SelectStep, type Step, stepsOf } from './plan.js';
-import type { Translator } from './translator.js';
-import { nameOf } from './trees.js';
 
 /** Lists the probes in the order in which the query evaluates their expressions. */
 export function probesOf(translator: Translator, root: Step): Probe[] {

@@ -42,7 +42,8 @@ export async function fetchIrregularLines(
     const found: IrregularLines = new Map();
     let before = 0;
     for (const block of ofFile.sort((a, b) => a.start - b.start)) {
-      for (const { id, text } of block.irregular) found.set(before + 1 + Number(BigInt(id) - BigInt(block.first)), text);
+      for (const { id, text } of block.irregular)
+        found.set(before + 1 + Number(BigInt(id) - BigInt(block.first)), text);
       before += block.lines;
     }
     byFile.set(ofFile[0].uri, found);
@@ -55,7 +56,7 @@ export interface CheckedText {
   state: TextState;
   lines: number;
   /** True if the last line ends in a line feed. */
-  ended: boolean;
+  endsInLineFeed: boolean;
   irregular: IrregularLines;
   /** Any one regular line of the file. */
   regularLine: string;
@@ -70,7 +71,7 @@ export async function remainderOf(
   job: Job,
   decoder: Decoder,
   schema: Schema | undefined,
-  { input, state, lines, ended, irregular, regularLine }: CheckedText,
+  { input, state, lines, endsInLineFeed, irregular, regularLine }: CheckedText,
 ): Promise<{ remainder: Input; state: TextState } | undefined> {
   const { csv } = state;
   const needsContext = (text: string): boolean =>
@@ -86,7 +87,7 @@ export async function remainderOf(
     text += '\n'.repeat(next - line) + (irregular.get(next) ?? regularLine);
     line = next;
   }
-  text += '\n'.repeat(lines - line + Number(ended || !irregular.has(lines)));
+  text += '\n'.repeat(lines - line + Number(endsInLineFeed || !irregular.has(lines)));
   const { end, read } = bufferContent(Buffer.from(text));
   const copy = {
     path: input.path,

@@ -1,14 +1,14 @@
-import { field, LONG, type Schema, TIMESTAMP } from '../core/types.js';
-import { fromMicros } from '../dialect/semantics/time.js';
-import type { Job } from '../engine/job.js';
-import { countRows } from '../engine/totals.js';
-import { aliased, allOf, column, type DuckSql, type Relation, sql, text } from '../relation/relation.js';
-import { project, where } from '../relation/select.js';
-import { arrivalOrder } from '../stream/ordering.js';
-import { verdictsOn } from './records.js';
-import type { KeyedState, StateUpdate } from './state/keyed-state.js';
-import { type Layout, schemaOf } from './state/layout.js';
-import { timestampAt, traceOf } from './trace.js';
+import { field, LONG, type Schema, TIMESTAMP } from '../../core/types.js';
+import { fromMicros } from '../../dialect/semantics/time.js';
+import type { Job } from '../../engine/job.js';
+import { countRows } from '../../engine/totals.js';
+import { aliased, allOf, column, type DuckSql, type Relation, sql, text } from '../../relation/relation.js';
+import { project, where } from '../../relation/select.js';
+import { arrivalOrder } from '../../stream/ordering.js';
+import { rejectsWhere } from '../evaluate/records.js';
+import type { KeyedState, StateUpdate } from '../state/keyed-state.js';
+import { type Layout, schemaOf } from '../state/layout.js';
+import { timestampAt, traceOf } from '../trace.js';
 import { lateReason, sourceColumn, type Watermarks } from './watermark.js';
 
 /**
@@ -50,7 +50,7 @@ export class Deduplication {
 
   /** Lists the late records, whose keys may have been evicted already. */
   late(records: Relation, lateMs: number): Relation {
-    return verdictsOn(records, sql`${traceOf(records).time} <= ${timestampAt(lateMs)}`, text(lateReason(lateMs)));
+    return rejectsWhere(records, sql`${traceOf(records).time} <= ${timestampAt(lateMs)}`, text(lateReason(lateMs)));
   }
 
   /** Selects the records that are the first with their key. The records must be numbered. */

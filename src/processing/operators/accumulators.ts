@@ -1,10 +1,10 @@
 /** Expresses each aggregate function as accumulators, which can be stored and updated batch by batch. */
-import { typeName } from '../core/ddl.js';
-import { decimal, DOUBLE, field, isIntegral, LONG, MAX_DECIMAL_PRECISION, structOf } from '../core/types.js';
-import type { DataType } from '../core/types.js';
-import type { Expr, ExprOf } from '../dialect/ast.js';
-import { allOf, sql, type DuckSql } from '../relation/relation.js';
-import { refuse } from './plan.js';
+import { typeName } from '../../core/ddl.js';
+import { decimal, DOUBLE, field, isIntegral, LONG, MAX_DECIMAL_PRECISION, structOf } from '../../core/types.js';
+import type { DataType } from '../../core/types.js';
+import type { Expr, ExprOf } from '../../dialect/ast.js';
+import { allOf, sql, type DuckSql } from '../../relation/relation.js';
+import { refuse } from '../query/steps.js';
 
 export interface Accumulator {
   /** The role and the function's arguments together identify the accumulator's column in stored state. */
