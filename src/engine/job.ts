@@ -31,7 +31,6 @@ export interface JobOptions {
  */
 export interface Job {
   readonly signal?: AbortSignal;
-  /** Runs a statement and discards its result. */
   run(statement: DuckSql): Promise<void>;
   /** Streams a result in chunks. The job can do nothing else until the caller stops iterating. */
   stream(set: RowSet): AsyncIterable<readonly Row[]>;

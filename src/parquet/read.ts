@@ -88,10 +88,8 @@ async function groupByLayout(
   identities: readonly object[] = paths.map(() => ({})),
 ): Promise<Map<ParquetNode, number[]>> {
   const unknown = [...paths.keys()].filter((i) => !knownLayouts.has(identities[i]));
-  const layouts = await readLayouts(
-    job,
-    unknown.map((i) => paths[i]),
-  );
+  const unknownPaths = unknown.map((i) => paths[i]);
+  const layouts = await readLayouts(job, unknownPaths);
   unknown.forEach((i, at) => knownLayouts.set(identities[i], layouts[at]));
   const groups = new Map<ParquetNode, number[]>();
   identities.forEach((identity, i) => {

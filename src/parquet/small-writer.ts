@@ -41,30 +41,19 @@ const UNSAFE_NAME = /^(\d+|__proto__)$/;
 
 const library = lazy(async () => (await import('parquetjs-lite')).default);
 
-/**
- * Tells whether parquetjs-lite can write these rows exactly. If not, DuckDB must. `columns` gives the position in a row
- * of each field of the schema.
- */
-export function liteCanWrite(
-  schema: Schema,
-  rows: readonly Row[],
-  columns: readonly number[] = [...schema.keys()],
-): boolean {
+/** Tells whether parquetjs-lite can write these rows exactly. If not, DuckDB must. */
+export function liteCanWrite(schema: Schema, rows: readonly Row[]): boolean {
   if (schema.length === 0 || rows.length * schema.length > MAX_LITE_VALUES) return false;
   return schema.every(({ name, type }, i) => {
     const lite = LITE_TYPES[type.kind];
     if (!lite || UNSAFE_NAME.test(name)) return false;
     const { keeps } = lite;
-    return !keeps || rows.every((row) => row[columns[i]] == null || keeps(row[columns[i]]));
+    return !keeps || rows.every((row) => row[i] == null || keeps(row[i]));
   });
 }
 
 /** Encodes rows that `liteCanWrite` has accepted as a Parquet file of one row group. */
-export async function encodeLite(
-  schema: Schema,
-  rows: readonly Row[],
-  columns: readonly number[] = [...schema.keys()],
-): Promise<Buffer> {
+export async function encodeLite(schema: Schema, rows: readonly Row[]): Promise<Buffer> {
   const { ParquetSchema, ParquetWriter } = await library();
   const compression = rows.length < MIN_COMPRESSED_ROWS ? 'UNCOMPRESSED' : 'SNAPPY';
   // The library's statistics order strings by UTF-16 and not by UTF-8, so readers would skip rows that match.
@@ -84,8 +73,7 @@ export async function encodeLite(
     pageIndex: false,
     rowGroupSize: MAX_LITE_VALUES,
   });
-  for (const row of rows)
-    await writer.appendRow(Object.fromEntries(schema.map(({ name }, i) => [name, row[columns[i]]])));
+  for (const row of rows) await writer.appendRow(Object.fromEntries(schema.map(({ name }, i) => [name, row[i]])));
   await writer.close();
   return Buffer.concat(sections);
 }

@@ -104,18 +104,14 @@ function copyStatement(
 }
 
 function fieldIds(fields: Schema, mode: MappingMode): DuckSql[] {
+  const named = (name: string, type: DataType): DuckSql[] => {
+    const inner = within(type);
+    return inner.length > 0 ? [sql`${ident(name)}: {${inner}}`] : [];
+  };
   const within = (type: DataType): DuckSql[] => {
     if (type.kind === 'struct') return fieldIds(type.fields, mode);
-    const parts =
-      type.kind === 'array'
-        ? { element: type.element }
-        : type.kind === 'map'
-          ? { key: type.key, value: type.value }
-          : {};
-    return Object.entries(parts).flatMap(([name, part]) => {
-      const inner = within(part as DataType);
-      return inner.length > 0 ? [sql`${ident(name)}: {${inner}}`] : [];
-    });
+    if (type.kind === 'array') return named('element', type.element);
+    return type.kind === 'map' ? [...named('key', type.key), ...named('value', type.value)] : [];
   };
   return fields.flatMap((each) => {
     const id = fieldId(each, mode);

@@ -1,10 +1,9 @@
 /** Computes Delta statistics for files that Spark wrote, from the statistics of each row group in their footers. */
-import { groupBy } from '../../core/group-by.js';
 import { parseValue } from '../../delta/partitions.js';
-import { type ColumnStats, compareText, encodeStats, hasBounds, type LeafColumn } from '../../delta/stats.js';
+import { type ColumnStats, encodeStats, hasBounds, type LeafColumn } from '../../delta/stats.js';
 import type { Job } from '../../engine/job.js';
 import { readColumnChunks, type ColumnChunk } from '../../parquet/footer.js';
-import type { FileShape } from './new-files.js';
+import { boundsOf, type FileShape } from './new-files.js';
 
 /** Returns the `stats` of an add action for each local file, or undefined for a file without rows. */
 export async function footerStats(
@@ -18,9 +17,9 @@ export async function footerStats(
 function statsOf({ statistics }: FileShape, chunks: readonly ColumnChunk[]): string | undefined {
   const groups = new Map(chunks.map(({ rowGroup, rows }) => [rowGroup, rows]));
   const rows = [...groups.values()].reduce((sum, each) => sum + each, 0);
-  const byColumn = new Map(groupBy(chunks, ({ path }) => path).map((each) => [each[0].path, each]));
   const columns = statistics.map((column) => {
-    const own = byColumn.get(column.physicalPath.join(', ')) ?? [];
+    const path = column.physicalPath.join(', ');
+    const own = chunks.filter((chunk) => chunk.path === path);
     // A column gets no statistics unless it has exactly one chunk in each row group. A list or a map has none under
     // its own name, and a name with a comma in it can be mistaken for the path of a nested column.
     return own.length === groups.size ? columnStats(column, own) : { column };
@@ -37,7 +36,5 @@ function columnStats(column: LeafColumn, chunks: readonly ColumnChunk[]): Column
     .filter(({ rows, nulls }) => nulls !== rows)
     .flatMap(({ min, max }) => [min, max])
     .map((text) => (text === null ? undefined : parseValue(type, text)));
-  if (bounds.some((bound) => bound === undefined || Number.isNaN(bound))) return { column, nullCount };
-  bounds.sort((a, b) => (typeof a === 'string' ? compareText(a, b as string) : Number(a! > b!) - Number(a! < b!)));
-  return { column, nullCount, min: bounds[0], max: bounds.at(-1) };
+  return { column, nullCount, ...boundsOf(column, bounds) };
 }

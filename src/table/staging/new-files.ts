@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { mapLimit } from '../../core/async.js';
 import { sameName, type Schema } from '../../core/types.js';
+import type { Value } from '../../core/values.js';
 import type { AddFile, PartitionValues } from '../../delta/actions.js';
 import { mappingMode, physicalSchema } from '../../delta/column-mapping.js';
 import { partitionColumnsOf, partitionFolder, type PartitionColumn } from '../../delta/partitions.js';
 import { encodePath, fileLocation } from '../../delta/paths.js';
 import { schemaOf } from '../../delta/schema.js';
-import { statsColumns, type LeafColumn } from '../../delta/stats.js';
+import { compareText, hasBounds, statsColumns, type LeafColumn } from '../../delta/stats.js';
 import { STORE_CONCURRENCY } from '../../parquet/files.js';
 import { child } from '../../storage/location.js';
 import type { Table } from '../table.js';
@@ -15,7 +16,6 @@ import type { Target } from '../target.js';
 export interface FileOptions {
   /** The name of every file starts with this prefix, which must be safe in a URL. */
   readonly filePrefix?: string;
-  /** This is false for files that only rearrange the table's rows, as OPTIMIZE does. */
   readonly dataChange?: boolean;
   /** A folder inside the table for files that are not data files, such as `_change_data`. */
   readonly folder?: string;
@@ -55,6 +55,15 @@ export interface NewFile {
   readonly stats: string;
   /** Puts the file's bytes at a local path. */
   place(path: string): void | Promise<void>;
+}
+
+/** Finds the least and greatest of a column's values. There are no bounds if one value is NaN or unknown. */
+export function boundsOf({ field }: LeafColumn, values: readonly (Value | undefined)[]): { min?: Value; max?: Value } {
+  if (!hasBounds(field.type) || values.includes(undefined) || values.includes(NaN)) return {};
+  const sorted = values.toSorted((a, b) =>
+    typeof a === 'string' ? compareText(a, b as string) : Number(a! > b!) - Number(a! < b!),
+  );
+  return { min: sorted[0], max: sorted.at(-1) };
 }
 
 export function uniqueName({ filePrefix = 'part' }: FileOptions): string {

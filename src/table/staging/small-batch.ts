@@ -1,17 +1,18 @@
 /** Stages small flat batches without DuckDB, because even one DuckDB statement would take longer than the whole job. */
+import { groupBy } from '../../core/group-by.js';
 import { fieldIndex, sameType, type Schema } from '../../core/types.js';
-import type { Row, Value } from '../../core/values.js';
+import type { Row } from '../../core/values.js';
 import type { Metadata, PartitionValues } from '../../delta/actions.js';
 import { mappingMode } from '../../delta/column-mapping.js';
 import { encodePartition } from '../../delta/partitions.js';
 import { schemaOf } from '../../delta/schema.js';
-import { compareText, encodeStats, hasBounds, type ColumnStats, type LeafColumn } from '../../delta/stats.js';
+import { encodeStats, type ColumnStats, type LeafColumn } from '../../delta/stats.js';
 import { isRelation, type RowBlock, type RowSet } from '../../engine/job.js';
 import { writeLocal } from '../../parquet/files.js';
 import { encodeLite, liteCanWrite, MAX_LITE_VALUES } from '../../parquet/small-writer.js';
 import type { Target } from '../target.js';
 import { assertKnown } from './conform.js';
-import { shapeOf, type FileShape, type NewFile } from './new-files.js';
+import { boundsOf, shapeOf, type FileShape, type NewFile } from './new-files.js';
 import { hasExpressions, notNull } from './rules.js';
 import type { BrokenRow } from './violations.js';
 
@@ -56,7 +57,7 @@ export function asSmallBatch(target: Target, sets: readonly RowSet[], carry: num
       else batch.broken.push({ ...notNull(own[missing].name), row, carried: input.slice(given.length) });
     }
   }
-  return liteCanWrite(shape.stored, batch.rows, shape.storedIndices) ? batch : undefined;
+  return liteCanWrite(shape.stored, storedValues(shape, batch.rows)) ? batch : undefined;
 }
 
 /** Finds the position of each table column among those given, or -1. Returns undefined if any needs a cast. */
@@ -68,46 +69,30 @@ function sourcesOf(given: Schema, own: Schema): number[] | undefined {
 
 /** Encodes one file for each partition in the batch. */
 export async function encodeSmallBatch({ shape, rows }: SmallBatch): Promise<NewFile[]> {
-  const files: NewFile[] = [];
-  for (const { partitionValues, rows: part } of byPartition(shape, rows)) {
-    const bytes = await encodeLite(shape.stored, part, shape.storedIndices);
-    const stats = encodeStats(
-      part.length,
-      shape.statistics.map((column) => statsOf(column, part)),
+  const { partitions, stored, statistics } = shape;
+  const partitionOf = (row: Row): PartitionValues =>
+    encodePartition(
+      partitions,
+      partitions.map(({ index }) => row[index]),
     );
+  const files: NewFile[] = [];
+  for (const part of groupBy(rows, (row) => JSON.stringify(partitionOf(row)))) {
+    const bytes = await encodeLite(stored, storedValues(shape, part));
+    const columns = statistics.map((column) => statsOf(column, part));
+    const stats = encodeStats(part.length, columns);
+    const partitionValues = partitionOf(part[0]);
     files.push({ partitionValues, size: bytes.length, stats, place: (path) => writeLocal(path, bytes) });
   }
   return files;
 }
 
-function byPartition({ partitions }: FileShape, rows: Row[]): { partitionValues: PartitionValues; rows: Row[] }[] {
-  if (partitions.length === 0) return rows.length > 0 ? [{ partitionValues: {}, rows }] : [];
-  const groups = new Map<string, { partitionValues: PartitionValues; rows: Row[] }>();
-  for (const row of rows) {
-    const values = partitions.map(({ index }) => row[index]);
-    const partitionValues = encodePartition(partitions, values);
-    const key = JSON.stringify(partitionValues);
-    if (!groups.get(key)?.rows.push(row)) groups.set(key, { partitionValues, rows: [row] });
-  }
-  return [...groups.values()];
+function storedValues({ storedIndices }: FileShape, rows: readonly Row[]): Row[] {
+  return rows.map((row) => storedIndices.map((index) => row[index]));
 }
 
 function statsOf(column: LeafColumn, rows: readonly Row[]): ColumnStats {
-  const [index] = column.positions;
-  const { type } = column.field;
-  const values = rows.map((row) => row[index]).filter((value) => value !== null);
-  const nullCount = rows.length - values.length;
-  if (values.length === 0 || !hasBounds(type) || values.includes(NaN)) return { column, nullCount };
+  const values = rows.map((row) => row[column.positions[0]]).filter((value) => value !== null);
   // A lone surrogate is stored as U+FFFD, which sorts differently, so the bounds are taken from the stored text.
-  const stored = type.kind === 'string' ? values.map((value) => (value as string).toWellFormed()) : values;
-  const isBelow: (a: Value, b: Value) => boolean =
-    type.kind === 'string'
-      ? (a, b) => compareText(a as string, b as string) < 0
-      : (a, b) => (a as number) < (b as number);
-  let [min, max] = [stored[0], stored[0]];
-  for (const value of stored) {
-    if (isBelow(value, min)) min = value;
-    else if (isBelow(max, value)) max = value;
-  }
-  return { column, min, max, nullCount };
+  const stored = values.map((value) => (typeof value === 'string' ? value.toWellFormed() : value));
+  return { column, nullCount: rows.length - values.length, ...boundsOf(column, stored) };
 }
