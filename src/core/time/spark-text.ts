@@ -5,8 +5,6 @@
 import { microsOf, parseIso } from './moment.js';
 import { fixedOffset, Zone } from './zone.js';
 
-export { fixedOffset, OFFSET_TEXT } from './zone.js';
-
 /** The groups are year, month and day. Spark ignores whatever follows a whole date and a space or T. */
 export const DATE_TEXT = String.raw`^([+-]?\d{4,7})(?:-(\d\d?)(?:-(\d\d?)(?:[ T].*)?)?)?$`;
 
