@@ -29,7 +29,9 @@ export function textProgress(
 ): InputProgress {
   const { packing } = opened.state;
   const { offset, line, state } = reader.position;
-  const stored = Object.fromEntries(Object.entries<unknown>({ ...state }).filter(([, value]) => value !== undefined));
+  const stored: Record<string, unknown> = {};
+  for (const key of Object.keys(state) as (keyof typeof state)[])
+    if (state[key] !== undefined) stored[key] = state[key];
   // Reading cannot resume inside compressed data, so the cursor of a compressed file moves to its end.
   const cursor = { offset: packing ? input.end : offset, line, state: stored };
   const bytes = offset - opened.start;
