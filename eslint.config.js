@@ -1,46 +1,43 @@
 import js from '@eslint/js';
 import globals from 'globals';
 import ts from 'typescript-eslint';
+import { importOrder } from './scripts/import-order.js';
 
-/** Each folder of src/ may import only from those before it. */
-const LAYERS = [
-  'core',
-  'storage',
-  'delta',
-  'dialect',
-  'engine',
-  'formats',
-  'table',
-  'spark',
-  'sql',
-  'stream',
-  'daemon',
-  'http',
-  'cli',
+const within = (folder, parts) => parts.split(' ').map((part) => `${folder}/${part === '.' ? '' : part}`);
+
+/**
+ * A file of src/ may import only from its own entry and from those before it. It belongs to the longest entry that its
+ * path starts with, so `.` stands for a folder's files that no other entry names.
+ */
+const ORDER = [
+  ...['core/', 'storage/', 'delta/', 'relation/', 'dialect/', 'engine/', 'parquet/'],
+  ...within('formats', 'decoder bytes/'),
+  ...within('formats/records', 'values/ options/ schema/ output/ .'),
+  ...within('formats', 'vectorised/ .'),
+  ...['table/', 'sql/'],
+  ...within('stream', '. rows/ rejects/ checkpoint/ ledger/ contracts/ batch/ sink/ maintenance/ lifecycle/'),
+  ...within('stream', 'scheduling/ pipeline runner monitoring/ stream'),
+  ...within('sources', '. delta/'),
+  ...within('sources/files', '. receipts/ content push clean/ discover/ baseline identify/ read/ replay/'),
+  ...within('sources/files', 'file-source kind'),
+  ...within('processing', 'trace state/ query/ evaluate/ operators/ .'),
+  ...within('spark', 'connect/ engine/'),
+  ...['daemon/', 'http/', 'cli/', 'index'],
 ];
 
-/** Libraries that only some folders may know. */
+/** The libraries that only some folders may import. */
 const OWNERS = {
-  '@duckdb/': ['engine'],
-  'parquetjs-lite': ['engine'],
-  '@aws-sdk/': ['storage'],
-  '@azure/': ['storage'],
-  '@grpc/': ['spark'],
-  chokidar: ['stream'],
-  rxjs: ['stream', 'daemon', 'http', 'cli'],
-  fastify: ['http'],
-  '@fastify/': ['http'],
+  '@duckdb/': ['engine/'],
+  'parquetjs-lite': ['parquet/'],
+  'hyparquet-writer': ['parquet/'],
+  '@aws-sdk/': ['storage/'],
+  '@azure/': ['storage/'],
+  '@grpc/': ['spark/'],
+  chokidar: ['sources/files/'],
+  rxjs: ['stream/', 'sources/', 'daemon/', 'http/', 'cli/'],
+  fastify: ['http/'],
+  '@fastify/': ['http/'],
 };
-
-function importRules(layer, later) {
-  const patterns = [
-    { regex: `^(\\.\\./)+(${later.join('|')})/`, message: `${layer}/ may import only from the folders below it.` },
-    ...Object.entries(OWNERS)
-      .filter(([, owners]) => !owners.includes(layer))
-      .map(([library, owners]) => ({ regex: `^${library}`, message: `This library belongs to ${owners.join(', ')}.` })),
-  ];
-  return { files: [`src/${layer}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
-}
 
 export default ts.config(
   { ignores: ['dist', 'data', '.peers', '.tap', 'test/fixtures'] },
@@ -54,6 +51,10 @@ export default ts.config(
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }],
     },
   },
-  ...LAYERS.map((layer, index) => importRules(layer, [...LAYERS.slice(index + 1), 'console'])),
-  { ...importRules('console', LAYERS), languageOptions: { globals: globals.browser } },
+  {
+    files: ['src/**/*.{ts,tsx}'],
+    plugins: { silt: { rules: { 'import-order': importOrder(ORDER, OWNERS) } } },
+    rules: { 'silt/import-order': 'error' },
+  },
+  { files: ['src/console/**'], languageOptions: { globals: globals.browser } },
 );

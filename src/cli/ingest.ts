@@ -6,7 +6,7 @@ import { silentLogger } from '../core/logger.js';
 import { makeScratchFolder } from '../core/scratch.js';
 import { openContext } from '../daemon/context.js';
 import { parseDefinition } from '../daemon/source-kinds.js';
-import { followLinks } from '../storage/places.js';
+import { followLinks } from '../storage/path-map.js';
 import type { StreamDefinition } from '../stream/definition.js';
 import { Stream } from '../stream/stream.js';
 import { UsageError } from './failures.js';

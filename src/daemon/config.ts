@@ -40,7 +40,7 @@ export async function loadConfig(flags: Flags, env: Environment): Promise<Config
   return resolveConfig(content, flags, env);
 }
 
-/** Flags beat variables, which beat the file. An empty variable counts as unset. */
+/** Flags override environment variables, which override the file. An empty variable counts as unset. */
 export function resolveConfig(content: unknown, flags: Flags = {}, env: Environment = {}): Config {
   const file = validate(ConfigFileSchema, content ?? {}, 'Configuration', 'INVALID_CONFIG');
   const credentials = (role: Role, key: 'token' | 'readToken' | 'ingestToken', variable: string): Credential[] =>

@@ -4,7 +4,7 @@ export type Role = 'admin' | 'read' | 'ingest';
 
 export interface Credential {
   role: Role;
-  /** History's `userName`. */
+  /** The table's history shows this as `userName`. */
   name?: string;
   secret: string;
 }

@@ -5,7 +5,7 @@ import type { SqlService } from '../sql/service.js';
 import type { StreamUse } from '../sql/stream-uses.js';
 import { Activity } from './activity.js';
 import type { Config } from './config.js';
-import { type Context, contextOptions, type ContextOptions, openContext } from './context.js';
+import { type Context, type ContextOptions, contextOptions, openContext } from './context.js';
 import { LakeFiles } from './lake-files.js';
 import { Metrics } from './metrics.js';
 import { QueryGate } from './query-gate.js';
@@ -25,7 +25,7 @@ export class Daemon {
   readonly metrics: Metrics;
   readonly activity: Activity;
   readonly sql: () => Promise<SqlService>;
-  /** A message as clients may see it. */
+  /** Removes host paths and secrets from a message, so that clients may see it. */
   readonly scrub: (message: string) => string;
   private probe?: { done: Promise<void>; expiresAt: number };
 
@@ -36,11 +36,12 @@ export class Daemon {
     const redact = redactor(config);
     this.scrub = (message) => redact(context.lake.scrub(message));
     this.streams = new Registry(context, this.scrub);
-    this.files = new LakeFiles(context.lake, Object.keys(config.mounts), () => this.streams.places());
+    this.files = new LakeFiles(context.lake, Object.keys(config.mounts), () => this.streams.locations());
     this.queries = new QueryGate(config.limits);
     this.metrics = new Metrics(this.streams, this.queries, context);
     this.activity = new Activity(this.streams);
-    // One that has left the configuration file keeps its record and its inputs, but cannot be deleted to free a name.
+    // A stream that has left the configuration file keeps its record and its inputs, but cannot be deleted to free a
+    // name.
     const streamUses = async (): Promise<StreamUse[]> =>
       (await storedUses(context.lake)).map((use) =>
         this.streams.names().includes(use.name) ? use : { ...use, sinkName: undefined },

@@ -3,10 +3,10 @@ import { formatTimestamp } from '../core/values.js';
 import { assertNoFile } from '../storage/helpers.js';
 import type { Lake } from '../storage/lake.js';
 import { child, isUrl, isWithin, nameOf, parentOf, relativeTo } from '../storage/location.js';
-import { namesState, normalise } from '../storage/places.js';
+import { namesState, normalise } from '../storage/path-map.js';
 import type { Entry, Location } from '../storage/store.js';
 import { isCheckpointLocation } from '../stream/checkpoint/identity.js';
-import type { Places } from '../stream/context.js';
+import type { StreamLocations } from '../stream/context.js';
 import type { FolderEntry } from './views.js';
 
 const DOWNLOAD_CHUNK_BYTES = 4 * 1024 * 1024;
@@ -24,7 +24,7 @@ export class LakeFiles {
   constructor(
     private readonly lake: Lake,
     mounts: string[],
-    private readonly places: () => Promise<Places[]>,
+    private readonly locations: () => Promise<StreamLocations[]>,
   ) {
     this.mounts = mounts.map((path) => normalise(path));
   }
@@ -39,7 +39,10 @@ export class LakeFiles {
     throw new SiltError('not-found', 'FILE_NOT_FOUND', `${this.lake.display(location)} does not exist`);
   }
 
-  /** One page by name. A listing comes in no order, so all of it is read, but only about a page is held. */
+  /**
+   * Lists one page in name order. Storage lists in any order, so the whole folder is read, but only about a page is
+   * held.
+   */
   async list(folder: Location, limit: number, after = ''): Promise<{ entries: FolderEntry[]; next: string | null }> {
     const mounted = this.mountsIn(folder);
     const byName = (a: Entry, b: Entry): number => (a.name < b.name ? -1 : 1);
@@ -60,7 +63,10 @@ export class LakeFiles {
     return { entries, next: kept.length > limit ? entries[limit - 1].name : null };
   }
 
-  /** The bytes that the file had when it was found. It may grow meanwhile, but not be replaced or cut. */
+  /**
+   * Reads the bytes that the file had when it was found. The file may grow meanwhile, but must not be replaced or
+   * truncated.
+   */
   async *read(location: Location, { size, tag, inode }: Entry): AsyncGenerator<Buffer> {
     const { store } = this.lake;
     for (let start = 0; start < size; start += DOWNLOAD_CHUNK_BYTES) {
@@ -80,7 +86,7 @@ export class LakeFiles {
   ): Promise<{ path: string; size: number; created: boolean }> {
     const location = await this.lake.resolve(path);
     const shown = this.lake.display(location);
-    if (sourcesOnly && !(await this.places()).some(({ source }) => source && isWithin(source, location))) {
+    if (sourcesOnly && !(await this.locations()).some(({ source }) => source && isWithin(source, location))) {
       throw new SiltError('forbidden', 'FORBIDDEN', "The ingest token may upload only under a stream's source");
     }
     await this.checkWritable(location);
@@ -120,7 +126,7 @@ export class LakeFiles {
       const message = `${this.lake.display(folder)} is ${what}, so files in it cannot be written or deleted`;
       throw new SiltError('forbidden', 'PATH_PROTECTED', message);
     };
-    for (const { sink, checkpoint } of await this.places()) {
+    for (const { sink, checkpoint } of await this.locations()) {
       if (isWithin(sink, location)) refuse('a table', sink);
       if (isWithin(checkpoint, location)) refuse('a checkpoint location', checkpoint);
     }
@@ -151,7 +157,7 @@ export class LakeFiles {
   /** An object store has no empty folders, and the way to a mount need not exist on disk. */
   private async isImpliedFolder(location: Location): Promise<boolean> {
     if (this.lake.display(location) === '/' || this.mountsIn(location).length > 0) return true;
-    return (await this.places()).some(({ source }) => source === location && isUrl(source));
+    return (await this.locations()).some(({ source }) => source === location && isUrl(source));
   }
 
   /** The names in a folder that are mounts, or lead to one. */

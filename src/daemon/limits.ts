@@ -3,16 +3,16 @@ import { parseDuration } from '../core/time/duration.js';
 import type { LimitsFile } from './config-schema.js';
 
 export interface Limits {
-  /** Of a JSON request; past it, 413. */
+  /** A larger JSON request gets status 413. */
   maxBodyBytes: number;
-  /** Of one push of records, which is held in memory; past it, 413. */
+  /** A push of records is held in memory. A larger one gets status 413. */
   maxRecordsBytes: number;
-  /** Of an uploaded file, which goes straight to storage; past it, 413. */
+  /** An uploaded file goes straight to storage. A larger one gets status 413. */
   maxUploadBytes: number;
-  /** Of a JSON reply, which is held in memory; past it, 413. The streamed formats have no bound. */
+  /** A JSON reply is held in memory. A larger one gets status 413, and the streamed formats have no bound. */
   maxResultBytes: number;
   maxConcurrentQueries: number;
-  /** How many more may wait for their turn, and for how long; past either, 429. */
+  /** How many more queries may wait for their turn, and for how long. Past either bound, a query gets status 429. */
   maxQueuedQueries: number;
   queueTimeoutMs: number;
   queryTimeoutMs?: number;

@@ -3,10 +3,10 @@ import { mapLimit, Mutex } from '../core/async.js';
 import { codeOf, isKind, messageOf, SiltError } from '../core/errors.js';
 import { suggestion } from '../core/suggest.js';
 import type { Location } from '../storage/store.js';
-import type { Places } from '../stream/context.js';
+import type { StreamLocations } from '../stream/context.js';
 import type { StreamHost } from '../stream/contracts/setup.js';
 import type { StreamDefinition } from '../stream/definition.js';
-import { resolvePlaces } from '../stream/places.js';
+import { resolveLocations } from '../stream/lifecycle/locations.js';
 import { Stream } from '../stream/stream.js';
 import { type StreamEvent, unloadedView } from '../stream/views.js';
 import { parseDefinition } from './source-kinds.js';
@@ -33,7 +33,7 @@ export class Registry {
   /** Changes to one stream take turns; one that waits for a batch holds up no other stream. */
   private readonly turns = new Map<string, { mutex: Mutex; users: number }>();
   /** The stream that has, or is about to take, each checkpoint location that a definition names. */
-  private readonly claims = new Map<Location, string>();
+  private readonly checkpointOwners = new Map<Location, string>();
 
   constructor(
     private readonly context: StreamHost,
@@ -57,7 +57,8 @@ export class Registry {
 
   /** Starts the streams that are meant to run, without waiting for any. */
   resume(): void {
-    for (const { stream, started } of this.entries.values()) void (started ? stream?.start() : stream?.recall());
+    for (const { stream, started } of this.entries.values())
+      void (started ? stream?.start() : stream?.loadStoredStatus());
   }
 
   names(): string[] {
@@ -83,13 +84,13 @@ export class Registry {
     return { ...view, status, exception, origin, metrics: stream?.metrics() ?? null };
   }
 
-  /** The places of all streams, stopped ones included, but for those that cannot be reached. */
-  async places(): Promise<(Places & { name: string })[]> {
+  /** Returns the locations of all streams, stopped ones included, except those that cannot be resolved. */
+  async locations(): Promise<(StreamLocations & { name: string })[]> {
     const found = await mapLimit([...this.entries], LOAD_CONCURRENCY, async ([name, { stream }]) => {
       if (!stream) return [];
-      const places =
-        stream.places ?? (await resolvePlaces(name, stream.definition, this.context).catch(() => undefined));
-      return places ? [{ ...places, name }] : [];
+      const locations =
+        stream.locations ?? (await resolveLocations(name, stream.definition, this.context).catch(() => undefined));
+      return locations ? [{ ...locations, name }] : [];
     });
     return found.flat();
   }
@@ -103,11 +104,11 @@ export class Registry {
       const definition = parseDefinition(raw);
       const record: StreamRecord = { origin: 'api', started: start || (present?.started ?? false), definition };
       try {
-        await this.claim(name, definition);
+        await this.reserveCheckpoint(name, definition);
         if (present?.stream) await this.update(name, present, present.stream, record);
         else await this.create(name, record, definition);
       } finally {
-        await this.releaseClaims(name);
+        await this.releaseCheckpoints(name);
       }
       if (start) await this.get(name).start();
       return present ? 'updated' : 'created';
@@ -117,7 +118,7 @@ export class Registry {
   start(name: string): Promise<void> {
     return this.change(name, async () => {
       const entry = this.entry(name);
-      // What stood in its way, such as another stream's claim, may be gone.
+      // Whatever kept the stream from loading, such as another stream on its checkpoint location, may be gone now.
       if (!entry.stream && entry.definition !== null && codeOf(entry.failure) !== 'FORMAT_TOO_NEW') {
         await this.build(name, entry).catch((error) => (entry.failure = error));
       }
@@ -145,7 +146,7 @@ export class Registry {
       await entry.stream?.close();
       entry.subscription?.unsubscribe();
       this.entries.delete(name);
-      await this.releaseClaims(name);
+      await this.releaseCheckpoints(name);
       this.events.next({ type: 'deleted', name });
     });
   }
@@ -183,7 +184,7 @@ export class Registry {
     if (!configured) return stored?.origin === 'api' ? stored : undefined;
     const record: StreamRecord = { origin: 'config', started: stored?.started ?? true, definition: configured };
     if (JSON.stringify(record) !== JSON.stringify(stored)) {
-      // The file says it again at each start. Only `silt sql --data-dir` depends on this copy.
+      // The file defines the stream again at each start, so only `silt sql --data-dir` depends on this copy.
       await this.records
         .write(name, record)
         .catch((err: unknown) => this.context.logger.warn({ stream: name, err }, 'The definition cannot be stored'));
@@ -193,11 +194,11 @@ export class Registry {
 
   private async build(name: string, entry: Entry): Promise<void> {
     const definition = parseDefinition(entry.definition);
-    await this.claim(name, definition);
-    this.adopt(name, entry, new Stream(name, definition, this.context));
+    await this.reserveCheckpoint(name, definition);
+    this.attach(name, entry, new Stream(name, definition, this.context));
   }
 
-  private adopt(name: string, entry: Entry, stream: Stream): void {
+  private attach(name: string, entry: Entry, stream: Stream): void {
     const subscription = stream.events.subscribe((event) => this.events.next({ ...event, name }));
     this.entries.set(name, Object.assign(entry, { stream, subscription, failure: undefined }));
   }
@@ -211,7 +212,7 @@ export class Registry {
       await stream.close();
       throw error;
     }
-    this.adopt(name, record, stream);
+    this.attach(name, record, stream);
     this.events.next({ type: 'state', name, state: stream.view().state });
   }
 
@@ -228,7 +229,7 @@ export class Registry {
   }
 
   /** Two streams on one checkpoint location would each take the other's offsets for its own. */
-  private async claim(name: string, definition: StreamDefinition): Promise<void> {
+  private async reserveCheckpoint(name: string, definition: StreamDefinition): Promise<void> {
     // Where the disk ignores case, these two would share their record and their default checkpoint location.
     const twin = this.names().find((other) => other !== name && other.toLowerCase() === name.toLowerCase());
     if (twin && !this.entries.has(name)) {
@@ -237,19 +238,20 @@ export class Registry {
     const path = definition.sink.checkpointLocation;
     if (path === undefined) return;
     const location = await this.context.lake.resolve(path);
-    const owner = this.claims.get(location) ?? name;
+    const owner = this.checkpointOwners.get(location) ?? name;
     if (owner !== name) {
       const message = `sink.checkpointLocation: ${path} belongs to stream ${owner}. Each stream needs its own`;
       throw new SiltError('conflict', 'CHECKPOINT_IN_USE', message);
     }
-    this.claims.set(location, name);
+    this.checkpointOwners.set(location, name);
   }
 
-  /** Gives up all but the location that the stream now has. */
-  private async releaseClaims(name: string): Promise<void> {
+  /** Releases the checkpoint locations that the stream had reserved, except the one that it now uses. */
+  private async releaseCheckpoints(name: string): Promise<void> {
     const path = this.entries.get(name)?.stream?.definition.sink.checkpointLocation;
     const kept = path === undefined ? undefined : await this.context.lake.resolve(path).catch(() => undefined);
-    for (const [location, owner] of this.claims) if (owner === name && location !== kept) this.claims.delete(location);
+    for (const [location, owner] of this.checkpointOwners)
+      if (owner === name && location !== kept) this.checkpointOwners.delete(location);
   }
 
   private change<T>(name: string, task: () => Promise<T>): Promise<T> {

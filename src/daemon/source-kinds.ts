@@ -3,7 +3,7 @@ import { deltaKind } from '../sources/delta/kind.js';
 import { fileKind } from '../sources/files/kind.js';
 import type { SourceKind } from '../stream/contracts/source-kind.js';
 import { definitionSchema, type StreamDefinition } from '../stream/definition.js';
-import { parseDefinitionWith } from '../stream/parse-definition.js';
+import { parseDefinitionWith } from '../stream/lifecycle/parse-definition.js';
 
 /** Where several kinds take a definition, the last one has it. Files take every definition, and so come first. */
 export const SOURCE_KINDS: readonly SourceKind[] = [fileKind, deltaKind];

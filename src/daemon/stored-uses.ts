@@ -4,7 +4,7 @@ import { isKind } from '../core/errors.js';
 import type { StreamUse } from '../sql/stream-uses.js';
 import type { Lake } from '../storage/lake.js';
 import type { StreamDefinition } from '../stream/definition.js';
-import { kindOf } from '../stream/parse-definition.js';
+import { kindOf } from '../stream/lifecycle/parse-definition.js';
 import { SOURCE_KINDS } from './source-kinds.js';
 import { StreamRecords } from './stream-records.js';
 

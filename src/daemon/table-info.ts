@@ -3,7 +3,7 @@ import { typeName } from '../core/ddl.js';
 import { messageOf, SiltError } from '../core/errors.js';
 import { formatTimestamp } from '../core/values.js';
 import type { Location } from '../storage/store.js';
-import type { Places, StreamContext } from '../stream/context.js';
+import type { StreamContext, StreamLocations } from '../stream/context.js';
 import type { Table } from '../table/table.js';
 import type { TableSummary } from './views.js';
 
@@ -11,16 +11,16 @@ const OPEN_CONCURRENCY = 8;
 
 export async function listTables(
   { catalog, lake, tables }: StreamContext,
-  places: (Places & { name: string })[],
+  locations: (StreamLocations & { name: string })[],
   scrub: (message: string) => string,
 ): Promise<TableSummary[]> {
   const named = await catalog.list();
-  const unnamed = [...new Set(places.map(({ sink }) => sink))]
+  const unnamed = [...new Set(locations.map(({ sink }) => sink))]
     .filter((sink) => !named.some(({ location }) => location === sink))
     .sort()
     .map((location: Location) => ({ name: lake.display(location), location, managed: false }));
   return mapLimit([...named, ...unnamed], OPEN_CONCURRENCY, async ({ name, location, managed }) => {
-    const streams = places.filter(({ sink }) => sink === location).map((each) => each.name);
+    const streams = locations.filter(({ sink }) => sink === location).map((each) => each.name);
     const summary = { name, path: lake.display(location), managed, streams };
     try {
       const { version = null, numFiles = 0, sizeInBytes = 0 } = (await tables.open(location).log.latest()) ?? {};

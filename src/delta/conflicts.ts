@@ -1,6 +1,6 @@
 import { SiltError } from '../core/errors.js';
 import type { Actions } from './actions.js';
-import { isolationLevel, type CommitRequest, type Conflict } from './commit.js';
+import { type CommitRequest, type Conflict, isolationLevel } from './commit.js';
 import { readVersions } from './log-folder.js';
 import { UNKNOWN } from './predicate.js';
 import { fileFilter } from './skipping.js';
@@ -20,7 +20,7 @@ const CODES: Record<Conflict['reason'], string> = {
  * A VACUUM with a retention so short that it may delete the files of a running write commits a `txn` with this `appId`.
  * The `txn` is part of the snapshot, so a writer notices it without reading the commits in between.
  */
-export const HASTY_VACUUM = 'silt-vacuum';
+export const SHORT_RETENTION_VACUUM = 'silt-vacuum';
 
 export function conflictError({ reason, message }: Conflict): SiltError {
   return new SiltError('conflict', CODES[reason], message);
@@ -61,7 +61,11 @@ export async function findConflict(
   if (gone) return conflict('concurrent-delete', `removed the file ${gone.path} from`);
   // A stream's append is safe from such a VACUUM, which recognises the files of a recorded batch by their names.
   const isExposed = adds.length > 0 && (!txn || removes.length > 0);
-  if (isExposed && current.txn(HASTY_VACUUM) && !same(checked.txn(HASTY_VACUUM), current.txn(HASTY_VACUUM))) {
+  if (
+    isExposed &&
+    current.txn(SHORT_RETENTION_VACUUM) &&
+    !same(checked.txn(SHORT_RETENTION_VACUUM), current.txn(SHORT_RETENTION_VACUUM))
+  ) {
     return conflict('concurrent-delete', 'vacuumed new files from');
   }
   if (!reads) return undefined;

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Mutex } from '../core/async.js';
 import { SiltError } from '../core/errors.js';
-import { silentLogger, type Logger } from '../core/logger.js';
+import { type Logger, silentLogger } from '../core/logger.js';
 import type { Clock } from '../core/time/clock.js';
 import { readIfExists } from '../storage/helpers.js';
 import type { Location, PendingPut, Store } from '../storage/store.js';
@@ -11,11 +11,11 @@ import type { CheckpointCodec } from './checkpoint-codec.js';
 import { actionsFor, checkRequest, type CommitOutcome, type CommitRequest } from './commit.js';
 import { findConflict } from './conflicts.js';
 import { assertReadable } from './features.js';
-import { findVersionAt, readHistory, timedCommits, type Commit, type HistoryEntry, type TimeRule } from './history.js';
+import { type Commit, findVersionAt, type HistoryEntry, readHistory, timedCommits, type TimeRule } from './history.js';
 import { LogFolder } from './log-folder.js';
 import { LogHead } from './log-head.js';
 import { LogMaintenance } from './log-maintenance.js';
-import { earliestVersion, replay, versionUnavailable, type LogReader } from './replay.js';
+import { earliestVersion, type LogReader, replay, versionUnavailable } from './replay.js';
 import type { Snapshot } from './snapshot.js';
 import { firstUnvacuumed } from './vacuumed.js';
 
@@ -35,7 +35,7 @@ export interface PreparedCommit {
   /** Finishes the commit, in the same way as `DeltaLog.commit`. */
   commit(): Promise<CommitOutcome>;
   /** Drops the prepared file if it was not used. Always call this at the end. */
-  release(): void;
+  discard(): void;
 }
 
 interface Draft {
@@ -148,7 +148,7 @@ export class DeltaLog {
   prepare(request: CommitRequest & { base: Snapshot }): PreparedCommit {
     const draft = this.draft(request, request.base, randomUUID());
     const pending = this.folder.store.beginPut(this.folder.commitLocation(request.base.version + 1), draft.bytes);
-    return { commit: () => this.commitFrom(request, { ...draft, pending }), release: () => pending.discard() };
+    return { commit: () => this.commitFrom(request, { ...draft, pending }), discard: () => pending.discard() };
   }
 
   /** `prepared` is the commit as it would follow the request's `base`. */

@@ -50,14 +50,14 @@ export function widen(a: DataType, b: DataType): DataType {
 }
 
 /** Finishes an inferred type: a value that was always null becomes a string, and empty structs are left out. */
-export function settle(type: DataType, primitivesAsString: boolean): DataType | undefined {
+export function finishType(type: DataType, primitivesAsString: boolean): DataType | undefined {
   if (type.kind === 'array') {
-    const element = settle(type.element, primitivesAsString);
+    const element = finishType(type.element, primitivesAsString);
     return element && t.arrayOf(element);
   }
   if (type.kind !== 'struct') return type.kind === 'void' || primitivesAsString ? t.STRING : type;
   const fields = type.fields.flatMap(({ name, type: inner }) => {
-    const settled = name === '' ? undefined : settle(inner, primitivesAsString);
+    const settled = name === '' ? undefined : finishType(inner, primitivesAsString);
     return settled ? [t.field(name, settled)] : [];
   });
   const seen = new Set<string>();

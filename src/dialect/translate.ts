@@ -1,13 +1,13 @@
 /** Translates Spark SQL trees into DuckDB SQL that has Spark's meaning and Spark's types. */
-import { field, STRING, type DataType } from '../core/types.js';
+import { type DataType, field, STRING } from '../core/types.js';
 import type { Predicate } from '../delta/predicate.js';
 import type { DuckSql, Relation } from '../relation/relation.js';
 import type { Expr, Query, TableSource } from './ast.js';
 import { locate, located } from './errors.js';
-import { withFailurePositions, type PlaceOf } from './failure-positions.js';
+import { type PlaceOf, withFailurePositions } from './failure-positions.js';
 import { translate } from './query/expressions.js';
 import { castResult, translateBody } from './query/queries.js';
-import { rootScope, scopeOver, type Environment, type Source } from './query/scope.js';
+import { type Environment, rootScope, scopeOver, type Source } from './query/scope.js';
 import { skippingPredicate } from './query/skipping.js';
 import { findSources, mentionsMetadata, type Sources } from './query/sources.js';
 import { cast } from './semantics/cast.js';
@@ -20,7 +20,7 @@ export type { Source };
 
 export interface TranslateOptions extends Partial<Environment> {
   /** If this is set, errors that arise while the SQL runs have a line and a column. */
-  placeOf?: PlaceOf;
+  mapPosition?: PlaceOf;
 }
 
 export interface Hints {
@@ -62,7 +62,7 @@ export async function translateQuery(query: Query, options: QueryOptions, filter
   const environment = environmentOf(options);
   const sources = await resolveAll(findSources(query, environment, filter), options, mentionsMetadata(query));
   const scope = rootScope(environment, sources);
-  const result = withFailurePositions(options.placeOf, () => translateBody(query, scope));
+  const result = withFailurePositions(options.mapPosition, () => translateBody(query, scope));
   const schema = result.columns.map(({ name, type, nullable }) =>
     field(name, isInterval(type) ? STRING : type, nullable),
   );
@@ -130,7 +130,7 @@ function translateOver(
   expr: Expr,
   columns: readonly ScopeColumn[],
   environment: Environment,
-  { as, placeOf }: ExpressionOptions,
+  { as, mapPosition: placeOf }: ExpressionOptions,
   sources?: Map<TableSource, Source>,
 ): TranslatedExpression {
   const row = columns.map((each) => ({ ...each, nullable: each.nullable ?? true, qualifier: each.qualifier ?? [] }));

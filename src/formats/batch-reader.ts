@@ -1,14 +1,14 @@
 import type { Job } from '../engine/job.js';
 import { Halt } from './bytes/problems.js';
 import type { DecodeRequest, Input, InputResult } from './decoder.js';
-import { openInput, compressionOfInput, type OpenedInput } from './open-input.js';
-import { textProgress, unreadBytes, noProgress, progressAtEnd, type InputProgress } from './progress.js';
+import { compressionOfInput, type OpenedInput, openInput } from './open-input.js';
+import { type InputProgress, noProgress, progressAtEnd, textProgress, unreadBytes } from './progress.js';
+import type { Settings } from './records/options/settings.js';
 import type { PassOutput } from './records/output/pass-output.js';
 import { RecordHandler } from './records/output/record-handler.js';
 import type { Members } from './records/schema/slots.js';
 import type { TextState } from './records/text/sniff.js';
 import { TextReader } from './records/text/text-reader.js';
-import type { Settings } from './settings.js';
 import { FastPathCheck } from './vectorised/fast-path-check.js';
 import { takeSmallFile } from './vectorised/small-file.js';
 import type { VectorisedLines } from './vectorised/vectorised-lines.js';

@@ -1,11 +1,11 @@
 import type { Schema } from '../core/types.js';
 import type { Engine, Job } from '../engine/job.js';
 import { BatchReader, type Thresholds } from './batch-reader.js';
-import type { Decoded, DecodeRequest, Decoder, EarlyCheck, FormatOptions } from './decoder.js';
+import type { Decoded, Decoder, DecodeRequest, EarlyCheck, FormatOptions } from './decoder.js';
+import { type Settings, settingsOf } from './records/options/settings.js';
 import { PassOutput } from './records/output/pass-output.js';
 import { Inference } from './records/schema/infer.js';
-import { Plan } from './records/schema/plan.js';
-import { settingsOf, type Settings } from './settings.js';
+import { CompiledSchema } from './records/schema/plan.js';
 import type { CheckRequest } from './vectorised/check-file.js';
 import { StartedCheck } from './vectorised/check-threads.js';
 import { VectorisedLines } from './vectorised/vectorised-lines.js';
@@ -21,7 +21,7 @@ class FileDecoder implements Decoder {
   readonly declaredSchema?: Schema;
   readonly evolves: boolean;
   /** The last compiled schema. `keys` holds the JSON of the request schemas for which it can be reused. */
-  private last?: { plan: Plan; keys: string[] };
+  private last?: { plan: CompiledSchema; keys: string[] };
   private lastCheck?: CheckRequest;
 
   constructor(
@@ -57,10 +57,10 @@ class FileDecoder implements Decoder {
     return new StartedCheck({ ...this.lastCheck, path, end }, engine);
   }
 
-  private planFor(schema: Schema): Plan {
+  private planFor(schema: Schema): CompiledSchema {
     const key = this.settings.declared && !this.evolves ? '' : JSON.stringify(schema);
     if (!this.last?.keys.includes(key)) {
-      const plan = new Plan(this.settings, schema);
+      const plan = new CompiledSchema(this.settings, schema);
       this.last = { plan, keys: [key, JSON.stringify(plan.schema)] };
     }
     return this.last.plan;

@@ -1,16 +1,16 @@
 import type { Job } from '../engine/job.js';
 import { Charset } from './bytes/charset.js';
-import { withPiece, type Content } from './bytes/content.js';
-import { packingOf, decompress, type Packing } from './bytes/decompress.js';
+import { type Content, withPiece } from './bytes/content.js';
+import { type Compression, compressionOf, decompress } from './bytes/decompress.js';
 import { Halt } from './bytes/problems.js';
 import type { Ending } from './bytes/window.js';
 import type { Input } from './decoder.js';
+import type { Settings } from './records/options/settings.js';
 import type { Members } from './records/schema/slots.js';
 import { HEAD_BYTES, sniff, type TextState } from './records/text/sniff.js';
-import type { Settings } from './settings.js';
 
 /** The state in a cursor. It is stored, so its keys must not change. `packing` names the file's compression. */
-export type InputState = (TextState | { format?: 'parquet' }) & { packing?: Packing };
+export type InputState = (TextState | { format?: 'parquet' }) & { packing?: Compression };
 
 export interface OpenedInput {
   /** The file's content, after decompression. */
@@ -23,9 +23,9 @@ export interface OpenedInput {
   state: InputState;
 }
 
-export async function compressionOfInput(input: Input, content: Content = input): Promise<Packing | undefined> {
+export async function compressionOfInput(input: Input, content: Content = input): Promise<Compression | undefined> {
   const state = stateOf(input);
-  return state.packing ?? (state.format ? undefined : packingOf(await magicOf(content)));
+  return state.packing ?? (state.format ? undefined : compressionOf(await magicOf(content)));
 }
 
 function stateOf({ cursor }: Input): InputState {
@@ -48,7 +48,7 @@ export async function openInput(job: Job, input: Input, settings: Settings, know
   }
   if (state.format === undefined) {
     const magic = await magicOf(content);
-    if (packing && packingOf(magic)) throw new Halt('failed', 'The file is compressed twice');
+    if (packing && compressionOf(magic)) throw new Halt('failed', 'The file is compressed twice');
     const isParquet = magic.toString('latin1') === 'PAR1';
     if (settings.format === 'parquet' && !isParquet) {
       throw new Halt(magic.length < 4 ? 'waiting' : 'failed', 'The file does not start as Parquet does');

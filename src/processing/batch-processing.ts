@@ -7,7 +7,7 @@ import { child } from '../storage/location.js';
 import type { StreamSetup } from '../stream/contracts/setup.js';
 import type { Attempt, Processed, SinkSetup, SourceBatch } from '../stream/contracts/stages.js';
 import { mayRefuseRows, planSink } from '../stream/sink/layout.js';
-import { refusals } from '../stream/sink/refusals.js';
+import { findViolations } from '../stream/sink/violations.js';
 import { Evaluator, type RowCheck } from './evaluate/evaluator.js';
 import { Records } from './evaluate/records.js';
 import type { Aggregation } from './operators/aggregation.js';
@@ -37,10 +37,10 @@ export class BatchProcessing {
     private readonly attempt: Attempt,
     private readonly batch: SourceBatch,
   ) {
-    const { lake, places } = parts.setup;
+    const { lake, locations } = parts.setup;
     this.before = stateOf(attempt.last);
     this.watermarks = watermarksAfter(this.before.watermark, parts.plan.watermark?.column);
-    this.folder = new StateFolder(attempt.job, lake.store, child(places.checkpoint, 'state'), attempt.filePrefix);
+    this.folder = new StateFolder(attempt.job, lake.store, child(locations.checkpoint, 'state'), attempt.filePrefix);
   }
 
   async run(): Promise<Processed> {
@@ -142,7 +142,7 @@ export class BatchProcessing {
           [...columnsOf(own.length), number],
         );
         try {
-          return await refusals(planSink(sink, snapshot, bound.schema, last), numbered);
+          return await findViolations(planSink(sink, snapshot, bound.schema, last), numbered);
         } catch (error) {
           // A schema conflict is left to the sink, which widens the table and plans the batch again, or fails.
           if (isKind(error, 'conflict')) return undefined;

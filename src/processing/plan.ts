@@ -7,7 +7,7 @@ import { unionAll } from '../relation/union.js';
 import type { StreamSetup } from '../stream/contracts/setup.js';
 import type { BatchInput } from '../stream/contracts/stages.js';
 import { invalidDefinition, type StreamDefinition } from '../stream/definition.js';
-import { looseSchema } from '../stream/loose-schema.js';
+import { looseSchema } from '../stream/rows/loose-schema.js';
 import { Aggregation } from './operators/aggregation.js';
 import { Deduplication } from './operators/deduplication.js';
 import type { OutputMode } from './operators/recorded-state.js';

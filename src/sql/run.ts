@@ -34,7 +34,7 @@ export interface Run extends SqlContext, Pick<ExecuteRequest, 'params' | 'userNa
 }
 
 export function translateOptions({ now, params, session, userName }: Run): TranslateOptions {
-  return { now, params, database: session.database, user: userName, placeOf: (at) => at };
+  return { now, params, database: session.database, user: userName, mapPosition: (at) => at };
 }
 
 /** Builds a result from rows in memory. `columns` is its schema in Spark's DDL. */

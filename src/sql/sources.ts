@@ -4,7 +4,7 @@ import type { Snapshot } from '../delta/snapshot.js';
 import type { Position, Query, TableSource } from '../dialect/ast.js';
 import { sqlError, unsupported } from '../dialect/errors.js';
 import { parseQuery } from '../dialect/parser.js';
-import { translateQuery, type Hints, type QueryOptions, type Source } from '../dialect/translate.js';
+import { type Hints, type QueryOptions, type Source, translateQuery } from '../dialect/translate.js';
 import type { Relation } from '../relation/relation.js';
 import { unionAll } from '../relation/union.js';
 import type { ExpressionContext } from '../table/changes/expressions.js';
@@ -12,13 +12,13 @@ import { scan } from '../table/scan.js';
 import type { AsOf, Table } from '../table/table.js';
 import type { ViewDefinition } from './catalog.js';
 import { asOfPoint, splitTimeTravel } from './constants.js';
+import { scanWithMetadata } from './file-metadata.js';
 import { readFiles } from './files/read.js';
 import { fullName, qualify } from './names.js';
 import { rowsetRequest, withRowsetColumns } from './openrowset.js';
-import { scanWithMetadata } from './row-origins.js';
-import { translateOptions, type Run } from './run.js';
-import { callTableFunction } from './table-functions.js';
 import { needEntry, tableAt, tempViewNamed } from './resolve-table.js';
+import { type Run, translateOptions } from './run.js';
+import { callTableFunction } from './table-functions.js';
 
 /** Without this limit, a chain of views that each read the previous one twice would grow exponentially. */
 const MAX_SOURCES = 1000;
@@ -73,7 +73,7 @@ export class Sources {
       ...translateOptions(this.run),
       database: scope.database,
       params: scope.params,
-      placeOf: (at) => scope.at ?? at,
+      mapPosition: (at) => scope.at ?? at,
       resolve: (source, hints) => this.resolve(source, hints, scope),
     };
   }

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { SiltError } from '../core/errors.js';
 import { chunksOf, deferredPut } from './helpers.js';
 import { isUrl, isWithin, parentOf } from './location.js';
-import { followLinks, forbidden, type PathMap } from './places.js';
+import { followLinks, forbidden, type PathMap } from './path-map.js';
 import type {
   Borrowed,
   Bytes,

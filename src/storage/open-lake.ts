@@ -4,7 +4,7 @@ import type { Lake, RequestCount } from './lake.js';
 import { LakeStore } from './lake-store.js';
 import { LocalStore } from './local.js';
 import { child, isUrl, isWithin } from './location.js';
-import { followLinks, forbidden, isLink, namesState, normalise, PathMap, type Root, STATE_FOLDER } from './places.js';
+import { followLinks, forbidden, isLink, namesState, normalise, PathMap, type Root, STATE_FOLDER } from './path-map.js';
 import { FileCache } from './remote/cache.js';
 import { openRemote } from './remote/open-remote.js';
 import type { Location, Store } from './store.js';

@@ -1,5 +1,5 @@
 import { SiltError } from '../core/errors.js';
-import { normalise } from './places.js';
+import { normalise } from './path-map.js';
 import type { Location } from './store.js';
 
 export type StoreUrl = { root: Location; location: Location } & (

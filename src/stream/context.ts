@@ -18,7 +18,7 @@ export interface StreamContext extends KnowsStreams {
 }
 
 /** Where a source is, as its kind resolves that from the definition. */
-export interface SourcePlaces {
+export interface SourceLocations {
   /** Names the source for good: it is hashed into the stream's `appId` and its default checkpoint location. */
   sourceId: string;
   /** The file or folder, for a source that lies in the lake. */
@@ -29,12 +29,12 @@ export interface SourcePlaces {
   sourceWrites?: Record<string, Location | undefined>;
 }
 
-export interface Places extends SourcePlaces {
+export interface StreamLocations extends SourceLocations {
   sink: Location;
   checkpoint: Location;
 }
 
 /** A stream's context with its resolved locations: all that it takes to read and write the checkpoint location. */
 export interface LocatedStream extends StreamContext {
-  places: Places;
+  locations: StreamLocations;
 }

@@ -1,4 +1,4 @@
-/** Every file that an attempt writes has its stream, batch and attempt in its name, so that orphans can be told. */
+/** Each file that an attempt writes has its stream, batch and attempt in its name, by which orphans are recognised. */
 import type { Snapshot } from '../delta/snapshot.js';
 import { nameOf } from '../storage/location.js';
 import type { Location } from '../storage/store.js';

@@ -18,11 +18,11 @@ import {
 import type { Mutex } from '../core/async.js';
 import { runBatch } from './batch/step.js';
 import type { Execution } from './contracts/execution.js';
-import type { PipelineEvent, Running } from './events.js';
 import { Maintenance } from './maintenance/maintenance.js';
-import { finallyAwait, oneAtATime, underLock, whenAborted } from './operators.js';
-import { retryWithBackOff } from './retries.js';
-import { Trigger } from './trigger.js';
+import type { PipelineEvent, Running } from './scheduling/events.js';
+import { finallyAwait, oneAtATime, underLock, whenAborted } from './scheduling/operators.js';
+import { retryWithBackOff } from './scheduling/retries.js';
+import { Trigger } from './scheduling/trigger.js';
 
 export interface PipelineInputs {
   /** Recovers the stream from storage. The pipeline calls it at the start, and again after each failure. */

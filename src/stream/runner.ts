@@ -17,9 +17,9 @@ import {
 } from 'rxjs';
 import { Mutex } from '../core/async.js';
 import type { Execution } from './contracts/execution.js';
-import type { PipelineEvent, Running } from './events.js';
 import { pipeline } from './pipeline.js';
-import { hasReached } from './trigger.js';
+import type { PipelineEvent, Running } from './scheduling/events.js';
+import { hasReached } from './scheduling/trigger.js';
 
 /** The handle on one started pipeline, through which it is woken, drained and stopped. */
 export class Runner {

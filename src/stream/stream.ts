@@ -3,17 +3,16 @@ import { Mutex } from '../core/async.js';
 import { SiltError } from '../core/errors.js';
 import type { Job } from '../engine/job.js';
 import type { Relation } from '../relation/relation.js';
-import type { Places } from './context.js';
+import type { StreamLocations } from './context.js';
 import type { StreamHost, StreamSetup } from './contracts/setup.js';
 import type { ReplayOutcome, ReplayRequest } from './contracts/stages.js';
 import type { StreamDefinition } from './definition.js';
 import type { Ledger } from './ledger/ledger.js';
-import * as listings from './listings.js';
-import { logPipeline } from './logging.js';
-import { StreamMonitor } from './monitor.js';
-import { checkDefinition, openExecution, readStoredProgress, prepare, setUp } from './open.js';
-import { requestReplay } from './replay.js';
-import { checkUpdate, reset, type ResetRequest } from './revise.js';
+import * as listings from './ledger/listings.js';
+import { checkUpdate, requestReplay, reset, type ResetRequest } from './lifecycle/changes.js';
+import { checkDefinition, openExecution, prepare, readStoredProgress, setUp } from './lifecycle/open.js';
+import { logPipeline } from './monitoring/logging.js';
+import { StreamMonitor } from './monitoring/monitor.js';
 import { Runner } from './runner.js';
 import type { Progress, StreamEvent, StreamMetrics, StreamState, StreamView } from './views.js';
 
@@ -36,8 +35,8 @@ export class Stream {
   }
 
   /** The definition's paths as locations in the lake, once they have been resolved. */
-  get places(): Places | undefined {
-    return this.setup?.places;
+  get locations(): StreamLocations | undefined {
+    return this.setup?.locations;
   }
 
   /** Checks a new stream and makes its folders. `start` does that too, but reports a fault as the stream's state. */
@@ -121,9 +120,9 @@ export class Stream {
   }
 
   /** Brings `view` up to date with what is stored. It never rejects. */
-  async recall(): Promise<void> {
+  async loadStoredStatus(): Promise<void> {
     try {
-      await this.monitor.recall(await this.resolved(), this.runner !== undefined);
+      await this.monitor.loadStoredStatus(await this.resolved(), this.runner !== undefined);
     } catch (err) {
       this.context.logger.debug({ stream: this.name, err }, 'What is stored of the stream cannot be read');
     }

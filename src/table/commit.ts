@@ -2,7 +2,7 @@
 import { codeOf } from '../core/errors.js';
 import { Semaphore } from '../core/semaphore.js';
 import type { CommitOutcome, CommitRequest } from '../delta/commit.js';
-import { conflictError, HASTY_VACUUM } from '../delta/conflicts.js';
+import { conflictError, SHORT_RETENTION_VACUUM } from '../delta/conflicts.js';
 import { assertWritable } from '../delta/features.js';
 import type { Snapshot } from '../delta/snapshot.js';
 import type { Job } from '../engine/job.js';
@@ -83,7 +83,8 @@ export async function commitPlanned<T>(
     assertWritable(base.protocol, table.name);
     const { result, commit } = await plan(base).catch(async (error: unknown) => {
       // A VACUUM with a very short retention may have deleted a file that the plan was reading or writing.
-      const isVacuumed = (await table.log.latest())?.txn(HASTY_VACUUM)?.version !== base.txn(HASTY_VACUUM)?.version;
+      const isVacuumed =
+        (await table.log.latest())?.txn(SHORT_RETENTION_VACUUM)?.version !== base.txn(SHORT_RETENTION_VACUUM)?.version;
       if (!isVacuumed || count === MAX_STATEMENT_ATTEMPTS || signal?.aborted) throw error;
       throw conflictError({ kind: 'conflict', reason: 'concurrent-delete', message: `${table.name} was vacuumed` });
     });

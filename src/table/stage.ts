@@ -1,5 +1,5 @@
 import { invariant, isKind } from '../core/errors.js';
-import { field, sameSchema, STRING, type Schema } from '../core/types.js';
+import { field, sameSchema, type Schema, STRING } from '../core/types.js';
 import type { AddFile, CdcFile } from '../delta/actions.js';
 import { assertWritable } from '../delta/features.js';
 import { schemaOf } from '../delta/schema.js';
@@ -7,17 +7,17 @@ import { numRecords } from '../delta/stats.js';
 import { isRelation, type Job, type RowSet } from '../engine/job.js';
 import type { Relation } from '../relation/relation.js';
 import { rowIdColumns } from './scan.js';
-import { afterNumbering, complete } from './staging/complete.js';
-import { copyToFiles, type CopyOptions } from './staging/copy.js';
+import { advanceIdentityColumns, completeRows } from './staging/complete.js';
+import { type CopyOptions, copyToFiles } from './staging/copy.js';
 import { publishFiles } from './staging/new-files.js';
-import { rulesOf, type Rule } from './staging/rules.js';
+import { type Rule, rulesOf } from './staging/rules.js';
 import { asSmallBatch, encodeSmallBatch } from './staging/small-batch.js';
 import {
   isGuardFailure,
   reportViolations,
   splitOffViolations,
-  withGuard,
   type ViolationHandler,
+  withGuard,
 } from './staging/violations.js';
 import type { Table } from './table.js';
 import type { Target } from './target.js';
@@ -90,7 +90,7 @@ async function stageRelation(
   const lenient = onViolation !== undefined;
   const trailing = extra.length + carry;
   const rules = [...(await rulesOf(target.metadata)), ...conditions];
-  const rows = await complete(target.metadata, input, { trailing, lenient, copied });
+  const rows = await completeRows(target.metadata, input, { trailing, lenient, copied });
   const write = (relation: Relation): Promise<AddFile[]> =>
     copyToFiles(job, table, target, relation, { filePrefix, extra, unordered, syncs });
   let violations = 0;
@@ -106,7 +106,7 @@ async function stageRelation(
     return write(valid);
   });
   const count = rowsIn(adds);
-  const metadata = afterNumbering(
+  const metadata = advanceIdentityColumns(
     target.metadata,
     input.schema.slice(0, input.schema.length - trailing),
     count + violations,

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import t from 'tap';
 import { parseSchema } from '#silt/core/ddl.js';
 import { parseDefinition } from '#silt/daemon/source-kinds.js';
-import { preview } from '#silt/stream/preview.js';
+import { preview } from '#silt/stream/lifecycle/preview.js';
 import { requestReplay } from '#silt/stream/replay.js';
 import { findFailing } from '#silt/processing/evaluate/failures.js';
 import { TRACE } from '#silt/processing/trace.js';

@@ -6,10 +6,10 @@ import { isMainThread } from 'node:worker_threads';
 export const FAULTS = {
   'data files are not synced': { 'table/staging/new-files.js': [/\w+\.publish\(\)/, 'Promise.resolve()'] },
   'the txn is not checked': {
-    'stream/batch/recovery.js': [/await settleNewest\(standing, snapshot, sink\);/, ''],
-    'stream/batch/evidence.js': [/function assertCurrent\(standing, snapshot\) \{/, '$& return;'],
+    'stream/batch/recovery.js': [/await resolveNewestBatch\(stored, snapshot, sink\);/, ''],
+    'stream/batch/txn.js': [/function assertCurrent\(stored, snapshot\) \{/, '$& return;'],
   },
-  'staged files are not looked for': { 'stream/batch/landing.js': [/\|\| !await sink\.intact\(effect\)/, ''] },
+  'staged files are not looked for': { 'stream/batch/commit.js': [/\|\| !await sink\.isIntact\(write\)/, ''] },
 };
 
 export async function load(url, context, next) {

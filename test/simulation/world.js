@@ -4,7 +4,7 @@ import { Mutex } from '#silt/core/async.js';
 import { SiltError } from '#silt/core/errors.js';
 import { parseSchema } from '#silt/core/ddl.js';
 import { changeLayout } from '#silt/delta/metadata.js';
-import { mayPass } from '#silt/stream/retries.js';
+import { isRetryable } from '#silt/stream/scheduling/retries.js';
 import { write } from '#silt/table/write.js';
 import { seeded } from '../support/random.js';
 import { engine, intercept, manualClock, Rig } from '../support/streams.js';
@@ -77,7 +77,7 @@ export class World {
       try {
         return await this.daemons[which].step({ cleaned: true, wait: true });
       } catch (error) {
-        if (tries > 3 || !mayPass(error, tries)) throw error;
+        if (tries > 3 || !isRetryable(error, tries)) throw error;
       }
     }
   }
@@ -90,7 +90,7 @@ export class World {
       await daemon.step();
       if (tends) await daemon.tend();
     } catch (error) {
-      const isPassing = error instanceof SiltError && mayPass(error, 1);
+      const isPassing = error instanceof SiltError && isRetryable(error, 1);
       if (!daemon.isDead && !isPassing) throw error;
       daemon.restart();
     }

@@ -5,7 +5,7 @@ import t from 'tap';
 import { systemClock } from '#silt/core/time/clock.js';
 import { SiltError } from '#silt/core/errors.js';
 import { parseDefinition } from '#silt/daemon/source-kinds.js';
-import { preview } from '#silt/stream/preview.js';
+import { preview } from '#silt/stream/lifecycle/preview.js';
 import { Stream } from '#silt/stream/stream.js';
 import { restore } from '#silt/table/maintenance/restore.js';
 import { COMMIT, DATA_FILE, faults, lines, newContext, OFFSETS, Rig } from '../support/streams.js';
@@ -247,7 +247,7 @@ t.test('a stream at rest shows its id and what a RESTORE undid, and one that fin
   await reaches('finished');
   await restore(await rig.table(), { version: 0 });
   const loaded = new Stream('test', definitionOf(rig), await newContext(rig));
-  await loaded.recall();
+  await loaded.loadStoredStatus();
   t.match(loaded.view(), { id: stream.view().id, status: { replayFromBatch: 1, message: /replay from batch 1/ } });
   await stream.replay({ fromBatch: 1 });
   await stream.drain(DRAIN_MS);

@@ -1,6 +1,6 @@
 import { DEFAULT_LIMITS } from '#silt/sql/requests.js';
 import { SqlService } from '#silt/sql/service.js';
-import { checkDefinition } from '#silt/stream/open.js';
+import { checkDefinition } from '#silt/stream/lifecycle/open.js';
 import { plainResult } from './sql.js';
 import { newContext, Rig } from './streams.js';
 

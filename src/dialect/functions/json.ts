@@ -3,9 +3,9 @@ import { SiltError } from '../../core/errors.js';
 import * as t from '../../core/types.js';
 import type { DataType } from '../../core/types.js';
 import { parseSchema as parseSchemaJson } from '../../delta/schema.js';
-import { fieldAt, sql, text, type DuckSql } from '../../relation/relation.js';
+import { type DuckSql, fieldAt, sql, text } from '../../relation/relation.js';
 import { unsupported } from '../errors.js';
-import { JSON_STRING, leafOfValue, parseExactly, settle, typeOf, withDoubleQuotes } from '../json-types.js';
+import { finishType, JSON_STRING, leafOfValue, parseExactly, typeOf, withDoubleQuotes } from '../json-types.js';
 import { castSql, packStruct } from '../semantics/cast.js';
 import { mismatch, wrongType } from '../semantics/coercion.js';
 import {
@@ -23,20 +23,20 @@ import {
 import { matches } from '../semantics/from-text.js';
 import { toLocal } from '../semantics/time.js';
 import { toText } from '../semantics/to-text.js';
-import { constant, isDatetime, isNested, operand, typeSql, type Operand } from '../semantics/typed.js';
+import { constant, isDatetime, isNested, type Operand, operand, typeSql } from '../semantics/typed.js';
 import { formatByPattern, parseByPattern } from './date-patterns.js';
 import {
+  type Call,
   constantOf,
   invalidArgument,
+  type Library,
   optional,
-  rest,
   printedAs,
+  rest,
   simple,
   typed,
-  type Call,
-  type Library,
 } from './define.js';
-import { OPTIONS, optionsOf, patternFor, type Options } from './options.js';
+import { type Options, OPTIONS, optionsOf, patternFor } from './options.js';
 
 const { STRING } = t;
 const LONG_NUMBER = String.raw`-?[\d.]{17,}(?:[eE][+-]?\d+)?`;
@@ -215,7 +215,7 @@ function schemaOfJson([sample]: Operand[], call: Call): Operand {
     if (type.kind !== 'struct') return typeSql(type);
     return `STRUCT<${type.fields.map((each) => `${quoteName(each.name)}: ${written(each.type)}`).join(', ')}>`;
   };
-  return constant(STRING, written(settle(typeOf(value, leafOfValue, 0), false) ?? t.structOf([])));
+  return constant(STRING, written(finishType(typeOf(value, leafOfValue, 0), false) ?? t.structOf([])));
 }
 
 function parseJson([value, schema, given]: Operand[], call: Call): Operand {

@@ -1,9 +1,7 @@
-import { duckType, joinSql, sql, text, type DuckSql } from '../../relation/relation.js';
+import { type DuckSql, duckType, joinSql, sql, text } from '../../relation/relation.js';
 import type { SqlType } from '../ast.js';
 import { FAILURE_MARK, positionLabel } from '../failure-positions.js';
 import { isYearMonth } from '../intervals.js';
-
-export { fieldAt } from '../../relation/relation.js';
 
 export const NULL = sql`NULL`;
 

@@ -5,7 +5,7 @@ import type { Expr, From, Position, Query, TableSource, TimeTravel } from '../as
 export type TableName = Extract<TableSource, { kind: 'table' | 'path' }>;
 
 /** An expression with its original text, which goes into the table's history or is stored, as a constraint is. */
-export interface Written {
+export interface ExprWithText {
   expr: Expr;
   text: string;
 }
@@ -22,7 +22,7 @@ export interface Assignment {
 export interface MergeClause {
   readonly at: Position;
   when: 'matched' | 'not-matched' | 'not-matched-by-source';
-  condition?: Written;
+  condition?: ExprWithText;
   action: { kind: 'delete' } | { kind: 'update' | 'insert'; assignments: Assignment[] | '*' };
 }
 
@@ -33,7 +33,7 @@ export type TableChange =
   | { kind: 'drop-columns'; columns: string[][]; ifExists: boolean }
   | { kind: 'rename-column'; column: string[]; to: string }
   | ({ kind: 'alter-column'; column: string[] } & ColumnChange)
-  | { kind: 'add-constraint'; name: string; check: Written }
+  | { kind: 'add-constraint'; name: string; check: ExprWithText }
   | { kind: 'drop-constraint'; name: string; ifExists: boolean }
   | { kind: 'set-properties'; properties: Properties }
   | { kind: 'unset-properties'; keys: string[]; ifExists: boolean }
@@ -69,7 +69,7 @@ export interface FileSourceDefinition {
 }
 
 /** The table whose rows a statement changes. */
-export interface Changed {
+export interface ChangeTarget {
   table: TableName;
   alias?: string;
   /** The common table expressions of a WITH clause before the statement. */
@@ -120,17 +120,17 @@ export type StatementBody =
       table: TableName;
       overwrite: boolean;
       /** The PARTITION clause. A column that has no value here takes its value from the query. */
-      partition: { column: string; value?: Written }[];
+      partition: { column: string; value?: ExprWithText }[];
       columns?: string[];
       byName: boolean;
-      replaceWhere?: Written;
+      replaceWhere?: ExprWithText;
       query: Query;
     }
-  | ({ kind: 'update'; assignments: Assignment[]; where?: Written } & Changed)
-  | ({ kind: 'delete'; where?: Written } & Changed)
+  | ({ kind: 'update'; assignments: Assignment[]; where?: ExprWithText } & ChangeTarget)
+  | ({ kind: 'delete'; where?: ExprWithText } & ChangeTarget)
   | { kind: 'truncate'; table: TableName }
-  | ({ kind: 'merge'; source: From; on: Written; clauses: MergeClause[]; evolveSchema: boolean } & Changed)
-  | { kind: 'optimize'; table: TableName; where?: Written; zOrderBy: string[][]; files?: number }
+  | ({ kind: 'merge'; source: From; on: ExprWithText; clauses: MergeClause[]; evolveSchema: boolean } & ChangeTarget)
+  | { kind: 'optimize'; table: TableName; where?: ExprWithText; zOrderBy: string[][]; files?: number }
   | { kind: 'vacuum'; table: TableName; retainHours?: number; dryRun: boolean }
   | { kind: 'restore'; table: TableName; asOf: TimeTravel };
 

@@ -1,10 +1,10 @@
-import { field, type DataType, type Field } from '../../core/types.js';
+import { type DataType, type Field, field } from '../../core/types.js';
 import { sqlError, unsupported } from '../errors.js';
 import type { Parser } from '../parser.js';
 import { readExpression, readValue } from '../syntax/expressions.js';
 import { readTableName } from '../syntax/from.js';
 import { readDataType } from '../syntax/types.js';
-import type { Properties, TableName, Written } from './ast.js';
+import type { ExprWithText, Properties, TableName } from './ast.js';
 
 export const DATABASE_WORDS = ['DATABASE', 'SCHEMA', 'NAMESPACE'];
 
@@ -25,13 +25,13 @@ export function readTargetOrPath(p: Parser): TableName {
   return p.peek().kind === 'string' ? { kind: 'path', at, format: 'delta', path: p.string() } : readTarget(p);
 }
 
-export function readExprWithText(p: Parser): Written {
+export function readExprWithText(p: Parser): ExprWithText {
   const { at } = p;
   const expr = readExpression(p);
   return { expr, text: p.textSince(at) };
 }
 
-export function readWhere(p: Parser): Written | undefined {
+export function readWhere(p: Parser): ExprWithText | undefined {
   return p.accept('WHERE') ? readExprWithText(p) : undefined;
 }
 

@@ -5,12 +5,12 @@ import { MAX_COMPRESSION_RATIO, MAX_DECOMPRESSED_BYTES, RATIO_EXEMPT_BYTES } fro
 import { Halt } from './problems.js';
 import { ScratchFile } from './scratch-file.js';
 
-export type Packing = 'gzip' | 'zstd';
+export type Compression = 'gzip' | 'zstd';
 
 /** Larger decompressed content goes to a scratch file, because a batch can hold a thousand files. */
 const MAX_IN_MEMORY_BYTES = 2 ** 15;
 
-export function packingOf(head: Buffer): Packing | undefined {
+export function compressionOf(head: Buffer): Compression | undefined {
   if (head[0] === 0x1f && head[1] === 0x8b) return 'gzip';
   const magic = head.length >= 4 ? head.readUInt32LE(0) : 0;
   return magic === 0xfd2fb528 || magic >>> 4 === 0x184d2a5 ? 'zstd' : undefined;
@@ -20,7 +20,12 @@ export function packingOf(head: Buffer): Packing | undefined {
  * Decompresses a file from `start`, where a gzip member or a zstd frame must begin. Nothing is returned until every
  * checksum has been verified, so a file that is cut short or damaged gives no rows.
  */
-export async function decompress(job: Job, compression: Packing, compressed: Content, start: number): Promise<Content> {
+export async function decompress(
+  job: Job,
+  compression: Compression,
+  compressed: Content,
+  start: number,
+): Promise<Content> {
   const decompressed = new ScratchFile(job, '.decompressed');
   const chunks =
     compression === 'gzip' ? gunzip(compressed, { start }) : (await import('./zstd.js')).unzstd(compressed, start);

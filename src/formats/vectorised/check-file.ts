@@ -6,8 +6,8 @@ import { isAscii, isUtf8 } from 'node:buffer';
 import { closeSync, openSync, readSync } from 'node:fs';
 import { parentPort } from 'node:worker_threads';
 import { PlainParquetFile } from '../../parquet/plain-parquet.js';
-import { matchLines, MAX_TIDY_LINE_BYTES } from './grammar.js';
-import { lineBuffer as buffer, TemplateReader, type Template } from './template-reader.js';
+import { matchLines, MAX_VECTORISED_LINE_BYTES } from './grammar.js';
+import { lineBuffer as buffer, type Template, TemplateReader } from './template-reader.js';
 
 export interface CheckRequest {
   path: string;
@@ -55,8 +55,8 @@ function readPieces(
     if (read === 0) return undefined;
     const whole = at + read === end ? read : buffer.lastIndexOf(10, read - 1) + 1;
     if (whole === 0) {
-      if (length === MAX_TIDY_LINE_BYTES) return undefined;
-      length = MAX_TIDY_LINE_BYTES;
+      if (length === MAX_VECTORISED_LINE_BYTES) return undefined;
+      length = MAX_VECTORISED_LINE_BYTES;
       continue;
     }
     const bytes = buffer.subarray(0, whole);

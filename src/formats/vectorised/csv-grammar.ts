@@ -1,16 +1,16 @@
-import { column, sql, text, type DuckSql } from '../../relation/relation.js';
+import { column, type DuckSql, sql, text } from '../../relation/relation.js';
+import type { Settings } from '../records/options/settings.js';
 import type { Members } from '../records/schema/slots.js';
 import type { CsvLayout } from '../records/text/csv-layout.js';
 import { escapeRegExp } from '../records/values/patterned-dates.js';
-import type { Settings } from '../settings.js';
-import { inView, MAX_VECTORISED_FIELDS, MAX_TIDY_LINE_BYTES, type Grammar } from './grammar.js';
+import { type Grammar, inView, MAX_VECTORISED_FIELDS, MAX_VECTORISED_LINE_BYTES } from './grammar.js';
 import {
+  type ColumnReading,
   EPOCH_READING,
   epochPattern,
   NOTHING,
   plainReading,
   valuePattern,
-  type ColumnReading,
 } from './value-patterns.js';
 
 /** What a file's first row of values suggests about the rows that follow. */
@@ -93,7 +93,7 @@ export function csvGrammar(root: Members, layout: CsvLayout, style: CsvStyle, se
         from: sql`read_csv(${files}, auto_detect = false, header = false, skip = ${skipLines}, delim = ${text(sep)},
           quote = '"', escape = '"', new_line = ${text(lineEnd === '\n' ? '\\n' : '\\r\\n')},
           nullstr = [${[...new Set(['', nullValue])].map(text)}], decimal_separator = ${text(decimalMark)},
-          compression = 'none', max_line_size = ${2 * MAX_TIDY_LINE_BYTES}, buffer_size = ${8 * MAX_TIDY_LINE_BYTES},
+          compression = 'none', max_line_size = ${2 * MAX_VECTORISED_LINE_BYTES}, buffer_size = ${8 * MAX_VECTORISED_LINE_BYTES},
           columns = {${declarations}})`,
       };
     },

@@ -5,7 +5,7 @@ import { HEAD_BYTES } from '../records/text/sniff.js';
 import type { FastPath, TextReader } from '../records/text/text-reader.js';
 import type { Checked } from './check-file.js';
 import { checkOnce } from './check-threads.js';
-import { matchLines, MAX_TIDY_LINE_BYTES, type Grammar } from './grammar.js';
+import { type Grammar, matchLines, MAX_VECTORISED_LINE_BYTES } from './grammar.js';
 import type { Grammars } from './grammars.js';
 import type { VectorisedLines } from './vectorised-lines.js';
 
@@ -84,7 +84,8 @@ export class FastPathCheck implements FastPath {
 
   take(window: TextWindow, bytes: Buffer, at: number, stopAt: number, line: number): { end: number; lines: number } {
     const { position, charset } = this.reader;
-    if (position.offset + at < this.exactUntil || bytes.length > MAX_TIDY_LINE_BYTES || this.skip-- > 0) return NONE;
+    if (position.offset + at < this.exactUntil || bytes.length > MAX_VECTORISED_LINE_BYTES || this.skip-- > 0)
+      return NONE;
     const grammar = this.grammarAt(window, at);
     if (!grammar) {
       this.skip = Math.min(MAX_SKIPPED_LINES, ++this.misses >> 3);

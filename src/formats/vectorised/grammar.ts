@@ -18,7 +18,7 @@ export interface Grammar {
 }
 
 /** Longer lines are left to the exact path, which lets DuckDB work with small buffers. */
-export const MAX_TIDY_LINE_BYTES = 2 ** 20;
+export const MAX_VECTORISED_LINE_BYTES = 2 ** 20;
 /** Wider records are left to the exact path, because a failed match costs the square of the number of fields. */
 export const MAX_VECTORISED_FIELDS = 500;
 

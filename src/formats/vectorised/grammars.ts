@@ -1,13 +1,13 @@
 import { splitCells } from '../bytes/csv-cells.js';
 import { attempt, BadRecord } from '../bytes/problems.js';
+import type { Settings } from '../records/options/settings.js';
 import type { Members } from '../records/schema/slots.js';
 import type { CsvLayout } from '../records/text/csv-layout.js';
 import { parseJson } from '../records/values/json-parser.js';
-import type { Settings } from '../settings.js';
 import { csvGrammar, type CsvStyle } from './csv-grammar.js';
-import { MAX_VECTORISED_FIELDS, type Grammar } from './grammar.js';
+import { type Grammar, MAX_VECTORISED_FIELDS } from './grammar.js';
 import { jsonGrammar } from './json-grammar.js';
-import { countKeys, NO_SHAPE, widenShape, type Shape } from './json-shape.js';
+import { countKeys, NO_SHAPE, type Shape, widenShape } from './json-shape.js';
 
 /** These two limits bound the regular expressions that one batch can compile. */
 const MAX_SHAPES = 8;

@@ -1,9 +1,9 @@
 import { column, sql, text } from '../../relation/relation.js';
 import { PROVENANCE } from '../decoder.js';
+import type { Settings } from '../records/options/settings.js';
 import type { Members, Slot } from '../records/schema/slots.js';
 import { escapeRegExp } from '../records/values/patterned-dates.js';
-import type { Settings } from '../settings.js';
-import { inView, MAX_TIDY_LINE_BYTES, type Grammar } from './grammar.js';
+import { type Grammar, inView, MAX_VECTORISED_LINE_BYTES } from './grammar.js';
 import { NO_SHAPE, type Shape } from './json-shape.js';
 import { EPOCH_READING, epochPattern, NOTHING, plainReading, valuePattern } from './value-patterns.js';
 
@@ -82,7 +82,7 @@ export function jsonGrammar(root: Members, shape: Shape, spaced: boolean, settin
       return {
         columns: names.map((name, i) => readings[i]?.finish(name) ?? name),
         from: sql`read_json(${files}, format = 'newline_delimited', records = true, compression = 'uncompressed',
-          maximum_object_size = ${2 * MAX_TIDY_LINE_BYTES}, columns = {${all}}) AS t(${names})`,
+          maximum_object_size = ${2 * MAX_VECTORISED_LINE_BYTES}, columns = {${all}}) AS t(${names})`,
       };
     },
   };

@@ -4,7 +4,7 @@
  */
 import { parseIso } from '../../core/time/moment.js';
 import type { PlainColumn, PlainType } from '../../parquet/plain-parquet.js';
-import { MAX_TIDY_LINE_BYTES } from './grammar.js';
+import { MAX_VECTORISED_LINE_BYTES } from './grammar.js';
 
 /** One value in a template, with the fixed text before it. */
 export interface TemplateField {
@@ -23,7 +23,7 @@ export interface Template {
 }
 
 /** This constant is not exported directly, because V8 optimises access to it only while it is private to the module. */
-const buffer = Buffer.alloc(MAX_TIDY_LINE_BYTES + 32);
+const buffer = Buffer.alloc(MAX_VECTORISED_LINE_BYTES + 32);
 const view = new DataView(buffer.buffer);
 /**
  * The caller puts the lines here. The buffer has spare room at its end, since text is compared four bytes at a time.
@@ -80,7 +80,7 @@ export class TemplateReader {
   private readonly after: Literal;
   private readonly shortestLine: number;
 
-  constructor({ fields: fields, after, needsOffset }: Template) {
+  constructor({ fields, after, needsOffset }: Template) {
     this.types = fields.map(({ kind }) => KINDS[kind].type);
     this.columns = fields.map(({ before, kind, nullable }) => ({
       before: literalOf(before),

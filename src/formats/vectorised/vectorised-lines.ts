@@ -1,13 +1,13 @@
 import { fileList } from '../../engine/file-list.js';
-import { column, sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
+import { column, type DuckSql, type Relation, sql, text } from '../../relation/relation.js';
 import { ScratchFile } from '../bytes/scratch-file.js';
+import type { Settings } from '../records/options/settings.js';
 import type { PassOutput } from '../records/output/pass-output.js';
-import type { Settings } from '../settings.js';
 import type { CheckRequest } from './check-file.js';
 import type { Grammar } from './grammar.js';
 import { Grammars } from './grammars.js';
 import { tagLines } from './tag-lines.js';
-import { templateOf, type Templated } from './template.js';
+import { type Templated, templateOf } from './template.js';
 
 /** An input that DuckDB reads by name, without a copy. Each of its lines is a record. */
 interface WholeFile {

@@ -108,7 +108,7 @@ export async function streamDataRoutes(app: App): Promise<void> {
     },
     handler: async ({ body }, reply) => {
       const definition = parseDefinition({ sink: { table: 'preview' }, ...body });
-      const { preview } = await import('../../stream/preview.js');
+      const { preview } = await import('../../stream/lifecycle/preview.js');
       const { schema, rows, rejects } = await queries.run(clientSignal(reply), () => preview(definition, context));
       const fields = JSON.stringify({ columns: describeColumns(schema), rejects }).slice(0, -1);
       return reply.type(JSON_TYPE).send(`${fields},"rows":[${rows.map(rowEncoder(schema)).join(',')}]}`);

@@ -63,7 +63,7 @@ export async function streamRoutes(app: App): Promise<void> {
     config,
     schema: streamRoute('getStream', 'Inspect a stream'),
     handler: async ({ params }) => {
-      await streams.loaded(params.name)?.recall();
+      await streams.loaded(params.name)?.loadStoredStatus();
       return streams.view(params.name);
     },
   });

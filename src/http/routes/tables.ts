@@ -37,7 +37,7 @@ export async function tableRoutes(app: App): Promise<void> {
       summary: 'List catalog tables and stream sinks',
       response: { 200: Type.Object({ tables: Type.Array(TableSummarySchema) }) },
     },
-    handler: async () => ({ tables: await listTables(daemon.context, await daemon.streams.places(), daemon.scrub) }),
+    handler: async () => ({ tables: await listTables(daemon.context, await daemon.streams.locations(), daemon.scrub) }),
   });
 
   app.get('/:table', {

@@ -14,7 +14,7 @@ import type { Job } from '../../engine/job.js';
 import { totals } from '../../engine/totals.js';
 import { aliased, column, type DuckSql, type Relation, sql, text } from '../../relation/relation.js';
 import { columnsOf, firstColumns, project, sameKeys } from '../../relation/select.js';
-import { arrivalOrder } from '../../stream/ordering.js';
+import { arrivalOrder } from '../../stream/rows/ordering.js';
 import { rejectsWhere } from '../evaluate/records.js';
 import { isEventTime, type SelectStep, SOURCE, type Step } from '../query/steps.js';
 import type { Translator } from '../query/translator.js';

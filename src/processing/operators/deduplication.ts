@@ -4,7 +4,7 @@ import type { Job } from '../../engine/job.js';
 import { countRows } from '../../engine/totals.js';
 import { aliased, allOf, column, type DuckSql, type Relation, sql, text } from '../../relation/relation.js';
 import { project, where } from '../../relation/select.js';
-import { arrivalOrder } from '../../stream/ordering.js';
+import { arrivalOrder } from '../../stream/rows/ordering.js';
 import { rejectsWhere } from '../evaluate/records.js';
 import type { KeyedState, StateUpdate } from '../state/keyed-state.js';
 import { type Layout, schemaOf } from '../state/layout.js';

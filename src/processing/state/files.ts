@@ -7,7 +7,7 @@ import { readParquet } from '../../parquet/read.js';
 import { aliased, column, duckType, type Relation, sql } from '../../relation/relation.js';
 import { child } from '../../storage/location.js';
 import type { Location, Store } from '../../storage/store.js';
-import { hasBounds } from '../../stream/ordering.js';
+import { hasBounds } from '../../stream/rows/ordering.js';
 import { type Layout, schemaOf } from './layout.js';
 import { rowsIn, type StateFile, storeBounds } from './runs.js';
 

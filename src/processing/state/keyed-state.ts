@@ -6,7 +6,7 @@ import { countRows } from '../../engine/totals.js';
 import { aliased, allOf, column, type DuckSql, joinSql, type Relation, sql } from '../../relation/relation.js';
 import { columnsOf, sameKeys, where } from '../../relation/select.js';
 import { unionAll } from '../../relation/union.js';
-import { hasBounds } from '../../stream/ordering.js';
+import { hasBounds } from '../../stream/rows/ordering.js';
 import { timestampAt } from '../trace.js';
 import type { StateFolder } from './files.js';
 import {

@@ -11,15 +11,15 @@ import { invalidDefinition } from '../../stream/definition.js';
 import { assertFeed } from '../../table/change-feed.js';
 import type { Table } from '../../table/table.js';
 import { type BatchLimits, batchLimitsOf } from '../batch-limits.js';
-import { type DeltaPosition, deltaPosition, isBefore, type Offset, shownOffset, versionBefore } from './offsets.js';
+import { deltaPosition, type DeltaPosition, isBefore, type Offset, shownOffset, versionBefore } from './offsets.js';
 import type { DeltaSetup } from './options.js';
-import { type Bounds, Planner, type Stretch } from './planner.js';
+import { type Bounds, type CommitRange, Planner } from './planner.js';
 import { dataLost, findLost, readAdded, readChanged, sourceSchema } from './reading.js';
 import { checkOptions, startOf } from './start.js';
 
 const PREVIEW_FILES = 10;
 
-interface VersionMark extends DrainTarget {
+interface VersionTarget extends DrainTarget {
   version: number;
 }
 
@@ -36,7 +36,7 @@ export class DeltaSource implements Source {
   /** The newest version that holds nothing more to read. */
   private through: number;
   private tableId: string | undefined;
-  /** Beyond the recorded position, if the commits since then brought no rows. */
+  /** An offset past the recorded position, if the commits between the two brought no rows. */
   private passed: Offset | undefined;
   private columns: Schema = [];
 
@@ -45,9 +45,9 @@ export class DeltaSource implements Source {
     private readonly identity: Identity,
     newest: BatchRecord | undefined,
   ) {
-    const { definition, tables, places } = setup;
+    const { definition, tables, locations } = setup;
     checkOptions(definition.source);
-    this.table = tables.open(places.source);
+    this.table = tables.open(locations.source);
     this.description = `DeltaSource[${this.table.name}]`;
     this.planner = new Planner(this.table, definition.source);
     this.limits = batchLimitsOf(definition.source);
@@ -57,11 +57,11 @@ export class DeltaSource implements Source {
     const { log } = this.table;
     const poll = (): Promise<void> =>
       log.latest().then(
-        (latest) => this.notice(latest),
+        (latest) => this.noteVersion(latest),
         () => (this.head = undefined),
       );
     this.wakeups = merge(
-      new Observable<void>((subscriber) => log.onCommit((latest) => subscriber.next(this.notice(latest)))),
+      new Observable<void>((subscriber) => log.onCommit((latest) => subscriber.next(this.noteVersion(latest)))),
       timer(0, this.limits.pollMs).pipe(exhaustMap(poll)),
     );
   }
@@ -92,16 +92,16 @@ export class DeltaSource implements Source {
     const isAhead = this.passed && (!position || isBefore(position.to, this.passed));
     const from =
       (isAhead ? this.passed : position?.to) ?? (await startOf(this.setup, this.identity, this.table, latest));
-    const stretch = from && (await this.plan(latest, from, bounds));
+    const range = from && (await this.plan(latest, from, bounds));
     // The log is cleaned in time, so even commits without rows are recorded now and then.
-    const isStale = last && position && stretch && isBefore(position.to, stretch.to) && this.ageMs(last) > MS_PER_DAY;
-    if (from && stretch && (stretch.commits.length > 0 || isStale)) {
-      const lost = await findLost(this.table, stretch);
+    const isStale = last && position && range && isBefore(position.to, range.to) && this.ageMs(last) > MS_PER_DAY;
+    if (from && range && (range.commits.length > 0 || isStale)) {
+      const lost = await findLost(this.table, range);
       if (lost) throw lost;
-      return this.read(attempt, { tableId: latest.metadata.id, from, to: stretch.to }, stretch);
+      return this.read(attempt, { tableId: latest.metadata.id, from, to: range.to }, range);
     }
     this.columns = sourceSchema(latest, this.setup.definition.source.readChangeFeed);
-    this.passed = stretch?.to;
+    this.passed = range?.to;
     this.through = Math.max(this.through, limit);
     return undefined;
   }
@@ -111,12 +111,12 @@ export class DeltaSource implements Source {
     const latest = await this.table.log.latest();
     if (latest?.metadata.id !== position.tableId) return undefined;
     const { from, to } = position;
-    const stretch = isBefore(from, to)
+    const range = isBefore(from, to)
       ? await this.plan(latest, from, { until: to, maxFiles: Infinity, maxBytes: Infinity })
       : { to, commits: [], layout: latest };
-    return isBefore(stretch.to, to) || (await findLost(this.table, stretch))
+    return isBefore(range.to, to) || (await findLost(this.table, range))
       ? undefined
-      : this.read(attempt, position, stretch);
+      : this.read(attempt, position, range);
   }
 
   emptyBatch({ last, provenance }: Attempt): SourceBatch {
@@ -126,17 +126,17 @@ export class DeltaSource implements Source {
     return { schema: this.columns, parts: [], provenance, position, offset, inputs: [], receipts: [], inputRows: 0 };
   }
 
-  async drainTarget(): Promise<VersionMark> {
+  async drainTarget(): Promise<VersionTarget> {
     const latest = await this.table.log.latest();
-    this.notice(latest);
+    this.noteVersion(latest);
     const version = latest?.version ?? -1;
     return { version, reached: () => this.head !== undefined && this.through >= version };
   }
 
   status(): SourceStatus {
-    const notice = this.head === -1 ? `Waiting for the Delta table ${this.table.name} to be created` : undefined;
+    const noteVersion = this.head === -1 ? `Waiting for the Delta table ${this.table.name} to be created` : undefined;
     const amount = Math.max(0, (this.head ?? -1) - this.through);
-    return { notice, hasWork: amount > 0, lag: { amount, unit: 'commits' } };
+    return { notice: noteVersion, hasWork: amount > 0, lag: { amount, unit: 'commits' } };
   }
 
   async replay(): Promise<never> {
@@ -144,8 +144,8 @@ export class DeltaSource implements Source {
     throw new SiltError('conflict', 'REPLAY_REFUSED', message);
   }
 
-  /** A table that is not the one that was read so far is left for `next` to fail on. */
-  private notice(latest: Snapshot | undefined): void {
+  /** Notes the table's newest version. If the table has been replaced, `next` is left to report that. */
+  private noteVersion(latest: Snapshot | undefined): void {
     const version = latest?.version ?? -1;
     const isSame = this.tableId === undefined || (latest?.metadata.id === this.tableId && version >= this.through);
     this.head = isSame ? version : undefined;
@@ -165,7 +165,7 @@ export class DeltaSource implements Source {
     return latest;
   }
 
-  private async plan(latest: Snapshot, from: Offset, bounds: Bounds): Promise<Stretch> {
+  private async plan(latest: Snapshot, from: Offset, bounds: Bounds): Promise<CommitRange> {
     try {
       return await this.planner.plan(latest, from, bounds);
     } catch (error) {
@@ -174,15 +174,15 @@ export class DeltaSource implements Source {
     }
   }
 
-  private async read(attempt: Attempt, position: DeltaPosition, stretch: Stretch): Promise<SourceBatch> {
-    const { job, provenance, rejects: tally } = attempt;
+  private async read(attempt: Attempt, position: DeltaPosition, range: CommitRange): Promise<SourceBatch> {
+    const { job, provenance, rejects } = attempt;
     const { readChangeFeed } = this.setup.definition.source;
-    const schema = (this.columns = sourceSchema(stretch.layout, readChangeFeed));
-    const landed = (): void => void (this.through = Math.max(this.through, versionBefore(position.to)));
-    const batch = { ...this.emptyBatch(attempt), position, offset: shownOffset(position), landed };
-    if (stretch.commits.length === 0) return batch;
-    const { rows, origins } = await (readChangeFeed ? readChanged : readAdded)(job, this.table, stretch);
-    tally.begin(origins);
+    const schema = (this.columns = sourceSchema(range.layout, readChangeFeed));
+    const onCommitted = (): void => void (this.through = Math.max(this.through, versionBefore(position.to)));
+    const batch = { ...this.emptyBatch(attempt), position, offset: shownOffset(position), onCommitted };
+    if (range.commits.length === 0) return batch;
+    const { rows, inputs: origins } = await (readChangeFeed ? readChanged : readAdded)(job, this.table, range);
+    rejects.begin(origins);
     const parts = [provenance ? rows : firstColumns(rows, schema.length)];
     return { ...batch, parts, inputs: origins, inputRows: origins.reduce((sum, origin) => sum + origin.rows, 0) };
   }
@@ -192,6 +192,6 @@ export class DeltaSource implements Source {
   }
 }
 
-function versionOf(mark: DrainTarget | undefined): number {
-  return (mark as VersionMark | undefined)?.version ?? Infinity;
+function versionOf(target: DrainTarget | undefined): number {
+  return (target as VersionTarget | undefined)?.version ?? Infinity;
 }

@@ -2,10 +2,10 @@ import { SiltError } from '../../core/errors.js';
 import { newestRecord } from '../../stream/batch/stored-progress.js';
 import type { SourceKind } from '../../stream/contracts/source-kind.js';
 import { batchLimitsOf } from '../batch-limits.js';
-import { type DeltaOptions, DeltaOptionsSchema, type DeltaPlaces } from './options.js';
+import { type DeltaLocations, type DeltaOptions, DeltaOptionsSchema } from './options.js';
 
 /** A Delta table. The code that reads it is loaded on first need. */
-export const deltaKind: SourceKind<DeltaOptions, DeltaPlaces> = {
+export const deltaKind: SourceKind<DeltaOptions, DeltaLocations> = {
   label: 'format delta',
   schema: DeltaOptionsSchema,
   takes: ({ format }) => format === 'delta',

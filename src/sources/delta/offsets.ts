@@ -1,6 +1,9 @@
 import type { BatchRecord } from '../../stream/checkpoint/record.js';
 
-/** The next file to read: by its place among those that a commit added, or among all of a version's. A stored format. */
+/**
+ * The next file to read. `index` counts the files that a commit added or, with `inSnapshot`, all files of that version.
+ * A stored format.
+ */
 export interface Offset {
   version: number;
   index: number;
@@ -27,7 +30,7 @@ export function versionBefore({ version, inSnapshot }: Offset): number {
   return inSnapshot ? -1 : version - 1;
 }
 
-/** As Delta's progress shows an offset: by the last file that was read. */
+/** Returns an offset in the form that Delta's progress shows, which names the last file that was read. */
 export function shownOffset({ tableId, to }: DeltaPosition): Record<string, unknown> {
   return {
     sourceVersion: 1,

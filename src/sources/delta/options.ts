@@ -1,6 +1,6 @@
 import Type, { type Static } from 'typebox';
 import type { Location } from '../../storage/store.js';
-import type { SourcePlaces } from '../../stream/context.js';
+import type { SourceLocations } from '../../stream/context.js';
 import type { StreamSetup } from '../../stream/contracts/setup.js';
 import { nonEmpty, optional, strict } from '../../stream/definition.js';
 import { BATCH_OPTIONS } from '../batch-limits.js';
@@ -23,6 +23,6 @@ export const DeltaOptionsSchema = Type.Object(
 
 export type DeltaOptions = Static<typeof DeltaOptionsSchema>;
 
-export type DeltaPlaces = SourcePlaces & { source: Location };
+export type DeltaLocations = SourceLocations & { source: Location };
 
-export type DeltaSetup = StreamSetup<DeltaOptions, DeltaPlaces>;
+export type DeltaSetup = StreamSetup<DeltaOptions, DeltaLocations>;

@@ -16,17 +16,17 @@ export interface Bounds {
   maxBytes: number;
 }
 
-export interface Stretch {
+export interface CommitRange {
   to: Offset;
-  /** Each with only the files that the batch takes from it. */
+  /** Each commit holds only the files that the batch takes from it. */
   commits: Commit[];
-  /** To read them under. */
+  /** The metadata and protocol under which the commits are read. */
   layout: TableLayout;
 }
 
 export class Planner {
   private snapshot?: { version: number; layout: TableLayout; files: AddFile[] };
-  /** Saves replaying the log for each batch of a backlog. */
+  /** The layout at the last planned commit, which saves replaying the log for each batch of a backlog. */
   private known?: { version: number; layout: TableLayout };
 
   constructor(
@@ -35,14 +35,14 @@ export class Planner {
   ) {}
 
   /** Commits that bring no rows are passed over, so `to` may have moved although there is nothing to read. */
-  async plan(latest: Snapshot, from: Offset, bounds: Bounds): Promise<Stretch> {
-    const stretch = await (from.inSnapshot ? this.inSnapshot(from, bounds) : this.inCommits(latest, from, bounds));
-    // Under the newest columns where that loses nothing, since they are what the query was checked against.
-    const isCurrent = stretch.layout.metadata === latest.metadata || isReadableAs(stretch.layout, latest);
-    return isCurrent ? { ...stretch, layout: latest } : stretch;
+  async plan(latest: Snapshot, from: Offset, bounds: Bounds): Promise<CommitRange> {
+    const range = await (from.inSnapshot ? this.inSnapshot(from, bounds) : this.inCommits(latest, from, bounds));
+    // Rows are read under the newest schema if that loses nothing, since the query was checked against that schema.
+    const isCurrent = range.layout.metadata === latest.metadata || isReadableAs(range.layout, latest);
+    return isCurrent ? { ...range, layout: latest } : range;
   }
 
-  private async inSnapshot({ version, index }: Offset, bounds: Bounds): Promise<Stretch> {
+  private async inSnapshot({ version, index }: Offset, bounds: Bounds): Promise<CommitRange> {
     if (this.snapshot?.version !== version) {
       const layout = await this.table.log.at(version);
       // Offsets count in this order, so it must not depend on how the snapshot was loaded.
@@ -63,35 +63,35 @@ export class Planner {
     return { to, layout, commits: adds.length > 0 ? [commit] : [] };
   }
 
-  private async inCommits(latest: Snapshot, from: Offset, bounds: Bounds): Promise<Stretch> {
+  private async inCommits(latest: Snapshot, from: Offset, bounds: Bounds): Promise<CommitRange> {
     const { table, options } = this;
     const { until } = bounds;
-    const stretch: Stretch = { to: from, commits: [], layout: latest };
-    if (!isBefore(from, until)) return stretch;
+    const range: CommitRange = { to: from, commits: [], layout: latest };
+    if (!isBefore(from, until)) return range;
     const budget = new Budget(bounds);
     for await (const commit of table.log.commits(from.version, until.version - Number(until.index === 0))) {
       const { version } = commit;
       const verdict = this.judge(commit);
       const isReshaped = commit.metadata !== undefined;
-      if (stretch.commits.length > 0 && (verdict instanceof SiltError || isReshaped || budget.isSpent)) break;
+      if (range.commits.length > 0 && (verdict instanceof SiltError || isReshaped || budget.isSpent)) break;
       if (verdict instanceof SiltError) throw verdict;
       const layout = await this.layoutAt(commit);
       if (verdict === 'read' && options.readChangeFeed) {
         assertFeed(table, version, layout, layout);
-        // Whole, so that no reader sees half of an update.
+        // A commit's changes are taken whole, so that no reader sees half of an update.
         budget.spend(changeFiles(commit));
-        stretch.commits.push(commit);
+        range.commits.push(commit);
       } else if (verdict === 'read') {
         const files = commit.adds.filter((file) => file.dataChange);
         const first = version === from.version ? from.index : 0;
         const adds = budget.take(files.slice(first, version === until.version ? until.index : undefined));
-        if (adds.length > 0) stretch.commits.push({ ...commit, adds, removes: [], cdc: [] });
+        if (adds.length > 0) range.commits.push({ ...commit, adds, removes: [], cdc: [] });
         if (first + adds.length < files.length)
-          return { ...stretch, layout, to: { version, index: first + adds.length } };
+          return { ...range, layout, to: { version, index: first + adds.length } };
       }
-      [stretch.layout, stretch.to] = [layout, { version: version + 1, index: 0 }];
+      [range.layout, range.to] = [layout, { version: version + 1, index: 0 }];
     }
-    return stretch;
+    return range;
   }
 
   private judge(commit: Commit): 'read' | 'pass' | SiltError {
@@ -111,7 +111,7 @@ export class Planner {
     return new SiltError('conflict', code, message);
   }
 
-  /** Must be asked for each commit in turn. */
+  /** Returns the layout at a commit. It must be called for each commit in turn. */
   private async layoutAt({ version, metadata, protocol }: Commit): Promise<TableLayout> {
     const { known } = this;
     const follows = known && (version === known.version || version === known.version + 1);

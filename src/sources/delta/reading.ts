@@ -1,4 +1,4 @@
-/** The rows of a stretch of a table's history. */
+/** Reads the rows of a range of a table's commits. */
 import { mapLimit } from '../../core/async.js';
 import { SiltError } from '../../core/errors.js';
 import { field, INTEGER, LONG, type Schema } from '../../core/types.js';
@@ -13,24 +13,24 @@ import { STORE_CONCURRENCY } from '../../parquet/files.js';
 import { column, type Relation, sql } from '../../relation/relation.js';
 import { columnsOf, project } from '../../relation/select.js';
 import type { BatchInput } from '../../stream/contracts/stages.js';
-import { looseSchema } from '../../stream/loose-schema.js';
+import { looseSchema } from '../../stream/rows/loose-schema.js';
 import { CHANGE_COLUMNS, changesOf } from '../../table/change-feed.js';
 import { lookUp, scanFiles } from '../../table/scan.js';
 import type { Table } from '../../table/table.js';
-import { changeFiles, type Stretch } from './planner.js';
+import { changeFiles, type CommitRange } from './planner.js';
 
 export interface Read {
-  /** They end in PROVENANCE. */
+  /** The rows end in the PROVENANCE columns. */
   rows: Relation;
-  origins: BatchInput[];
+  inputs: BatchInput[];
 }
 
 export function sourceSchema({ metadata }: TableLayout, readChangeFeed = false): Schema {
   return looseSchema([...schemaOf(metadata), ...(readChangeFeed ? CHANGE_COLUMNS : [])]);
 }
 
-/** Each file is an origin, and a row's line is its place in that file. */
-export async function readAdded(job: Job, table: Table, { commits, layout }: Stretch): Promise<Read> {
+/** Reads appended rows. Each file counts as one input, and a row's line is its position in that file. */
+export async function readAdded(job: Job, table: Table, { commits, layout }: CommitRange): Promise<Read> {
   const files = commits.flatMap(({ adds }) => adds);
   const schema = sourceSchema(layout);
   const values = [...columnsOf(schema.length + 1), sql`${column(schema.length + 1)} + 1`];
@@ -41,37 +41,37 @@ export async function readAdded(job: Job, table: Table, { commits, layout }: Str
   );
   const stated = files.map(liveRecords);
   const counts = stated.includes(undefined) ? await countByInput(job, rows) : stated;
-  const origins = files.map(({ path, size, modificationTime }, i) => ({
+  const inputs = files.map(({ path, size, modificationTime }, i) => ({
     path: table.display(fileLocation(table.location, path)),
     size,
     modifiedMs: modificationTime,
     rows: counts[i] ?? 0,
   }));
-  return { rows, origins };
+  return { rows, inputs };
 }
 
-/** Each commit is an origin. */
-export async function readChanged(job: Job, table: Table, { commits, layout }: Stretch): Promise<Read> {
+/** Reads the change feed. Each commit counts as one input. */
+export async function readChanged(job: Job, table: Table, { commits, layout }: CommitRange): Promise<Read> {
   const schema = sourceSchema(layout, true);
   const [first, last] = [commits[0].version, commits[commits.length - 1].version];
-  const places = new Map(commits.map(({ version }, i) => [version, i]));
-  const byVersion = Array.from({ length: last - first + 1 }, (_, i) => places.get(first + i) ?? null);
+  const positions = new Map(commits.map(({ version }, i) => [version, i]));
+  const byVersion = Array.from({ length: last - first + 1 }, (_, i) => positions.get(first + i) ?? null);
   const input = lookUp(INTEGER, byVersion, sql`${column(schema.length - 2)} - ${first}`);
   const values = [...columnsOf(schema.length), input, sql`row_number() OVER ()`];
   const changes = await changesOf(job, table, layout, commits);
   const rows = await job.materialize(project(changes, [...schema, ...PROVENANCE], values));
   const counts = await countByInput(job, rows);
-  const origins = commits.map((commit, i) => ({
+  const inputs = commits.map((commit, i) => ({
     path: `${table.name}@v${commit.version}`,
     size: totalSize(changeFiles(commit)),
     modifiedMs: commit.timestamp,
     rows: counts[i] ?? 0,
   }));
-  return { rows, origins };
+  return { rows, inputs };
 }
 
-/** The error for the first file of a stretch that is no longer there. */
-export async function findLost(table: Table, { commits }: Stretch): Promise<SiltError | undefined> {
+/** Returns the error for the first file of the commits that is no longer there, if there is one. */
+export async function findLost(table: Table, { commits }: CommitRange): Promise<SiltError | undefined> {
   const files = commits.flatMap((commit) => changeFiles(commit).map(({ path }) => ({ path, version: commit.version })));
   const found = await mapLimit(files, STORE_CONCURRENCY, async ({ path }) => {
     const location = fileLocation(table.location, path);

@@ -11,7 +11,10 @@ import type { Offset } from './offsets.js';
 import type { DeltaOptions, DeltaSetup } from './options.js';
 
 const FORMAT_VERSION = 1;
-/** In the checkpoint location: the version that was next when the stream was told to start from now. A stored format. */
+/**
+ * This file in the checkpoint location holds the version at which a stream that starts "from now" begins. A stored
+ * format.
+ */
 const FILE = 'start';
 
 export function checkOptions(source: DeltaOptions): void {
@@ -27,13 +30,13 @@ export function checkOptions(source: DeltaOptions): void {
 
 /** Fixes what "now" means, so that commits made before the first batch is recorded are not passed over after a restart. */
 export async function pinStart(setup: DeltaSetup, identity: Identity): Promise<void> {
-  const { lake, places, tables } = setup;
+  const { lake, locations, tables } = setup;
   if (!startsNow(setup, identity) || (await readPin(setup)) !== undefined) return;
-  const version = ((await tables.open(places.source).log.latest())?.version ?? -1) + 1;
-  await lake.store.put(child(places.checkpoint, FILE), encodeVersioned(FORMAT_VERSION, { version }), 'absent');
+  const version = ((await tables.open(locations.source).log.latest())?.version ?? -1) + 1;
+  await lake.store.put(child(locations.checkpoint, FILE), encodeVersioned(FORMAT_VERSION, { version }), 'absent');
 }
 
-/** Undefined while the table has no commit as late as `startingTimestamp`. */
+/** Returns the first offset, or undefined while the table has no commit as late as `startingTimestamp`. */
 export async function startOf(
   setup: DeltaSetup,
   identity: Identity,
@@ -53,8 +56,8 @@ function startsNow({ definition }: DeltaSetup, { skipExisting }: Identity): bool
   return skipExisting || definition.source.startingVersion === 'latest';
 }
 
-async function readPin({ lake, places }: DeltaSetup): Promise<number | undefined> {
-  const location = child(places.checkpoint, FILE);
+async function readPin({ lake, locations }: DeltaSetup): Promise<number | undefined> {
+  const location = child(locations.checkpoint, FILE);
   const bytes = await readIfExists(lake.store, location);
   return bytes && decodeVersioned<{ version: number }>(bytes, FORMAT_VERSION, lake.display(location)).version;
 }

@@ -4,32 +4,32 @@ import type { Row } from '../../core/values.js';
 import { child } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
 import { unstarted } from '../../stream/batch/stored-progress.js';
-import { ENTRY_ROWS } from '../../stream/entry.js';
 import { nextSequence, publish } from '../../stream/ledger/compaction.js';
+import { ENTRY_ROWS } from '../../stream/ledger-entry.js';
 import { Content, hasMoved } from './content.js';
 import { walk } from './discover/tree.js';
 import { skipReason } from './names.js';
 import type { FileSetup } from './options.js';
 import { SourcePaths } from './paths.js';
-import { NO_COUNTS, type Receipt } from './receipts/receipt.js';
+import { type Receipt, unreadReceipt } from './receipts/receipt.js';
 import { receiptRow } from './receipts/rows.js';
 
 const PAGE_FILES = 1000;
 
-/** Starts a ledger with the files that the source holds now, so that only what comes later is read. A ledger that exists stays. */
+/** Starts a ledger with the source's present files, so that only later input is read. An existing ledger is kept. */
 export async function passOverExisting(setup: FileSetup): Promise<void> {
   const { ledger } = unstarted(setup);
   await ledger.load();
   if (ledger.manifest.sequence > 0) return;
-  const { lake, places, definition, engine, clock } = setup;
+  const { lake, locations, definition, engine, clock } = setup;
   const paths = new SourcePaths(setup);
-  const locations: Location[] = [];
+  const existing: Location[] = [];
   const entries = (folder: Location, page: Entry[]): void => {
     const files = page.filter(({ kind, name }) => kind === 'file' && !skipReason(name));
-    for (const { name } of files) locations.push(child(folder, name));
+    for (const { name } of files) existing.push(child(folder, name));
   };
-  await walk(lake.store, places.source, definition.source.recursiveFileLookup !== false, { entries });
-  if (locations.length === 0) locations.push(places.source);
+  await walk(lake.store, locations.source, definition.source.recursiveFileLookup !== false, { entries });
+  if (existing.length === 0) existing.push(locations.source);
 
   const passOver = async (location: Location): Promise<Row[]> => {
     const content = await Content.open(lake.store, location).catch((error: unknown) => {
@@ -37,27 +37,20 @@ export async function passOverExisting(setup: FileSetup): Promise<void> {
       throw error;
     });
     if (!content?.size) return [];
-    const { size, modifiedMs, tag, inode } = content.entry;
     const receipt: Receipt = {
-      path: paths.show(location),
-      generation: 0,
-      batchId: -1,
+      ...unreadReceipt(paths.show(location), 0, content.entry),
       timeMs: clock.now(),
       state: 'ignored',
       reason: 'It was there before the stream',
-      size,
-      modifiedMs,
-      tag,
-      inode,
-      fingerprint: await content.fingerprint(size),
+      inode: content.entry.inode,
+      fingerprint: await content.fingerprint(content.size),
       passedOver: true,
-      ...NO_COUNTS,
     };
     return [receiptRow(receipt)];
   };
   async function* pages(): AsyncIterable<Row[]> {
-    for (let start = 0; start < locations.length; start += PAGE_FILES) {
-      yield (await mapLimit(locations.slice(start, start + PAGE_FILES), 16, passOver)).flat();
+    for (let start = 0; start < existing.length; start += PAGE_FILES) {
+      yield (await mapLimit(existing.slice(start, start + PAGE_FILES), 16, passOver)).flat();
     }
   }
   await engine.withJob({ kind: 'stream' }, async (job) => {

@@ -3,21 +3,21 @@ import { codeOf, SiltError } from '../../core/errors.js';
 import type { Input } from '../../formats/decoder.js';
 import { isUrl } from '../../storage/location.js';
 import type { Entry, Location, Store } from '../../storage/store.js';
-import { hash53, sameSighting } from './receipts/keys.js';
+import { hash53, looksUnchanged } from './receipts/keys.js';
 import type { Fingerprint } from './receipts/receipt.js';
 
 export const EDGE_BYTES = 4096;
 const LEAD_BYTES = 64;
 /** A file up to this size is read in one call, so that it cannot change while it is looked at. */
 export const SMALL_BYTES = 128 << 10;
-/** Some mounts give a file another inode at each look. */
+/** Opening gives up after this many tries, because some mounts report another inode at each `stat`. */
 const MAX_TRIES = 3;
 
 /** The first `entry.size` bytes of a file that may be changing. */
 export class Content {
   earlyCheck: Input['earlyCheck'];
   private head: Promise<Buffer> | undefined;
-  /** Of all of its bytes. A file that is not in memory has it from the start. */
+  /** The fingerprint of all of the bytes. For a file that is not in memory, it is taken when the file is opened. */
   private baseline: Fingerprint | undefined;
 
   private constructor(
@@ -25,13 +25,13 @@ export class Content {
     readonly location: Location,
     readonly entry: Entry,
     readonly whole: Buffer | undefined,
-    /** The sighting that it was opened by. */
+    /** The listed entry by which the file was opened, if any. */
     readonly listed: Entry | undefined,
   ) {}
 
   /**
-   * Undefined if there is no such file. `listed` saves an object or a small file its `stat`s, unless its size has
-   * changed. Its inode may then be that of a file which had the name before.
+   * Returns undefined if there is no such file. For an object or a small file, `listed` saves the calls to `stat`
+   * unless the size has changed. The inode may then be that of an earlier file with the same name.
    */
   static async open(store: Store, location: Location, listed?: Entry): Promise<Content | undefined> {
     for (let tries = 1; ; tries++) {
@@ -98,11 +98,11 @@ export class Content {
     return head === known.head && tail === known.tail;
   }
 
-  /** Whether all that was read so far came from one file. Read by name, it must not even have grown. */
+  /** Returns true if all reads so far saw the same file. A file that DuckDB reads by name must not even have grown. */
   async isUnchanged({ mayGrow }: { mayGrow: boolean }): Promise<boolean> {
     if (this.whole && mayGrow) return true;
     const entry = await this.store.stat(this.location, { filesOnly: true });
-    if (!entry || sameSighting(entry, this.entry)) return entry !== undefined;
+    if (!entry || looksUnchanged(entry, this.entry)) return entry !== undefined;
     if (!this.baseline || !mayGrow || entry.inode === undefined || entry.size <= this.size) return false;
     try {
       return (await (await Content.open(this.store, this.location))?.startsWith(this.baseline)) ?? false;

@@ -17,12 +17,12 @@ import type {
 import type { SeenInput } from '../../stream/ledger/keeper.js';
 import { Cleaner } from './clean/cleaner.js';
 import { Backlog, type Item } from './discover/backlog.js';
-import { Discovery, type FileMark } from './discover/discovery.js';
+import { Discovery, type FileDrainTarget } from './discover/discovery.js';
 import { isUndisturbed, planFiles, type PlannerContext } from './identify/planner.js';
 import { ReadAhead } from './identify/read-ahead.js';
 import { type FileSetup, limitsOf } from './options.js';
 import { SourcePaths } from './paths.js';
-import { type FilePosition, filePosition } from './position.js';
+import { filePosition, type FilePosition } from './position.js';
 import { KeptSchema } from './read/kept-schema.js';
 import { type FileInput, readNewInput } from './read/new-input.js';
 import type { FileLedger } from './receipts/file-ledger.js';
@@ -102,7 +102,7 @@ export class FileSource implements Source {
     let input: FileInput | undefined;
     while (!input && context.backlog.hasDue(limitOf(upTo))) {
       const files = await planFiles(attempt.job, context, limitOf(upTo));
-      this.discovery.relieve();
+      this.discovery.resumeIfRoom();
       if (files.length > 0) input = await readNewInput(context, this.decoder, attempt, files, schema);
     }
     const isNew = (item: Item): boolean => isUndisturbed(item) && !context.ledger.mayKnow(item.path);
@@ -116,10 +116,10 @@ export class FileSource implements Source {
     return {
       ...batch,
       onCommitted: async () => {
-        input?.landed?.();
-        noted.landed();
-        await cleaned?.landed();
-        this.noteLanded(batch);
+        input?.onCommitted?.();
+        noted.onCommitted();
+        await cleaned?.onCommitted();
+        this.afterCommit(batch);
       },
     };
   }
@@ -147,7 +147,7 @@ export class FileSource implements Source {
 
   drainTarget({ cleaned = false } = {}): Promise<DrainTarget> {
     const { cleaner } = this.context;
-    return this.discovery.mark((upTo) => this.plan !== undefined || (cleaned && cleaner?.owes(upTo) === true));
+    return this.discovery.mark((upTo) => this.plan !== undefined || (cleaned && cleaner?.isAwaitedBy(upTo) === true));
   }
 
   status(): SourceStatus {
@@ -165,7 +165,7 @@ export class FileSource implements Source {
 
   seenInputs(options: { skipped: boolean }): SeenInput[] {
     const { notes, backlog } = this.context;
-    const all = [...this.discovery.sightings(options), ...notes.sightings(), ...backlog.sightings()];
+    const all = [...this.discovery.seenInputs(options), ...notes.seenInputs(), ...backlog.seenInputs()];
     return [...new Map(all.map((sighting) => [sighting.path, sighting])).values()];
   }
 
@@ -197,7 +197,7 @@ export class FileSource implements Source {
       ...batch,
       onCommitted: () => {
         if (replay.done === replay.total) this.plan = undefined;
-        this.noteLanded(batch);
+        this.afterCommit(batch);
       },
     };
   }
@@ -208,7 +208,7 @@ export class FileSource implements Source {
     receipts: Receipt[],
     position: FilePosition,
   ): Promise<SourceBatch> {
-    const stamped = await this.stamp(attempt.job, attempt.batchId, receipts, input?.read.inputs.length ?? 0);
+    const stamped = await this.assignToBatch(attempt.job, attempt.batchId, receipts, input?.read.inputs.length ?? 0);
     if (!input?.read.inputs.length) return { ...this.emptyBatch(attempt), position, receipts: stamped };
     const { schema, parts, inputs, results, delegated } = input.read;
     this.kept.latest = schema;
@@ -228,15 +228,20 @@ export class FileSource implements Source {
       inputRows: results.reduce((sum, result) => sum + recordsIn(result), 0),
       droppedRows: results.reduce((sum, result) => sum + result.droppedRows, 0),
       verify: input.read.verify,
-      onAbandoned: input.abandoned,
+      onAbandoned: input.onAbandoned,
     };
   }
 
   /**
-   * Gives the receipts to this batch, one for each generation; only the first `reads` can hold a read. The ledger
-   * expects a path's newest generation wherever it finds an older one.
+   * Assigns the receipts to this batch, one for each generation. Only the first `reads` of them can hold a read. A
+   * path's newest generation is added too, because a look-up expects it wherever it finds an older one.
    */
-  private async stamp(job: Job, batchId: number, receipts: readonly Receipt[], reads: number): Promise<Receipt[]> {
+  private async assignToBatch(
+    job: Job,
+    batchId: number,
+    receipts: readonly Receipt[],
+    reads: number,
+  ): Promise<Receipt[]> {
     const { ledger, clock } = this.context;
     const timeMs = clock.now();
     const isFirstRead = ({ batchId, passedOver, read }: Receipt): boolean => batchId < 0 && !passedOver && !!read;
@@ -245,7 +250,7 @@ export class FileSource implements Source {
     }
     const byKey = new Map<string, Receipt>();
     const add = (receipt: Receipt, read?: Receipt['read']): unknown =>
-      // Those with a read were made for this batch; the others may be the ledger's own.
+      // A receipt with a read was made for this batch. The others may belong to the ledger, so they are copied.
       byKey.set(
         keyOf(receipt),
         Object.assign(read ? receipt : { ...receipt }, { batchId, timeMs, version: undefined, read }),
@@ -261,7 +266,7 @@ export class FileSource implements Source {
     return [...byKey.values()];
   }
 
-  private noteLanded(batch: SourceBatch): void {
+  private afterCommit(batch: SourceBatch): void {
     this.ignoredFields = (batch.position as FilePosition).ignoredFields ?? [];
     for (const { path, read } of receiptsIn(batch).slice(-128)) {
       if (read)
@@ -278,8 +283,8 @@ export class FileSource implements Source {
   }
 }
 
-function limitOf(mark: DrainTarget | undefined): number | undefined {
-  return (mark as FileMark | undefined)?.upTo;
+function limitOf(target: DrainTarget | undefined): number | undefined {
+  return (target as FileDrainTarget | undefined)?.upTo;
 }
 
 export async function openFileSource(

@@ -2,13 +2,13 @@ import type { Decoder } from '../../formats/decoder.js';
 import { isUrl } from '../../storage/location.js';
 import type { SourceKind } from '../../stream/contracts/source-kind.js';
 import { invalidDefinition } from '../../stream/definition.js';
-import { type FileOptions, FileOptionsSchema, type FilePlaces, limitsOf } from './options.js';
+import { type FileLocations, type FileOptions, FileOptionsSchema, limitsOf } from './options.js';
 import { filePosition } from './position.js';
 import { pushRecords } from './push.js';
 import { FileLedger } from './receipts/file-ledger.js';
 
 /** A folder of files, or one file. The code that lists, reads and decodes is loaded on first need. */
-export const fileKind: SourceKind<FileOptions, FilePlaces, FileLedger> = {
+export const fileKind: SourceKind<FileOptions, FileLocations, FileLedger> = {
   label: 'files',
   schema: FileOptionsSchema,
   takes: () => true,
@@ -31,7 +31,7 @@ export const fileKind: SourceKind<FileOptions, FilePlaces, FileLedger> = {
   skipsExisting: ({ includeExistingFiles }) => includeExistingFiles === false,
 
   // Only a new stream makes its folder: a source that goes missing later may be a share that is not mounted.
-  async create({ lake: { store }, places: { source } }) {
+  async create({ lake: { store }, locations: { source } }) {
     if (!isUrl(source) && !(await store.stat(source))) await store.makeFolder(source);
   },
 

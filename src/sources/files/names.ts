@@ -6,9 +6,9 @@ const PUSHED = 'silt-push-';
 const LATE = '.silt-late-';
 const CLEANING = /^\.silt-cleaning\.(\d+)\.(.+)$/s;
 /** What rotation adds: a number, a date or a time, or a word for "old". */
-const ROTATION_MARK = /^[._-](\d[\d._T:-]*Z?|old|bak|prev)$/i;
+const ROTATION_SUFFIX = /^[._-](\d[\d._T:-]*Z?|old|bak|prev)$/i;
 
-/** Why a file or folder is never read, if it is not. */
+/** Returns the reason why a file or folder with this name is never read, if there is one. */
 export function skipReason(name: string): string | undefined {
   if (isHidden(name)) return `Its name starts with "${name[0]}"`;
   const ending = /\.(tmp|part|crdownload)$/i.exec(name)?.[0];
@@ -21,12 +21,12 @@ export function pushedName(idempotencyKey: string | undefined): string {
   );
 }
 
-/** Such a file was written in one piece, and never changes. */
+/** A pushed file was written in one piece, and never changes. */
 export function isPushed(name: string): boolean {
   return name.startsWith(PUSHED);
 }
 
-/** Where a file lies between leaving the source and being deleted or archived. */
+/** The hidden name that a file has between leaving the source and being deleted or archived. */
 export function cleaningName(name: string, generation: number): string {
   return `.silt-cleaning.${generation}.${name}`;
 }
@@ -36,7 +36,7 @@ export function parseCleaningName(hidden: string): { name: string; generation: n
   return match ? { name: match[2], generation: Number(match[1]) } : undefined;
 }
 
-/** For a file that changed while it was being cleaned. Its own name may have been taken since. */
+/** A new name for a file that changed while it was being cleaned, since its own name may have been taken. */
 export function lateName(name: string): string {
   return withSuffix(name, LATE + randomUUID().slice(0, 8));
 }
@@ -57,20 +57,20 @@ export function namesBeforeRotation(name: string): string[] {
   if (isGzipName(name)) {
     const plain = name.slice(0, -'.gz'.length);
     const earlier = plain.replace(/(?<=\.)[1-9]\d{0,3}$/, (number) => `${Number(number) - 1}`);
-    return [...new Set([...marksRemoved(name), plain, earlier, ...marksRemoved(plain)])];
+    return [...new Set([...withoutRotationSuffix(name), plain, earlier, ...withoutRotationSuffix(plain)])];
   }
-  return marksRemoved(name);
+  return withoutRotationSuffix(name);
 }
 
 export function isGzipName(name: string): boolean {
   return name.endsWith('.gz');
 }
 
-function marksRemoved(name: string): string[] {
+function withoutRotationSuffix(name: string): string[] {
   const names: string[] = [];
   for (const [text, ending] of [[name, ''], splitExtension(name)]) {
     for (let at = 1; at < text.length; at++) {
-      const original = '._-'.includes(text[at]) && ROTATION_MARK.test(text.slice(at)) && text.slice(0, at) + ending;
+      const original = '._-'.includes(text[at]) && ROTATION_SUFFIX.test(text.slice(at)) && text.slice(0, at) + ending;
       if (original && !names.includes(original)) names.push(original);
     }
   }

@@ -1,6 +1,6 @@
 import Type, { type Static } from 'typebox';
 import type { Location } from '../../storage/store.js';
-import type { SourcePlaces } from '../../stream/context.js';
+import type { SourceLocations } from '../../stream/context.js';
 import type { StreamSetup } from '../../stream/contracts/setup.js';
 import { durationOrNever, nonEmpty, optional, strict } from '../../stream/definition.js';
 import { BATCH_OPTIONS, type BatchLimits, batchLimitsOf } from '../batch-limits.js';
@@ -42,9 +42,9 @@ export const FileOptionsSchema = Type.Object(
 
 export type FileOptions = Static<typeof FileOptionsSchema>;
 
-export type FilePlaces = SourcePlaces & { source: Location; archive?: Location };
+export type FileLocations = SourceLocations & { source: Location; archive?: Location };
 
-export type FileSetup = StreamSetup<FileOptions, FilePlaces>;
+export type FileSetup = StreamSetup<FileOptions, FileLocations>;
 
 export const DEFAULT_SETTLE_MS = 2000;
 

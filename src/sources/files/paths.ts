@@ -10,10 +10,10 @@ export class SourcePaths {
   private readonly location: Location;
   private readonly glob: ((name: string) => boolean) | undefined;
 
-  constructor({ lake, places, definition }: Pick<FileSetup, 'lake' | 'places' | 'definition'>) {
+  constructor({ lake, locations, definition }: Pick<FileSetup, 'lake' | 'locations' | 'definition'>) {
     const { pathGlobFilter } = definition.source;
-    this.location = places.source;
-    this.root = lake.display(places.source);
+    this.location = locations.source;
+    this.root = lake.display(locations.source);
     this.glob = pathGlobFilter ? picomatch(pathGlobFilter, { dot: true, nonegate: true }) : undefined;
   }
 

@@ -8,14 +8,14 @@ import type { FileLedger } from './receipts/file-ledger.js';
 
 /** Puts a request's records in the source as a file of their own. The key decides its name, so a repeat adds nothing. */
 export async function pushRecords(
-  { lake, places }: FileSetup,
+  { lake, locations }: FileSetup,
   { bytes, idempotencyKey }: PushRequest,
   openLedger: () => Promise<FileLedger>,
 ): Promise<{ path: string }> {
   if (bytes.toString('latin1', 0, 1024).trim() === '' && bytes.length <= 1024) {
     throw new SiltError('invalid', 'NO_RECORDS', 'The body is empty. Send JSON lines or CSV');
   }
-  const location = child(places.source, pushedName(idempotencyKey));
+  const location = child(locations.source, pushedName(idempotencyKey));
   const path = lake.display(location);
   const wasRead = idempotencyKey !== undefined && (await openLedger()).mayKnow(path);
   if (!wasRead && (await lake.store.put(location, bytes, 'absent')) === 'written') return { path };

@@ -3,15 +3,15 @@ import { mapLimit } from '../../core/async.js';
 import { codeOf } from '../../core/errors.js';
 import type { Schema } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
-import type { Decoded, DecodeRequest, Decoder, Input, Reject } from '../../formats/decoder.js';
-import { Plan } from '../../formats/records/schema/plan.js';
-import type { Settings } from '../../formats/settings.js';
+import type { Decoded, Decoder, DecodeRequest, Input, Reject } from '../../formats/decoder.js';
+import type { Settings } from '../../formats/records/options/settings.js';
+import { CompiledSchema } from '../../formats/records/schema/plan.js';
 import { STORE_CONCURRENCY } from '../../parquet/files.js';
 import type { Cluster } from './cluster.js';
 import type { Candidate, FileGroup, TakenFile } from './file-group.js';
 import { takeParquetFiles } from './parquet-files.js';
 import { takeTextFiles } from './text-files.js';
-import { sampleText, SAMPLE_BYTES, type TextFile } from './text-sample.js';
+import { SAMPLE_BYTES, sampleText, type TextFile } from './text-sample.js';
 
 /** The rows of a batch that the decoder leaves to Spark, and that `SparkProcessor` has Spark write. */
 export class SparkRows {
@@ -44,7 +44,7 @@ export class SparkDecoder implements Decoder {
   }
 
   async decode(job: Job, request: DecodeRequest): Promise<Decoded> {
-    const plan = new Plan(this.settings, request.schema);
+    const plan = new CompiledSchema(this.settings, request.schema);
     const candidates = this.skipsSparkOnce || plan.root.list.length === 0 ? [] : candidatesOf(request.inputs);
     if (request.inputs.some(({ locate }) => locate)) this.skipsSparkOnce = false;
     const groups = await this.takeFiles(job, candidates, request.schema, plan);
@@ -56,7 +56,7 @@ export class SparkDecoder implements Decoder {
     job: Job,
     candidates: Candidate[],
     schema: Schema | undefined,
-    { root }: Plan,
+    { root }: CompiledSchema,
   ): Promise<FileGroup[]> {
     const { embedded: decoder, settings, cluster } = this;
     const [texts, parquet]: [TextFile[], Candidate[]] = [[], []];
@@ -88,7 +88,7 @@ export class SparkDecoder implements Decoder {
   private async decodeRest(
     job: Job,
     request: DecodeRequest,
-    plan: Plan,
+    plan: CompiledSchema,
     groups: FileGroup[],
   ): Promise<Decoded | undefined> {
     const taken = new Map(groups.flatMap(({ files }) => files).map((file) => [file.index, file]));

@@ -3,7 +3,7 @@
  * embedded engine takes the rest. This engine is frozen: refusals.ts must refuse each new option by name.
  */
 import type { FormatOptions } from '../../formats/decoder.js';
-import { settingsOf } from '../../formats/settings.js';
+import { settingsOf } from '../../formats/records/options/settings.js';
 import type { StreamSetup } from '../../stream/contracts/setup.js';
 import type { Parts, SinkSetup } from '../../stream/contracts/stages.js';
 import { invalidDefinition } from '../../stream/definition.js';

@@ -2,7 +2,7 @@
 import type { SiltError } from '../../core/errors.js';
 import { mappingMode } from '../../delta/column-mapping.js';
 import { schemaOf } from '../../delta/schema.js';
-import type { Settings } from '../../formats/settings.js';
+import type { Settings } from '../../formats/records/options/settings.js';
 import { invalidDefinition, type StreamDefinition } from '../../stream/definition.js';
 import { identityOf } from '../../table/columns.js';
 import type { Target } from '../../table/target.js';

@@ -3,9 +3,9 @@ import { groupBy } from '../../core/group-by.js';
 import type { Schema } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
 import type { Decoder } from '../../formats/decoder.js';
+import type { Settings } from '../../formats/records/options/settings.js';
 import type { Members } from '../../formats/records/schema/slots.js';
-import type { Settings } from '../../formats/settings.js';
-import { type Grammar, inView, MAX_TIDY_LINE_BYTES } from '../../formats/vectorised/grammar.js';
+import { type Grammar, inView, MAX_VECTORISED_LINE_BYTES } from '../../formats/vectorised/grammar.js';
 import { Grammars } from '../../formats/vectorised/grammars.js';
 import { FILE, quoteText, select } from '../connect/plans.js';
 import type { Cluster } from './cluster.js';
@@ -79,7 +79,7 @@ async function countLines(cluster: Cluster, grammars: Grammars, files: readonly 
     const [{ grammar, state }] = group;
     const alike = state.csv ? [grammar] : grammars.json.filter(({ key }) => key === grammar.key);
     const isRegular = `(${allOf([
-      `octet_length(value) < ${MAX_TIDY_LINE_BYTES}`,
+      `octet_length(value) < ${MAX_VECTORISED_LINE_BYTES}`,
       // `from_csv` takes this character for a line end.
       ...(state.csv ? [String.raw`NOT contains(value, '\uFFFF')`] : []),
       String.raw`concat(value, '\n') RLIKE ${quoteText(javaPattern(alike))}`,

@@ -2,11 +2,11 @@
 import type { Schema } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
 import { bufferContent } from '../../formats/bytes/content.js';
-import { type Packing, packingOf } from '../../formats/bytes/decompress.js';
+import { type Compression, compressionOf } from '../../formats/bytes/decompress.js';
 import { gunzip } from '../../formats/bytes/gunzip.js';
 import type { Decoder } from '../../formats/decoder.js';
 import { HEAD_BYTES, type TextState } from '../../formats/records/text/sniff.js';
-import { matchLines, type Grammar } from '../../formats/vectorised/grammar.js';
+import { type Grammar, matchLines } from '../../formats/vectorised/grammar.js';
 import type { Grammars } from '../../formats/vectorised/grammars.js';
 import type { Candidate } from './file-group.js';
 
@@ -19,7 +19,7 @@ const COMPRESSED_NAME = /\.(gz|gzip|bz2|deflate|lz4|lzo|snappy|zstd?)$/i;
 const MAX_DECOMPRESSED_SAMPLE_BYTES = 16 << 20;
 
 export interface TextFile extends Candidate {
-  state: TextState & { packing?: Packing };
+  state: TextState & { packing?: Compression };
   /** The number of bytes that Spark must read, without a byte order mark. Gzip stores it modulo 2^32. */
   textBytes: number;
   /** `heading` is a CSV file's lines through its header, and `sample` some later lines, both read as Latin-1. */
@@ -36,10 +36,10 @@ export async function sampleText(
   stored: Buffer,
 ): Promise<TextFile | undefined> {
   const { input, location } = candidate;
-  const packing = packingOf(stored);
+  const packing = compressionOf(stored);
   if (packing ? packing !== 'gzip' || !location.endsWith('.gz') : COMPRESSED_NAME.test(location)) return undefined;
   const head = packing ? await decompressStart(stored) : stored;
-  if (!head || packingOf(head)) return undefined;
+  if (!head || compressionOf(head)) return undefined;
   const read = async (start: number, end: number): Promise<Buffer> => head.subarray(start, end);
   const settled = input.settled || packing !== undefined;
   const { results } = await decoder.decode(job, {

@@ -1,8 +1,8 @@
 import * as t from '../../core/types.js';
 import type { Schema } from '../../core/types.js';
-import { leafOfValue, parseExactly, settle, typeOf, widen } from '../../dialect/json-types.js';
+import { finishType, leafOfValue, parseExactly, typeOf, widen } from '../../dialect/json-types.js';
 import type { Job } from '../../engine/job.js';
-import { sql, text, type DuckSql } from '../../relation/relation.js';
+import { type DuckSql, sql, text } from '../../relation/relation.js';
 
 /**
  * The scalar types that DuckDB's `json_structure` reports. Any other name means text, or a mix that only text can hold.
@@ -37,6 +37,6 @@ export async function inferJsonSchema(job: Job, from: DuckSql, primitivesAsStrin
       merged = widen(merged, own);
     }
   }
-  const settled = settle(merged, primitivesAsString);
+  const settled = finishType(merged, primitivesAsString);
   return settled?.kind === 'struct' ? settled.fields : [];
 }

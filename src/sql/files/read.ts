@@ -7,14 +7,14 @@ import type { Job } from '../../engine/job.js';
 import { column, type DuckSql, type Relation } from '../../relation/relation.js';
 import { project } from '../../relation/select.js';
 import type { Lake } from '../../storage/lake.js';
-import { byFile, METADATA } from '../row-origins.js';
+import { byFile, METADATA } from '../file-metadata.js';
 import { readCsv } from './csv.js';
 import { readJson } from './json.js';
 import { readLines } from './lines.js';
 import { listFiles, type ListOptions, type SourceFile } from './list.js';
-import { FileOptions, type FileFormat } from './options.js';
+import { type FileFormat, FileOptions } from './options.js';
 import { readParquetFiles } from './parquet.js';
-import { FILE_INDEX, fromText, type FileSource } from './source.js';
+import { FILE_INDEX, type FileSource, fromText } from './source.js';
 
 export interface FileRequest {
   path: string;

@@ -1,7 +1,7 @@
 import { sameName } from '../../core/types.js';
 import type { Query, TableSource } from '../../dialect/ast.js';
-import type { Changed, StatementOf, TableName } from '../../dialect/statements/ast.js';
-import { translateQuery, type QueryOptions } from '../../dialect/translate.js';
+import type { ChangeTarget, StatementOf, TableName } from '../../dialect/statements/ast.js';
+import { type QueryOptions, translateQuery } from '../../dialect/translate.js';
 import type { RowBlock } from '../../engine/job.js';
 import { alterTable } from '../../table/alter/alter.js';
 import type { ChangeRequest } from '../../table/changes/expressions.js';
@@ -10,10 +10,10 @@ import { changeRows } from '../../table/changes/update.js';
 import type { Table } from '../../table/table.js';
 import { CATALOG_NAME } from '../names.js';
 import { selectFrom } from '../read-table.js';
+import { resolveTable } from '../resolve-table.js';
 import { rowsOf, type Run } from '../run.js';
 import { mergesSchemas } from '../settings.js';
 import { Sources } from '../sources.js';
-import { resolveTable } from '../resolve-table.js';
 
 /** The qualifier of the columns of a table that has no alias. */
 function qualifierOf(run: Run, name: TableName): string[] {
@@ -38,7 +38,7 @@ function withDefinitions(options: QueryOptions, definitions: Query['with']): Que
 
 async function open(
   run: Run,
-  { table: name, alias, with: definitions = [] }: Changed,
+  { table: name, alias, with: definitions = [] }: ChangeTarget,
 ): Promise<[Table, ChangeRequest]> {
   const { table } = await resolveTable(run, name);
   const expressionContext: ChangeRequest['expressionContext'] = (base) => {

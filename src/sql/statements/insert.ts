@@ -1,14 +1,14 @@
 import { findField } from '../../core/types.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Expr } from '../../dialect/ast.js';
-import type { StatementOf, Written } from '../../dialect/statements/ast.js';
+import type { ExprWithText, StatementOf } from '../../dialect/statements/ast.js';
 import { MAX_STATEMENT_ATTEMPTS, retryOnConflict } from '../../table/commit.js';
 import type { Table } from '../../table/table.js';
 import { write } from '../../table/write.js';
-import { translateOptions, type Run } from '../run.js';
+import { resolveTable } from '../resolve-table.js';
+import { type Run, translateOptions } from '../run.js';
 import { mergesSchemas, overwritesDynamically } from '../settings.js';
 import { Sources } from '../sources.js';
-import { resolveTable } from '../resolve-table.js';
 import { insertedRows } from './insert-rows.js';
 
 type Insert = StatementOf<'insert'>;
@@ -40,8 +40,8 @@ async function insertInto(run: Run, statement: Insert, table: Table, base: Snaps
 }
 
 /** The condition for the rows that `PARTITION (a = 1, b)` overwrites, or undefined if the clause gives no value. */
-function partitionCondition({ partition }: Insert, base: Snapshot): Written | undefined {
-  let all: Written | undefined;
+function partitionCondition({ partition }: Insert, base: Snapshot): ExprWithText | undefined {
+  let all: ExprWithText | undefined;
   for (const { column, value } of partition) {
     const type = findField(base.schema, column)?.type;
     if (!value || !type) continue;

@@ -1,4 +1,4 @@
-/** Staging: all that a batch does before anything is recorded. */
+/** Stages a batch, which is all the work that comes before its record is written. */
 import { randomUUID } from 'node:crypto';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Job } from '../../engine/job.js';
@@ -10,19 +10,28 @@ import { BatchRejectCollector } from '../rejects/collector.js';
 import { versionOf } from './stored-progress.js';
 import { widenSink } from './widen.js';
 
-export interface OwnAttempt extends Attempt {
+export interface BatchAttempt extends Attempt {
   readonly id: string;
   readonly timeMs: number;
   readonly rejects: BatchRejectCollector;
 }
 
-export function beginAttempt(run: Execution, job: Job, snapshot: Snapshot | undefined, batchId: number): OwnAttempt {
+export function beginAttempt(
+  execution: Execution,
+  job: Job,
+  snapshot: Snapshot | undefined,
+  batchId: number,
+): BatchAttempt {
   const id = randomUUID();
-  const batch = { batchId, timeMs: run.setup.clock.now(), filePrefix: filePrefix(run.identity.id, batchId, id) };
-  const provenance = run.processor.needsProvenance || run.sink.needsProvenance(snapshot);
-  const { last, lastCommit: landing, identity } = run;
+  const batch = {
+    batchId,
+    timeMs: execution.setup.clock.now(),
+    filePrefix: filePrefix(execution.identity.id, batchId, id),
+  };
+  const provenance = execution.processor.needsProvenance || execution.sink.needsProvenance(snapshot);
+  const { last, lastCommit, identity } = execution;
   const ownsTable =
-    !snapshot || snapshot.metadata.id === identity.ownedTable || (last?.ownsTable === true && landing !== undefined);
+    !snapshot || snapshot.metadata.id === identity.ownedTable || (last?.ownsTable === true && lastCommit !== undefined);
   return {
     ...batch,
     id,
@@ -31,57 +40,57 @@ export function beginAttempt(run: Execution, job: Job, snapshot: Snapshot | unde
     last,
     ownsTable,
     provenance,
-    rejects: new BatchRejectCollector(run.setup, batch),
+    rejects: new BatchRejectCollector(execution.setup, batch),
   };
 }
 
-/** Takes a source's rows through the processor into the sink's files, and gives the record for them. */
+/** Passes a source's rows through the processor into the sink's files, and returns the batch's record. */
 export async function stageBatch(
-  run: Execution,
-  attempt: OwnAttempt,
+  execution: Execution,
+  attempt: BatchAttempt,
   batch: SourceBatch,
 ): Promise<{ record: BatchRecord; progress: Processed['progress'] }> {
-  let effect: StagedWrite | undefined;
+  let write: StagedWrite | undefined;
   let processed: Processed;
   try {
-    processed = await run.processor.process(attempt, batch);
-    await widenSink(run, attempt, processed.schema);
-    if (attempt.snapshot || processed.schema.length > 0) effect = await run.sink.stage(attempt, processed);
+    processed = await execution.processor.process(attempt, batch);
+    await widenSink(execution, attempt, processed.schema);
+    if (attempt.snapshot || processed.schema.length > 0) write = await execution.sink.stage(attempt, processed);
   } catch (error) {
     // An input that changed under the engine can make it fail in any way.
     throw (await batch.verify?.()) === false ? new Replan() : error;
   }
   if ((await batch.verify?.()) === false) {
     await Promise.allSettled(attempt.syncs ?? []);
-    await discard(run, effect);
+    await discard(execution, write);
     throw new Replan();
   }
   const { position, receipts } = batch;
-  const record = await recordOf(run, attempt, { position, receipts, state: processed.state, effect });
+  const record = await recordOf(execution, attempt, { position, receipts, state: processed.state, effect: write });
   return { record, progress: processed.progress };
 }
 
 export async function recordOf(
-  run: Execution,
-  attempt: OwnAttempt,
+  execution: Execution,
+  attempt: BatchAttempt,
   contents: Pick<BatchRecord, 'position' | 'state' | 'receipts' | 'effect'>,
 ): Promise<BatchRecord> {
   return {
-    streamId: run.identity.id,
+    streamId: execution.identity.id,
     batchId: attempt.batchId,
-    amendment: run.pending.length,
+    amendment: execution.pending.length,
     attempt: attempt.id,
     timeMs: attempt.timeMs,
     readVersion: versionOf(attempt.snapshot),
-    previous: run.lastCommit,
+    previous: execution.lastCommit,
     ownsTable: attempt.ownsTable,
-    restores: run.restores.list,
+    restores: execution.restores.list,
     rejects: await attempt.rejects.finish(contents.receipts),
     ...contents,
   };
 }
 
-/** Only for an effect that is surely in no record. What it fails to delete waits for the sweep of orphans. */
-export async function discard(run: Execution, effect: StagedWrite | undefined): Promise<void> {
-  if (effect) await run.sink.discard?.(effect).catch(() => undefined);
+/** Deletes staged files that no record names. Any that cannot be deleted are left for the sweep of orphans. */
+export async function discard(execution: Execution, write: StagedWrite | undefined): Promise<void> {
+  if (write) await execution.sink.discard?.(write).catch(() => undefined);
 }

@@ -6,19 +6,19 @@ import type { Restore } from '../checkpoint/record.js';
 import type { StoredProgress } from '../contracts/execution.js';
 import { versionOf } from './stored-progress.js';
 
-/** Every batch record repeats them. */
+/** Every batch record repeats the list of RESTOREs, so the list is bounded. */
 const MAX_RESTORES = 100;
 
 /** Reads the commits of other writers that the stream has not looked at yet. */
-export async function recordRestores(standing: StoredProgress, snapshot: Snapshot | undefined): Promise<void> {
-  const { restores, lastCommit: landing, table } = standing;
+export async function recordRestores(stored: StoredProgress, snapshot: Snapshot | undefined): Promise<void> {
+  const { restores, lastCommit, table } = stored;
   const latest = versionOf(snapshot);
-  if (landing?.version === restores.through + 1) restores.through++;
+  if (lastCommit?.version === restores.through + 1) restores.through++;
   try {
-    for await (const commit of landing && restores.through < latest
+    for await (const commit of lastCommit && restores.through < latest
       ? table.log.commits(restores.through + 1, latest)
       : []) {
-      const to = commit.commitInfo?.operation === 'RESTORE' ? await targetOf(standing, commit) : undefined;
+      const to = commit.commitInfo?.operation === 'RESTORE' ? await targetOf(stored, commit) : undefined;
       if (to !== undefined) restores.list = [...restores.list, { at: commit.version, to }].slice(-MAX_RESTORES);
       restores.through = commit.version;
     }
@@ -28,7 +28,7 @@ export async function recordRestores(standing: StoredProgress, snapshot: Snapsho
   restores.through = Math.max(restores.through, latest);
 }
 
-/** The ranges of versions, inclusive, whose changes no longer stand. A later RESTORE can undo an earlier one. */
+/** Returns the inclusive ranges of versions that RESTOREs have undone. A later RESTORE can undo an earlier one. */
 export function undoneVersions(restores: readonly Restore[]): [from: number, to: number][] {
   const ranges: [number, number][] = [];
   let reach = Infinity;

@@ -1,12 +1,12 @@
-/** One batch: plan, stage, record, commit. */
+/** Runs one batch: plan, stage, record, commit. */
 import type { Job } from '../../engine/job.js';
 import type { BatchRecord } from '../checkpoint/record.js';
 import type { Execution } from '../contracts/execution.js';
 import { type DrainTarget, Replan } from '../contracts/stages.js';
 import { beginAttempt, stageBatch } from './attempt.js';
-import { assertCurrent } from './evidence.js';
-import { land, recordAndLand } from './landing.js';
+import { commitPending, recordAndCommit } from './commit.js';
 import { recordRestores } from './restores.js';
+import { assertCurrent } from './txn.js';
 
 export interface BatchReport {
   record: BatchRecord;
@@ -15,24 +15,24 @@ export interface BatchReport {
   droppedRows: number;
   offset?: unknown;
   progress?: Record<string, unknown>;
-  /** Under the names that Spark gives the same steps. */
+  /** The keys are the names that Spark gives the same steps. */
   durationMs: Record<string, number>;
 }
 
-export function hasWork(run: Execution, upTo?: DrainTarget): boolean {
-  return run.pending.length > 0 || run.source.mayHaveInput(upTo) || wantsEmptyBatch(run);
+export function hasWork(execution: Execution, upTo?: DrainTarget): boolean {
+  return execution.pending.length > 0 || execution.source.mayHaveInput(upTo) || wantsEmptyBatch(execution);
 }
 
 export function wantsEmptyBatch({ last, processor }: Execution): boolean {
   return last !== undefined && processor.wantsEmptyBatch(last);
 }
 
-/** Lands the next batch, if there is one. After a failure the run must be given up. */
-export async function runBatch(run: Execution, upTo?: DrainTarget): Promise<BatchReport | undefined> {
-  while (hasWork(run, upTo)) {
+/** Commits the next batch, if there is one. After a failure, the execution must not be used again. */
+export async function runBatch(execution: Execution, upTo?: DrainTarget): Promise<BatchReport | undefined> {
+  while (hasWork(execution, upTo)) {
     try {
-      return await run.setup.engine.withJob({ kind: 'stream' }, (job) =>
-        run.pending.length > 0 ? rollForward(run, job) : newBatch(run, job, upTo),
+      return await execution.setup.engine.withJob({ kind: 'stream' }, (job) =>
+        execution.pending.length > 0 ? rollForward(execution, job) : newBatch(execution, job, upTo),
       );
     } catch (error) {
       if (!(error instanceof Replan)) throw error;
@@ -41,28 +41,33 @@ export async function runBatch(run: Execution, upTo?: DrainTarget): Promise<Batc
   return undefined;
 }
 
-async function newBatch(run: Execution, job: Job, upTo: DrainTarget | undefined): Promise<BatchReport | undefined> {
+async function newBatch(
+  execution: Execution,
+  job: Job,
+  upTo: DrainTarget | undefined,
+): Promise<BatchReport | undefined> {
   const watch = new Stopwatch();
-  const snapshot = await run.table.log.latest();
-  await assertCurrent(run, snapshot);
-  await recordRestores(run, snapshot);
-  const attempt = { ...beginAttempt(run, job, snapshot, (run.last?.batchId ?? -1) + 1), syncs: [] };
+  const snapshot = await execution.table.log.latest();
+  await assertCurrent(execution, snapshot);
+  await recordRestores(execution, snapshot);
+  const attempt = { ...beginAttempt(execution, job, snapshot, (execution.last?.batchId ?? -1) + 1), syncs: [] };
   const batch =
-    (await run.source.next(attempt, upTo)) ?? (wantsEmptyBatch(run) ? run.source.emptyBatch(attempt) : undefined);
+    (await execution.source.next(attempt, upTo)) ??
+    (wantsEmptyBatch(execution) ? execution.source.emptyBatch(attempt) : undefined);
   if (!batch) return undefined;
   watch.lap('getBatch');
-  const { record, progress } = await stageBatch(run, attempt, batch).catch(async (error: unknown) => {
+  const { record, progress } = await stageBatch(execution, attempt, batch).catch(async (error: unknown) => {
     await Promise.allSettled(attempt.syncs);
     if (error instanceof Replan) batch.onAbandoned?.();
     throw error;
   });
   watch.lap('addBatch');
-  const landed = await recordAndLand(run, attempt, record, () => watch.lap('walCommit'));
+  const committed = await recordAndCommit(execution, attempt, record, () => watch.lap('walCommit'));
   await batch.onCommitted?.();
   watch.lap('commitOffsets');
   return {
-    record: landed,
-    version: run.lastCommit?.version,
+    record: committed,
+    version: execution.lastCommit?.version,
     inputRows: batch.inputRows,
     droppedRows: (batch.droppedRows ?? 0) + attempt.rejects.droppedRows,
     offset: batch.offset,
@@ -71,13 +76,13 @@ async function newBatch(run: Execution, job: Job, upTo: DrainTarget | undefined)
   };
 }
 
-async function rollForward(run: Execution, job: Job): Promise<BatchReport> {
+async function rollForward(execution: Execution, job: Job): Promise<BatchReport> {
   const watch = new Stopwatch();
-  const record = await land(run, job, await run.table.log.latest());
+  const record = await commitPending(execution, job, await execution.table.log.latest());
   watch.lap('commitOffsets');
   const droppedRows = record.receipts.reduce((sum, { read }) => sum + (read?.droppedRows ?? 0), 0);
-  const inputRows = (record.effect ? run.sink.outputRows(record.effect) : 0) + record.rejects.count + droppedRows;
-  return { record, version: run.lastCommit?.version, inputRows, droppedRows, durationMs: watch.laps() };
+  const inputRows = (record.effect ? execution.sink.outputRows(record.effect) : 0) + record.rejects.count + droppedRows;
+  return { record, version: execution.lastCommit?.version, inputRows, droppedRows, durationMs: watch.laps() };
 }
 
 class Stopwatch {

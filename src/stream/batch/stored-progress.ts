@@ -9,28 +9,28 @@ import { Ledger } from '../ledger/ledger.js';
 
 const NO_IDENTITY: Identity = { id: '', source: '', explained: [], skipExisting: false };
 
-/** A stream before its first batch. */
+/** Returns the progress of a stream that has had no batch yet. */
 export function unstarted(setup: StreamSetup, identity = NO_IDENTITY): StoredProgress {
-  const { lake, places, tables } = setup;
+  const { lake, locations, tables } = setup;
   return {
     setup,
     identity,
     appId: appIdOf(identity),
-    offsets: new Offsets(lake, places.checkpoint),
+    offsets: new Offsets(lake, locations.checkpoint),
     ledger: new Ledger(setup, (ledger) => setup.kind.keepEntries?.(ledger, setup) ?? NO_ENTRIES),
-    table: tables.open(places.sink),
+    table: tables.open(locations.sink),
     pending: [],
     restores: { list: [], through: -1 },
   };
 }
 
-/** Takes in a batch that has landed, as `version` if that is known. */
-export function advance(standing: StoredProgress, record: BatchRecord, version: number | undefined): void {
-  const { batchId, attempt, effect } = record;
-  standing.ledger.add(record, version);
-  standing.last = record;
-  standing.pending = [];
-  if (effect) standing.lastCommit = { batchId, attempt, tableId: effect.tableId, version };
+/** Moves the progress past a committed batch. `version` is its table version, if that is known. */
+export function advance(stored: StoredProgress, record: BatchRecord, version: number | undefined): void {
+  const { batchId, attempt, effect: write } = record;
+  stored.ledger.add(record, version);
+  stored.last = record;
+  stored.pending = [];
+  if (write) stored.lastCommit = { batchId, attempt, tableId: write.tableId, version };
 }
 
 export function versionOf(snapshot: Snapshot | undefined): number {

@@ -1,4 +1,4 @@
-/** A stream's own table follows its columns into wider types, by a rewrite in a commit of its own. */
+/** When a column's type widens, a table that the stream created is rewritten to match, in a commit of its own. */
 import { codeOf, type SiltError } from '../../core/errors.js';
 import { sameSchema, type Schema } from '../../core/types.js';
 import { isWidening, mapLeaves } from '../../core/widening.js';
@@ -6,7 +6,7 @@ import { retype } from '../../table/retype.js';
 import type { Execution } from '../contracts/execution.js';
 import { type Attempt, Replan } from '../contracts/stages.js';
 
-/** An inferred column may become anything that its values fit; a declared one only a type that holds all of the old. */
+/** An inferred column may change to any type that its values fit. A declared column may only widen. */
 export async function widenSink({ source, table }: Execution, attempt: Attempt, schema: Schema): Promise<void> {
   const { job, snapshot, ownsTable } = attempt;
   if (!snapshot || !ownsTable) return;
@@ -19,7 +19,7 @@ export async function widenSink({ source, table }: Execution, attempt: Attempt, 
   throw new Replan();
 }
 
-/** The schema with the table's type wherever its own is a wider one. */
+/** Returns the schema, with the table's type in each column where the schema's type is wider. */
 export function beforeWidening(schema: Schema, table: Schema): Schema {
   return mapLeaves(schema, table, ({ from: own, to: stored }) =>
     stored && own.kind !== 'timestamp_ntz' && isWidening(stored, own) ? stored : own,

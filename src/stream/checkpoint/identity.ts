@@ -13,7 +13,7 @@ const CONTENTS = ['offsets', 'ledger', 'rejects', 'replays', 'state', 'start', '
 /** How many resets without a commit between them can still be told from a rolled-back checkpoint location. */
 const RESET_LOOKAHEAD = 32;
 
-/** `metadata` in the checkpoint location: whose offsets these are. A stored format. */
+/** The file `metadata` in the checkpoint location, which says whose offsets these are. A stored format. */
 export interface Identity {
   id: string;
   /** The `sourceId` that the source's kind gave. */
@@ -35,19 +35,19 @@ export async function isCheckpointLocation(store: Store, location: Location): Pr
   return content.startsWith('{"formatVersion":') && content.includes('"skipExisting":');
 }
 
-export async function readIdentity({ lake, places }: LocatedStream): Promise<Identity | undefined> {
-  const location = child(places.checkpoint, FILE);
+export async function readIdentity({ lake, locations }: LocatedStream): Promise<Identity | undefined> {
+  const location = child(locations.checkpoint, FILE);
   const bytes = await readIfExists(lake.store, location);
   if (!bytes) return undefined;
   const { formatVersion: _, ...identity } = decodeVersioned<Identity>(bytes, FORMAT_VERSION, lake.display(location));
   return identity;
 }
 
-/** The identity of the checkpoint location, which is made if there is none. */
+/** Reads the checkpoint location's identity, and creates one if there is none. */
 export async function openIdentity(setup: LocatedStream, skipExisting: boolean): Promise<Identity> {
   const stored = await readIdentity(setup);
   if (stored) return stored.resetting ? finishReset(setup, stored) : stored;
-  const fresh = { id: randomUUID(), source: setup.places.sourceId, explained: [], skipExisting };
+  const fresh = { id: randomUUID(), source: setup.locations.sourceId, explained: [], skipExisting };
   return (await write(setup, fresh, 'absent')) === 'written' ? fresh : openIdentity(setup, skipExisting);
 }
 
@@ -61,7 +61,7 @@ export async function resetIdentity(
     if (error instanceof SiltError && error.kind === 'corrupt') return undefined;
     throw error;
   });
-  const source = setup.places.sourceId;
+  const source = setup.locations.sourceId;
   const explained = appIdsFor(source, table);
   const later = old ? successors(old.id) : [];
   const id =
@@ -76,8 +76,8 @@ export function appIdOf({ id, source }: Pick<Identity, 'id' | 'source'>): string
 }
 
 /**
- * An `appId` under which the table holds rows from this source that these offsets know nothing of. Once a stream has
- * batches of its own, another id may be a second stream on the same folder, so only its own successors count.
+ * Finds an `appId` under which the table holds rows from this source that these offsets do not know. Once a stream has
+ * batches, another id may belong to a second stream on the same folder, so only ids from its own resets count.
  */
 export function unexplainedAppId(
   identity: Identity,
@@ -111,13 +111,13 @@ function successors(id: string): string[] {
 }
 
 async function finishReset(setup: LocatedStream, { resetting: _, ...identity }: Identity): Promise<Identity> {
-  for (const name of CONTENTS) await deleteTree(setup.lake.store, child(setup.places.checkpoint, name));
+  for (const name of CONTENTS) await deleteTree(setup.lake.store, child(setup.locations.checkpoint, name));
   await write(setup, identity, 'replace');
   return identity;
 }
 
-function write({ lake, places }: LocatedStream, identity: Identity, mode: 'absent' | 'replace'): Promise<string> {
-  return lake.store.put(child(places.checkpoint, FILE), encodeVersioned(FORMAT_VERSION, identity), mode);
+function write({ lake, locations }: LocatedStream, identity: Identity, mode: 'absent' | 'replace'): Promise<string> {
+  return lake.store.put(child(locations.checkpoint, FILE), encodeVersioned(FORMAT_VERSION, identity), mode);
 }
 
 function sha256(text: string): string {

@@ -16,18 +16,18 @@ interface Slot {
   amendment: number;
 }
 
-/** The batch records of one checkpoint location: `offsets/N`, and `offsets/N.k` for the k-th amendment. */
+/** The batch records of one checkpoint location. `offsets/N.k` replaces `offsets/N` when batch N is staged again. */
 export class Offsets {
   constructor(
     private readonly lake: Lake,
     private readonly checkpoint: Location,
   ) {}
 
-  /** Takes the record's slot. False means that another daemon has it. */
+  /** Creates the record's file. Returns false if another daemon has created it first. */
   async put(record: BatchRecord, pending = this.begin(record)): Promise<boolean> {
     const location = this.locate(record);
     if ((await pending.publish()) === 'written') return true;
-    // A store that retries by itself can lose to its own first try.
+    // A store that retries by itself may find the file that its own first try wrote.
     const holder = await readIfExists(this.lake.store, location);
     return holder !== undefined && this.decode<BatchRecord>(holder, location).attempt === record.attempt;
   }
@@ -41,7 +41,7 @@ export class Offsets {
     return (await this.lake.store.stat(this.locate(slot), { filesOnly: true })) !== undefined;
   }
 
-  /** In order. */
+  /** Lists the stored records in order, without reading them. */
   async slots(): Promise<Slot[]> {
     const entries = await listAll(this.lake.store, child(this.checkpoint, 'offsets'));
     return entries
@@ -50,7 +50,7 @@ export class Offsets {
       .sort((a, b) => a.batchId - b.batchId || a.amendment - b.amendment);
   }
 
-  /** The records of each batch after `batchId`, in order, amendments last. */
+  /** Reads the records of each batch after `batchId`, in the order in which they were written. */
   async readAfter(batchId: number): Promise<BatchRecord[][]> {
     const slots = (await this.slots()).filter((slot) => slot.batchId > batchId);
     const records = await mapLimit(slots, CONCURRENCY, async (slot) => {
@@ -65,7 +65,7 @@ export class Offsets {
     return batches;
   }
 
-  /** Also deletes the records that a crash left half made, a day or more before the newest. */
+  /** Deletes the records up to `batchId`, and temporary files that a crash left a day or more before the newest. */
   async deleteThrough(batchId: number): Promise<void> {
     const folder = child(this.checkpoint, 'offsets');
     const entries = await listAll(this.lake.store, folder);
@@ -76,12 +76,12 @@ export class Offsets {
     await mapLimit(unneeded, 2, ({ name }) => this.lake.store.delete(child(folder, name)));
   }
 
-  /** The note outlasts the table's `txn` and its log entry, both of which can expire while a stream is idle. */
-  async noteLanded(landing: StreamCommit): Promise<void> {
-    await this.lake.store.put(child(this.checkpoint, 'landed'), encodeVersioned(FORMAT_VERSION, landing), 'replace');
+  /** Stores the last commit, because the table's `txn` and its log entry can both expire while a stream is idle. */
+  async saveLastCommit(lastCommit: StreamCommit): Promise<void> {
+    await this.lake.store.put(child(this.checkpoint, 'landed'), encodeVersioned(FORMAT_VERSION, lastCommit), 'replace');
   }
 
-  async readLanded(): Promise<StreamCommit | undefined> {
+  async readLastCommit(): Promise<StreamCommit | undefined> {
     const location = child(this.checkpoint, 'landed');
     const bytes = await readIfExists(this.lake.store, location);
     return bytes && this.decode<StreamCommit>(bytes, location);

@@ -1,4 +1,4 @@
-import type { LedgerEntry } from '../entry.js';
+import type { LedgerEntry } from '../ledger-entry.js';
 import type { BatchRejects } from '../rejects/reject.js';
 
 /** What a batch does to its table. Each sink adds its own fields. Plain JSON, and a stored format. */
@@ -27,7 +27,7 @@ export interface Restore {
 export interface BatchRecord {
   streamId: string;
   batchId: number;
-  /** Counts up from 0 each time the record had to be replaced before it landed. */
+  /** How many times the batch had been staged again before this record was written. */
   amendment: number;
   attempt: string;
   timeMs: number;
@@ -37,11 +37,11 @@ export interface BatchRecord {
   previous?: StreamCommit;
   /** Whether a batch of this stream created the table. */
   ownsTable: boolean;
-  /** Those between the stream's first commit and `readVersion`. */
+  /** The table's RESTOREs between the stream's first commit and `readVersion`. */
   restores: Restore[];
-  /** The source's own business. */
+  /** Where the source goes on after this batch. Only the source reads it. */
   position: unknown;
-  /** The processor's own business. */
+  /** Only the processor reads this. */
   state?: unknown;
   receipts: LedgerEntry[];
   rejects: BatchRejects;

@@ -1,7 +1,7 @@
 import type { Table } from '../../table/table.js';
 import type { Identity } from '../checkpoint/identity.js';
 import type { Offsets } from '../checkpoint/offsets.js';
-import type { BatchRecord, StreamCommit, Restore } from '../checkpoint/record.js';
+import type { BatchRecord, Restore, StreamCommit } from '../checkpoint/record.js';
 import type { EntryKeeper } from '../ledger/keeper.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { StreamSetup } from './setup.js';
@@ -15,17 +15,17 @@ export interface StoredProgress<Setup = StreamSetup, Keeper extends EntryKeeper 
   readonly offsets: Offsets;
   readonly ledger: Ledger<Keeper>;
   readonly table: Table;
-  /** The last batch that has landed. */
+  /** The last committed batch. */
   last?: BatchRecord;
   /** The stream's last commit. */
   lastCommit?: StreamCommit;
-  /** The records of the batch after `last`, amendments last, if it is recorded but has not landed. */
+  /** The records of the next batch, oldest first, if it is recorded but not yet committed. */
   pending: BatchRecord[];
   /** The table's RESTOREs, as far as version `through`. */
   restores: { list: Restore[]; through: number };
 }
 
-/** A stream between its recovery and its first failure. Nothing in it is repaired: a new one is read from storage. */
+/** A stream from its recovery to its first failure. After a failure, a new execution is read from storage. */
 export interface Execution extends StoredProgress {
   readonly source: Source;
   readonly processor: Processor;

@@ -1,4 +1,4 @@
-import type { Places, SourcePlaces, StreamContext } from '../context.js';
+import type { SourceLocations, StreamContext, StreamLocations } from '../context.js';
 import type { SourceOptions, StreamDefinition } from '../definition.js';
 import type { SourceKind } from './source-kind.js';
 import type { Parts, Processor, SinkSetup } from './stages.js';
@@ -14,9 +14,9 @@ export interface StreamPlugins {
 export interface StreamHost extends StreamContext, StreamPlugins {}
 
 /** One stream's definition with its kind and its resolved locations: all that its parts are built from. */
-export interface StreamSetup<Options = SourceOptions, Located = SourcePlaces> extends StreamHost {
+export interface StreamSetup<Options = SourceOptions, Located = SourceLocations> extends StreamHost {
   name: string;
   definition: StreamDefinition<Options>;
   kind: SourceKind;
-  places: Places & Located;
+  locations: StreamLocations & Located;
 }

@@ -4,7 +4,7 @@ import type { Decoder } from '../../formats/decoder.js';
 import type { Lake } from '../../storage/lake.js';
 import type { Identity } from '../checkpoint/identity.js';
 import type { BatchRecord } from '../checkpoint/record.js';
-import type { SourcePlaces } from '../context.js';
+import type { SourceLocations } from '../context.js';
 import type { SourceOptions } from '../definition.js';
 import type { EntryKeeper } from '../ledger/keeper.js';
 import type { Ledger } from '../ledger/ledger.js';
@@ -18,7 +18,7 @@ import type { Attempt, Source, SourceBatch } from './stages.js';
  */
 export interface SourceKind<
   Options extends SourceOptions = SourceOptions,
-  Located extends SourcePlaces = SourcePlaces,
+  Located extends SourceLocations = SourceLocations,
   Keeper extends EntryKeeper = EntryKeeper,
 > {
   /** Completes the message "source.header does not apply to …". */

@@ -10,8 +10,8 @@ import type { Decoded, Decoder } from '../../formats/decoder.js';
 import type { Table } from '../../table/table.js';
 import type { BatchRecord, StagedWrite } from '../checkpoint/record.js';
 import type { StreamDefinition } from '../definition.js';
-import type { LedgerEntry } from '../entry.js';
 import type { SeenInput } from '../ledger/keeper.js';
+import type { LedgerEntry } from '../ledger-entry.js';
 import type { RejectCollector } from '../rejects/collector.js';
 import type { Execution } from './execution.js';
 
@@ -22,11 +22,11 @@ export class Replan extends Error {}
 export interface Attempt {
   readonly job: Job;
   readonly batchId: number;
-  /** Starts the name of every file that the attempt writes, so that orphans can be told. */
+  /** Every file that the attempt writes has a name with this prefix, by which orphans are recognised. */
   readonly filePrefix: string;
   /** The sink table as the batch was planned. */
   readonly snapshot: Snapshot | undefined;
-  /** The last batch, which has landed. */
+  /** The last committed batch. */
   readonly last: BatchRecord | undefined;
   /** Whether the stream created the table, or is about to. */
   readonly ownsTable: boolean;
@@ -44,12 +44,12 @@ export interface BatchInput {
   path: string;
   size: number;
   modifiedMs: number;
-  /** How many of the batch's rows. */
+  /** How many of the batch's rows came from this input. */
   rows: number;
 }
 
 export interface Rows {
-  /** Without provenance. Empty while it is not known. */
+  /** The columns, without the PROVENANCE columns. The list is empty while the schema is not known. */
   schema: Schema;
   parts: RowSet[];
   /** Whether each row ends in the two PROVENANCE columns. */
@@ -64,26 +64,26 @@ export interface SourceBatch extends Rows {
   /** Recorded with the batch, and handed back as `last.position`. Plain JSON. */
   position: unknown;
   inputs: BatchInput[];
-  /** The source's ledger entries, if it keeps any. The first belong to the origins, in their order. */
+  /** The source's ledger entries, if it keeps any. The list starts with one for each of `inputs`, in their order. */
   receipts: LedgerEntry[];
-  /** The records that were read, whatever became of them. */
+  /** How many records were read, whatever became of them. */
   inputRows: number;
-  /** Those of them that `mode` dropped. */
+  /** How many of those records `mode` dropped. */
   droppedRows?: number;
   /** How progress shows the position. */
   offset?: unknown;
   /** Stands for the rows that the decoder has left to another engine, whose processor must stage them. */
   delegated?: Decoded['delegated'];
-  /** Asked after staging. False abandons the attempt, and the batch is planned again. */
+  /** Called after staging, to check that the input has not changed. If it returns false, the batch is planned again. */
   verify?(): Promise<boolean>;
-  /** The attempt is given up before it is recorded, and the run goes on. */
+  /** Called when the attempt is given up before it is recorded, and the execution goes on. */
   onAbandoned?(): void;
   onCommitted?(): void | Promise<void>;
 }
 
-/** What a source held at some moment. */
+/** The input that a source held at some moment, which `drain` and `availableNow` wait for. */
 export interface DrainTarget {
-  /** Whether all of that is committed, or has a reason to wait. */
+  /** Returns true once all of that input is committed or has a reason to wait. */
   reached(): boolean;
 }
 
@@ -124,13 +124,13 @@ export interface Source {
   readonly wakeups: Observable<void>;
   /** False when `next` would surely have nothing. It touches no storage, so that an idle stream costs nothing. */
   mayHaveInput(upTo?: DrainTarget): boolean;
-  /** The batch after `attempt.last`, not reaching past `upTo`; nothing if there is no new input. */
+  /** Reads the batch after `attempt.last`, not reaching past `upTo`. Returns undefined if there is no new input. */
   next(attempt: Attempt, upTo?: DrainTarget): Promise<SourceBatch | undefined>;
-  /** The input of a recorded batch once more; nothing if it has changed or is gone. */
+  /** Reads the input of a recorded batch again. Returns undefined if that input has changed or is gone. */
   reread(attempt: Attempt, record: BatchRecord): Promise<SourceBatch | undefined>;
   /** A batch without input after `attempt.last`, for a processor whose watermark has moved. */
   emptyBatch(attempt: Attempt): SourceBatch;
-  /** Looks at all of the source now. With `cleaned`, the mark also waits until the source has cleaned up that input. */
+  /** Lists all of the source now. With `cleaned`, the target also waits until the source has cleaned up that input. */
   drainTarget(options?: { cleaned?: boolean }): Promise<DrainTarget>;
   status(): SourceStatus;
   /** The inputs that the source has seen and the ledger does not describe. `skipped` adds those that it passes over. */
@@ -140,7 +140,9 @@ export interface Source {
   close?(): void;
   /** Whether its schema is inferred, and can gain columns and wider types. */
   readonly evolves?: boolean;
-  /** Keeps an inferred column as text, since the table's values do not fit the wider type. False if it has none such. */
+  /**
+   * Keeps an inferred column as text, because the table's values do not fit the wider type. Returns false if it cannot.
+   */
   pinAsText?(path: readonly string[]): boolean;
 }
 
@@ -161,9 +163,9 @@ export interface Processor {
   process(attempt: Attempt, batch: SourceBatch): Promise<Processed>;
   /** Whether to run a batch although there is no input. */
   wantsEmptyBatch(last: BatchRecord): boolean;
-  /** The names in `state/` that a record needs. Maintenance deletes the other files of batches that have landed. */
+  /** Lists the files in `state/` that a record needs. Maintenance deletes the other files of committed batches. */
   stateFiles(record: BatchRecord): string[];
-  /** The stream is stopping: ends work that runs elsewhere, which fails its attempt. */
+  /** Called when the stream stops, to cancel work that runs in another engine. The attempt then fails. */
   interrupt?(): void;
 }
 
@@ -190,26 +192,28 @@ export interface Sink {
   /** Refuses rows of this schema, by name, if the table cannot take them. Writes nothing. */
   check(snapshot: Snapshot | undefined, schema: Schema, last: BatchRecord | undefined): void;
   stage(attempt: Attempt, rows: Rows): Promise<StagedWrite>;
-  /** Whether the effect was staged for the table as it is now. If not, the batch is amended. */
-  fits(effect: StagedWrite, snapshot: Snapshot | undefined): boolean;
-  /** Whether all of the effect's files are still there. */
-  intact(effect: StagedWrite): Promise<boolean>;
-  /** The staged rows, for an amendment whose input is gone. */
-  stagedRows(job: Job, effect: StagedWrite): Promise<Rows>;
-  /** One try. After a conflict the step looks at the table again, and calls again if the batch is still due. */
-  commit(job: Job, effect: StagedWrite, request: CommitRequest): Promise<CommitOutcome>;
-  /** Gets the first try ready while the batch is being recorded, if the sink can. */
-  prepare?(effect: StagedWrite, request: CommitRequest): PreparedCommit | undefined;
-  /** Whether a commit was made from this effect, and not from another amendment of its batch. */
-  made(effect: StagedWrite, commit: Actions): boolean;
-  outputRows(effect: StagedWrite): number;
-  /** Deletes the files of an effect that was never recorded. Without this they wait for the sweep of orphans. */
-  discard?(effect: StagedWrite): Promise<void>;
+  /** Returns true if the write was staged for the table as it is now. If not, the batch is staged again. */
+  fits(write: StagedWrite, snapshot: Snapshot | undefined): boolean;
+  /** Returns true if all of the staged files are still there. */
+  isIntact(write: StagedWrite): Promise<boolean>;
+  /** Reads the staged rows back, for a batch that must be staged again although its input is gone. */
+  stagedRows(job: Job, write: StagedWrite): Promise<Rows>;
+  /**
+   * Tries once to commit. After a conflict, the step reads the table again and calls again if the batch is still due.
+   */
+  commit(job: Job, write: StagedWrite, request: CommitRequest): Promise<CommitOutcome>;
+  /** Prepares the first try at the commit while the batch is being recorded, if the sink can. */
+  prepare?(write: StagedWrite, request: CommitRequest): PreparedCommit | undefined;
+  /** Returns true if the commit holds this write, and not another attempt at the same batch. */
+  isCommitOf(write: StagedWrite, commit: Actions): boolean;
+  outputRows(write: StagedWrite): number;
+  /** Deletes the files of a write that was never recorded. Without this method, they wait for the sweep of orphans. */
+  discard?(write: StagedWrite): Promise<void>;
 }
 
 export interface Parts {
   processor: Processor;
   sink: Sink;
-  /** Absent for a source that gives rows rather than bytes. */
+  /** A source that gives rows rather than bytes has no decoder. */
   decoder?: Decoder;
 }

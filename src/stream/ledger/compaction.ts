@@ -14,7 +14,7 @@ const MAX_SORTED_TIER = 1;
 /** Segments this large are left alone, which bounds the time and memory of a merge. */
 const FULL_ROWS = SMALLEST_TIER_ROWS * TIER_WIDTH ** 3;
 
-/** Folds the recent batches up to `through` into a segment. Their offsets can be deleted afterwards. */
+/** Compacts the recent batches up to `through` into a segment. Their offsets can be deleted afterwards. */
 export async function compactOffsets(job: Job, ledger: Ledger, through: number, nowMs: number): Promise<void> {
   const batches = ledger.recent.filter((batch) => batch.batchId <= through);
   const rejects = batches.some((batch) => batch.rejects.count > 0) ? await ledger.rejectsOf(job, batches) : undefined;
@@ -25,7 +25,7 @@ export async function compactOffsets(job: Job, ledger: Ledger, through: number, 
   await publish(ledger, [...ledger.segments, ...added], { through, expiredAtMs: ledger.manifest.expiredAtMs ?? nowMs });
 }
 
-/** Merges the newest segments if enough are of a size. Says whether it did. */
+/** Merges the newest segments if enough of them are of a similar size. Returns true if it did. */
 export async function mergeSegments(job: Job, ledger: Ledger): Promise<boolean> {
   const { segments, files } = ledger;
   const newest = segments.at(-1);
@@ -60,10 +60,10 @@ export async function publish(
   if (!(await ledger.manifests.put(manifest))) {
     throw new SiltError('transient', 'LEDGER_MOVED', 'The ledger has moved on since it was read');
   }
-  ledger.adopt(manifest, segments);
+  ledger.setManifest(manifest, segments);
 }
 
-/** Deletes the files that the manifest in force, and so every later one, has no use for. Says whether it could. */
+/** Deletes the files that the current manifest does not name. Returns false if a running job may still read them. */
 export async function collectGarbage(store: Store, ledger: Ledger): Promise<boolean> {
   const { sequence, through, segments, missing } = ledger.manifest;
   if (ledger.readers > 0) return false;

@@ -4,7 +4,7 @@ import type { Row } from '../../core/values.js';
 import type { Job } from '../../engine/job.js';
 import { type DuckSql, type Relation, sql } from '../../relation/relation.js';
 import type { BatchRecord } from '../checkpoint/record.js';
-import type { LedgerEntry } from '../entry.js';
+import type { LedgerEntry } from '../ledger-entry.js';
 
 export type CommittedBatch = Pick<BatchRecord, 'batchId' | 'timeMs' | 'receipts' | 'rejects'>;
 

@@ -9,7 +9,7 @@ import type { Location } from '../../storage/store.js';
 import { NumberedFiles } from '../checkpoint/numbered.js';
 import type { BatchRecord } from '../checkpoint/record.js';
 import type { LocatedStream } from '../context.js';
-import { ENTRY_ROWS, type LedgerEntry } from '../entry.js';
+import { ENTRY_ROWS, type LedgerEntry } from '../ledger-entry.js';
 import { REJECT_ROWS, rejectRow } from '../rejects/reject.js';
 import type { CommittedBatch, EntryKeeper } from './keeper.js';
 import { type Segment, SegmentFiles, type SegmentInfo } from './segments.js';
@@ -25,7 +25,7 @@ export interface Manifest {
   segments: SegmentInfo[];
   /** When retention was last applied. */
   expiredAtMs?: number;
-  /** Starts the name of a file in which the source noted the inputs that were missing at that time. */
+  /** The name prefix of the file in which the source listed the inputs that were missing at that time. */
   missing?: string;
 }
 
@@ -44,8 +44,8 @@ export class Ledger<Keeper extends EntryKeeper = EntryKeeper> {
   private readonly lake: Lake;
 
   /** The ledger is empty until `load` is called. */
-  constructor({ lake, places }: LocatedStream, createKeeper: (ledger: Ledger) => Keeper) {
-    [this.lake, this.checkpoint] = [lake, places.checkpoint];
+  constructor({ lake, locations }: LocatedStream, createKeeper: (ledger: Ledger) => Keeper) {
+    [this.lake, this.checkpoint] = [lake, locations.checkpoint];
     this.files = new SegmentFiles(lake, child(this.checkpoint, 'ledger'), (entries) => this.keeper.indexOf(entries));
     this.manifests = new NumberedFiles(lake, this.files.folder, FORMAT_VERSION);
     this.keeper = createKeeper(this);
@@ -53,17 +53,17 @@ export class Ledger<Keeper extends EntryKeeper = EntryKeeper> {
 
   async load(): Promise<void> {
     const manifest = (await this.manifests.newest()) ?? this.manifest;
-    this.adopt(manifest, await mapLimit(manifest.segments, 8, (info) => this.files.open(info)));
+    this.setManifest(manifest, await mapLimit(manifest.segments, 8, (info) => this.files.open(info)));
   }
 
-  /** False once another daemon has folded batches that this ledger has not seen. */
+  /** Returns false once another daemon has compacted batches that this ledger has not seen. */
   async isCurrent(): Promise<boolean> {
     if (((await this.manifests.sequences()).at(-1) ?? 0) === this.manifest.sequence) return true;
     const through = (await this.manifests.newest())?.through ?? -1;
     return through <= (this.recent.at(-1)?.batchId ?? this.manifest.through);
   }
 
-  /** Takes in a batch that has landed as `version`. */
+  /** Adds a batch that was committed as `version`. */
   add({ batchId, timeMs, receipts, rejects }: BatchRecord, version: number | undefined): void {
     for (const receipt of receipts) receipt.version = version;
     const batch = { batchId, timeMs, receipts, rejects };
@@ -72,13 +72,13 @@ export class Ledger<Keeper extends EntryKeeper = EntryKeeper> {
   }
 
   /** Moves on to a manifest that has been published. */
-  adopt(manifest: Manifest, segments: readonly Segment[]): void {
+  setManifest(manifest: Manifest, segments: readonly Segment[]): void {
     [this.manifest, this.segments] = [manifest, segments];
     this.recent = this.recent.filter(({ batchId }) => batchId > manifest.through);
     this.keeper.manifestChanged?.();
   }
 
-  /** All of the ledger as of now, under ENTRY_ROWS and REJECT_ROWS. */
+  /** Returns the whole ledger as of now, with the columns ENTRY_ROWS and REJECT_ROWS. */
   async rows(job: Job): Promise<{ entries: Relation; rejects: () => Promise<Relation> }> {
     const [segments, batches] = [this.segments, [...this.recent]];
     const compacted = await this.compactedEntries(job, segments);

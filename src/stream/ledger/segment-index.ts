@@ -41,7 +41,7 @@ export class SegmentIndex {
   }
 
   /** Changes a value in memory only. */
-  amend(key: number, value: number): void {
+  update(key: number, value: number): void {
     const at = this.find(key);
     if (at >= 0) this.numbers[this.count + at] = value;
   }

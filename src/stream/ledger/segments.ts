@@ -7,9 +7,9 @@ import { type DuckSql, type Relation, sql } from '../../relation/relation.js';
 import type { Lake } from '../../storage/lake.js';
 import { child } from '../../storage/location.js';
 import type { Location } from '../../storage/store.js';
-import { ENTRY_ROWS } from '../entry.js';
-import { named } from '../named-rows.js';
+import { ENTRY_ROWS } from '../ledger-entry.js';
 import { REJECT_ROWS } from '../rejects/reject.js';
+import { named } from '../rows/named-rows.js';
 import type { EntryKeeper } from './keeper.js';
 import { SegmentIndex } from './segment-index.js';
 
@@ -19,7 +19,9 @@ const ROW_GROUP_TEXT_BYTES = 4 << 20;
 const NUMBER = parseSchema('number BIGINT');
 const INDEX_ROWS = parseSchema('key DOUBLE, value DOUBLE');
 
-/** A run of folded batches: `<name>.receipts.parquet`, `<name>.index` and, if it has any, `<name>.rejects.parquet`. */
+/**
+ * Compacted batches, stored as `<name>.receipts.parquet`, `<name>.index` and, with rejects, `<name>.rejects.parquet`.
+ */
 export interface SegmentInfo {
   name: string;
   /** The number of ledger entries. */
@@ -81,7 +83,9 @@ export class SegmentFiles {
     );
   }
 
-  /** The names of a segment's files start with its sequence, so that those of a manifest never published can be told. */
+  /**
+   * A segment's name starts with its manifest's sequence, so the files of an unpublished manifest can be recognised.
+   */
   newName(sequence: number): string {
     return `${sequence}-${randomUUID()}`;
   }

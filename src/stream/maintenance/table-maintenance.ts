@@ -8,7 +8,7 @@ import type { Entry, Location } from '../../storage/store.js';
 import type { Execution } from '../contracts/execution.js';
 import { awaitsCommit } from '../file-names.js';
 
-/** Between two runs, compaction waits for the longer of these: a time, and a multiple of what it last took. */
+/** Between two runs, compaction waits for `ms`, or for `perCost` times as long as it last took if that is longer. */
 const PAUSES = { busy: { ms: 10_000, perCost: 10 }, atRest: { ms: 0, perCost: 2 } };
 /** A stream with nothing to do, and no batch for this long, is at rest. */
 export const AT_REST_MS = 250;
@@ -17,9 +17,9 @@ const STARTING_MS = 2000;
 /** Without new commits, only the ageing of partitions can make something due. */
 const IDLE_LOOK_MS = 3_600_000;
 
-/** As long as the log keeps its history, so that every version that it lists can be read. */
+/** Data files are kept as long as the log keeps its history, so that every version in it can be read. */
 const DEFAULT_RETENTION_MS = 30 * MS_PER_DAY;
-/** However little the table asks for, so that another write that is under way keeps its files. */
+/** This holds however little the table asks for, so that a write that is under way keeps its files. */
 const MIN_RETENTION_MS = 3_600_000;
 const FIRST_VACUUM_MS = 10_000;
 const VACUUM_EVERY_MS = 6 * 3_600_000;
@@ -31,14 +31,14 @@ export class TableMaintenance {
   private compacted: { afterBatch?: number; atMs: number; costMs: number };
   private nextVacuumMs: number;
 
-  constructor(private readonly run: Execution) {
-    this.startedMs = run.setup.clock.now();
+  constructor(private readonly execution: Execution) {
+    this.startedMs = execution.setup.clock.now();
     this.compacted = { atMs: this.startedMs, costMs: 0 };
     this.nextVacuumMs = this.startedMs + FIRST_VACUUM_MS;
   }
 
   async compact(job: Job, { force }: { force: boolean }): Promise<void> {
-    const { setup, last, table, source } = this.run;
+    const { setup, last, table, source } = this.execution;
     const now = setup.clock.now();
     const { afterBatch, atMs, costMs } = this.compacted;
     if (!last || !(setup.definition.sink.autoCompact ?? last.ownsTable)) return;
@@ -58,7 +58,7 @@ export class TableMaintenance {
   }
 
   async vacuum({ signal }: Job, { force }: { force: boolean }): Promise<void> {
-    const { setup, last, table } = this.run;
+    const { setup, last, table } = this.execution;
     const now = setup.clock.now();
     if (!last || !(setup.definition.sink.autoVacuum ?? last.ownsTable)) return;
     if (!force && now < this.nextVacuumMs) return;
@@ -76,7 +76,7 @@ export class TableMaintenance {
   }
 }
 
-/** Nobody asked for this vacuum, so it leaves alone what is no data file; and the files of batches yet to land. */
+/** Nobody asked for this vacuum, so it deletes only data files, and none of a batch that is about to be committed. */
 function mustKeep(snapshot: Snapshot, location: Location, kind: Entry['kind']): boolean {
   return kind !== 'folder' && (!DATA_FILE.test(nameOf(location)) || awaitsCommit(snapshot, location));
 }

@@ -3,9 +3,9 @@ import type { Snapshot } from '../../delta/snapshot.js';
 import { recordRestores, undoneVersions } from '../batch/restores.js';
 import type { Execution, StoredProgress } from '../contracts/execution.js';
 
-export async function undoneWhileStopped(standing: StoredProgress, snapshot: Snapshot): Promise<number | undefined> {
-  await recordRestores(standing, snapshot);
-  return firstUndoneBatch(standing);
+export async function undoneWhileStopped(stored: StoredProgress, snapshot: Snapshot): Promise<number | undefined> {
+  await recordRestores(stored, snapshot);
+  return firstUndoneBatch(stored);
 }
 
 /** Keeps track of the batches that a RESTORE has undone, for the stream's status. */
@@ -13,14 +13,14 @@ export class UndoneBatches {
   fromBatch: number | undefined;
 
   constructor(
-    private readonly run: Execution,
-    private readonly turns: Mutex,
+    private readonly execution: Execution,
+    private readonly batchLock: Mutex,
   ) {}
 
-  /** With `look`, the table is asked first; otherwise what the batches have seen of it will do. */
+  /** With `look`, the table's log is read first. Otherwise the RESTOREs that batches have already seen are used. */
   async refresh({ look }: { look: boolean }): Promise<void> {
-    const { run } = this;
-    if (look) await this.turns.run(async () => recordRestores(run, await run.table.log.latest()));
+    const { execution: run } = this;
+    if (look) await this.batchLock.run(async () => recordRestores(run, await run.table.log.latest()));
     this.fromBatch = await firstUndoneBatch(run);
   }
 }

@@ -2,25 +2,30 @@ import type { Row } from '../../core/values.js';
 import { publishParquet } from '../../parquet/files.js';
 import { child } from '../../storage/location.js';
 import type { LocatedStream } from '../context.js';
-import type { Counts, LedgerEntry } from '../entry.js';
+import type { Counts, LedgerEntry } from '../ledger-entry.js';
 import { type BatchRejects, REJECT_ROWS, rejectRow, type StoredReject } from './reject.js';
 
-/** Up to this much goes into the batch record itself, which saves a small batch a write. */
+/** Rejects up to this size go into the batch record itself, which saves a small batch a write. */
 const INLINE_CHARS = 32 << 10;
-/** Beyond this, rejects leave memory for a file. Folding holds several copies of one such file. */
+/**
+ * Beyond this size, rejects are written to a file. Compacting the ledger holds several copies of one such file in
+ * memory.
+ */
 const BUFFER_CHARS = 4 << 20;
 const CHARS_PER_REJECT = 200;
 
-/** Accounts for the rows that the source yielded but that do not reach the table. `input` is an origin's position. */
+/** `input` is a position in the batch's list of inputs. A row from many inputs, such as an aggregate, has none. */
+export type NewReject = { input?: number; line?: number; text: string; reason: string };
+
+/** Accounts for the source's rows that do not reach the table. */
 export interface RejectCollector {
-  /** A row that came from many inputs, such as an aggregate, has neither input nor line. */
-  reject(rejects: readonly { input?: number; line?: number; text: string; reason: string }[]): Promise<void>;
-  /** Rows that the user's own filter or deduplication dropped. */
+  reject(rejects: readonly NewReject[]): Promise<void>;
+  /** Counts rows that the user's own filter or deduplication dropped. */
   drop(input: number, rows: number): void;
-  /** For the source: names its inputs, before anything is reported. */
+  /** The source calls this first, to name its inputs. */
   begin(inputs: readonly { path: string; origin?: string }[]): void;
-  /** For the source: stores the rejects that its receipts count already. */
-  keep(rejects: Parameters<RejectCollector['reject']>[0]): Promise<void>;
+  /** The source calls this to store the rejects that its receipts count already. */
+  keep(rejects: readonly NewReject[]): Promise<void>;
 }
 
 /** Collects the rejects of one attempt, and what became of rows after the source had counted them. */
@@ -43,7 +48,7 @@ export class BatchRejectCollector implements RejectCollector {
     this.inputs = inputs;
   }
 
-  async reject(rejects: Parameters<RejectCollector['reject']>[0]): Promise<void> {
+  async reject(rejects: readonly NewReject[]): Promise<void> {
     for (const { input = this.soleInput } of rejects) if (input !== undefined) this.lostFrom(input).rejectedRows++;
     await this.keep(rejects);
   }
@@ -53,10 +58,10 @@ export class BatchRejectCollector implements RejectCollector {
     this.droppedRows += rows;
   }
 
-  async keep(rejects: Parameters<RejectCollector['reject']>[0]): Promise<void> {
+  async keep(rejects: readonly NewReject[]): Promise<void> {
     for (const { input = this.soleInput, line, text, reason } of rejects) {
       const from = input === undefined ? undefined : this.inputs[input];
-      const path = from?.path ?? this.setup.places.sourceId;
+      const path = from?.path ?? this.setup.locations.sourceId;
       this.add({ path, line: line ?? null, text, reason, origin: from?.origin ?? null });
     }
     if (this.bufferChars > BUFFER_CHARS) await this.flush();
@@ -67,7 +72,10 @@ export class BatchRejectCollector implements RejectCollector {
     this.bufferChars += reject.text.length + reject.reason.length + CHARS_PER_REJECT;
   }
 
-  /** Goes on from a record that is being amended without its inputs. Rows can then be traced only if it had just one. */
+  /**
+   * Takes over the rejects of a batch that is staged again from its files. New rejects can name their input only if the
+   * batch had just one.
+   */
   resume({ rejects: { inline, files, count }, receipts }: { rejects: BatchRejects; receipts: LedgerEntry[] }): void {
     const read = receipts.filter((receipt) => receipt.read);
     this.inputs = receipts.map(({ path }) => ({ path }));
@@ -77,7 +85,10 @@ export class BatchRejectCollector implements RejectCollector {
     for (const reject of inline) this.add(reject);
   }
 
-  /** Makes the rejects durable, and takes the rows that were lost on the way off their receipts. */
+  /**
+   * Makes the rejects durable, and moves the rows that were rejected or dropped after decoding into those counts of
+   * their receipts.
+   */
   async finish(receipts: LedgerEntry[]): Promise<BatchRejects> {
     if (this.bufferChars > INLINE_CHARS) await this.flush();
     for (const [input, { rejectedRows, droppedRows }] of this.lost) {
@@ -98,14 +109,14 @@ export class BatchRejectCollector implements RejectCollector {
   }
 
   private async flush(): Promise<void> {
-    const { engine, lake, places } = this.setup;
+    const { engine, lake, locations } = this.setup;
     const rows: Row[] = this.buffer.map((reject) => rejectRow(this.batch, this.stored++, reject));
     const name = `${this.batch.filePrefix}-${this.files.length}.parquet`;
     this.files.push(name);
     [this.buffer, this.bufferChars] = [[], 0];
     // A job of its own, since the batch's may be in the middle of a result.
     await engine.withJob({ kind: 'stream' }, (job) =>
-      publishParquet(job, lake.store, child(places.checkpoint, 'rejects', name), { schema: REJECT_ROWS, rows }),
+      publishParquet(job, lake.store, child(locations.checkpoint, 'rejects', name), { schema: REJECT_ROWS, rows }),
     );
   }
 }

@@ -1,7 +1,7 @@
 import { parseSchema } from '../../core/ddl.js';
 import type { Row } from '../../core/values.js';
 import { type Relation, sql } from '../../relation/relation.js';
-import { filtered, named, toLong } from '../named-rows.js';
+import { filtered, named, toLong } from '../rows/named-rows.js';
 
 /** Where a rejected record came from. The frame stores and shows these fields, and only the source interprets them. */
 export interface RejectLocator {

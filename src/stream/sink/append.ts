@@ -13,9 +13,10 @@ import { discardFiles, rowsIn, stage, type Violation } from '../../table/stage.j
 import { layoutChanges } from '../../table/target.js';
 import type { BatchRecord, StagedWrite } from '../checkpoint/record.js';
 import type { Attempt, CommitRequest, Rows, Sink, SinkSetup } from '../contracts/stages.js';
+import type { NewReject } from '../rejects/collector.js';
 import { isPlannedOn, mayRefuseRows, type PlannedWrite, plannedWrite, planSink } from './layout.js';
 
-/** Staged files: to add, unless `kind` names another sink. A stored format. */
+/** The staged files of a batch. They are appended, unless `kind` names another sink. A stored format. */
 export interface StagedAppend extends PlannedWrite {
   adds: AddFile[];
   rows: number;
@@ -35,55 +36,55 @@ export class AppendSink implements Sink {
     planSink(this.setup, snapshot, schema, last);
   }
 
-  async stage({ job, snapshot, last, filePrefix, rejects: tally, syncs }: Attempt, rows: Rows): Promise<StagedAppend> {
+  async stage({ job, snapshot, last, filePrefix, rejects, syncs }: Attempt, rows: Rows): Promise<StagedAppend> {
     const planned = planSink(this.setup, snapshot, rows.schema, last);
     const carry = rows.provenance ? PROVENANCE.length : 0;
-    const onViolation = (violations: Violation[]): Promise<void> => tally.reject(violations.map(rejectOf));
+    const onViolation = (violations: Violation[]): Promise<void> => rejects.reject(violations.map(rejectOf));
     const parts = rows.schema.length > 0 ? rows.parts : [];
     const staged = await stage(job, this.setup.table, planned, parts, { carry, filePrefix, onViolation, syncs });
     const adds = [...(rows.staged ?? []), ...staged.adds];
     return { kind: this.kind, ...plannedWrite(snapshot, staged.target), adds, rows: rowsIn(adds) };
   }
 
-  fits(effect: StagedWrite, snapshot: Snapshot | undefined): boolean {
-    return this.isOwn(effect) && isPlannedOn(effect, snapshot);
+  fits(write: StagedWrite, snapshot: Snapshot | undefined): boolean {
+    return this.isOwn(write) && isPlannedOn(write, snapshot);
   }
 
-  async intact(effect: StagedWrite): Promise<boolean> {
-    if (!this.isOwn(effect)) return false;
+  async isIntact(write: StagedWrite): Promise<boolean> {
+    if (!this.isOwn(write)) return false;
     const { location, context } = this.setup.table;
-    const found = await mapLimit(effect.adds, STORE_CONCURRENCY, ({ path }) =>
+    const found = await mapLimit(write.adds, STORE_CONCURRENCY, ({ path }) =>
       context.store.stat(fileLocation(location, path), { filesOnly: true }),
     );
-    return effect.adds.every(({ size }, i) => found[i]?.size === size);
+    return write.adds.every(({ size }, i) => found[i]?.size === size);
   }
 
-  async stagedRows(job: Job, effect: StagedWrite): Promise<Rows> {
-    const { target, adds } = effect as StagedAppend;
+  async stagedRows(job: Job, write: StagedWrite): Promise<Rows> {
+    const { target, adds } = write as StagedAppend;
     const rows = await scanFiles(job, this.setup.table, target, adds);
     return { schema: rows.schema, parts: [rows], provenance: false };
   }
 
-  commit(_job: Job, effect: StagedWrite, request: CommitRequest): Promise<CommitOutcome> {
-    return this.setup.table.log.commit(this.commitOf(effect as StagedAppend, request));
+  commit(_job: Job, write: StagedWrite, request: CommitRequest): Promise<CommitOutcome> {
+    return this.setup.table.log.commit(this.commitOf(write as StagedAppend, request));
   }
 
-  prepare(effect: StagedWrite, request: CommitRequest): PreparedCommit | undefined {
+  prepare(write: StagedWrite, request: CommitRequest): PreparedCommit | undefined {
     const { base } = request;
-    return base && this.setup.table.log.prepare({ ...this.commitOf(effect as StagedAppend, request), base });
+    return base && this.setup.table.log.prepare({ ...this.commitOf(write as StagedAppend, request), base });
   }
 
-  made(effect: StagedWrite, { adds }: Actions): boolean {
+  isCommitOf(write: StagedWrite, { adds }: Actions): boolean {
     const paths = new Set(adds.map(({ path }) => path));
-    return this.isOwn(effect) && effect.adds.length === paths.size && effect.adds.every(({ path }) => paths.has(path));
+    return this.isOwn(write) && write.adds.length === paths.size && write.adds.every(({ path }) => paths.has(path));
   }
 
-  outputRows(effect: StagedWrite): number {
-    return (effect as StagedAppend).rows;
+  outputRows(write: StagedWrite): number {
+    return (write as StagedAppend).rows;
   }
 
-  discard(effect: StagedWrite): Promise<void> {
-    return discardFiles(this.setup.table, (effect as StagedAppend).adds);
+  discard(write: StagedWrite): Promise<void> {
+    return discardFiles(this.setup.table, (write as StagedAppend).adds);
   }
 
   protected commitOf({ target, adds, rows }: StagedAppend, { base, txn, parameters }: CommitRequest): TableCommit {
@@ -98,17 +99,12 @@ export class AppendSink implements Sink {
     };
   }
 
-  private isOwn(effect: StagedWrite): effect is StagedAppend {
-    return effect.kind === this.kind;
+  private isOwn(write: StagedWrite): write is StagedAppend {
+    return write.kind === this.kind;
   }
 }
 
-export function rejectOf({ text, reason, carried: [input, line] }: Violation): {
-  input?: number;
-  line?: number;
-  text: string;
-  reason: string;
-} {
+export function rejectOf({ text, reason, carried: [input, line] }: Violation): NewReject {
   return {
     text,
     reason,

@@ -4,7 +4,7 @@ import { assertRemovable, type CommitRequest as TableCommit } from '../../delta/
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { BatchRecord } from '../checkpoint/record.js';
 import type { CommitRequest } from '../contracts/stages.js';
-import { type StagedAppend, AppendSink } from './append.js';
+import { AppendSink, type StagedAppend } from './append.js';
 import { planSink } from './layout.js';
 
 /** Replaces all of the table's rows with each batch's. */
@@ -15,8 +15,8 @@ export class CompleteSink extends AppendSink {
     assertRemovable(planSink(this.setup, snapshot, schema, last), this.setup.table.name);
   }
 
-  protected override commitOf(effect: StagedAppend, request: CommitRequest): TableCommit {
-    const appending = super.commitOf(effect, request);
+  protected override commitOf(write: StagedAppend, request: CommitRequest): TableCommit {
+    const appending = super.commitOf(write, request);
     const files = request.base?.files() ?? [];
     const nowMs = this.setup.table.context.clock.now();
     return {

@@ -1,4 +1,4 @@
-/** What a sink's table must become to take a batch. */
+/** Plans the schema and properties that a sink's table needs in order to take a batch. */
 import { hash } from 'node:crypto';
 import { type DataType, type Field, findField, type Schema, structOf } from '../../core/types.js';
 import type { TableLayout } from '../../delta/features.js';
@@ -10,14 +10,17 @@ import { planTarget, type Target, targetOf } from '../../table/target.js';
 import type { BatchRecord, StagedWrite } from '../checkpoint/record.js';
 import type { SinkSetup } from '../contracts/stages.js';
 
-/** The part of an effect that says which table it was staged for. A stored format. */
+/** The part of a staged write that says which table it was staged for. A stored format. */
 export interface PlannedWrite extends StagedWrite {
-  /** A digest of the table's metadata and protocol then; absent if the batch creates the table. */
+  /** A digest of the table's metadata and protocol at that time. It is absent if the batch creates the table. */
   plannedOn?: string;
   target: Target;
 }
 
-/** A stream that has run may bring new columns unasked: its definition was updated. */
+/**
+ * Once a stream has had a batch, `mergeSchema` is on by default, since new columns then come from an updated
+ * definition.
+ */
 export function planSink(
   { table, definition: { sink }, evolves, checked, decodedSchema }: SinkSetup,
   snapshot: Snapshot | undefined,
@@ -25,7 +28,7 @@ export function planSink(
   last: BatchRecord | undefined,
 ): Target {
   const mergeSchema = sink.mergeSchema ?? (evolves || last !== undefined);
-  const wanted = schema.length > 0 || !snapshot ? withoutMarks(schema) : snapshot.schema;
+  const wanted = schema.length > 0 || !snapshot ? withoutInferenceMetadata(schema) : snapshot.schema;
   const target = planTarget(table, snapshot, wanted, {
     mergeSchema,
     partitionBy: sink.partitionBy,
@@ -91,11 +94,11 @@ function digestOf({ metadata, protocol }: TableLayout): string {
   return digest;
 }
 
-/** What inference notes on a field is no business of the table's. */
-function withoutMarks(schema: Schema): Schema {
+/** Removes the metadata that inference keeps on fields, which does not belong in the table. */
+function withoutInferenceMetadata(schema: Schema): Schema {
   const within = (type: DataType): DataType => {
     if (type.kind === 'array') return { ...type, element: within(type.element) };
-    return type.kind === 'struct' ? structOf(withoutMarks(type.fields)) : type;
+    return type.kind === 'struct' ? structOf(withoutInferenceMetadata(type.fields)) : type;
   };
   return schema.map(({ name, type, nullable, metadata = {} }): Field => {
     const kept = Object.entries(metadata).filter(([key]) => !key.startsWith('silt.'));

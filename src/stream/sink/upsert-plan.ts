@@ -1,29 +1,28 @@
-/** What an upsert does to one snapshot of its table. */
+/** Plans what an upsert does to one snapshot of its table. */
 import { BOOLEAN, field, fieldIndex, LONG, type Schema } from '../../core/types.js';
 import type { Value } from '../../core/values.js';
 import { type AddFile, totalSize } from '../../delta/actions.js';
 import type { CommitRequest } from '../../delta/commit.js';
 import type { Predicate } from '../../delta/predicate.js';
 import type { Snapshot } from '../../delta/snapshot.js';
-import { fieldAt } from '../../dialect/semantics/emit.js';
 import type { Job } from '../../engine/job.js';
 import { countRows } from '../../engine/totals.js';
-import { aliased, allOf, column, type DuckSql, type Relation, sql } from '../../relation/relation.js';
+import { aliased, allOf, column, type DuckSql, fieldAt, type Relation, sql } from '../../relation/relation.js';
 import { columnsOf, project, where } from '../../relation/select.js';
 import { editSchema, rewrite } from '../../table/changes/rewrite.js';
 import { scanFiles } from '../../table/scan.js';
 import type { Table } from '../../table/table.js';
 import { layoutChanges } from '../../table/target.js';
-import { hasBounds } from '../ordering.js';
+import { hasBounds } from '../rows/ordering.js';
 import type { StagedAppend } from './append.js';
 
 /** `adds` hold the batch's rows, one for each key, under the table's schema. A stored format. */
 export interface StagedUpsert extends StagedAppend {
   keys: string[];
   sequenceBy?: string;
-  /** Those that the stream gives. An update leaves the table's others as they are. */
+  /** The columns that the stream gives. An update leaves the table's other columns as they are. */
   columns: string[];
-  /** Starts the names of its files, and marks its commit. */
+  /** The prefix of the attempt's file names, which also marks its commit. */
   attempt: string;
 }
 
@@ -37,14 +36,14 @@ export async function planUpsert(
   job: Job,
   table: Table,
   base: Snapshot | undefined,
-  effect: StagedUpsert,
+  write: StagedUpsert,
 ): Promise<Change> {
-  const { target, adds, rows } = effect;
+  const { target, adds, rows } = write;
   const asStaged = { ...layoutChanges(target), adds, metrics: metricsOf({ adds }, rows, 0, rows) };
   if (!base || rows === 0) return asStaged;
   const given = await job.materialize(await scanFiles(job, table, target, adds));
   const { schema } = given;
-  const keys = effect.keys.map((name) => fieldIndex(schema, name));
+  const keys = write.keys.map((name) => fieldIndex(schema, name));
   const predicate = await rangeOfKeys(job, given, keys);
   const files = base.files(predicate);
   const reads = { files, predicate };
@@ -52,7 +51,7 @@ export async function planUpsert(
 
   const stored = await scanFiles(job, table, target, files, { positions: true });
   const same = allOf(keys.map((key) => sql`t.${column(key)} IS NOT DISTINCT FROM s.${column(key)}`));
-  const sequence = effect.sequenceBy === undefined ? undefined : column(fieldIndex(schema, effect.sequenceBy));
+  const sequence = write.sequenceBy === undefined ? undefined : column(fieldIndex(schema, write.sequenceBy));
   const wins = sequence ? sql`s.${sequence} IS NULL OR t.${sequence} >= s.${sequence}` : sql`true`;
   const [file, row, isWinner] = [0, 1, 2].map((offset) => column(schema.length + offset));
   const matches = await job.materialize(
@@ -66,12 +65,12 @@ export async function planUpsert(
   const matched = await countRows(job, matches);
   if (matched === 0) return { ...asStaged, reads };
 
-  const columns = effect.columns.map((name) => fieldIndex(schema, name));
+  const columns = write.columns.map((name) => fieldIndex(schema, name));
   const values = [file, row, sql`false`, ...columns.map(column)];
   const edits = project(matches, editSchema(schema, columns), values, sql`WHERE ${isWinner}`);
   const inserts = where(given, sql`NOT EXISTS (FROM ${aliased(matches, sql`s`)} WHERE ${same})`);
   const inserted = await countRows(job, inserts);
-  const options = { filePrefix: effect.attempt, apartFromBytes: SETTLED_FILE_BYTES };
+  const options = { filePrefix: write.attempt, apartFromBytes: SETTLED_FILE_BYTES };
   const { actions, counts, rowsWritten } = await rewrite(
     job,
     table,
@@ -105,7 +104,7 @@ interface Leaf {
   value: DuckSql;
 }
 
-/** Such as the two ends of a window. */
+/** Flattens a struct key, such as a window with its start and end, into the fields that have statistics. */
 function leavesOf(leaf: Leaf): Leaf[] {
   const { path, value } = leaf;
   const { type } = leaf.field;
@@ -115,7 +114,9 @@ function leavesOf(leaf: Leaf): Leaf[] {
   );
 }
 
-/** Holds for each stored row that has one of the keys, so that a batch of recent keys reads only recent files. */
+/**
+ * Returns a predicate that holds for each stored row with one of the keys, so that recent keys read only recent files.
+ */
 async function rangeOfKeys(job: Job, rows: Relation, keys: readonly number[]): Promise<Predicate | undefined> {
   const leaves = keys.flatMap((index) => {
     const key = rows.schema[index];

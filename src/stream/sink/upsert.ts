@@ -11,16 +11,16 @@ import { PROVENANCE } from '../../formats/decoder.js';
 import { aliased, column, type Relation, sql } from '../../relation/relation.js';
 import { columnsOf, firstColumns, project, where } from '../../relation/select.js';
 import { discardFiles } from '../../table/stage.js';
-import { asStored } from '../../table/staging/rules.js';
+import { emptyPartitionToNull } from '../../table/staging/rules.js';
 import type { Target } from '../../table/target.js';
 import type { BatchRecord, StagedWrite } from '../checkpoint/record.js';
 import type { Attempt, CommitRequest, Rows } from '../contracts/stages.js';
 import { invalidDefinition } from '../definition.js';
-import { arrivalOrder } from '../ordering.js';
+import { arrivalOrder } from '../rows/ordering.js';
 import { AppendSink } from './append.js';
 import { planSink } from './layout.js';
-import { refusals } from './refusals.js';
 import { planUpsert, type StagedUpsert } from './upsert-plan.js';
+import { findViolations } from './violations.js';
 
 /**
  * Keeps one row for each key. A batch's rows are staged in the table's folder like an append's, but which of them get
@@ -29,7 +29,7 @@ import { planUpsert, type StagedUpsert } from './upsert-plan.js';
 export class UpsertSink extends AppendSink {
   protected override readonly kind = 'upsert';
 
-  /** It says which of two rows came later. */
+  /** Provenance tells which of two rows with one key came later. */
   override needsProvenance(): boolean {
     return true;
   }
@@ -49,27 +49,27 @@ export class UpsertSink extends AppendSink {
     return { ...(await super.stage(attempt, { ...rows, parts: [latest] })), ...upsert };
   }
 
-  override async stagedRows(job: Job, effect: StagedWrite): Promise<Rows> {
-    const { columns, keys } = effect as StagedUpsert;
-    const { schema, parts } = await super.stagedRows(job, effect);
+  override async stagedRows(job: Job, write: StagedWrite): Promise<Rows> {
+    const { columns, keys } = write as StagedUpsert;
+    const { schema, parts } = await super.stagedRows(job, write);
     const indices = columns.map((name) => fieldIndex(schema, name));
     const given = indices.map((index) => schema[index]);
     const rows = project(parts[0] as Relation, given, indices.map(column));
     return { schema: given, parts: [rows], provenance: false, groupKeys: keys };
   }
 
-  /** What the commit holds is derived from the table at each try. */
+  /** Nothing can be prepared, because each try derives the commit from the table as it is then. */
   override prepare(): undefined {
     return undefined;
   }
 
   override async commit(
     job: Job,
-    effect: StagedWrite,
+    write: StagedWrite,
     { base, txn, parameters }: CommitRequest,
   ): Promise<CommitOutcome> {
     const { table } = this.setup;
-    const upsert = effect as StagedUpsert;
+    const upsert = write as StagedUpsert;
     const change = await planUpsert(job, table, base, upsert);
     const outcome = await table.log.commit({
       ...change,
@@ -86,8 +86,8 @@ export class UpsertSink extends AppendSink {
     return outcome;
   }
 
-  override made(effect: StagedWrite, { commitInfo }: Actions): boolean {
-    return effect.kind === this.kind && commitInfo?.operationParameters?.attempt === (effect as StagedUpsert).attempt;
+  override isCommitOf(write: StagedWrite, { commitInfo }: Actions): boolean {
+    return write.kind === this.kind && commitInfo?.operationParameters?.attempt === (write as StagedUpsert).attempt;
   }
 
   private plan(snapshot: Snapshot | undefined, schema: Schema, last: BatchRecord | undefined): Target {
@@ -108,7 +108,7 @@ function checkColumn(schema: Schema, name: string, option: string): void {
     throw invalidDefinition(`${option}: ${name} is ${typeName(found.type)}, which has no order`);
 }
 
-/** Leaves one row of each key, and beside them all that the table will refuse: those must not outrank a sound row. */
+/** Keeps the latest valid row of each key. Rows that break a constraint are kept too, so that staging rejects them. */
 async function latestOfEachKey(
   job: Job,
   target: Target,
@@ -121,7 +121,7 @@ async function latestOfEachKey(
   const rows = await job.materialize(
     project(given, [...given.schema, name], [...columnsOf(width), sql`row_number() OVER ()`]),
   );
-  const refused = await refusals(target, project(rows, [...schema, name], [...columnsOf(schema.length), number]));
+  const refused = await findViolations(target, project(rows, [...schema, name], [...columnsOf(schema.length), number]));
   const isRefused =
     refused && (await countRows(job, refused)) > 0
       ? sql`${number} IN (SELECT r.c0 FROM ${aliased(await job.materialize(refused), sql`r`)})`
@@ -131,7 +131,7 @@ async function latestOfEachKey(
   const rank = sequence ? sql`(${sequence} IS NOT NULL, ${sequence}, ${arrival})` : arrival;
   const groups = keys
     .map((key) => fieldIndex(schema, key))
-    .map((index) => asStored(target.metadata, schema[index], column(index)));
+    .map((index) => emptyPartitionToNull(target.metadata, schema[index], column(index)));
   const latest = sql`SELECT arg_max(${number}, ${rank}) FROM ${aliased(rows, sql`t`)} WHERE NOT (${isRefused})
     GROUP BY ${groups.length > 0 ? groups : sql`()`}`;
   return firstColumns(where(rows, sql`${number} IN (${latest}) OR ${isRefused}`), width);

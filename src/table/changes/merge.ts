@@ -7,19 +7,19 @@ import type { Predicate } from '../../delta/predicate.js';
 import { schemaOf } from '../../delta/schema.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Query } from '../../dialect/ast.js';
-import type { MergeClause, Written } from '../../dialect/statements/ast.js';
+import type { ExprWithText, MergeClause } from '../../dialect/statements/ast.js';
 import { skippingFilter, translateQuery } from '../../dialect/translate.js';
 import type { Job } from '../../engine/job.js';
 import { countRows } from '../../engine/totals.js';
-import { aliased, column, sql, type DuckSql, type Relation } from '../../relation/relation.js';
+import { aliased, column, type DuckSql, type Relation, sql } from '../../relation/relation.js';
 import { columnsOf, withColumns } from '../../relation/select.js';
 import { commitPlanned, type Planned } from '../commit.js';
 import { scanFiles } from '../scan.js';
-import { afterNumbering, complete } from '../staging/complete.js';
+import { advanceIdentityColumns, completeRows } from '../staging/complete.js';
 import type { Table } from '../table.js';
-import { targetOf, type Target } from '../target.js';
-import { Scope, Side, type ChangeRequest } from './expressions.js';
-import { editValues, evolved, firstThatHolds, translateClauses, type Clause } from './merge-clauses.js';
+import { type Target, targetOf } from '../target.js';
+import { type ChangeRequest, Scope, Side } from './expressions.js';
+import { type Clause, editValues, evolved, firstThatHolds, translateClauses } from './merge-clauses.js';
 import { keyColumns, keyRanges } from './merge-keys.js';
 import { editSchema, rewrite, type Rewritten } from './rewrite.js';
 
@@ -27,7 +27,7 @@ export interface MergeRequest extends ChangeRequest {
   /** The source is translated and evaluated once at each attempt to commit. */
   readonly source: Query;
   readonly sourceQualifier: readonly string[];
-  readonly on: Written;
+  readonly on: ExprWithText;
   readonly clauses: readonly MergeClause[];
   /** Adds to the table the source's columns that the clauses assign. */
   readonly evolveSchema: boolean;
@@ -141,7 +141,7 @@ async function assertOneMatchEach(
   job: Job,
   { target, source, stored }: Sides,
   pairs: Relation,
-  on: Written,
+  on: ExprWithText,
 ): Promise<void> {
   const [repeated] = await job.collect({
     schema: [field('file', INTEGER), field('row', LONG), field('count', LONG)],
@@ -200,12 +200,12 @@ async function insertsOf(
     const schema = [...values.keys()].map((position) => target.schema[position]);
     const query = sql`SELECT ${[...values.values()]} FROM ${source.from(sorted, sql`clause`)} WHERE clause = ${index}`;
     const { metadata } = result.layout;
-    const whole = await complete(metadata, { schema, sql: query }, { trailing: 0, lenient: false, copied: false });
+    const whole = await completeRows(metadata, { schema, sql: query }, { trailing: 0, lenient: false, copied: false });
     const part = await job.materialize(whole);
     const rows = await countRows(job, part);
     if (rows > 0) result.parts.push(part);
     result.rows += rows;
-    const after = afterNumbering(metadata, schema, rows);
+    const after = advanceIdentityColumns(metadata, schema, rows);
     if (after !== metadata) result.layout = { ...result.layout, metadata: after, newMetadata: true };
   }
   return result;

@@ -1,18 +1,18 @@
 /** Turns the rows that a change has picked into the files of its commit. */
 import { BOOLEAN, field, INTEGER, LONG, type Schema } from '../../core/types.js';
-import { removalOf, totalSize, type AddFile, type CdcFile, type RemoveFile } from '../../delta/actions.js';
+import { type AddFile, type CdcFile, removalOf, type RemoveFile, totalSize } from '../../delta/actions.js';
 import { isActive } from '../../delta/features.js';
 import { schemaOf } from '../../delta/schema.js';
 import { liveRecords } from '../../delta/stats.js';
 import type { Job } from '../../engine/job.js';
-import { aliased, column, nullOf, sql, text, type DuckSql, type Relation } from '../../relation/relation.js';
+import { aliased, column, type DuckSql, nullOf, type Relation, sql, text } from '../../relation/relation.js';
 import { project, withColumns } from '../../relation/select.js';
 import { unionAll } from '../../relation/union.js';
 import { generationOf } from '../columns.js';
 import { byPartition, pack } from '../file-groups.js';
 import { POSITION, rowIdColumns, scanFiles } from '../scan.js';
 import { CHANGE_TYPE, discardFiles, rowsIn, stage, stageChanges } from '../stage.js';
-import { complete } from '../staging/complete.js';
+import { completeRows } from '../staging/complete.js';
 import type { Table } from '../table.js';
 import { layoutChanges, type Target } from '../target.js';
 
@@ -193,6 +193,6 @@ class EditedRows {
     });
     const values = [...columns.map(({ value }) => value), ...more].map((value, i) => sql`${value} AS r${i}`);
     const rows = { schema: [...columns.map(({ each }) => each), ...trailing], sql: sql`SELECT ${values} FROM ${from}` };
-    return complete(this.target.metadata, rows, { trailing: trailing.length, lenient: false, copied: true });
+    return completeRows(this.target.metadata, rows, { trailing: trailing.length, lenient: false, copied: true });
   }
 }

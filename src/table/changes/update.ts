@@ -2,22 +2,22 @@
 import { totalSize } from '../../delta/actions.js';
 import { assertRemovable, type Reads } from '../../delta/commit.js';
 import type { Snapshot } from '../../delta/snapshot.js';
-import type { Assignment, Written } from '../../dialect/statements/ast.js';
+import type { Assignment, ExprWithText } from '../../dialect/statements/ast.js';
 import { skippingFilter } from '../../dialect/translate.js';
 import type { Job } from '../../engine/job.js';
 import { sql } from '../../relation/relation.js';
-import { liveRowsIn } from '../file-groups.js';
 import { commitPlanned, type Planned } from '../commit.js';
+import { liveRowsIn } from '../file-groups.js';
 import { scanFiles } from '../scan.js';
 import type { Table } from '../table.js';
 import { targetOf } from '../target.js';
-import { assign, Scope, Side, type ChangeRequest } from './expressions.js';
+import { assign, type ChangeRequest, Scope, Side } from './expressions.js';
 import { editSchema, replacing, rewrite, type Rewritten } from './rewrite.js';
 
 export interface UpdateRequest extends ChangeRequest {
   readonly operation: 'UPDATE' | 'DELETE' | 'TRUNCATE';
   /** Without a condition, every row is changed. */
-  readonly where?: Written;
+  readonly where?: ExprWithText;
   /** Without assignments, the rows are deleted. */
   readonly assignments?: readonly Assignment[];
 }

@@ -1,8 +1,8 @@
 import { mapLimit } from '../../core/async.js';
 import { codeOf, SiltError } from '../../core/errors.js';
-import { totalSize, type AddFile, type RemoveFile } from '../../delta/actions.js';
+import { type AddFile, type RemoveFile, totalSize } from '../../delta/actions.js';
 import type { CommitRequest } from '../../delta/commit.js';
-import { HASTY_VACUUM } from '../../delta/conflicts.js';
+import { SHORT_RETENTION_VACUUM } from '../../delta/conflicts.js';
 import { assertWritable } from '../../delta/features.js';
 import { escapeName, partitionColumnsOf } from '../../delta/partitions.js';
 import { deletedFileRetentionMs } from '../../delta/properties.js';
@@ -14,7 +14,7 @@ import { child, nameOf } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
 import { committed, retryOnConflict } from '../commit.js';
 import { isForeignFolder } from '../foreign-folders.js';
-import { STAGING_SUFFIX } from '../staging/unfinished.js';
+import { STAGING_SUFFIX } from '../staging/staging-path.js';
 import type { Table } from '../table.js';
 
 export interface VacuumOptions {
@@ -133,7 +133,7 @@ function commitEntry(
   return retryOnConflict(Infinity, async () => {
     const base = await table.snapshot();
     const txn = endangersWrites
-      ? { appId: HASTY_VACUUM, version: (base.txn(HASTY_VACUUM)?.version ?? 0) + 1 }
+      ? { appId: SHORT_RETENTION_VACUUM, version: (base.txn(SHORT_RETENTION_VACUUM)?.version ?? 0) + 1 }
       : undefined;
     return committed(await table.log.commit({ ...request, base, txn }));
   });

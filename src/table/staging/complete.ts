@@ -2,11 +2,11 @@ import { SiltError } from '../../core/errors.js';
 import { findField, type Schema } from '../../core/types.js';
 import type { Metadata } from '../../delta/actions.js';
 import { formatSchema, schemaOf } from '../../delta/schema.js';
-import { column, nullOf, sql, type DuckSql, type Relation } from '../../relation/relation.js';
+import { column, type DuckSql, nullOf, type Relation, sql } from '../../relation/relation.js';
 import { project } from '../../relation/select.js';
 import { defaultOf, generationOf, HIGH_WATER_MARK, identityOf } from '../columns.js';
 import { assertKnown, conformField } from './conform.js';
-import { asStored, generatedValue, translateStored } from './rules.js';
+import { emptyPartitionToNull, generatedValue, translateStored } from './rules.js';
 
 export interface CompleteOptions {
   /** This many columns at the end of the rows are not the table's, and pass through unchanged. */
@@ -18,7 +18,7 @@ export interface CompleteOptions {
 }
 
 /** Matches columns with the table's by name, casts them, and fills in defaults, identities and generated columns. */
-export async function complete(metadata: Metadata, rows: Relation, options: CompleteOptions): Promise<Relation> {
+export async function completeRows(metadata: Metadata, rows: Relation, options: CompleteOptions): Promise<Relation> {
   const own = schemaOf(metadata);
   const given = rows.schema.slice(0, rows.schema.length - options.trailing);
   const trailing = rows.schema.slice(given.length);
@@ -34,7 +34,7 @@ export async function complete(metadata: Metadata, rows: Relation, options: Comp
     }
     if (identity) value ??= sql`${identity.next} + (row_number() OVER () - 1) * ${identity.step}`;
     if (fallback !== undefined) value ??= await translateStored(fallback, each.type, [], `the default of ${each.name}`);
-    values.push(asStored(metadata, each, value ?? nullOf(each.type)));
+    values.push(emptyPartitionToNull(metadata, each, value ?? nullOf(each.type)));
   }
   const filled = project(rows, schema, [...values, ...trailing.map((_, i) => column(given.length + i))]);
 
@@ -52,7 +52,7 @@ export async function complete(metadata: Metadata, rows: Relation, options: Comp
  * Advances the high-water mark of each identity column that `given` lacks by `count` generated values. Returns the same
  * metadata object if there is no such column.
  */
-export function afterNumbering(metadata: Metadata, given: Schema, count: number): Metadata {
+export function advanceIdentityColumns(metadata: Metadata, given: Schema, count: number): Metadata {
   const before = schemaOf(metadata);
   const schema = before.map((each) => {
     const identity = count > 0 && !findField(given, each.name) && identityOf(each);

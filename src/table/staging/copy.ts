@@ -1,22 +1,22 @@
 /** Writes a relation to a table's files with one DuckDB COPY, which also returns their statistics. */
 import { rm } from 'node:fs/promises';
 import { SiltError } from '../../core/errors.js';
-import { field, LONG, mapOf, STRING, VOID, type DataType, type Schema } from '../../core/types.js';
+import { type DataType, field, LONG, mapOf, type Schema, STRING, VOID } from '../../core/types.js';
 import type { AddFile, PartitionValues } from '../../delta/actions.js';
-import { fieldId, mappingMode, type MappingMode } from '../../delta/column-mapping.js';
+import { fieldId, type MappingMode, mappingMode } from '../../delta/column-mapping.js';
 import { encodePartition, parseValue } from '../../delta/partitions.js';
 import { targetFileBytes } from '../../delta/properties.js';
 import { schemaOf } from '../../delta/schema.js';
-import { encodeStats, hasBounds, type ColumnStats, type LeafColumn } from '../../delta/stats.js';
+import { type ColumnStats, encodeStats, hasBounds, type LeafColumn } from '../../delta/stats.js';
 import type { Job } from '../../engine/job.js';
 import { copyToParquet } from '../../parquet/copy.js';
 import { renameFields } from '../../relation/fit.js';
-import { aliased, column, ident, sql, type DuckSql, type Relation } from '../../relation/relation.js';
+import { aliased, column, type DuckSql, ident, type Relation, sql } from '../../relation/relation.js';
 import type { Table } from '../table.js';
 import type { Target } from '../target.js';
-import { publishFiles, shapeOf, uniqueName, type FileOptions, type FileShape, type NewFile } from './new-files.js';
+import { type FileOptions, type FileShape, type NewFile, publishFiles, shapeOf, uniqueName } from './new-files.js';
 import { PartitionKeys } from './partition-keys.js';
-import { move, stagingPath } from './unfinished.js';
+import { move, stagingPath } from './staging-path.js';
 
 export interface CopyOptions extends FileOptions {
   /** These columns follow the table's own in each row, and are stored too. Any further columns are dropped. */

@@ -5,7 +5,7 @@ import { BOOLEAN, type DataType, type Field, type Schema } from '../../core/type
 import type { Metadata } from '../../delta/actions.js';
 import { allFields, schemaOf } from '../../delta/schema.js';
 import { filterList } from '../../dialect/semantics/emit.js';
-import { column, fieldAt, sql, type DuckSql } from '../../relation/relation.js';
+import { column, type DuckSql, fieldAt, sql } from '../../relation/relation.js';
 import { generationOf, invariantOf, isFilledIn, maxLengthOf } from '../columns.js';
 
 // The SQL translator is loaded lazily, because most tables have no expressions and it slows down start-up.
@@ -88,11 +88,11 @@ export async function rulesOf(metadata: Metadata): Promise<Rule[]> {
 
 export async function generatedValue(metadata: Metadata, field: Field, expression: string): Promise<DuckSql> {
   const value = await translateStored(expression, field.type, schemaOf(metadata), `the generated column ${field.name}`);
-  return asStored(metadata, field, value);
+  return emptyPartitionToNull(metadata, field, value);
 }
 
 /** Turns an empty partition value into null, because the Delta log cannot tell the two apart. */
-export function asStored({ partitionColumns }: Metadata, { name, type }: Field, value: DuckSql): DuckSql {
+export function emptyPartitionToNull({ partitionColumns }: Metadata, { name, type }: Field, value: DuckSql): DuckSql {
   const isPartition = partitionColumns.some((each) => each.toLowerCase() === name.toLowerCase());
   return isPartition && (type.kind === 'string' || type.kind === 'binary') ? sql`nullif(${value}, '')` : value;
 }

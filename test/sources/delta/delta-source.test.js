@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import t from 'tap';
 import { runBatch } from '#silt/stream/batch/step.js';
-import { prepare } from '#silt/stream/open.js';
-import { preview } from '#silt/stream/preview.js';
-import { reset } from '#silt/stream/revise.js';
+import { prepare } from '#silt/stream/lifecycle/open.js';
+import { preview } from '#silt/stream/lifecycle/preview.js';
+import { reset } from '#silt/stream/lifecycle/changes.js';
 import { ProcessingRig } from '../../support/processing.js';
 import { COMMIT, crash, faults, newContext, Rig } from '../../support/streams.js';
 

@@ -2,10 +2,10 @@ import { TimeSlice } from '../../../core/async.js';
 import type { Schema } from '../../../core/types.js';
 import type { Row } from '../../../core/values.js';
 import type { Job, RowSet } from '../../../engine/job.js';
-import { PROVENANCE, type DecodeRequest, type Reject } from '../../decoder.js';
+import { type DecodeRequest, PROVENANCE, type Reject } from '../../decoder.js';
 import type { Inference } from '../schema/infer.js';
 import { copyString } from '../schema/names.js';
-import type { Plan } from '../schema/plan.js';
+import type { CompiledSchema } from '../schema/plan.js';
 
 /** Rows move into DuckDB, which can spill to disk, once they stand for this much input or hold this many values. */
 const MAX_HELD_BYTES = 4 * 2 ** 20;
@@ -34,7 +34,7 @@ export class PassOutput {
 
   constructor(
     readonly job: Job,
-    readonly plan: Plan,
+    readonly plan: CompiledSchema,
     readonly request: DecodeRequest,
     readonly inference?: Inference,
   ) {

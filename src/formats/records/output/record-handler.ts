@@ -2,11 +2,11 @@ import { SiltError } from '../../../core/errors.js';
 import type { Row } from '../../../core/values.js';
 import { abbreviate, BadRecord } from '../../bytes/problems.js';
 import type { Input } from '../../decoder.js';
-import type { Settings } from '../../settings.js';
+import type { Settings } from '../options/settings.js';
 import { formatPath, type UnmatchedFields } from '../schema/convert.js';
 import { whyNotAdded } from '../schema/infer.js';
 import { RESCUED_DATA } from '../schema/plan.js';
-import { RawObject, rawToJson, type Raw, type Notation } from '../values/raw.js';
+import { type Notation, type Raw, RawObject, rawToJson } from '../values/raw.js';
 import type { PassOutput } from './pass-output.js';
 
 /** Turns each record of one input into a row or a reject, or drops it, as the source's modes say, and counts them. */

@@ -1,16 +1,16 @@
 import { SiltError } from '../../../core/errors.js';
-import { field, LONG, structOf, type Field, type Schema } from '../../../core/types.js';
+import { field, type Field, LONG, type Schema, structOf } from '../../../core/types.js';
 import type { Job } from '../../../engine/job.js';
 import { readParquet } from '../../../parquet/read.js';
 import { parquetSchema } from '../../../parquet/schema.js';
-import { aliased, column, sql, type Relation } from '../../../relation/relation.js';
+import { aliased, column, type Relation, sql } from '../../../relation/relation.js';
 import { columnsOf, project, where } from '../../../relation/select.js';
 import { chunksOf, type Content } from '../../bytes/content.js';
 import { Halt } from '../../bytes/problems.js';
 import { ScratchFile } from '../../bytes/scratch-file.js';
-import type { Settings } from '../../settings.js';
+import type { Settings } from '../options/settings.js';
 import type { RecordHandler } from '../output/record-handler.js';
-import { rawToJson, type RawObject } from '../values/raw.js';
+import { type RawObject, rawToJson } from '../values/raw.js';
 import { conforms, toRaw } from './conform.js';
 
 /** The exact path fetches this many values from DuckDB at a time. */

@@ -1,5 +1,5 @@
-import { field, findField, STRING, type Schema } from '../../../core/types.js';
-import type { Settings } from '../../settings.js';
+import { field, findField, type Schema, STRING } from '../../../core/types.js';
+import type { Settings } from '../options/settings.js';
 import { Converter } from './convert.js';
 import { Members } from './slots.js';
 
@@ -7,7 +7,7 @@ export const RESCUED_DATA = '_rescued_data';
 export const CORRUPT_RECORD = '_corrupt_record';
 
 /** A schema together with its slots and its converter. It never changes, so batches can share it. */
-export class Plan {
+export class CompiledSchema {
   /** The columns that the input fills, followed by `extras`. */
   readonly schema: Schema;
   /** The columns that Silt itself fills: `_rescued_data` and `_corrupt_record`, if the modes ask for them. */

@@ -2,10 +2,10 @@ import type { Charset } from '../../bytes/charset.js';
 import { endOfQuoted, OPEN_QUOTE, splitCells } from '../../bytes/csv-cells.js';
 import { BadRecord } from '../../bytes/problems.js';
 import type { TextWindow } from '../../bytes/window.js';
-import type { Settings } from '../../settings.js';
+import type { Settings } from '../options/settings.js';
 import { RawObject } from '../values/raw.js';
 import type { CsvLayout } from './csv-layout.js';
-import { UNENDED_LINE, type Frame, type Framer } from './framing.js';
+import { type Frame, type Framer, UNENDED_LINE } from './framing.js';
 
 const UNCLOSED: Frame = { kind: 'short', outcome: 'unsettled', reason: 'opens a quote that is not closed yet' };
 const TOTAL = /^(?:(?:grand |sub-?)?totals?|sum|summe|gesamt):?$/i;

@@ -1,7 +1,7 @@
 import type { Charset } from '../../bytes/charset.js';
 import { MAX_COLUMNS, MAX_NAME_LENGTH } from '../../bytes/limits.js';
-import { Halt, BadRecord } from '../../bytes/problems.js';
-import type { Settings } from '../../settings.js';
+import { BadRecord, Halt } from '../../bytes/problems.js';
+import type { Settings } from '../options/settings.js';
 import { copyString, matchName } from '../schema/names.js';
 import type { Members } from '../schema/slots.js';
 import { findHeader, holdsUnits, looksTyped } from './csv-header.js';

@@ -4,7 +4,7 @@ import { endOfQuoted, OPEN_QUOTE, splitCells } from '../../bytes/csv-cells.js';
 import { MAX_COLUMNS } from '../../bytes/limits.js';
 import { BadRecord } from '../../bytes/problems.js';
 import type { TextWindow } from '../../bytes/window.js';
-import type { Settings } from '../../settings.js';
+import type { Settings } from '../options/settings.js';
 import type { Members } from '../schema/slots.js';
 
 export interface SampleRow {

@@ -3,11 +3,11 @@ import { Charset, detectEncoding } from '../../bytes/charset.js';
 import type { Content } from '../../bytes/content.js';
 import { MAX_RECORD_BYTES } from '../../bytes/limits.js';
 import { Halt } from '../../bytes/problems.js';
-import { TextWindow, type Ending } from '../../bytes/window.js';
-import type { Settings } from '../../settings.js';
+import { type Ending, TextWindow } from '../../bytes/window.js';
+import type { Settings } from '../options/settings.js';
 import type { Members } from '../schema/slots.js';
 import { isOneColumn } from './csv-header.js';
-import { layoutOf, type CsvLayout } from './csv-layout.js';
+import { type CsvLayout, layoutOf } from './csv-layout.js';
 import { sampleCsv } from './csv-sample.js';
 
 /** The state in the cursor of a text file. It is stored, so its keys must not change. */

@@ -15,14 +15,14 @@ import { cleaningName, lateName, parseCleaningName, withSuffix } from '../names.
 import { type FileSetup, limitsOf } from '../options.js';
 import type { SourcePaths } from '../paths.js';
 import type { FileLedger } from '../receipts/file-ledger.js';
-import { sameSighting } from '../receipts/keys.js';
+import { looksUnchanged } from '../receipts/keys.js';
 import type { Receipt } from '../receipts/receipt.js';
-import { afterRest, appendRest, firstLine, JOINED, lacksRest, linkIfFree } from './late-lines.js';
+import { afterRest, firstLine, JOINED, lacksRest } from './late-lines.js';
 
 const CONCURRENCY = 8;
 const FILES_PER_BATCH = 1000;
 const MAX_WAITING = 200_000;
-/** The quiet time under `settleTime: never`. */
+/** Under `settleTime: never`, a file must stay unchanged for this long before it is cleaned. */
 const LONG_QUIET_MS = 60_000;
 /** Files that fall due about together are cleaned together, since each round takes a commit. */
 const GATHER_MS = 250;
@@ -35,25 +35,28 @@ interface Candidate {
   location: Location;
   entry: Entry;
   dueMs: number;
-  /** The sighting that a mark waits for. */
-  owed: number;
+  /** A drain whose sequence number is at least this waits until the file is cleaned. */
+  drainSequence: number;
 }
 
 interface Hidden {
   path: string;
   generation: number;
   location: Location;
-  /** Set while its writer may yet finish its last line: how it looked, and when that will have lasted long enough. */
+  /**
+   * Set while the file's writer may still finish its last line. If the file still looks the same at `atMs`, the wait
+   * ends.
+   */
   quiet?: { look: string; atMs: number };
 }
 
 export class Cleaner {
   notice: string | undefined;
-  /** In the order in which they fall due. */
+  /** The files that are to be cleaned, in the order in which they fall due. */
   private readonly waiting = new Map<string, Candidate>();
   private readonly hidden = new Map<Location, Hidden>();
   /** Files that are left alone, and until when. */
-  private readonly spared = new Map<Location, number>();
+  private readonly skippedUntil = new Map<Location, number>();
   private readonly store: Store;
   private readonly quietMs: number;
 
@@ -75,25 +78,25 @@ export class Cleaner {
     return atMs;
   }
 
-  owes(upTo: number): boolean {
-    for (const { owed } of this.waiting.values()) if (owed <= upTo) return true;
+  isAwaitedBy(upTo: number): boolean {
+    for (const { drainSequence } of this.waiting.values()) if (drainSequence <= upTo) return true;
     return this.hidden.size > 0;
   }
 
-  /** Notes a file that the ledger has no more to do with. */
-  consider(path: string, location: Location, entry: Entry, { owed } = { owed: 0 }): void {
+  /** Schedules a file that has been read to its end. */
+  consider(path: string, location: Location, entry: Entry, { drainSequence } = { drainSequence: 0 }): void {
     const present = this.waiting.get(path);
-    if ((present && sameSighting(present.entry, entry)) || this.isSpared(location)) return;
+    if ((present && looksUnchanged(present.entry, entry)) || this.isSkipped(location)) return;
     this.waiting.delete(path);
     if (this.waiting.size >= MAX_WAITING) return;
-    this.waiting.set(path, { location, entry, owed, dueMs: this.setup.clock.now() + this.quietMs });
+    this.waiting.set(path, { location, entry, drainSequence, dueMs: this.setup.clock.now() + this.quietMs });
   }
 
-  /** Takes up a hidden file that an earlier run left, and says whether it was one. */
-  adopt(folder: Location, { name, kind }: Pick<Entry, 'name' | 'kind'>): boolean {
+  /** Resumes the cleaning of a hidden file that an earlier execution left. Returns false for any other entry. */
+  resume(folder: Location, { name, kind }: Pick<Entry, 'name' | 'kind'>): boolean {
     const was = kind === 'file' ? parseCleaningName(name) : undefined;
     const location = child(folder, name);
-    if (was && !this.hidden.has(location) && !this.isSpared(location)) {
+    if (was && !this.hidden.has(location) && !this.isSkipped(location)) {
       this.hidden.set(location, {
         path: this.paths.show(child(folder, was.name)),
         generation: was.generation,
@@ -103,14 +106,14 @@ export class Cleaner {
     return was !== undefined;
   }
 
-  /** Whether a generation has left its path although its receipt does not say so yet. */
+  /** Returns true if a generation has been renamed for cleaning although its receipt does not say so yet. */
   async isCleaning({ generation }: Receipt, location: Location): Promise<boolean> {
     const entry = await this.hiddenFile(location, generation);
-    return entry !== undefined && this.adopt(parentOf(location), entry);
+    return entry !== undefined && this.resume(parentOf(location), entry);
   }
 
-  /** Hides the files that are due, and gives the receipts that end them. The paths in `taken` are left for later. */
-  async collect(job: Job, taken: ReadonlySet<string>): Promise<{ receipts: Receipt[]; landed(): Promise<void> }> {
+  /** Hides the files that are due, and returns the receipts that end them. The paths in `taken` are left for later. */
+  async collect(job: Job, taken: ReadonlySet<string>): Promise<{ receipts: Receipt[]; onCommitted(): Promise<void> }> {
     if (this.wakeAtMs <= this.setup.clock.now()) await this.hideDue(job, taken);
     const files: [Hidden, Receipt | undefined][] = [];
     for (const file of [...this.hidden.values()].filter(({ path }) => !taken.has(path))) {
@@ -123,7 +126,7 @@ export class Cleaner {
         if (receipt?.ended === 'cleaned') return this.dispose(file, receipt);
         if (!(await this.finishMove(file))) return;
         if (!receipt || !(await this.isRead(file, receipt))) return void changed.push([file, receipt]);
-        ending.push([file, { ...receipt, ended: 'cleaned', ...(await this.fateOf(file)) }]);
+        ending.push([file, { ...receipt, ended: 'cleaned', ...(await this.destinationOf(file)) }]);
       }),
     );
     const following: Receipt[] = [];
@@ -132,7 +135,7 @@ export class Cleaner {
     }
     return {
       receipts: [...ending.map(([, receipt]) => receipt), ...following],
-      landed: async () => {
+      onCommitted: async () => {
         await mapLimit(ending, CONCURRENCY, ([file, ended]) =>
           this.trying(file.location, () => this.dispose(file, ended)),
         );
@@ -157,23 +160,23 @@ export class Cleaner {
     await mapLimit(due, CONCURRENCY, ([path, { location, entry }]) =>
       this.trying(location, async () => {
         const receipt = known.get(path)?.at(-1);
-        if (receipt?.passedOver) return void this.spared.set(location, Infinity);
+        if (receipt?.passedOver) return void this.skippedUntil.set(location, Infinity);
         const present = await store.stat(location, { filesOnly: true });
-        if (!receipt || !present || !sameSighting(present, entry) || ledger.standing(path, present) !== 'unchanged')
+        if (!receipt || !present || !looksUnchanged(present, entry) || ledger.compare(path, present) !== 'unchanged')
           return;
         const table = TABLE_FILE.test(location) ? await this.tableAround(parentOf(location), tables) : undefined;
         if (table) {
           const { display } = this.setup.lake;
           this.notice = `cleanSource: ${path} stays, since it belongs to the table ${display(table)}`;
-          return void this.spared.set(location, Infinity);
+          return void this.skippedUntil.set(location, Infinity);
         }
-        // The file before it may still need its first line.
+        // The previous generation may still need this file's first line.
         const follows = present.inode !== undefined && receipt.generation > 0;
         if (follows && (await this.hiddenFile(location, receipt.generation - 1))) return;
         const name = cleaningName(nameOf(location), receipt.generation);
         if (await store.stat(child(parentOf(location), name), { filesOnly: true })) return;
         await store.move(location, child(parentOf(location), name));
-        this.adopt(parentOf(location), { name, kind: 'file' });
+        this.resume(parentOf(location), { name, kind: 'file' });
       }),
     );
   }
@@ -189,7 +192,7 @@ export class Cleaner {
       try {
         if (await this.store.stat(child(folder, '_delta_log'))) return folder;
       } catch (error) {
-        // The lake ends here, or the right to read does.
+        // This folder is outside the lake, or may not be read.
         if (isKind(error, 'forbidden')) return undefined;
         throw error;
       }
@@ -232,8 +235,9 @@ export class Cleaner {
   }
 
   /**
-   * Returns a file to its own name if that is free. If its writer has gone on there with the rest of a line, one batch
-   * records that the new file is read from its second line, and only then is its first line added to the hidden file.
+   * Gives a hidden file that has changed its own name back, if that is free. Its writer may instead have put the rest
+   * of a line into a new file of that name. One batch then records that the new file starts at its second line, and
+   * only after that is the rest appended to the hidden file.
    */
   private async giveBack(job: Job, file: Hidden, receipt: Receipt | undefined): Promise<Receipt[]> {
     const { store, ledger } = this;
@@ -241,13 +245,15 @@ export class Cleaner {
     if (receipt && !receipt.ended && content?.entry.inode !== undefined) {
       const next = await ledger.generation(job, file.path, file.generation + 1);
       // Another daemon may have made the link.
-      if (!next) await linkIfFree(file.location, ownName(file));
+      if (!next) await store.link(file.location, ownName(file));
       if (!(await this.finishMove(file))) return [];
-      const sequel = (await lacksRest(content, receipt)) ? await Content.open(store, ownName(file)) : undefined;
+      const canJoin = (await lacksRest(content, receipt)) && (await store.canAppend(file.location));
+      const sequel = canJoin ? await Content.open(store, ownName(file)) : undefined;
       const rest = sequel && (await firstLine(sequel));
       if (sequel && rest && next) {
         const [{ reason, fingerprint }] = await ledger.history(job, next);
-        if (reason === JOINED && fingerprint && (await sequel.startsWith(fingerprint))) await appendRest(content, rest);
+        if (reason === JOINED && fingerprint && (await sequel.startsWith(fingerprint)))
+          await store.append(file.location, rest, content.size);
       } else if (sequel && rest && !(await startsWithLine(content, rest))) {
         if (!this.hasRested(file, `${content.size} ${rest.length || sequel.size}`)) return [];
         if (rest.length > 0) return [await afterRest(receipt, sequel, rest)];
@@ -269,10 +275,10 @@ export class Cleaner {
     await this.store.move(location, child(parentOf(location), lateName(nameOf(path))));
   }
 
-  private async fateOf({ path, generation }: Hidden): Promise<Pick<Receipt, 'reason' | 'movedTo'>> {
-    const { lake, places, definition } = this.setup;
-    if (definition.source.cleanSource !== 'archive' || !places.archive) return { reason: 'Deleted by cleanSource' };
-    const usual = child(places.archive, this.paths.relative(path) || nameOf(path));
+  private async destinationOf({ path, generation }: Hidden): Promise<Pick<Receipt, 'reason' | 'movedTo'>> {
+    const { lake, locations, definition } = this.setup;
+    if (definition.source.cleanSource !== 'archive' || !locations.archive) return { reason: 'Deleted by cleanSource' };
+    const usual = child(locations.archive, this.paths.relative(path) || nameOf(path));
     const suffixed = (suffix: string): Location => child(parentOf(usual), withSuffix(nameOf(usual), `.${suffix}`));
     let location = generation === 0 ? usual : suffixed(`${generation}`);
     if (await this.store.stat(location)) location = suffixed(randomUUID().slice(0, 8));
@@ -296,13 +302,13 @@ export class Cleaner {
       this.hidden.delete(location);
       if (isKind(error, 'not-found')) return;
       this.notice = `cleanSource: ${this.setup.lake.scrub(messageOf(error))}`;
-      this.spared.set(location, this.setup.clock.now() + RETRY_MS);
+      this.skippedUntil.set(location, this.setup.clock.now() + RETRY_MS);
     }
   }
 
-  private isSpared(location: Location): boolean {
-    if ((this.spared.get(location) ?? 0) > this.setup.clock.now()) return true;
-    this.spared.delete(location);
+  private isSkipped(location: Location): boolean {
+    if ((this.skippedUntil.get(location) ?? 0) > this.setup.clock.now()) return true;
+    this.skippedUntil.delete(location);
     return false;
   }
 }

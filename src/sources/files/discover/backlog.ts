@@ -2,54 +2,59 @@ import type { Clock } from '../../../core/time/clock.js';
 import type { Entry, Location } from '../../../storage/store.js';
 import type { SeenInput } from '../../../stream/ledger/keeper.js';
 import { DEFAULT_SETTLE_MS, type Limits } from '../options.js';
-import { sameSighting } from '../receipts/keys.js';
+import { looksUnchanged } from '../receipts/keys.js';
 
 /** Listing pauses at this many queued files, and goes on as batches take them. */
 export const MAX_QUEUED = 50_000;
 
-/** Why a file is not queued. A change to the file always ends the wait. */
+/** Why a file is parked. A change to the file always ends the wait. */
 export interface Wait {
   state: SeenInput['state'];
   reason: string;
   untilMs?: number;
-  /** Whether `drain` waits with it. */
+  /** True if `drain` must wait until this wait is over. */
   holdsDrain?: boolean;
 }
 
-/** A file with bytes that are not accounted for. */
+/** A file is queued, then taken by a batch, and then removed, queued again, or parked until something happens. */
+type ItemState =
+  | { name: 'queued' }
+  /** The flags tell what has happened since the file was taken, which the batch may not have seen. */
+  | { name: 'taken'; hasChanged?: true; hasNewDrain?: true }
+  | { name: 'parked'; wait: Wait };
+
+/** A file with bytes that the ledger does not account for. */
 export interface Item {
   readonly path: string;
   readonly location: Location;
   readonly firstSeenMs: number;
-  /** Its place in the queue. */
+  /** The modification time by which the file was queued. */
   order: number;
   entry: Entry;
   /** When it was last seen to change, by this process's clock: a file's own time may be anything. */
   changedMs: number;
   hasChanged: boolean;
-  /** The sighting that a mark waits for. Infinite while the file has a reason to wait. */
-  owed: number;
-  /** Its size as the latest mark saw it. */
-  owedSize: number;
-  /** The latest sighting. */
+  /** A drain whose sequence number is at least this waits for the file. It is infinite while no drain need wait. */
+  drainSequence: number;
+  /** The file's size when the latest drain began. That drain waits only for these bytes. */
+  drainSize: number;
+  /** The sequence number at which a listing last found the file. */
   seen: number;
   /** The bytes of it that the ledger accounts for, once that has been looked up. */
   offset: number;
-  where: 'queued' | 'taken' | Wait;
-  /** What has happened since it was taken. Whoever took it may have seen the file before that. */
-  meanwhile?: { changed?: true; marked?: true };
-  /** It changed while an engine read it by name. */
+  state: ItemState;
+  /** True if the file changed while an engine read it by name. */
   volatile?: boolean;
-  /** The generation of another path that it was seen to be a copy of, as it is now. */
+  /** The generation of another path that this file, as it is now, was seen to be a copy of. */
   copyOf?: { path: string; generation: number };
 }
 
-/** The files that a source still has to look at: oldest first, or parked until something happens. */
+/** The files that a source still has to read, oldest first. */
 export class Backlog {
-  /** Counts sightings. */
+  /** Counts up each time a file is found, so that a drain can tell the files that it waits for from later ones. */
   sequence = 0;
   private readonly items = new Map<string, Item>();
-  private readonly parked = new Set<Item>();
+  private readonly parked = new Map<Item, Wait>();
   /** The next to take is last. */
   private queue: Item[] = [];
   private isSorted = true;
@@ -74,15 +79,15 @@ export class Backlog {
     return this.items.get(path);
   }
 
-  /** Notes a sighting, and says whether it was news. */
+  /** Notes a file that a listing has found. Returns true if the file is new or has changed. */
   offer(path: string, location: Location, entry: Entry): boolean {
     const seen = ++this.sequence;
     const known = this.items.get(path);
     if (known) {
       known.seen = seen;
       if (!this.observe(known, entry)) return false;
-      if (typeof known.where === 'object') this.requeue(known);
-      else if (known.where === 'taken') known.meanwhile = { ...known.meanwhile, changed: true };
+      if (known.state.name === 'parked') this.requeue(known);
+      else if (known.state.name === 'taken') known.state.hasChanged = true;
       return true;
     }
     const now = this.clock.now();
@@ -94,11 +99,11 @@ export class Backlog {
       entry,
       changedMs: now,
       hasChanged: false,
-      owed: seen,
-      owedSize: entry.size,
+      drainSequence: seen,
+      drainSize: entry.size,
       seen,
       offset: 0,
-      where: 'taken',
+      state: { name: 'queued' },
     };
     this.items.set(path, item);
     this.unreadBytes += entry.size;
@@ -108,22 +113,22 @@ export class Backlog {
 
   /** Notes how a taken file looked when it was opened, unless a listing may have seen it later. */
   opened(item: Item, entry: Entry): void {
-    if (!item.meanwhile?.changed) this.observe(item, entry);
-    else if (sameSighting(item.entry, entry)) item.meanwhile = undefined;
+    if (!hasChangedSinceTaken(item)) this.observe(item, entry);
+    else if (looksUnchanged(item.entry, entry)) item.state = { name: 'taken' };
   }
 
-  /** Makes a mark of the files as they have been seen so far, and gives its last sighting. */
-  mark(): number {
+  /** Begins a drain of the files as they have been seen so far, and returns its sequence number. */
+  beginDrain(): number {
     for (const item of this.items.values()) {
-      item.owedSize = item.entry.size;
-      if (item.where === 'taken') item.meanwhile = { ...item.meanwhile, marked: true };
+      item.drainSize = item.entry.size;
+      if (item.state.name === 'taken') item.state.hasNewDrain = true;
     }
     return this.sequence;
   }
 
-  /** Lets the marks go that were made before the file was taken. Later ones wait for it as it is now. */
-  release(item: Item): void {
-    if (!item.meanwhile?.marked) this.owe(item);
+  /** Releases the drains that began before the file was taken. Later drains wait for the file as it is now. */
+  releaseDrains(item: Item): void {
+    if (item.state.name !== 'taken' || !item.state.hasNewDrain) this.leaveToLaterDrains(item);
   }
 
   setOffset(item: Item, offset: number): void {
@@ -133,7 +138,7 @@ export class Backlog {
   /** Whether `take` would give anything. */
   hasDue(upTo = Infinity): boolean {
     this.wakeTimed();
-    return this.queue.findLastIndex((item) => item.owed <= upTo) >= 0;
+    return this.queue.findLastIndex((item) => item.drainSequence <= upTo) >= 0;
   }
 
   /** Each item that is taken must be removed, parked or queued again. */
@@ -144,11 +149,9 @@ export class Backlog {
     const [taken, later]: Item[][] = [[], []];
     while (taken.length < maxFiles && this.queue.length > 0) {
       const item = this.queue.pop() as Item;
-      const isDue = item.owed <= upTo;
+      const isDue = item.drainSequence <= upTo;
       (isDue ? taken : later).push(item);
-      if (!isDue) continue;
-      item.where = 'taken';
-      item.meanwhile = undefined;
+      if (isDue) item.state = { name: 'taken' };
     }
     this.queue = later.length > 0 ? this.queue.concat(later.reverse()) : this.queue;
     return taken;
@@ -160,9 +163,9 @@ export class Backlog {
   }
 
   requeue(item: Item): void {
-    if (item.owed === Infinity) this.owe(item);
+    if (item.drainSequence === Infinity) this.leaveToLaterDrains(item);
     this.parked.delete(item);
-    item.where = 'queued';
+    item.state = { name: 'queued' };
     item.order = item.entry.modifiedMs;
     const next = this.queue.at(-1);
     if (next && this.compare(item, next) > 0) this.isSorted = false;
@@ -171,20 +174,20 @@ export class Backlog {
 
   /** A file that has changed since it was taken is queued instead, as no listing will find that change again. */
   park(item: Item, wait: Wait): void {
-    if (item.meanwhile?.changed) {
-      if (!wait.holdsDrain) this.release(item);
+    if (hasChangedSinceTaken(item)) {
+      if (!wait.holdsDrain) this.releaseDrains(item);
       return this.requeue(item);
     }
-    item.where = wait;
-    if (!wait.holdsDrain) item.owed = Infinity;
-    this.parked.add(item);
+    item.state = { name: 'parked', wait };
+    if (!wait.holdsDrain) item.drainSequence = Infinity;
+    this.parked.set(item, wait);
     this.earliestMs = Math.min(this.earliestMs, wait.untilMs ?? Infinity);
   }
 
-  /** Says whether it did: a file that has changed since it was taken is queued instead. */
+  /** Removes a taken file and returns true. A file that has changed since it was taken is queued instead. */
   remove(item: Item): boolean {
-    if (item.meanwhile?.changed) {
-      this.release(item);
+    if (hasChangedSinceTaken(item)) {
+      this.releaseDrains(item);
       this.requeue(item);
       return false;
     }
@@ -195,19 +198,19 @@ export class Backlog {
 
   /** Gives the parked files for which `test` holds another look. */
   wake(test: (item: Item, wait: Wait) => boolean): void {
-    for (const item of this.parked) if (test(item, item.where as Wait)) this.requeue(item);
+    for (const [item, wait] of this.parked) if (test(item, wait)) this.requeue(item);
   }
 
-  owes(upTo: number): boolean {
-    for (const item of this.items.values()) if (item.owed <= upTo) return true;
+  isAwaitedBy(upTo: number): boolean {
+    for (const item of this.items.values()) if (item.drainSequence <= upTo) return true;
     return false;
   }
 
   /** Files that are ignored or have failed are no backlog: nothing will come of them by itself. */
   totals(): { backlogFiles: number; backlogBytes: number } {
     let [backlogFiles, backlogBytes] = [this.items.size, this.unreadBytes];
-    for (const item of this.parked) {
-      if ((item.where as Wait).state === 'waiting') continue;
+    for (const [item, wait] of this.parked) {
+      if (wait.state === 'waiting') continue;
       backlogFiles--;
       backlogBytes -= unread(item);
     }
@@ -215,23 +218,23 @@ export class Backlog {
   }
 
   waitingSinceMs(): number | undefined {
-    for (const { where, firstSeenMs } of this.items.values()) {
-      if (typeof where === 'string' || where.state === 'waiting') return firstSeenMs;
+    for (const { state, firstSeenMs } of this.items.values()) {
+      if (state.name !== 'parked' || state.wait.state === 'waiting') return firstSeenMs;
     }
     return undefined;
   }
 
-  sightings(): SeenInput[] {
-    return [...this.items.values()].map(({ path, entry: { size }, where }) =>
-      typeof where === 'string'
+  seenInputs(): SeenInput[] {
+    return [...this.items.values()].map(({ path, entry: { size }, state }) =>
+      state.name !== 'parked'
         ? { path, size, state: 'waiting', reason: 'It is queued for a batch' }
-        : { path, size, state: where.state, reason: where.reason },
+        : { path, size, state: state.wait.state, reason: state.wait.reason },
     );
   }
 
-  /** Notes how a file looks now, and says whether it has changed. */
+  /** Notes how a file looks now, and returns true if it has changed. */
   private observe(item: Item, entry: Entry): boolean {
-    if (sameSighting(item.entry, entry)) return false;
+    if (looksUnchanged(item.entry, entry)) return false;
     this.resize(item, () => (item.entry = entry));
     item.changedMs = this.clock.now();
     item.hasChanged = true;
@@ -239,9 +242,9 @@ export class Backlog {
     return true;
   }
 
-  private owe(item: Item): void {
-    item.owed = ++this.sequence;
-    item.owedSize = item.entry.size;
+  private leaveToLaterDrains(item: Item): void {
+    item.drainSequence = ++this.sequence;
+    item.drainSize = item.entry.size;
   }
 
   private wakeTimed(): void {
@@ -265,11 +268,15 @@ export class Backlog {
   }
 }
 
+function hasChangedSinceTaken({ state }: Item): boolean {
+  return state.name === 'taken' && state.hasChanged === true;
+}
+
 export function unread({ entry, offset }: Item): number {
   return Math.max(0, entry.size - offset);
 }
 
-/** `settleTime: never` is about line ends. Which file this is must still be decided some time. */
+/** When a file counts as quiet. `settleTime: never` governs only last lines, so rotation then uses the default time. */
 export function quietUntil({ limits: { settleMs } }: { limits: Pick<Limits, 'settleMs'> }, item: Item): number {
   return item.changedMs + (settleMs === Infinity ? DEFAULT_SETTLE_MS : settleMs);
 }

@@ -19,15 +19,15 @@ const MAX_SKIPPED = 1000;
 /** A batch waits this long for a listing to end, so that it can take the oldest files first. */
 const MAX_LISTING_MS = 1000;
 
-/** A sweep that nobody waits for pauses this long after a file has arrived, so that the file's batch runs undisturbed. */
+/** A routine sweep pauses this long after a file has arrived, so that it does not slow that file's batch. */
 const GIVE_WAY_MS = 15;
 
-export interface FileMark extends DrainTarget {
-  /** The last sighting that it covers; infinite while its listing goes on. */
+export interface FileDrainTarget extends DrainTarget {
+  /** The backlog's sequence number when the listing ended. It is infinite until then. */
   upTo: number;
 }
 
-/** Sorts what the lister finds: into the backlog, to the cleaner, or aside. */
+/** Passes each file that the lister finds to the backlog or the cleaner, or notes why it is skipped. */
 export class Discovery {
   readonly lister: Lister;
   readonly changed = new ChangedFiles();
@@ -41,8 +41,8 @@ export class Discovery {
   private denied = new Map<string, SeenInput>();
   private quietSince: number | undefined;
   private newsAt = -Infinity;
-  /** How many marks are waiting for their listing. */
-  private marking = 0;
+  /** How many drains are waiting for their listing. */
+  private pendingDrains = 0;
 
   constructor(
     private readonly setup: FileSetup,
@@ -59,34 +59,30 @@ export class Discovery {
   }
 
   /** Resolves when all of the source has been listed, or as much as the backlog holds. */
-  async mark(alsoOwes: (upTo: number) => boolean): Promise<FileMark> {
+  async mark(isAlsoAwaited: (upTo: number) => boolean): Promise<FileDrainTarget> {
     const { backlog } = this;
-    const mark: FileMark = {
+    const target: FileDrainTarget = {
       upTo: Infinity,
-      reached: () => mark.upTo < Infinity && !backlog.owes(mark.upTo) && !alsoOwes(mark.upTo),
+      reached: () => target.upTo < Infinity && !backlog.isAwaitedBy(target.upTo) && !isAlsoAwaited(target.upTo),
     };
     // What could not be read may be readable now.
     backlog.wake((_, { state, untilMs }) => state === 'failed' && untilMs !== undefined);
-    this.marking++;
+    this.pendingDrains++;
     const sweep = this.lister
       .sweep()
-      .finally(() => this.marking--)
+      .finally(() => this.pendingDrains--)
       .then(() => {
-        mark.upTo = backlog.mark();
+        target.upTo = backlog.beginDrain();
         this.news.next();
       });
-    const held = this.pressure.pipe(filter((state) => state !== 'room'));
-    let release = (): void => undefined;
-    await Promise.race([sweep, new Promise((resolve) => (release = subscribed(held, resolve)))]).finally(() =>
-      release(),
-    );
-    // A failure of the rest of the sweep must still end the run.
+    await firstValueFrom(merge(sweep, this.pressure.pipe(filter((state) => state !== 'room'))));
+    // If the rest of the sweep fails, that must still fail the execution.
     sweep.catch((error: unknown) => this.news.error(error));
-    return mark;
+    return target;
   }
 
-  /** To be called when files have left the queue. */
-  relieve(): void {
+  /** Must be called when files have left the queue, so that a paused listing goes on. */
+  resumeIfRoom(): void {
     if (this.pressure.value === 'full' && this.backlog.queued < MAX_QUEUED / 2) this.pressure.next('room');
   }
 
@@ -94,7 +90,7 @@ export class Discovery {
     this.pressure.next('closed');
   }
 
-  sightings({ skipped }: { skipped: boolean }): SeenInput[] {
+  seenInputs({ skipped }: { skipped: boolean }): SeenInput[] {
     return [...this.denied.values(), ...(skipped ? this.skipped.values() : [])];
   }
 
@@ -104,9 +100,9 @@ export class Discovery {
     return {
       entries: async (folder, page) => {
         const folderPath = paths.show(folder);
-        const news = page.filter((entry) => this.sort(folder, folderPath, entry));
+        const news = page.filter((entry) => this.route(folder, folderPath, entry));
         if (news.length > 0) this.newsAt = performance.now();
-        else if (page.length > 1 && this.marking === 0 && performance.now() - this.newsAt < GIVE_WAY_MS)
+        else if (page.length > 1 && this.pendingDrains === 0 && performance.now() - this.newsAt < GIVE_WAY_MS)
           await delay(GIVE_WAY_MS);
         await this.keepPace();
       },
@@ -118,7 +114,7 @@ export class Discovery {
         const path = paths.show(location);
         this.skipped.delete(path);
         const item = backlog.get(path);
-        if (typeof item?.where === 'object') backlog.requeue(item);
+        if (item?.state.name === 'parked') backlog.requeue(item);
       },
       hasEnough: () => !definition.source.latestFirst && backlog.queued >= limitsOf(definition).maxFiles,
       listed: () => this.announce(),
@@ -126,7 +122,7 @@ export class Discovery {
         const [since, denied, skipped] = [backlog.sequence, new Map(this.denied), new Map(this.skipped)];
         return (root) => {
           this.notice = this.noticeFor(root);
-          // What this sweep did not meet again is gone. On a share that is not mounted, it is only out of sight.
+          // A file that this sweep did not find is gone, unless the whole source is missing, as an unmounted share is.
           if (root !== 'missing') backlog.wake((item) => item.seen <= since);
           for (const [path, was] of denied) if (this.denied.get(path) === was) this.denied.delete(path);
           for (const [path, was] of skipped) if (this.skipped.get(path) === was) this.skipped.delete(path);
@@ -135,20 +131,20 @@ export class Discovery {
     };
   }
 
-  /** Says whether the entry was news to the backlog. */
-  private sort(folder: Location, folderPath: string, entry: Entry): boolean {
+  /** Returns true if the entry is new to the backlog, or has changed. */
+  private route(folder: Location, folderPath: string, entry: Entry): boolean {
     const { ledger, backlog, paths } = this;
     const { name, kind } = entry;
     const location = child(folder, name);
-    const isRoot = location === this.setup.places.source;
+    const isRoot = location === this.setup.locations.source;
     const path = isRoot ? paths.root : child(folderPath, name);
     const unread = isRoot ? undefined : (skipReason(name) ?? NOT_READ[kind]);
     if (unread) {
-      if (!this.cleaner?.adopt(folder, entry)) this.skip(path, entry, unread);
+      if (!this.cleaner?.resume(folder, entry)) this.skip(path, entry, unread);
       return false;
     }
-    const standing = backlog.get(path) ? 'changed' : ledger.standing(path, entry);
-    if (standing === 'unchanged') {
+    const comparison = backlog.get(path) ? 'changed' : ledger.compare(path, entry);
+    if (comparison === 'unchanged') {
       this.cleaner?.consider(path, location, entry);
       return false;
     }
@@ -156,13 +152,13 @@ export class Discovery {
     const mayBeRotated = (): boolean =>
       ledger.mayKnowIdentity(entry) ||
       namesBeforeRotation(name).some((each) => ledger.mayKnow(child(folderPath, each)));
-    if (standing === 'unknown' && !paths.matches(name) && !mayBeRotated()) {
+    if (comparison === 'unknown' && !paths.matches(name) && !mayBeRotated()) {
       this.skip(path, entry, 'Its name does not match pathGlobFilter');
       return false;
     }
     if (!backlog.offer(path, location, entry)) return false;
     this.quietSince ??= performance.now();
-    if (standing === 'changed' && ledger.mayKnow(path)) this.changed.note(path);
+    if (comparison === 'changed' && ledger.mayKnow(path)) this.changed.note(path);
     return true;
   }
 
@@ -199,8 +195,3 @@ const NOT_READ: Record<Entry['kind'], string | undefined> = {
   folder: 'It is a folder, and recursiveFileLookup is false',
   other: 'It is a link or a special file',
 };
-
-function subscribed<T>(source: Observable<T>, next: (value: T) => void): () => void {
-  const subscription = source.subscribe(next);
-  return () => subscription.unsubscribe();
-}

@@ -1,44 +1,49 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { LRUCache } from 'lru-cache';
 import { defer, expand, ignoreElements, merge, Observable, switchMap, timer } from 'rxjs';
 import { isKind } from '../../../core/errors.js';
 import { child, isUrl, isWithin, parentOf } from '../../../storage/location.js';
 import type { Entry, Location, Store } from '../../../storage/store.js';
 import { skipReason } from '../names.js';
 import { type FileSetup, limitsOf } from '../options.js';
-import type { Watcher } from '../watcher.js';
 import { type Visitor, walk, type Walked } from './tree.js';
+import type { Watcher } from './watcher.js';
 
 /** Listing pauses for this many times its cost, which keeps an idle stream to a few percent of a core. */
 const PAUSE_PER_COST = 40;
-/** How many folders and files count as lately active, and for how long. */
+/** How many folders and files count as recently active, and for how long. */
 const MAX_ACTIVE = { folders: 32, files: 128 };
 const ACTIVE_MS = 15 * 60_000;
-/** A store charges for each listing, so behind a backlog it is listed only this often, to keep the status true. */
+/**
+ * An object store charges for each listing. While there is a backlog, it is listed only this often, to update the
+ * status.
+ */
 const BEHIND_BACKLOG_MS = 10_000;
 
 export interface Listener {
-  /** May wait, to hold the listing back. */
+  /** Receives a page of a folder's entries. The listing waits for the returned promise. */
   entries(folder: Location, page: Entry[]): void | Promise<void>;
   denied(folder: Location, reason: string): void;
-  /** An event named something that is not there. */
+  /** Called when a file event names something that is not there. */
   gone(location: Location): void;
-  /** Whether the next batch is full, whatever a listing finds. */
+  /** Returns true if the next batch is full, whatever a listing would find. */
   hasEnough(): boolean;
-  /** Some listing has ended. */
+  /** Called when any listing has ended. */
   listed(): void;
-  /** Is told before all of the tree is listed, and gives what to call afterwards. */
+  /** Called before the whole tree is listed. The function that it returns is called afterwards. */
   sweeping(): (root: 'present' | 'empty' | 'missing') => void;
 }
 
-/** Finds a source's files: by sweeps of the whole tree, by polling what was active lately, and by file events. */
+/** Finds a source's files by sweeping the whole tree, by polling what was recently active, and from file events. */
 export class Lister {
   private readonly store: Store;
   private readonly root: Location;
   private readonly recursive: boolean;
   private readonly pollMs: number;
   private watcher: Watcher | undefined;
-  /** Least lately active first. */
-  private readonly active = { folders: new Map<Location, number>(), files: new Map<Location, number>() };
+  /** When each was last active. */
+  private readonly activeFolders = new LRUCache<Location, number>({ max: MAX_ACTIVE.folders });
+  private readonly activeFiles = new LRUCache<Location, number>({ max: MAX_ACTIVE.files });
   /** Each folder's tag when it was last listed. */
   private tags = new Map<Location, string>();
   private sweepPauseMs = 0;
@@ -52,7 +57,7 @@ export class Lister {
     private readonly listener: Listener,
   ) {
     this.store = setup.lake.store;
-    this.root = setup.places.source;
+    this.root = setup.locations.source;
     this.recursive = setup.definition.source.recursiveFileLookup !== false;
     this.pollMs = limitsOf(setup.definition).pollMs;
   }
@@ -61,41 +66,32 @@ export class Lister {
   run(): Observable<never> {
     const repeatedly = (task: () => Promise<number>): Observable<number> =>
       defer(task).pipe(expand((pauseMs) => timer(Math.max(this.pollMs, pauseMs)).pipe(switchMap(task))));
-    const sweeps = repeatedly(() => this.sweepByRoutine());
-    const listing = merge(
-      sweeps,
-      repeatedly(() => this.poll()),
-    );
+    const [sweeps, polls] = [repeatedly(() => this.sweepByRoutine()), repeatedly(() => this.poll())];
     const watches = this.setup.definition.source.watch !== false && !isUrl(this.root);
     const started = watches ? this.watch() : defer(async () => undefined);
     return started.pipe(
-      switchMap(() => listing),
+      switchMap(() => merge(sweeps, polls)),
       ignoreElements(),
     );
   }
 
-  /** Notes that a file has just changed, so that its like are looked for often. */
+  /** Notes that a file has just changed, so that the file and its folders are polled often. */
   noteActive(file: Location, { hasGrown }: { hasGrown: boolean }): void {
     const now = this.setup.clock.now();
-    const note = (kind: 'folders' | 'files', location: Location): void => {
-      const known = this.active[kind];
-      known.delete(location);
-      if (known.set(location, now).size > MAX_ACTIVE[kind]) known.delete(known.keys().next().value as Location);
-    };
-    if (hasGrown) note('files', file);
+    if (hasGrown) this.activeFiles.set(file, now);
     for (let folder = parentOf(file); folder !== this.root && isWithin(this.root, folder); folder = parentOf(folder)) {
-      note('folders', folder);
+      this.activeFolders.set(folder, now);
     }
   }
 
-  /** Lists all of the tree. It stands in for a routine sweep that is under way. */
+  /** Lists the whole tree. It replaces a routine sweep that is under way. */
   async sweep(): Promise<void> {
     this.routine?.abort();
     const sweep = (this.asked = this.sweepOnce());
     await sweep.finally(() => this.asked === sweep && (this.asked = undefined));
   }
 
-  /** Gives the pause that its cost asks for. */
+  /** Runs a routine sweep, and returns how long to pause before the next. */
   private async sweepByRoutine(): Promise<number> {
     const { signal } = (this.routine = new AbortController());
     try {
@@ -133,20 +129,20 @@ export class Lister {
     this.listener.listed();
   }
 
-  /** Between the sweeps of a tree too large to sweep at every poll. Gives the pause that its cost asks for. */
+  /** Lists the recently active parts of a tree that is too large to sweep at each poll. Returns how long to pause. */
   private async poll(): Promise<number> {
     if (this.sweepPauseMs <= this.pollMs || this.canWait()) return 0;
     const since = this.setup.clock.now() - ACTIVE_MS;
-    const lately = (known: Map<Location, number>): Location[] =>
-      [...known].flatMap(([location, ms]) => (ms > since ? [location] : []));
+    const recent = (known: LRUCache<Location, number>): Location[] =>
+      [...known].reverse().flatMap(([location, ms]) => (ms > since ? [location] : []));
     let costMs = 0;
-    for (const folder of [this.root, ...lately(this.active.folders)]) {
+    for (const folder of [this.root, ...recent(this.activeFolders)]) {
       const entry = isUrl(folder) ? undefined : await this.store.stat(folder);
       if (entry && entry.tag === this.tags.get(folder)) continue;
       if (entry) await this.enter(folder, entry);
       costMs += (await this.walkNew(folder)).costMs;
     }
-    for (const file of isUrl(this.root) ? [] : lately(this.active.files)) await this.lookAt(file);
+    for (const file of isUrl(this.root) ? [] : recent(this.activeFiles)) await this.lookAt(file);
     this.listener.listed();
     return costMs * PAUSE_PER_COST;
   }
@@ -162,10 +158,10 @@ export class Lister {
         this.followHints(() => (isFollowing = false)).catch((error: unknown) => subscriber.error(error));
       };
       const begin = async (): Promise<void> => {
-        const { Watcher } = await import('../watcher.js');
+        const { Watcher } = await import('./watcher.js');
         if (subscriber.closed) return;
         this.watcher = new Watcher(onEvent, this.setup.logger);
-        for (const folder of this.active.folders.keys()) {
+        for (const folder of [...this.activeFolders.rkeys()]) {
           const entry = await this.store.stat(folder).catch(() => undefined);
           if (entry?.kind === 'folder') await this.watcher?.watch(folder, entry);
         }
@@ -202,7 +198,7 @@ export class Lister {
     await this.walkNew(location);
   }
 
-  /** A folder, and those below it that are new or have changed. */
+  /** Lists a folder, and those below it that are new or have changed. */
   private walkNew(folder: Location): Promise<Walked> {
     const enter = (below: Location, entry: Entry): Promise<boolean> | false =>
       this.tags.get(below) !== entry.tag && this.enter(below, entry);

@@ -3,13 +3,13 @@ import { child, isUrl } from '../../../storage/location.js';
 import type { Entry, Location, Store } from '../../../storage/store.js';
 import { skipReason } from '../names.js';
 
-/** What listing takes, roughly. Counted and not timed, so that a busy process does not put its listing off. */
+/** The rough cost of listing. It is counted rather than timed, so that a busy process does not put off its listing. */
 const COST_MS = { entry: 0.01, localFolder: 0.05, remoteFolder: 10 };
 
 export interface Visitor {
   /** A page of the entries of one folder, other than the folders that are entered. */
   entries(folder: Location, page: Entry[]): void | Promise<void>;
-  /** Before a folder is listed. False leaves it out. */
+  /** Called before a folder is listed. If it returns false, the folder is left out. */
   enter?(folder: Location, entry: Entry): boolean | Promise<boolean>;
   /** Without this, a folder that may not be listed ends the walk. */
   denied?(folder: Location, reason: string): void;
@@ -20,7 +20,7 @@ export interface Walked {
   costMs: number;
 }
 
-/** Visits a folder and, if `recursive`, those below it, the most lately changed first. */
+/** Visits a folder and, if `recursive`, those below it, the most recently changed first. */
 export async function walk(store: Store, root: Location, recursive: boolean, visitor: Visitor): Promise<Walked> {
   const walked = { entries: 0, costMs: 0 };
   const stack = [root];

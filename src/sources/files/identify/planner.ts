@@ -10,9 +10,9 @@ import { type Item, quietUntil, unread } from '../discover/backlog.js';
 import { isPushed } from '../names.js';
 import type { Limits } from '../options.js';
 import type { Notes } from '../receipts/notes.js';
-import { keyOf, type Receipt } from '../receipts/receipt.js';
+import { keyOf, type Receipt, unreadReceipt } from '../receipts/receipt.js';
 import type { ReadAhead } from './read-ahead.js';
-import { findKin, type Kinship, type OpenedFile, type RotationContext } from './rotation.js';
+import { findRotations, type OpenedFile, type RotationContext, type RotationMatch } from './rotation.js';
 
 const CONCURRENCY = 16;
 /** How long a file that could not be read waits for another try, unless it changes. */
@@ -35,7 +35,7 @@ export interface PlannedFile {
   /** The generation before this read, with the cursor to start at. */
   base: Receipt;
   settled: boolean;
-  /** The lines up to this one were read before the file was packed. */
+  /** The lines up to this one were read before the file was compressed. */
   afterLine?: number;
   /** Receipts of the generations that this one replaces or goes on from. They must be recorded even if nothing is read. */
   related: Receipt[];
@@ -45,7 +45,7 @@ interface Opened extends OpenedFile {
   newest: Receipt | undefined;
 }
 
-/** Takes the next files from the backlog. Those that it does not return, it has removed or parked. */
+/** Takes the next files from the backlog. A file that is not returned has been removed, parked or queued again. */
 export async function planFiles(job: Job, context: PlannerContext, upTo: number | undefined): Promise<PlannedFile[]> {
   const { backlog, ledger, limits } = context;
   const openNew = context.readAhead.finish(job);
@@ -68,17 +68,19 @@ export async function planFiles(job: Job, context: PlannerContext, upTo: number 
     ),
   );
   const files = opened.filter((file) => file !== undefined);
-  const { kin, stale } = await findKin(job, context, files).catch((error: unknown) => {
+  const { matches, stale } = await findRotations(job, context, files).catch((error: unknown) => {
     if (codeOf(error) !== 'FILE_CHANGED') throw error;
-    return { kin: new Map<Item, Kinship>(), stale: new Set(files.map(({ item }) => item)) };
+    return { matches: new Map<Item, RotationMatch>(), stale: new Set(files.map(({ item }) => item)) };
   });
   for (const item of stale) backlog.requeue(item);
-  const rotated = new Set([...kin.values()].flatMap((each) => (each.kind === 'rotated' ? [keyOf(each.from)] : [])));
+  const rotated = new Set([...matches.values()].flatMap((each) => (each.kind === 'rotated' ? [keyOf(each.from)] : [])));
   return files.flatMap((file) => {
     if (stale.has(file.item)) return [];
     const hasLeft = file.newest !== undefined && rotated.has(keyOf(file.newest));
     const planned =
-      file.goesOn && !hasLeft ? planOn(context, file) : planNew(context, file, kin.get(file.item), hasLeft);
+      file.isContinuation && !hasLeft
+        ? planContinuation(context, file)
+        : planNew(context, file, matches.get(file.item), hasLeft);
     return planned ? [planned] : [];
   });
 }
@@ -112,12 +114,20 @@ async function open(
   notes.forget(item.path);
   backlog.opened(item, content.entry);
   const isOpen = !newest?.ended || (newest.ended === 'cleaned' && isPushed(nameOf(item.path)));
-  const goesOn = isOpen && newest?.fingerprint !== undefined && (await content.startsWith(newest.fingerprint));
-  const file = { item, content, newest, goesOn, hasNewInode: isPlainlyNew && content.entry === listed };
-  return goesOn || !newest || !(await mayBeRewritten(context, file)) ? file : undefined;
+  const isContinuation = isOpen && newest?.fingerprint !== undefined && (await content.startsWith(newest.fingerprint));
+  const file = {
+    item,
+    content,
+    newest,
+    isContinuation: isContinuation,
+    hasNewInode: isPlainlyNew && content.entry === listed,
+  };
+  return isContinuation || !newest || !(await mayBeRewritten(context, file)) ? file : undefined;
 }
 
-/** A file that is shorter than what was read of it may be on its way to the same bytes again. */
+/**
+ * Parks a file that has become shorter than what was read of it, since its writer may be writing the same bytes again.
+ */
 async function mayBeRewritten(context: PlannerContext, { item, content, newest }: Opened): Promise<boolean> {
   const known = newest?.ended ? undefined : newest?.fingerprint;
   if (!known || content.size >= known.length || quietUntil(context, item) <= context.clock.now()) return false;
@@ -128,7 +138,7 @@ async function mayBeRewritten(context: PlannerContext, { item, content, newest }
   return true;
 }
 
-/** One file must not hold up the rest. When a remote store fails, though, it is not the file's fault. */
+/** Parks a file that cannot be read, so that it holds up no other. An object store's outage fails the batch instead. */
 function setAside({ backlog, notes, clock, scrub }: PlannerContext, item: Item, error: unknown): undefined {
   if (hasMoved(error)) return void backlog.requeue(item);
   if (!(error instanceof SiltError) || (error.kind === 'transient' && isUrl(item.location))) throw error;
@@ -138,11 +148,15 @@ function setAside({ backlog, notes, clock, scrub }: PlannerContext, item: Item, 
   return undefined;
 }
 
-function planOn(context: PlannerContext, { item, content, newest }: Opened): PlannedFile | undefined {
+function planContinuation(context: PlannerContext, { item, content, newest }: Opened): PlannedFile | undefined {
   const known = newest as Receipt;
   const planned = { item, content, settled: isSettled(context, item), related: [] };
-  // A request that repeats its idempotency key after the first has been cleaned away.
-  if (known.ended) return { ...planned, base: { ...blank(item, known.generation + 1), ...progressOf(known) } };
+  // This is a push that repeats its idempotency key after the first file has been cleaned away.
+  if (known.ended)
+    return {
+      ...planned,
+      base: { ...unreadReceipt(item.path, known.generation + 1, item.entry), ...progressOf(known) },
+    };
   const isFinished = known.state === 'ingested' || known.state === 'ignored';
   if (!isFinished || content.size > (known.fingerprint?.length ?? 0)) return { ...planned, base: known };
   context.ledger.confirm(item.path, content.entry);
@@ -154,24 +168,24 @@ function planOn(context: PlannerContext, { item, content, newest }: Opened): Pla
 function planNew(
   context: PlannerContext,
   { item, content, newest }: Opened,
-  kinship: Kinship | undefined,
+  match: RotationMatch | undefined,
   hasLeft: boolean,
 ): PlannedFile | undefined {
   const { backlog, clock, paths } = context;
   const park = (state: 'waiting' | 'ignored', reason: string): undefined => void backlog.park(item, { state, reason });
-  const rotation = kinship?.kind === 'rotated' ? kinship : undefined;
+  const rotation = match?.kind === 'rotated' ? match : undefined;
   const replaces = newest && !newest.ended && newest.fingerprint && !hasLeft ? newest : undefined;
-  if (!rotation && !paths.matches(nameOf(item.path)) && !kinship) {
+  if (!rotation && !paths.matches(nameOf(item.path)) && !match) {
     return park('ignored', 'Its name does not match pathGlobFilter');
   }
   if (!rotation && replaces && !context.allowOverwrites) {
     return park('ignored', 'It has other content than was read, and allowOverwrites is false');
   }
-  if (kinship?.kind === 'copy') {
-    item.copyOf = kinship.of;
+  if (match?.kind === 'copy') {
+    item.copyOf = match.of;
     const untilMs = quietUntil(context, item);
     if (untilMs > clock.now()) {
-      const reason = `It is a copy of ${kinship.of.path}, which may be in the middle of a rotation`;
+      const reason = `It is a copy of ${match.of.path}, which may be in the middle of a rotation`;
       return void backlog.park(item, { state: 'waiting', reason, untilMs, holdsDrain: true });
     }
     if (!paths.matches(nameOf(item.path))) return park('ignored', 'Its name does not match pathGlobFilter');
@@ -179,20 +193,21 @@ function planNew(
   if (content.size === 0 && !replaces) return park('waiting', 'It is empty');
 
   const isUnused = newest !== undefined && !newest.ended && !newest.fingerprint;
-  const base = blank(item, isUnused ? newest.generation : (newest?.generation ?? -1) + 1);
+  const base = unreadReceipt(item.path, isUnused ? newest.generation : (newest?.generation ?? -1) + 1, item.entry);
   const related = replaces ? [replaces] : [];
   const unfinished = replaces?.state === 'waiting' ? replaces.size - (replaces.cursor?.offset ?? 0) : 0;
   if (unfinished > 0) base.reason = `It replaced content whose last ${unfinished} bytes had not been read`;
   if (rotation) {
     const { from, form } = rotation;
-    const inherited = form === 'packed' ? {} : progressOf(from);
+    const inherited = form === 'compressed' ? {} : progressOf(from);
     if (form === 'shorter') inherited.cursor = { line: 0, ...inherited.cursor, offset: content.size };
     Object.assign(base, inherited, { reason: `Rotated from ${from.path}` });
     const state = from.state === 'ignored' ? from.state : 'ingested';
     const moved = { movedTo: item.path, movedAs: base.generation, reason: `Rotated to ${item.path}` };
     related.push({ ...from, ...moved, state, ended: from.ended ?? 'rotated' });
   }
-  const afterLine = rotation?.form === 'packed' ? (rotation.from.cursor?.line ?? Number.MAX_SAFE_INTEGER) : undefined;
+  const afterLine =
+    rotation?.form === 'compressed' ? (rotation.from.cursor?.line ?? Number.MAX_SAFE_INTEGER) : undefined;
   return { item, content, base, settled: isSettled(context, item), related, afterLine };
 }
 
@@ -205,26 +220,6 @@ function isSettled({ clock, limits }: PlannerContext, item: Item): boolean {
   return clock.now() - item.changedMs >= limits.settleMs || isPushed(nameOf(item.path));
 }
 
-function blank({ path, entry: { size, modifiedMs, tag } }: Item, generation: number): Receipt {
-  return {
-    path,
-    generation,
-    batchId: -1,
-    timeMs: 0,
-    state: 'waiting',
-    size,
-    modifiedMs,
-    tag,
-    rows: 0,
-    rejectedRows: 0,
-    droppedRows: 0,
-  };
-}
-
-function progressOf({
-  cursor,
-  fingerprint,
-  passedOver,
-}: Receipt): Pick<Receipt, 'cursor' | 'fingerprint' | 'passedOver'> {
+function progressOf({ cursor, fingerprint, passedOver }: Receipt): Partial<Receipt> {
   return { cursor, fingerprint, passedOver };
 }

@@ -7,15 +7,15 @@ import type { Store } from '../../../storage/store.js';
 import { Content, SMALL_BYTES } from '../content.js';
 import { type Item, quietUntil } from '../discover/backlog.js';
 import type { Limits } from '../options.js';
-import { sameSighting } from '../receipts/keys.js';
+import { looksUnchanged } from '../receipts/keys.js';
 
-/** Enough to fill a link, and few enough to leave the store's connections to the batch that is running. */
+/** This is enough to fill a network link, and leaves some of the store's connections to the running batch. */
 const DOWNLOADS_AT_ONCE = 8;
-/** Of small files, which wait in memory. */
+/** Small files wait in memory, up to this total. */
 const MAX_HELD_BYTES = 8 << 20;
 /** The running batch needs the event loop between its syncs. */
 const SLICE_MS = 0.5;
-/** What has waited longer for its trigger is opened again. */
+/** A file that has waited longer than this for its trigger is opened again. */
 const MAX_AGE_MS = 10_000;
 
 export interface ReadAheadContext {
@@ -43,7 +43,7 @@ export class ReadAhead {
 
   constructor(private readonly context: ReadAheadContext) {}
 
-  /** It never fails: the batch meets the same fault, and reports it. */
+  /** Starts to open the files. It ignores failures, because the batch will meet the same ones and report them. */
   start(items: readonly Item[]): void {
     this.stop();
     if (items.length === 0) return;
@@ -51,7 +51,7 @@ export class ReadAhead {
     void this.work(this.round, items);
   }
 
-  /** Ends the reading ahead, and gives the way to open a new file for the batch that is being planned. */
+  /** Ends the reading ahead, and returns the function with which the batch that is being planned opens a new file. */
   finish(job: Job): (item: Item) => Promise<Content | undefined> {
     const round = this.end();
     if (round) job.defer(() => discard(round));
@@ -77,7 +77,10 @@ export class ReadAhead {
     return round;
   }
 
-  /** The batch would then take a last line for whole, though nobody has seen the file stay quiet for so long. */
+  /**
+   * If a file's `settleTime` ran out after it was opened, it must be checked again before its last line counts as
+   * whole.
+   */
   private hasSettledSince({ startedMs }: Round, item: Item): boolean {
     const settledMs = quietUntil(this.context, item);
     return startedMs < settledMs && settledMs <= this.context.clock.now() && !isUrl(item.location);
@@ -85,7 +88,7 @@ export class ReadAhead {
 
   private async isUntouched({ location, entry }: Content): Promise<boolean> {
     const now = await this.context.store.stat(location, { filesOnly: true });
-    return now !== undefined && sameSighting(now, entry);
+    return now !== undefined && looksUnchanged(now, entry);
   }
 
   private async work(round: Round, items: readonly Item[]): Promise<void> {
@@ -119,7 +122,7 @@ export class ReadAhead {
 
   private async open({ location, entry }: Item): Promise<Content | undefined> {
     const { store, limits, readsWhole } = this.context;
-    // Downloaded first, an object gives its head and its tail without a request for each.
+    // The object is downloaded first, so that reading its head and its tail needs no further requests.
     if (entry.size > SMALL_BYTES && entry.size <= limits.maxBytes && readsWhole && isUrl(location)) {
       (await store.borrow(location, entry).catch(() => undefined))?.release();
     }

@@ -13,27 +13,27 @@ import type { SourcePaths } from '../paths.js';
 import type { FileLedger } from '../receipts/file-ledger.js';
 import { identityKeys } from '../receipts/keys.js';
 import { type Fingerprint, keyOf, type Receipt, recordsIn } from '../receipts/receipt.js';
-import { unpacksTo } from './unpacked.js';
+import { decompressesTo } from './compressed-copy.js';
 
 /** A copy is made before its original is truncated. This allows for a file server's clock. */
 const CLOCK_SKEW_MS = 5 * 60_000;
 
-export type Kinship =
+export type RotationMatch =
   | {
       kind: 'rotated';
       from: Receipt;
-      /** A `shorter` copy ends before what was read of the original; a `packed` one holds its bytes in gzip. */
-      form?: 'shorter' | 'packed';
+      /** A `shorter` copy ends before what was read of the original. A `compressed` one holds its bytes in gzip. */
+      form?: 'shorter' | 'compressed';
     }
-  /** Its original is still there, and may be about to be truncated. */
+  /** The file is a copy whose original is still there, and may be about to be truncated. */
   | { kind: 'copy'; of: { path: string; generation: number } };
 
 export interface OpenedFile {
   item: Item;
   content: Content;
   /** Whether the content starts with what has been read under its path. */
-  goesOn: boolean;
-  /** The ledger has been asked, and does not know its inode. */
+  isContinuation: boolean;
+  /** True if the ledger has been asked already, and does not know the file's inode. */
   hasNewInode: boolean;
 }
 
@@ -46,32 +46,33 @@ export interface RotationContext {
 }
 
 /**
- * What ties each file whose content is new under its path to a known one. A rotation can fall between the opening of
- * two files, which then show the same bytes. The one that has lost them since is `stale`, and must not be read.
+ * Matches each file with new content to the known file that it was rotated or copied from. If a rotation falls between
+ * the opening of two files, both show the same bytes. The one that has lost them since is `stale`, and must not be
+ * read.
  */
-export async function findKin(
+export async function findRotations(
   job: Job,
   context: RotationContext,
   files: readonly OpenedFile[],
-): Promise<{ kin: Map<Item, Kinship>; stale: Set<Item> }> {
-  const judge = new Judge(job, context);
+): Promise<{ matches: Map<Item, RotationMatch>; stale: Set<Item> }> {
+  const matcher = new RotationMatcher(job, context);
   const stale = new Set<Item>();
   for (let rest = files; ;) {
-    const newcomers = rest.filter(({ goesOn, content }) => !goesOn && content.size > 0);
-    const kin = await kinOf(job, context, judge, newcomers);
-    const found = await judge.staleAmong(rest);
-    if (found.length === 0) return { kin, stale };
+    const newFiles = rest.filter(({ isContinuation, content }) => !isContinuation && content.size > 0);
+    const matches = await matchFiles(job, context, matcher, newFiles);
+    const found = await matcher.staleAmong(rest);
+    if (found.length === 0) return { matches, stale };
     for (const item of found) stale.add(item);
     rest = rest.filter(({ item }) => !stale.has(item));
   }
 }
 
-async function kinOf(
+async function matchFiles(
   job: Job,
   context: RotationContext,
-  judge: Judge,
+  matcher: RotationMatcher,
   files: readonly OpenedFile[],
-): Promise<Map<Item, Kinship>> {
+): Promise<Map<Item, RotationMatch>> {
   const { ledger, backlog } = context;
   const renamed = files
     .filter(({ content, hasNewInode }) => !hasNewInode && ledger.mayKnowIdentity(content.entry))
@@ -83,10 +84,10 @@ async function kinOf(
       .filter((original) => ledger.mayKnow(original) || backlog.get(original)),
   );
   const folders = files.map(({ item }) => parentOf(item.path));
-  const neighbours = new Map([...new Set(folders)].map((folder) => [folder, [...context.changed.in(folder)]]));
+  const neighbours = new Map([...new Set(folders)].map((folder) => [folder, context.changed.in(folder)]));
   const known = await ledger.lookup(job, [...new Set([...originals, ...neighbours.values()].flat())]);
 
-  const kin = new Map<Item, Kinship>();
+  const matches = new Map<Item, RotationMatch>();
   const claimed = new Set<string>();
   for (const [i, file] of files.entries()) {
     const beside = neighbours.get(folders[i]) ?? [];
@@ -103,28 +104,28 @@ async function kinOf(
       const key = keyOf(receipt);
       const isNewest = known.get(receipt.path)?.at(-1) === receipt;
       const tie = sameInode.includes(receipt) ? 'inode' : originals[i].includes(receipt.path) ? 'name' : 'folder';
-      const found = claimed.has(key) ? undefined : await judge.kinship(file, receipt, tie, isNewest);
+      const found = claimed.has(key) ? undefined : await matcher.match(file, receipt, tie, isNewest);
       if (!found) continue;
-      kin.set(file.item, found);
+      matches.set(file.item, found);
       if (found.kind === 'copy') continue;
       claimed.add(key);
       break;
     }
     // The original may not have been read yet, or not as it is now.
-    for (const original of kin.has(file.item) ? [] : originals[i]) {
-      if (!(await judge.isCopyOf(file, original))) continue;
+    for (const original of matches.has(file.item) ? [] : originals[i]) {
+      if (!(await matcher.isCopyOf(file, original))) continue;
       const newest = known.get(original)?.at(-1);
-      const goesOn = newest && !newest.ended && (await judge.fateOf(newest)) === 'intact';
-      kin.set(file.item, {
+      const isContinuation = newest && !newest.ended && (await matcher.stateOf(newest)) === 'intact';
+      matches.set(file.item, {
         kind: 'copy',
-        of: { path: original, generation: (newest?.generation ?? -1) + (goesOn ? 0 : 1) },
+        of: { path: original, generation: (newest?.generation ?? -1) + (isContinuation ? 0 : 1) },
       });
     }
   }
-  return kin;
+  return matches;
 }
 
-class Judge {
+class RotationMatcher {
   private readonly opened = new Map<string, Promise<Content | undefined>>();
 
   constructor(
@@ -132,12 +133,12 @@ class Judge {
     private readonly context: RotationContext,
   ) {}
 
-  async kinship(
+  async match(
     { item, content }: OpenedFile,
     known: Receipt,
     tie: 'inode' | 'name' | 'folder',
     isNewest: boolean,
-  ): Promise<Kinship | undefined> {
+  ): Promise<RotationMatch | undefined> {
     const { fingerprint } = known;
     const name = nameOf(item.path);
     const isOpen = !known.ended || (known.ended === 'cleaned' && tie === 'inode' && isLate(name));
@@ -145,19 +146,19 @@ class Judge {
     // Short files from two devices are often equal, so for those it takes more to tie them.
     const isDistinct = fingerprint.length >= EDGE_BYTES || isVariantOf(name, nameOf(known.path));
     if (tie === 'inode') {
-      // Where births are not recorded, a new file can have all that is known of a deleted one's inode.
+      // On a file system without creation times, a new file can reuse a deleted file's inode and look just like it.
       if (known.inode?.endsWith(':0') && !isDistinct && content.entry.modifiedMs !== known.modifiedMs) return undefined;
-      const hasMoved = (await content.startsWith(fingerprint)) && (await this.fateOf(known, 'inode')) !== 'intact';
+      const hasMoved = (await content.startsWith(fingerprint)) && (await this.stateOf(known, 'inode')) !== 'intact';
       return hasMoved ? { kind: 'rotated', from: known } : undefined;
     }
     if (tie === 'folder' && !isDistinct && !(await this.wasTruncatedAfter(content, known, fingerprint)))
       return undefined;
     if (!isNewest && content.entry.modifiedMs > known.timeMs + CLOCK_SKEW_MS) return undefined;
     if (tie === 'name' && isGzipName(name) && !isGzipName(known.path)) {
-      if (!(await unpacksTo(content, fingerprint))) return undefined;
-      return (await this.fateOf(known)) === 'intact'
+      if (!(await decompressesTo(content, fingerprint))) return undefined;
+      return (await this.stateOf(known)) === 'intact'
         ? { kind: 'copy', of: known }
-        : { kind: 'rotated', from: known, form: 'packed' };
+        : { kind: 'rotated', from: known, form: 'compressed' };
     }
     const isShorter = content.size < fingerprint.length;
     if (
@@ -165,14 +166,17 @@ class Judge {
     ) {
       return undefined;
     }
-    const fate = await this.fateOf(known);
-    if (fate === 'intact') return { kind: 'copy', of: known };
+    const state = await this.stateOf(known);
+    if (state === 'intact') return { kind: 'copy', of: known };
     // A rename keeps the inode. So where files have one, a copy of a file that is gone is another file.
-    const isRotation = fate === 'overwritten' || (tie === 'name' && known.inode === undefined);
+    const isRotation = state === 'overwritten' || (tie === 'name' && known.inode === undefined);
     return isRotation ? { kind: 'rotated', from: known, form: isShorter ? 'shorter' : undefined } : undefined;
   }
 
-  /** Of the files that it has had to look at again, and those that share an inode, the ones that are no longer as opened. */
+  /**
+   * Returns the files that have changed since they were opened. Only those that took part in a match or share an inode
+   * are checked.
+   */
   async staleAmong(files: readonly OpenedFile[]): Promise<Item[]> {
     const names = new Map<string | undefined, number>();
     for (const { content } of files) names.set(content.entry.inode, (names.get(content.entry.inode) ?? 0) + 1);
@@ -191,12 +195,12 @@ class Judge {
     const original = await this.open(path);
     if (!original?.size) return false;
     return isGzipName(item.path) && !isGzipName(path)
-      ? unpacksTo(copy, await original.fingerprint(original.size))
+      ? decompressesTo(copy, await original.fingerprint(original.size))
       : original.startsWith(await copy.fingerprint(copy.size));
   }
 
-  /** What has become of a generation's bytes under its own path. */
-  async fateOf({ path, fingerprint, inode }: Receipt, tie?: 'inode'): Promise<'intact' | 'overwritten' | 'gone'> {
+  /** Tells whether a generation's bytes are still under its own path. */
+  async stateOf({ path, fingerprint, inode }: Receipt, tie?: 'inode'): Promise<'intact' | 'overwritten' | 'gone'> {
     const content = await this.open(path);
     if (!content) return 'gone';
     const isOtherFile = tie === 'inode' && content.entry.inode?.split(':')[0] !== inode?.split(':')[0];

@@ -31,7 +31,7 @@ export class KeptSchema {
 
   forBatch(stored: Schema | undefined, { snapshot, ownsTable }: Attempt): Schema | undefined {
     const followsTable = snapshot && !this.decoder.declaredSchema && !this.definition.query;
-    // Another's table is never rewritten, so a value that does not fit its type is a reject.
+    // A table that the stream did not create is never rewritten, so a value that does not fit its type is a reject.
     const schema = followsTable ? withTypesOf(snapshot.schema, stored, !ownsTable) : stored;
     return schema && this.pins.reduce(asText, schema);
   }
@@ -42,14 +42,16 @@ export class KeptSchema {
     return isNew && findField(this.latest, path[0]) !== undefined;
   }
 
-  /** Those of the fields that today's definition would drop too. */
+  /** Returns those of the fields that the current definition would drop too. */
   stillIgnored(fields: readonly string[]): string[] {
     const { declaredSchema = [], evolves } = this.decoder;
     return evolves ? [] : fields.filter((path) => !hasField(declaredSchema, path.split('.')));
   }
 }
 
-/** The stored schema, with the table's types where they differ. Without one, all the columns that rows can bring. */
+/**
+ * Returns the stored schema with the table's types. Without a stored schema, it returns the table's writable columns.
+ */
 function withTypesOf(table: Schema, stored: Schema | undefined, isFixed: boolean): Schema {
   const adopt = (own: Field, other: Field | undefined): Field => {
     if (!other) return own;

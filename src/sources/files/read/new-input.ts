@@ -10,13 +10,13 @@ import { DEFAULT_SETTLE_MS } from '../options.js';
 import type { Read, Receipt } from '../receipts/receipt.js';
 import { hasAdvanced, type Range, type RangesRead, readRanges, type ReadRequest } from './reading.js';
 
-/** A file's part in a batch. */
+/** What the files contribute to a batch. */
 export interface FileInput {
   read: RangesRead;
-  /** One for each origin, and then any others. */
+  /** There is one receipt for each input, in order, and any others follow. */
   receipts: Receipt[];
-  abandoned?(): void;
-  landed?(): void;
+  onAbandoned?(): void;
+  onCommitted?(): void;
 }
 
 const STATES = {
@@ -27,7 +27,7 @@ const STATES = {
   failed: 'failed',
 } as const;
 
-/** Undefined if none of the files could advance; they are then parked. */
+/** Returns undefined if none of the files could advance, and parks them. */
 export async function readNewInput(
   context: PlannerContext,
   decoder: Decoder,
@@ -36,13 +36,13 @@ export async function readNewInput(
   schema: Schema | undefined,
 ): Promise<FileInput | undefined> {
   const onChanged = (changed: readonly number[]): void => changed.forEach((i) => (files[i].item.volatile = true));
-  const abandoned = (): void => files.toReversed().forEach(({ item }) => context.backlog.requeue(item));
+  const onAbandoned = (): void => files.toReversed().forEach(({ item }) => context.backlog.requeue(item));
   try {
     const input = await readFiles(context, decoder, attempt, files, { schema, onChanged });
-    return input && { ...input, abandoned };
+    return input && { ...input, onAbandoned };
   } catch (error) {
     if (!(error instanceof Replan) && !hasMoved(error)) throw error;
-    abandoned();
+    onAbandoned();
     throw new Replan();
   }
 }
@@ -74,21 +74,21 @@ async function readFiles(
   const maxBytes = Math.max(context.limits.maxBytes, DEFAULT_MAX_BYTES);
   const read = await readRanges(context.store, decoder, attempt, { ranges, schema, maxBytes, onChanged });
   const { results } = read;
-  const landed = (): void =>
-    files.toReversed().forEach((file, i) => dispose(context, file, results[files.length - 1 - i]));
+  const onCommitted = (): void =>
+    files.toReversed().forEach((file, i) => updateBacklog(context, file, results[files.length - 1 - i]));
   const isNews = ({ related }: PlannedFile, i: number): boolean =>
     related.length > 0 || hasAdvanced(ranges[i].from, results[i]) || results[i].outcome === 'complete';
   if (!files.some(isNews)) {
     for (const [i, { outcome, reason = '' }] of results.entries()) {
       if (outcome === 'failed') context.notes.failed(files[i].item.path, files[i].content.entry, reason);
     }
-    return void landed();
+    return void onCommitted();
   }
   const receipts = await mapLimit(files, 16, ({ base }, i) => receiptOf(base, ranges[i], results[i]));
-  return { read, receipts: [...receipts, ...files.flatMap(({ related }) => related)], landed };
+  return { read, receipts: [...receipts, ...files.flatMap(({ related }) => related)], onCommitted };
 }
 
-/** Spelt out field by field, since spreading costs more here than decoding a small file does. */
+/** The receipt is built field by field, since spreading objects costs more here than decoding a small file does. */
 async function receiptOf(base: Receipt, range: Range, result: InputResult): Promise<Receipt> {
   const { content, from, end, origin, afterLine } = range;
   const { outcome, cursor, rows, rejectedRows, droppedRows } = result;
@@ -137,7 +137,9 @@ async function receiptOf(base: Receipt, range: Range, result: InputResult): Prom
   };
 }
 
-/** The cursor at the end of what a file held before the stream, which takes a pass for its header and line count. */
+/**
+ * Finds the cursor at the end of what a file held before the stream. That takes a pass for its header and line count.
+ */
 async function skipExisting(
   { store, limits }: PlannerContext,
   decoder: Decoder,
@@ -160,14 +162,18 @@ async function skipExisting(
   return read.results[0].cursor;
 }
 
-function dispose(context: PlannerContext, { item }: PlannedFile, { outcome, reason = '', cursor }: InputResult): void {
+function updateBacklog(
+  context: PlannerContext,
+  { item }: PlannedFile,
+  { outcome, reason = '', cursor }: InputResult,
+): void {
   const { backlog, limits } = context;
   backlog.setOffset(item, cursor.offset);
   if (outcome === 'more') return backlog.requeue(item);
   if (outcome === 'complete') return finish(context, item);
   const settles = outcome === 'unsettled' && limits.settleMs < Infinity;
-  // A file that is written without pause never settles, so a mark waits only for the bytes that it saw.
-  if (settles && cursor.offset >= item.owedSize) backlog.release(item);
+  // A file that is written without pause never settles, so a drain waits only for the bytes that it saw.
+  if (settles && cursor.offset >= item.drainSize) backlog.releaseDrains(item);
   const untilMs = settles ? item.changedMs + limits.settleMs : undefined;
   backlog.park(item, { state: STATES[outcome], reason, untilMs, holdsDrain: settles });
 }

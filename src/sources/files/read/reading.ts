@@ -20,7 +20,7 @@ export interface Range {
   origin: string;
   lines?: readonly number[];
   afterLine?: number;
-  /** It must not be read by name, because it keeps changing. */
+  /** True if the file keeps changing, so that DuckDB must not read it by name. */
   volatile?: boolean;
 }
 
@@ -34,7 +34,7 @@ export interface ReadRequest {
   ranges: readonly Range[];
   schema: Schema | undefined;
   maxBytes: number;
-  /** Is told which files have changed under the decoder. */
+  /** Receives the positions of the files that changed while they were decoded. */
   onChanged?(positions: number[]): void;
 }
 

@@ -15,15 +15,17 @@ const MAX_LISTED = 10_000;
 const MAX_FILES = 20;
 const MAX_BYTES = 4 << 20;
 
-/** The start of a source's oldest files, taken as whole. A file that cannot be read shows as a reject with no line. */
+/**
+ * Reads the start of a source's oldest files, for a preview. A file that cannot be read shows as a reject with no line.
+ */
 export async function sampleFiles(setup: FileSetup, attempt: Attempt, decoder: Decoder): Promise<SourceBatch> {
-  const { lake, places, definition } = setup;
+  const { lake, locations, definition } = setup;
   const paths = new SourcePaths(setup);
-  const root = await lake.store.stat(places.source);
-  if (!root && !isUrl(places.source)) {
+  const root = await lake.store.stat(locations.source);
+  if (!root && !isUrl(locations.source)) {
     throw new SiltError('not-found', 'FILE_NOT_FOUND', `source.path: ${paths.root} does not exist`);
   }
-  const found = root?.kind === 'file' ? [{ location: places.source, entry: root }] : [];
+  const found = root?.kind === 'file' ? [{ location: locations.source, entry: root }] : [];
   const entries = (folder: Location, page: Entry[]): void => {
     const files = page.filter(
       ({ kind, name, size }) => kind === 'file' && size > 0 && !skipReason(name) && paths.matches(name),
@@ -32,7 +34,7 @@ export async function sampleFiles(setup: FileSetup, attempt: Attempt, decoder: D
       found.push(...files.map((entry) => ({ location: child(folder, entry.name), entry })));
   };
   const recursive = definition.source.recursiveFileLookup !== false;
-  await walk(lake.store, places.source, recursive, { entries, enter: () => found.length < MAX_LISTED });
+  await walk(lake.store, locations.source, recursive, { entries, enter: () => found.length < MAX_LISTED });
   found.sort((a, b) => a.entry.modifiedMs - b.entry.modifiedMs || (a.location < b.location ? -1 : 1));
   if (definition.source.latestFirst) found.reverse();
 

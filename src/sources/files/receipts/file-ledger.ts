@@ -6,7 +6,7 @@ import type { Entry } from '../../../storage/store.js';
 import type { CommittedBatch, EntryKeeper, Expiry, SeenInput } from '../../../stream/ledger/keeper.js';
 import type { Ledger } from '../../../stream/ledger/ledger.js';
 import type { Segment } from '../../../stream/ledger/segments.js';
-import { filtered, named } from '../../../stream/named-rows.js';
+import { filtered, named } from '../../../stream/rows/named-rows.js';
 import type { FileSetup } from '../options.js';
 import { hash53, identityKeys, signature } from './keys.js';
 import { filesRelation } from './listing.js';
@@ -78,16 +78,16 @@ export class FileLedger implements EntryKeeper<Receipt> {
     return this.undone.batchId;
   }
 
-  /** Whether a file needs a closer look, from memory alone. */
-  standing(path: string, entry: Entry): 'unknown' | 'unchanged' | 'changed' {
+  /** Compares a listed file with the ledger, from memory alone. */
+  compare(path: string, entry: Entry): 'unknown' | 'unchanged' | 'changed' {
     const isUnchanged = this.recent.isUnchanged(path, entry);
     if (isUnchanged !== undefined) return isUnchanged ? 'unchanged' : 'changed';
-    const known = this.foldedSignature(path);
+    const known = this.compactedSignature(path);
     return known === undefined ? 'unknown' : known === signature(path, entry) ? 'unchanged' : 'changed';
   }
 
   mayKnow(path: string): boolean {
-    return this.recent.byPath.has(path) || this.foldedSignature(path) !== undefined;
+    return this.recent.byPath.has(path) || this.compactedSignature(path) !== undefined;
   }
 
   mayKnowIdentity(entry: Entry): boolean {
@@ -98,7 +98,7 @@ export class FileLedger implements EntryKeeper<Receipt> {
   /** Remembers, until the next start, that a file was only touched. */
   confirm(path: string, entry: Entry): void {
     if (this.recent.byPath.has(path)) this.recent.touched.set(path, entry);
-    else this.holder(hash53(path))?.index.amend(hash53(path), signature(path, entry));
+    else this.holder(hash53(path))?.index.update(hash53(path), signature(path, entry));
   }
 
   /** The newest generations of each known path, oldest first. */
@@ -155,12 +155,12 @@ export class FileLedger implements EntryKeeper<Receipt> {
     const keys = entries.flatMap(identityKeys);
     const { segments } = this.ledger;
     const candidates = entries.flatMap((entry) => this.recent.byIdentity(entry));
-    const folded = keys.filter((key) => segments.some(({ index }) => index.get(key) !== undefined));
-    const holders = segments.filter(({ index }) => folded.some((key) => index.get(key) !== undefined));
-    const list = folded.map((key) => sql`${key}::DOUBLE`);
+    const compacted = keys.filter((key) => segments.some(({ index }) => index.get(key) !== undefined));
+    const holders = segments.filter(({ index }) => compacted.some((key) => index.get(key) !== undefined));
+    const list = compacted.map((key) => sql`${key}::DOUBLE`);
     const clause = sql`WHERE inode_key IN (${list}) OR inode_time_key IN (${list}) ${NEWEST_OF_GENERATION}`;
     candidates.push(...(await this.search(job, holders, clause)));
-    // In one query, so that those below come from the cache.
+    // One query loads all of the paths, so that the look-ups below come from the cache.
     await this.lookup(job, [...new Set(candidates.map(({ path }) => path))]);
     const found = new Map<number, Receipt[]>();
     for (const candidate of candidates) {
@@ -176,7 +176,7 @@ export class FileLedger implements EntryKeeper<Receipt> {
     return (await job.collect(receiptJson(rows))).map(parseReceipt);
   }
 
-  private foldedSignature(path: string): number | undefined {
+  private compactedSignature(path: string): number | undefined {
     if (this.ledger.segments.length === 0) return undefined;
     const key = hash53(path);
     return this.holder(key)?.index.get(key);

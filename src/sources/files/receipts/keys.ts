@@ -4,7 +4,7 @@ import type { Receipt } from './receipt.js';
 /** The signature of a file that must be looked at whatever its size and time. */
 export const UNFINISHED = 0;
 
-/** A hash of 53 bits that is never 0. FileLedger indexes store it, so it must never change. */
+/** A hash of 53 bits that is never 0. Segment indexes store it, so it must never change. */
 export function hash53(text: string): number {
   let [low, high] = [0x811c9dc5, 0x9e3779b9];
   for (let i = 0; i < text.length; i++) {
@@ -24,11 +24,11 @@ function avalanche(value: number): number {
 
 type Seen = Pick<Entry, 'size' | 'modifiedMs' | 'tag'>;
 
-export function sameSighting(a: Seen, b: Seen): boolean {
+export function looksUnchanged(a: Seen, b: Seen): boolean {
   return a.size === b.size && a.modifiedMs === b.modifiedMs && a.tag === b.tag;
 }
 
-/** Equal only if the file has not been written since. */
+/** A file's signature stays the same only while the file is not written to. */
 export function signature(path: string, { size, modifiedMs, tag }: Seen): number {
   return hash53(`${tag} ${size} ${modifiedMs} ${path}`);
 }
@@ -43,8 +43,8 @@ export function finishedSignature(receipt: Receipt): number {
 }
 
 /**
- * What a file keeps when it is renamed: its inode with its time of birth or, since not every system records births,
- * the inode's number with the modification time.
+ * The keys by which a renamed file is recognised. One is its inode with its creation time. Not every file system
+ * records that time, so the other is its inode with its modification time.
  */
 export function identityKeys({ inode, modifiedMs }: Pick<Entry, 'inode' | 'modifiedMs'>): number[] {
   return inode === undefined ? [] : [hash53(`\0${inode}`), hash53(`\0${inode.split(':')[0]}@${modifiedMs}`)];

@@ -2,7 +2,7 @@ import { parseSchema } from '../../../core/ddl.js';
 import type { Job } from '../../../engine/job.js';
 import { type DuckSql, type Relation, sql } from '../../../relation/relation.js';
 import { INPUT_COLUMNS, type SeenInput } from '../../../stream/ledger/keeper.js';
-import { named } from '../../../stream/named-rows.js';
+import { named } from '../../../stream/rows/named-rows.js';
 import { NEWEST_OF_GENERATION } from './rows.js';
 
 const SEEN_ROWS = parseSchema('path STRING, state STRING, reason STRING, size BIGINT');

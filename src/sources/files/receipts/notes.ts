@@ -2,13 +2,13 @@ import type { Job } from '../../../engine/job.js';
 import type { Entry } from '../../../storage/store.js';
 import type { SeenInput } from '../../../stream/ledger/keeper.js';
 import type { FileLedger } from './file-ledger.js';
-import { NO_COUNTS, type Receipt } from './receipt.js';
+import { type Receipt, unreadReceipt } from './receipt.js';
 
 const MAX_NOTES = 10_000;
 
 type Note = { entry: Entry } & ({ reason: string } | { touched: Receipt });
 
-/** What is worth a receipt but not a commit of its own. It goes into the next batch, if one comes. */
+/** Changes that are worth a receipt but not a commit of their own. They go into the next batch, if one comes. */
 export class Notes {
   private readonly notes = new Map<string, Note>();
 
@@ -16,7 +16,7 @@ export class Notes {
     this.add(path, { entry, reason });
   }
 
-  /** Saves the next start from reading the file again, and keeps its inode known. */
+  /** Notes a file whose time changed but whose content did not. That saves the next start from reading it again. */
   touched(path: string, entry: Entry, receipt: Receipt): void {
     this.add(path, { entry, touched: receipt });
   }
@@ -25,18 +25,18 @@ export class Notes {
     this.notes.delete(path);
   }
 
-  sightings(): SeenInput[] {
+  seenInputs(): SeenInput[] {
     return [...this.notes].flatMap(([path, note]) =>
       'reason' in note ? [{ path, size: note.entry.size, state: 'failed' as const, reason: note.reason }] : [],
     );
   }
 
-  /** The notes as receipts, but for files that the batch has `others` for, under any name. `landed` forgets them. */
+  /** Turns the notes into receipts, except for files that `others` already describe under any name. */
   async collect(
     job: Job,
     ledger: FileLedger,
     others: readonly Receipt[],
-  ): Promise<{ receipts: Receipt[]; landed(): void }> {
+  ): Promise<{ receipts: Receipt[]; onCommitted(): void }> {
     const notes = [...this.notes];
     const taken = new Set(notes.length > 0 ? others.flatMap(({ path, inode = path }) => [path, inode]) : []);
     const known = await ledger.lookup(
@@ -54,12 +54,12 @@ export class Notes {
       const generation = (newest?.generation ?? -1) + 1;
       // A file that has gone on under another name has lost nothing.
       if (newest?.ended === 'rotated' || ledger.mayKnowIdentity(note.entry)) return [];
-      return [{ path, generation, batchId: -1, timeMs: 0, modifiedMs, tag, ...failure, ...NO_COUNTS }];
+      return [{ ...unreadReceipt(path, generation, note.entry), ...failure }];
     });
-    const landed = (): void => {
+    const onCommitted = (): void => {
       for (const [path, note] of notes) if (this.notes.get(path) === note) this.notes.delete(path);
     };
-    return { receipts, landed };
+    return { receipts, onCommitted };
   }
 
   private add(path: string, note: Note): void {

@@ -1,7 +1,8 @@
 import type { Cursor } from '../../../formats/decoder.js';
-import type { Counts, LedgerEntry } from '../../../stream/entry.js';
+import type { Entry } from '../../../storage/store.js';
+import type { Counts, LedgerEntry } from '../../../stream/ledger-entry.js';
 
-/** What a file's first `length` bytes are known by. A stored format. */
+/** Identifies the first `length` bytes of a file. A stored format. */
 export interface Fingerprint {
   length: number;
   /** Hashes of the first and the last 4 KiB. */
@@ -13,23 +14,23 @@ export interface Fingerprint {
 
 /** The range of a file that one batch read, with all that it takes to read it again. */
 export interface Read extends Counts {
-  /** `batch.position` of the read that first took this range. A replay repeats it. */
+  /** The read id, `<batch>.<position>`, of the read that first took this range. A replay repeats it. */
   origin: string;
   from?: Cursor;
   /** The offset at which it ended. */
   to: number;
-  /** Of the bytes that the decoder was shown, which may go beyond those it took. */
+  /** The fingerprint of the bytes that the decoder was shown, which may go beyond those that it took. */
   shown: Fingerprint;
   settled: boolean;
   /** Set when only these lines were taken: a replay of rejects. */
   lines?: number[];
-  /** Set when the lines up to this one had been read before the file was packed. */
+  /** Set when the lines up to this one had been read before the file was compressed. */
   afterLine?: number;
-  /** The rows that this origin's reads added, from this batch on, no longer count. */
+  /** The rows that reads of this range added, from this batch id on, no longer count. */
   voidsFrom?: number;
 }
 
-/** A generation of a file as one batch left it; its counts are totals. The newest is the truth. A stored format. */
+/** One generation of a file as one batch left it, with its counts so far. The newest receipt holds. A stored format. */
 export interface Receipt extends LedgerEntry {
   /** The lake path. */
   path: string;
@@ -46,11 +47,13 @@ export interface Receipt extends LedgerEntry {
   inode?: string;
   /** Absent until something has been read. */
   cursor?: Cursor;
-  /** Of the bytes up to the cursor; for a file that was passed over, of those it had then. */
+  /**
+   * The fingerprint of the bytes up to the cursor or, for a file that was passed over, of the bytes that it had then.
+   */
   fingerprint?: Fingerprint;
   /** Why nothing more can come of this generation. */
   ended?: 'rotated' | 'cleaned';
-  /** It was there before the stream, which takes only what is appended. */
+  /** True if the file was there before the stream, which reads only what is appended to it. */
   passedOver?: boolean;
   /** The lake path that it was rotated or archived to. */
   movedTo?: string;
@@ -59,7 +62,12 @@ export interface Receipt extends LedgerEntry {
   read?: Read;
 }
 
-export const NO_COUNTS: Counts = { rows: 0, rejectedRows: 0, droppedRows: 0 };
+const NO_COUNTS: Counts = { rows: 0, rejectedRows: 0, droppedRows: 0 };
+
+/** The receipt of a generation that no batch has read yet. */
+export function unreadReceipt(path: string, generation: number, { size, modifiedMs, tag }: Entry): Receipt {
+  return { path, generation, batchId: -1, timeMs: 0, state: 'waiting', size, modifiedMs, tag, ...NO_COUNTS };
+}
 
 export function addCounts(a: Counts, b: Counts, sign: 1 | -1 = 1): Counts {
   return {

@@ -1,5 +1,5 @@
 import type { Entry } from '../../../storage/store.js';
-import { identityKeys, isFinished, sameSighting } from './keys.js';
+import { identityKeys, isFinished, looksUnchanged } from './keys.js';
 import type { Receipt } from './receipt.js';
 
 /** How many generations of a path are looked at: enough for a rotation that is noticed late. */
@@ -9,13 +9,13 @@ interface ReceiptBatch {
   receipts: Receipt[];
 }
 
-/** The batches that have landed but are not folded yet. */
+/** The receipts of the batches that are committed but not yet compacted into a segment. */
 export class RecentBatches {
   readonly batches: ReceiptBatch[] = [];
   receiptCount = 0;
   /** Each path's generations, oldest first. */
   readonly byPath = new Map<string, Receipt[]>();
-  /** How files look that were only touched since their receipt. */
+  /** The current entries of files whose time has changed since their receipt, but whose content has not. */
   readonly touched = new Map<string, Entry>();
   /** Both of a file's identity keys hold its inode's number, so the keys are needed only once a number comes again. */
   private readonly inodeNumbers = new Set<number>();
@@ -37,7 +37,7 @@ export class RecentBatches {
   /** Undefined for a path that these batches do not have. */
   isUnchanged(path: string, entry: Entry): boolean | undefined {
     const newest = this.byPath.get(path)?.at(-1);
-    return newest && isFinished(newest) && sameSighting(this.touched.get(path) ?? newest, entry);
+    return newest && isFinished(newest) && looksUnchanged(this.touched.get(path) ?? newest, entry);
   }
 
   /** The receipts that share an identity key with a file. */

@@ -8,7 +8,7 @@ import type { Location, Store } from '../../../storage/store.js';
 import { nextSequence } from '../../../stream/ledger/compaction.js';
 import type { Expiry } from '../../../stream/ledger/keeper.js';
 import type { Ledger } from '../../../stream/ledger/ledger.js';
-import { filtered, named } from '../../../stream/named-rows.js';
+import { filtered, named } from '../../../stream/rows/named-rows.js';
 import type { FileSetup } from '../options.js';
 import { SourcePaths } from '../paths.js';
 import { hash53 } from './keys.js';
@@ -50,7 +50,10 @@ export async function planReceiptExpiry(
   return { unexpired: (receipts) => filtered(receipts, clause), missing: name };
 }
 
-/** The known paths with no file, and since when. A root that shows nothing may be unmounted, so it proves nothing. */
+/**
+ * Finds the known paths that have no file, and since when. An empty root may be an unmounted share, so it proves
+ * nothing.
+ */
 async function findMissing(
   job: Job,
   setup: FileSetup,
@@ -58,7 +61,7 @@ async function findMissing(
   all: Relation,
   nowMs: number,
 ): Promise<Relation> {
-  const rootShows = await showsAnything(setup.lake.store, setup.places.source);
+  const rootShows = await showsAnything(setup.lake.store, setup.locations.source);
   const present = await presentKeys(job, setup, all);
   const isGone = rootShows ? sql`true` : sql`arg_max(ended, (generation, batch_id))`;
   const { missing, through } = ledger.manifest;
@@ -87,7 +90,7 @@ async function inShares(
   return job.union(schema, parts);
 }
 
-/** The hashed paths of what lies in the receipts' folders. Where two share a hash, a receipt is only kept for longer. */
+/** Hashes the paths of the files in the receipts' folders. If two share a hash, a receipt is only kept for longer. */
 async function presentKeys(job: Job, setup: FileSetup, receipts: Relation): Promise<Relation> {
   const paths = new SourcePaths(setup);
   const onePerFolder = sql`SELECT any_value(path) FROM ${named(receipts)} GROUP BY regexp_replace(path, '/[^/]*$', '')`;

@@ -3,7 +3,7 @@ import { parseSchema } from '../../../core/ddl.js';
 import type { Schema } from '../../../core/types.js';
 import type { Row } from '../../../core/values.js';
 import { type Relation, sql } from '../../../relation/relation.js';
-import { named, toLong } from '../../../stream/named-rows.js';
+import { named, toLong } from '../../../stream/rows/named-rows.js';
 import { finishedSignature, hash53, identityKeys } from './keys.js';
 import type { Receipt } from './receipt.js';
 

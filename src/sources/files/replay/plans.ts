@@ -2,7 +2,7 @@ import { child } from '../../../storage/location.js';
 import { NumberedFiles } from '../../../stream/checkpoint/numbered.js';
 import type { LocatedStream } from '../../../stream/context.js';
 import type { ReplayRequest } from '../../../stream/contracts/stages.js';
-import type { Counts } from '../../../stream/entry.js';
+import type { Counts } from '../../../stream/ledger-entry.js';
 import type { ReplayProgress } from '../position.js';
 import type { Read } from '../receipts/receipt.js';
 
@@ -26,8 +26,8 @@ export interface ReplayPlan {
   asOf?: { version: number; definition: string };
 }
 
-export function replayPlans({ lake, places }: LocatedStream): NumberedFiles<ReplayPlan> {
-  return new NumberedFiles(lake, child(places.checkpoint, 'replays'), FORMAT_VERSION);
+export function replayPlans({ lake, locations }: LocatedStream): NumberedFiles<ReplayPlan> {
+  return new NumberedFiles(lake, child(locations.checkpoint, 'replays'), FORMAT_VERSION);
 }
 
 export function tasksDone(plan: Pick<ReplayPlan, 'sequence'>, progress: ReplayProgress | undefined): number {

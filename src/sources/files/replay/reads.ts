@@ -2,15 +2,15 @@
 import { parseSchema } from '../../../core/ddl.js';
 import type { Job } from '../../../engine/job.js';
 import { type DuckSql, type Relation, sql } from '../../../relation/relation.js';
-import { filtered, named } from '../../../stream/named-rows.js';
 import { currentRejects } from '../../../stream/rejects/reject.js';
+import { filtered, named } from '../../../stream/rows/named-rows.js';
 import type { Read, Receipt } from '../receipts/receipt.js';
 import { parseReceipt, receiptJson } from '../receipts/rows.js';
 
 export type ReadReceipt = Receipt & { read: Read };
 
-/** The reads of each range for which `where` holds of any read, oldest first. */
-export async function readsByOrigin(job: Job, receipts: Relation, where: DuckSql): Promise<ReadReceipt[][]> {
+/** Returns all reads of each range, oldest first, for the ranges of which any read matches `where`. */
+export async function readsByRange(job: Job, receipts: Relation, where: DuckSql): Promise<ReadReceipt[][]> {
   const chosen = filtered(receipts, sql`WHERE origin IN (SELECT origin FROM ${named(receipts)} WHERE ${where})`);
   const byOrigin = new Map<string, ReadReceipt[]>();
   for await (const chunk of job.stream(receiptJson(chosen))) {
@@ -24,14 +24,14 @@ export async function readsByOrigin(job: Job, receipts: Relation, where: DuckSql
     .sort((a, b) => place(a)[0] - place(b)[0] || place(a)[1] - place(b)[1]);
 }
 
-/** Those of a range's reads that no later one has replaced. */
+/** Returns those of a range's reads that no later one has replaced. */
 export function inForce(reads: readonly ReadReceipt[]): ReadReceipt[] {
   return reads.filter(
     ({ batchId }) => !reads.some((later) => later.batchId > batchId && (later.read.voidsFrom ?? Infinity) <= batchId),
   );
 }
 
-/** The line of each standing reject, by origin. */
+/** Returns the line numbers of the current rejects, by read id. */
 export async function rejectedLines(job: Job, rejects: Relation, receipts: Relation): Promise<Map<string, number[]>> {
   const rows = await job.collect({
     schema: parseSchema('origin STRING, lines ARRAY<BIGINT>'),

@@ -19,7 +19,7 @@ export interface RecordedContext {
   decoder: Decoder;
 }
 
-/** The file that holds a generation's bytes now, through rotations and into the archive. */
+/** Finds the file that holds a generation's bytes now, following rotations and moves into the archive. */
 export async function findContent(
   job: Job,
   { lake, ledger }: Omit<RecordedContext, 'decoder'>,
@@ -42,7 +42,7 @@ export function rangeOf(path: string, content: Content, read: ReplayTask['read']
   return { path, content, from, end: shown.length, settled, origin, lines, afterLine, volatile: true };
 }
 
-/** Undefined unless every range is still there, and ends where it did. */
+/** Reads a recorded batch's ranges again. Returns undefined unless every range is still there and ends where it did. */
 export async function readAgain(
   context: RecordedContext,
   attempt: Attempt,

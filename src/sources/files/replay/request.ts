@@ -4,43 +4,43 @@ import { codeOf, SiltError } from '../../../core/errors.js';
 import type { Job } from '../../../engine/job.js';
 import { sql, text } from '../../../relation/relation.js';
 import { recordRestores, undoneVersions } from '../../../stream/batch/restores.js';
-import { versionOf } from '../../../stream/batch/stored-progress.js';
 import { runBatch } from '../../../stream/batch/step.js';
+import { versionOf } from '../../../stream/batch/stored-progress.js';
 import type { StreamContext } from '../../../stream/context.js';
 import type { Execution } from '../../../stream/contracts/execution.js';
 import type { ReplayOutcome, ReplayRequest } from '../../../stream/contracts/stages.js';
-import { named } from '../../../stream/named-rows.js';
+import { named } from '../../../stream/rows/named-rows.js';
 import { filePosition } from '../position.js';
 import type { FileLedger } from '../receipts/file-ledger.js';
 import { type ReplayPlan, replayPlans, type ReplayTask, unfinishedPlan } from './plans.js';
-import { inForce, type ReadReceipt, readsByOrigin, rejectedLines } from './reads.js';
+import { inForce, type ReadReceipt, readsByRange, rejectedLines } from './reads.js';
 import { findContent } from './recorded-input.js';
 
 export async function planReplay(
-  run: Execution,
+  execution: Execution,
   ledger: FileLedger,
   { dryRun = false, ...request }: ReplayRequest,
   onStored: (plan: ReplayPlan) => void,
 ): Promise<ReplayOutcome> {
-  const { setup } = run;
+  const { setup } = execution;
   const { rejects } = request;
-  if (run.pending.length > 0) await runBatch(run);
-  if (!rejects && run.last?.state !== undefined) {
+  if (execution.pending.length > 0) await runBatch(execution);
+  if (!rejects && execution.last?.state !== undefined) {
     throw refusal(
       "The stream's state has taken those rows in, and cannot be rewound. Reset the stream from the beginning",
     );
   }
-  const running = await unfinishedPlan(setup, filePosition(run.last).replay);
+  const running = await unfinishedPlan(setup, filePosition(execution.last).replay);
   if (running && JSON.stringify(running.request) === JSON.stringify(request)) return outcomeOf(running.tasks, dryRun);
   if (running)
     throw new SiltError('conflict', 'REPLAY_RUNNING', 'Another replay has not finished. Drain the stream first');
 
-  const snapshot = await run.table.log.latest();
+  const snapshot = await execution.table.log.latest();
   const asOf = { version: versionOf(snapshot), definition: hash('sha256', JSON.stringify(setup.definition)) };
-  if (request.force && !rejects && (await isRepeat(run, request, asOf))) return outcomeOf([], dryRun);
-  await recordRestores(run, snapshot);
+  if (request.force && !rejects && (await isRepeat(execution, request, asOf))) return outcomeOf([], dryRun);
+  await recordRestores(execution, snapshot);
   const tasks = await setup.engine.withJob({ kind: 'query' }, async (job) => {
-    const found = rejects ? await tasksForRejects(job, run) : await tasksForRows(job, run, request);
+    const found = rejects ? await tasksForRejects(job, execution) : await tasksForRows(job, execution, request);
     await checkInputs(job, setup, ledger, found);
     return found;
   });
@@ -54,13 +54,18 @@ export async function planReplay(
 }
 
 /** Whether the last replay was the same, and nobody has removed rows since. `force` would otherwise add its rows again. */
-async function isRepeat(run: Execution, request: ReplayRequest, now: Required<ReplayPlan>['asOf']): Promise<boolean> {
-  const { request: was, asOf } = (await replayPlans(run.setup).newest()) ?? {};
+async function isRepeat(
+  execution: Execution,
+  request: ReplayRequest,
+  now: Required<ReplayPlan>['asOf'],
+): Promise<boolean> {
+  const { request: was, asOf } = (await replayPlans(execution.setup).newest()) ?? {};
   if (asOf?.definition !== now.definition || JSON.stringify(was) !== JSON.stringify(request)) return false;
   try {
-    const since = asOf.version < now.version ? run.table.log.commits(asOf.version + 1, now.version) : [];
+    const since = asOf.version < now.version ? execution.table.log.commits(asOf.version + 1, now.version) : [];
     for await (const { txns, removes } of since) {
-      if (removes.some(({ dataChange }) => dataChange) && !txns.some(({ appId }) => appId === run.appId)) return false;
+      if (removes.some(({ dataChange }) => dataChange) && !txns.some(({ appId }) => appId === execution.appId))
+        return false;
     }
     return true;
   } catch (error) {
@@ -71,35 +76,35 @@ async function isRepeat(run: Execution, request: ReplayRequest, now: Required<Re
 
 async function tasksForRows(
   job: Job,
-  run: Execution,
+  execution: Execution,
   { fromBatch = 0, paths, force }: ReplayRequest,
 ): Promise<ReplayTask[]> {
-  const { lake } = run.setup;
+  const { lake } = execution.setup;
   const wanted = paths && (await Promise.all(paths.map(async (path) => lake.display(await lake.resolve(path)))));
-  const { entries: receipts } = await run.ledger.rows(job);
-  const all = await readsByOrigin(
+  const { entries: receipts } = await execution.ledger.rows(job);
+  const all = await readsByRange(
     job,
     receipts,
     wanted ? sql`path IN (${wanted.map(text)})` : sql`batch_id >= ${fromBatch}`,
   );
   const unknown = wanted?.find((path) => !all.some(([first]) => first.path === path));
   if (unknown) throw new SiltError('not-found', 'FILE_NOT_FOUND', `No batch of this stream has read ${unknown}`);
-  if (fromBatch > (run.last?.batchId ?? -1)) throw refusal(`fromBatch: there is no batch ${fromBatch} yet`);
+  if (fromBatch > (execution.last?.batchId ?? -1)) throw refusal(`fromBatch: there is no batch ${fromBatch} yet`);
 
-  const undone = undoneVersions(run.restores.list);
+  const undone = undoneVersions(execution.restores.list);
   const isUndone = ({ version = -1 }: ReadReceipt): boolean =>
     undone.some(([from, to]) => version >= from && version <= to);
-  const stands = (receipt: ReadReceipt): boolean => receipt.read.rows > 0 && !isUndone(receipt);
+  const isInTable = (receipt: ReadReceipt): boolean => receipt.read.rows > 0 && !isUndone(receipt);
   let ranges = all
     .map((reads) => inForce(reads).filter(({ batchId }) => batchId >= fromBatch))
     .filter((reads) => reads.length > 0);
   if (!force && all.some((reads) => reads.some((read) => read.batchId >= fromBatch && isUndone(read)))) {
-    // What has landed since the RESTORE, an earlier replay included, is in the table already.
-    const restoredAt = run.restores.list.at(-1)?.at ?? -1;
+    // Whatever was committed after the RESTORE, an earlier replay included, is in the table already.
+    const restoredAt = execution.restores.list.at(-1)?.at ?? -1;
     ranges = ranges.filter(([{ version = -1 }]) => version < restoredAt);
   }
-  const standing = force ? [] : ranges.flat().filter(stands);
-  if (standing.length > 0) throw rowsStand(run, standing);
+  const remaining = force ? [] : ranges.flat().filter(isInTable);
+  if (remaining.length > 0) throw rowsStillInTable(execution, remaining);
   return ranges.map((reads) => {
     const [first, newest] = [reads[0], reads[reads.length - 1]];
     const sum = (key: 'rows' | 'droppedRows'): number => reads.reduce((total, { read }) => total + read[key], 0);
@@ -112,7 +117,7 @@ async function tasksForRejects(job: Job, { ledger }: Execution): Promise<ReplayT
   const { entries: receipts, rejects } = await ledger.rows(job);
   const all = await rejects();
   const lines = await rejectedLines(job, all, receipts);
-  const reads = await readsByOrigin(job, receipts, sql`origin IN (SELECT origin FROM ${named(all)})`);
+  const reads = await readsByRange(job, receipts, sql`origin IN (SELECT origin FROM ${named(all)})`);
   return reads.flatMap((ofOrigin) => {
     const newest = ofOrigin[ofOrigin.length - 1];
     const rejected = lines.get(newest.read.origin);
@@ -139,8 +144,8 @@ async function checkInputs(job: Job, { lake }: StreamContext, ledger: FileLedger
   }
 }
 
-function rowsStand({ table }: Execution, standing: readonly ReadReceipt[]): SiltError {
-  const first = standing.reduce((a, b) => (b.batchId < a.batchId ? b : a));
+function rowsStillInTable({ table }: Execution, remaining: readonly ReadReceipt[]): SiltError {
+  const first = remaining.reduce((a, b) => (b.batchId < a.batchId ? b : a));
   const version = first.version === undefined || first.version === 0 ? undefined : first.version - 1;
   const undo =
     version === undefined

@@ -1,0 +1,77 @@
+/** The changes that an operator can make to a stream that has offsets: an update, a reset and a replay. */
+import { SiltError } from '../../core/errors.js';
+import { sameName } from '../../core/types.js';
+import type { Snapshot } from '../../delta/snapshot.js';
+import { readOffsets } from '../batch/recovery.js';
+import { appIdPrefix, type Identity, readIdentity, resetIdentity } from '../checkpoint/identity.js';
+import type { Execution } from '../contracts/execution.js';
+import type { StreamSetup } from '../contracts/setup.js';
+import type { ReplayOutcome, ReplayRequest } from '../contracts/stages.js';
+
+export interface ResetRequest {
+  from: 'beginning' | 'now';
+  force?: boolean;
+}
+
+/** Refuses an update that would make it another stream. `before` is absent if its paths can no longer be reached. */
+export function checkUpdate(before: StreamSetup | undefined, after: StreamSetup): void {
+  if (!before) return;
+  const refuse = (option: string, was: string): never => {
+    const message = `${option} cannot change (it is ${was}). Delete stream ${after.name} and create it again, or make another`;
+    throw new SiltError('conflict', 'INCOMPATIBLE_UPDATE', message);
+  };
+  const { locations, lake, kind } = before;
+  if (locations.sourceId !== after.locations.sourceId)
+    refuse(locations.source ? 'source.path' : 'The source', locations.sourceId);
+  if (locations.sink !== after.locations.sink) refuse('The sink', lake.display(locations.sink));
+  if (locations.checkpoint !== after.locations.checkpoint)
+    refuse('sink.checkpointLocation', lake.display(locations.checkpoint));
+  const [was, is] = [before, after].map(({ definition }) => definition.sink.partitionBy ?? []);
+  if (was.length !== is.length || was.some((name, i) => !sameName(name, is[i]))) {
+    refuse('sink.partitionBy', was.join(', ') || 'empty');
+  }
+  if (kind !== after.kind) refuse('source.format', `for ${kind.label}`);
+}
+
+export async function reset(setup: StreamSetup, { from, force = false }: ResetRequest): Promise<Identity> {
+  const table = setup.tables.open(setup.locations.sink);
+  const snapshot = await table.log.latest();
+  if (from === 'beginning' && snapshot && snapshot.numFiles > 0 && !force) {
+    const message = `${table.name} has rows, and reading the source from the beginning may add them again. Empty it, or give force`;
+    throw new SiltError('conflict', 'SINK_NOT_EMPTY', message);
+  }
+  const ownedTable = snapshot && (await hasCreated(setup, snapshot)) ? snapshot.metadata.id : undefined;
+  const identity = await resetIdentity(setup, snapshot, { skipExisting: from === 'now', ownedTable });
+  await setup.kind.pinStart?.(setup, identity);
+  return identity;
+}
+
+/**
+ * Returns true if this stream created the table. The offsets tell that or, if they are lost, the table's first commit.
+ */
+async function hasCreated(setup: StreamSetup, { metadata }: Snapshot): Promise<boolean> {
+  const byOffsets = async (): Promise<boolean> => {
+    const identity = await readIdentity(setup);
+    const newest = identity && (await readOffsets(setup, identity)).pending.at(-1);
+    return (
+      identity?.ownedTable === metadata.id || (newest?.ownsTable === true && newest.effect?.tableId === metadata.id)
+    );
+  };
+  const byLog = async (): Promise<boolean> => {
+    const prefix = appIdPrefix(setup.locations.sourceId);
+    for await (const { txns } of setup.tables.open(setup.locations.sink).log.commits(0, 0)) {
+      if (txns.some(({ appId }) => appId.startsWith(prefix))) return true;
+    }
+    return false;
+  };
+  return (await byOffsets().catch(() => false)) || byLog().catch(() => false);
+}
+
+/** Asks the source to read some of its input again. It must be called between two batches. */
+export async function requestReplay(execution: Execution, request: ReplayRequest): Promise<ReplayOutcome> {
+  const { fromBatch, paths, rejects } = request;
+  if ([fromBatch !== undefined, paths, rejects].filter(Boolean).length !== 1) {
+    throw new SiltError('invalid', 'INVALID_REQUEST', 'Give one of fromBatch, paths and rejects');
+  }
+  return execution.source.replay(execution, request);
+}

@@ -1,0 +1,96 @@
+/** Turns a definition into a stream that can run. */
+import { SiltError } from '../../core/errors.js';
+import { readOffsets, recover, recoverLedger } from '../batch/recovery.js';
+import { newestRecord, unstarted } from '../batch/stored-progress.js';
+import { beforeWidening } from '../batch/widen.js';
+import { type Identity, openIdentity, readIdentity, resetIdentity } from '../checkpoint/identity.js';
+import { Offsets } from '../checkpoint/offsets.js';
+import type { BatchRecord } from '../checkpoint/record.js';
+import type { Execution, StoredProgress } from '../contracts/execution.js';
+import type { StreamHost, StreamSetup } from '../contracts/setup.js';
+import type { Parts, Source } from '../contracts/stages.js';
+import type { StreamDefinition } from '../definition.js';
+import { resolveLocations } from './locations.js';
+import { kindOf } from './parse-definition.js';
+import { createParts } from './parts.js';
+
+export async function setUp(name: string, definition: StreamDefinition, context: StreamHost): Promise<StreamSetup> {
+  const kind = kindOf(context.sourceKinds, definition.source);
+  const locations = await resolveLocations(name, definition, context);
+  return { ...context, name, definition, kind, locations, logger: context.logger.child({ stream: name }) };
+}
+
+/** Refuses a definition that cannot run on what is stored. It writes nothing. */
+export async function checkDefinition(setup: StreamSetup): Promise<void> {
+  const parts = await createParts(setup);
+  const identity = await readIdentity(setup);
+  if (identity) await checkSource(setup, identity);
+  // Offsets that are damaged fail the stream when it starts. It must exist, though, so that it can be reset.
+  const found = identity && !identity.resetting && (await readOffsets(setup, identity).catch(unlessCorrupt));
+  const stored = found || unstarted(setup);
+  const source = await setup.kind.open(stored, parts.decoder);
+  await checkParts(setup, parts, source, newestRecord(stored));
+}
+
+/** Makes what a stream needs before its first batch: its folders, its name in the catalog, and its identity. */
+export async function prepare(setup: StreamSetup): Promise<Identity> {
+  const { lake, locations, definition, kind, catalog } = setup;
+  const { store } = lake;
+  const stored = await readIdentity(setup);
+  const isNew = !stored || !(await checkSource(setup, stored));
+  if (isNew) await kind.create?.(setup);
+  await Promise.all([store.probe(locations.sink), store.probe(locations.checkpoint)]);
+  const { table, path } = definition.sink;
+  if (table) await catalog.register(table, locations.sink, { managed: path === undefined });
+  const skipExisting = kind.skipsExisting?.(definition.source) ?? false;
+  const identity =
+    stored && isNew ? await resetIdentity(setup, undefined, { skipExisting }) : await openIdentity(setup, skipExisting);
+  await kind.pinStart?.(setup, identity);
+  return identity;
+}
+
+export async function openExecution(setup: StreamSetup): Promise<Execution> {
+  const parts = await createParts(setup);
+  const stored = await recover(setup, await prepare(setup), parts.sink);
+  const source = await setup.kind.open(stored, parts.decoder);
+  // The table may be a step ahead of an inferred schema, if it was widened for a batch that was never recorded.
+  const sink = source.evolves ? undefined : parts.sink;
+  await checkParts(setup, { ...parts, sink }, source, newestRecord(stored));
+  return { ...stored, source, processor: parts.processor, sink: parts.sink };
+}
+
+/** Reads the progress of a stream that is not running, to list its receipts and rejects. */
+export async function readStoredProgress(setup: StreamSetup): Promise<StoredProgress> {
+  const identity = await readIdentity(setup);
+  if (identity && !identity.resetting) return recoverLedger(setup, identity, (await createParts(setup)).sink);
+  return unstarted(setup);
+}
+
+async function checkParts(
+  { engine, tables, locations }: StreamSetup,
+  { processor, sink }: Pick<Parts, 'processor'> & Partial<Parts>,
+  source: Source,
+  last: BatchRecord | undefined,
+): Promise<void> {
+  const input = await source.schema(last);
+  const output = await engine.withJob({ kind: 'stream' }, (job) => processor.check(job, input, last));
+  if (!sink || !output?.length) return;
+  const snapshot = await tables.open(locations.sink).log.latest();
+  sink.check(snapshot, snapshot && last?.ownsTable ? beforeWidening(output, snapshot.schema) : output, last);
+}
+
+/** Returns true if the offsets belong to this source. Another source's are refused, unless they hold no batch. */
+async function checkSource({ lake, locations }: StreamSetup, identity: Identity): Promise<boolean> {
+  const source = locations.sourceId;
+  if (identity.source === source) return true;
+  if ((await new Offsets(lake, locations.checkpoint).slots()).length === 0) return false;
+  const message =
+    `sink.checkpointLocation: ${lake.display(locations.checkpoint)} holds the offsets of a stream from ` +
+    `${identity.source}, not from ${source}. Choose another`;
+  throw new SiltError('conflict', 'SOURCE_CHANGED', message);
+}
+
+function unlessCorrupt(error: unknown): undefined {
+  if (error instanceof SiltError && error.kind === 'corrupt') return undefined;
+  throw error;
+}

@@ -1,0 +1,125 @@
+import { randomUUID } from 'node:crypto';
+import { Subject } from 'rxjs';
+import { messageOf } from '../../core/errors.js';
+import { readIdentity } from '../checkpoint/identity.js';
+import type { StreamContext } from '../context.js';
+import type { StreamSetup } from '../contracts/setup.js';
+import type { SourceStatus } from '../contracts/stages.js';
+import type { StreamDefinition } from '../definition.js';
+import type { SeenInput } from '../ledger/keeper.js';
+import { readStoredProgress } from '../lifecycle/open.js';
+import { undoneWhileStopped } from '../maintenance/undone.js';
+import type { PipelineEvent, Running } from '../scheduling/events.js';
+import type { StreamEvent, StreamMetrics, StreamState, StreamView } from '../views.js';
+import { ProgressLog } from './progress.js';
+import { statusOf } from './status.js';
+
+/** What is shown of a stream while it has no execution to ask. */
+interface LastKnown {
+  status?: SourceStatus;
+  seenInputs: SeenInput[];
+  /** The first batch that a RESTORE has undone, and the table version at which that was worked out. */
+  undone?: { fromBatch?: number; asOfVersion?: number };
+}
+
+/** Follows a stream's pipeline events, and answers from them with its state, status, progress and metrics. */
+export class StreamMonitor {
+  readonly events = new Subject<StreamEvent>();
+  readonly progress = new ProgressLog();
+  state: StreamState = 'stopped';
+  failure: string | undefined;
+  id: string | undefined;
+  private runId: string | undefined;
+  private running: Running | undefined;
+  private isTriggerActive = false;
+  private lastKnown: LastKnown = { seenInputs: [] };
+
+  constructor(private readonly context: StreamContext) {}
+
+  /** As in Spark, each start gets a new run id. */
+  started(): void {
+    this.runId = randomUUID();
+    this.enter('active');
+  }
+
+  observe(event: PipelineEvent): void {
+    this.isTriggerActive = event.type === 'triggered';
+    switch (event.type) {
+      case 'opened':
+        [this.running, this.id] = [event, event.execution.identity.id];
+        return;
+      case 'idle':
+        return this.enter('active');
+      case 'committed': {
+        this.enter('active');
+        const progress = this.progress.add(event.execution, this.runId as string, event.report);
+        return this.events.next({ type: 'progress', progress });
+      }
+      case 'closing':
+        this.lastKnown = {
+          status: { ...event.execution.source.status(), notice: undefined },
+          seenInputs: this.seenInputs({ skipped: false }),
+          undone: { fromBatch: event.maintenance.undone.fromBatch },
+        };
+        this.running = undefined;
+        return;
+      case 'retrying':
+        this.progress.totals.retries++;
+        return this.enter('retrying', event.error);
+    }
+  }
+
+  enter(state: StreamState, error?: unknown): void {
+    const failure = error === undefined ? undefined : this.context.lake.scrub(messageOf(error));
+    if (state === this.state && failure === this.failure) return;
+    [this.state, this.failure] = [state, failure];
+    this.events.next({ type: 'state', state });
+  }
+
+  reset(id: string): void {
+    [this.id, this.lastKnown] = [id, { seenInputs: [] }];
+    this.progress.recent.length = 0;
+    this.enter('stopped');
+  }
+
+  /** Reads from storage what no event has told: the id and, unless the stream is started, what a RESTORE has undone. */
+  async loadStoredStatus(setup: StreamSetup, isStarted: boolean): Promise<void> {
+    const { lastKnown } = this;
+    const identity = this.id === undefined ? await readIdentity(setup) : undefined;
+    this.id ??= identity?.id;
+    const snapshot = isStarted ? undefined : await setup.tables.open(setup.locations.sink).log.latest();
+    if (!snapshot || snapshot.version === lastKnown.undone?.asOfVersion) return;
+    const fromBatch = await undoneWhileStopped(await readStoredProgress(setup), snapshot);
+    lastKnown.undone = { fromBatch, asOfVersion: snapshot.version };
+  }
+
+  view(name: string, definition: StreamDefinition): StreamView {
+    const { state, failure, isTriggerActive } = this;
+    const replayFromBatch = (this.running?.maintenance ?? this.lastKnown).undone?.fromBatch;
+    return {
+      name,
+      id: this.id ?? null,
+      runId: this.runId ?? null,
+      state,
+      status: statusOf({ state, definition, failure, source: this.sourceStatus(), isTriggerActive, replayFromBatch }),
+      lastProgress: this.progress.recent.at(-1) ?? null,
+      exception: failure ?? null,
+      definition,
+    };
+  }
+
+  metrics(): StreamMetrics {
+    const { backlogFiles = 0, backlogBytes = 0, waitingSinceMs } = this.sourceStatus() ?? {};
+    const oldestWaitingMs = waitingSinceMs && this.context.clock.now() - waitingSinceMs;
+    const { totals, lastCommitMs } = this.progress;
+    return { ...totals, backlogFiles, backlogBytes, oldestWaitingMs, lastCommitMs };
+  }
+
+  seenInputs(options: { skipped: boolean }): SeenInput[] {
+    return this.running ? (this.running.execution.source.seenInputs?.(options) ?? []) : this.lastKnown.seenInputs;
+  }
+
+  private sourceStatus(): SourceStatus | undefined {
+    return this.running?.execution.source.status() ?? this.lastKnown.status;
+  }
+}
