@@ -12,6 +12,7 @@ import { scan } from '#silt/table/scan.js';
 import { optimize } from '#silt/table/maintenance/optimize.js';
 import { vacuum } from '#silt/table/maintenance/vacuum.js';
 import { projectRoot, tempFolder } from '../test/support/folders.js';
+import { randomSmallRows } from '../test/support/small-rows.js';
 import { seeded } from '../test/support/random.js';
 import { tempSql } from '../test/support/sql.js';
 import { block, condition, ids, spelt, tableKit } from '../test/support/tables.js';
@@ -218,6 +219,7 @@ t.test('Spark and delta-rs read every type, by its statistics, from a log checkp
   await table.log.checkpoint();
   const flat = open();
   for (const count of [20, 300]) await put(flat, { schema: FLAT, rows: randomRows(random, FLAT, count) });
+  await put(flat, { schema: FLAT, rows: randomSmallRows(random, FLAT, 150) });
   await flat.log.checkpoint();
 
   const path = withoutOlderLog(table, 1);

@@ -13,10 +13,10 @@ export const FAILURE_MARK = '<silt>';
 const FAILURE_POSITION = new RegExp(String.raw`(?<=CAST\(concat\('${FAILURE_MARK}[A-Z_]+)@\d+,\d+`, 'g');
 
 /** Maps a position in the text that is being translated to the position that an error should report. */
-export type PlaceOf = (at: Position) => Position;
+export type PositionMapper = (at: Position) => Position;
 
 interface PositionTracker {
-  readonly placeOf: PlaceOf;
+  readonly mapPosition: PositionMapper;
   /** The SQL of each expression so far that can fail. The key is the same SQL without positions. */
   readonly earlier: Map<string, DuckSql>;
   guarded: boolean;
@@ -24,10 +24,10 @@ interface PositionTracker {
 
 let tracker: PositionTracker | undefined;
 
-/** Runs a synchronous translation. Without `placeOf` no positions are written, so layout cannot change the SQL. */
-export function withFailurePositions<T>(placeOf: PlaceOf | undefined, work: () => T): T {
+/** Runs a synchronous translation. Without `mapPosition` no positions are written, so layout cannot change the SQL. */
+export function withFailurePositions<T>(mapPosition: PositionMapper | undefined, work: () => T): T {
   const outer = tracker;
-  tracker = placeOf && { placeOf, earlier: new Map(), guarded: false };
+  tracker = mapPosition && { mapPosition, earlier: new Map(), guarded: false };
   try {
     return work();
   } finally {
@@ -38,7 +38,7 @@ export function withFailurePositions<T>(placeOf: PlaceOf | undefined, work: () =
 /** The position of the expression being translated as `@line,column`, or '' if positions are not wanted. */
 export function positionLabel(): string {
   const position = currentPosition();
-  const at = position && tracker?.placeOf(position);
+  const at = position && tracker?.mapPosition(position);
   return at ? `@${at.line},${at.column}` : '';
 }
 

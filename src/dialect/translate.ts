@@ -4,7 +4,7 @@ import type { Predicate } from '../delta/predicate.js';
 import type { DuckSql, Relation } from '../relation/relation.js';
 import type { Expr, Query, TableSource } from './ast.js';
 import { locate, located } from './errors.js';
-import { type PlaceOf, withFailurePositions } from './failure-positions.js';
+import { type PositionMapper, withFailurePositions } from './failure-positions.js';
 import { translate } from './query/expressions.js';
 import { castResult, translateBody } from './query/queries.js';
 import { type Environment, rootScope, scopeOver, type Source } from './query/scope.js';
@@ -20,7 +20,7 @@ export type { Source };
 
 export interface TranslateOptions extends Partial<Environment> {
   /** If this is set, errors that arise while the SQL runs have a line and a column. */
-  mapPosition?: PlaceOf;
+  mapPosition?: PositionMapper;
 }
 
 export interface Hints {
@@ -130,11 +130,11 @@ function translateOver(
   expr: Expr,
   columns: readonly ScopeColumn[],
   environment: Environment,
-  { as, mapPosition: placeOf }: ExpressionOptions,
+  { as, mapPosition }: ExpressionOptions,
   sources?: Map<TableSource, Source>,
 ): TranslatedExpression {
   const row = columns.map((each) => ({ ...each, nullable: each.nullable ?? true, qualifier: each.qualifier ?? [] }));
-  return withFailurePositions(placeOf, () => {
+  return withFailurePositions(mapPosition, () => {
     const value = translate(expr, scopeOver(row, rootScope(environment, sources)));
     const type = as ?? (isInterval(value.type) ? STRING : value.type);
     return { ...located(expr.at, () => cast(value, type, { byName: true })), type };

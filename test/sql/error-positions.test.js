@@ -53,7 +53,7 @@ t.test('a failure at run time reports the position of its expression', async (t)
 
 t.test('positions leave equal expressions equal, and are absent unless asked for', async (t) => {
   const from = "FROM VALUES ('1', 2) t(s, n)";
-  const translated = async (text, placeOf) => (await translateQuery(parseQuery(text), { mapPosition: placeOf })).sql;
+  const translated = async (text, mapPosition) => (await translateQuery(parseQuery(text), { mapPosition })).sql;
   const places = async (text) => new Set((await translated(text, (at) => at)).match(/@\d+,\d+/g)).size;
   t.equal(await places(`SELECT sum(s), avg(s), max(s * 1.5) ${from}`), 1);
   t.equal(await places(`SELECT sum(1 / n) ${from} HAVING if(true, sum(1 / n), 0) > 0`), 1);
