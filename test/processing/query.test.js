@@ -3,7 +3,7 @@ import t from 'tap';
 import { parseSchema } from '#silt/core/ddl.js';
 import { parseDefinition } from '#silt/daemon/source-kinds.js';
 import { preview } from '#silt/stream/lifecycle/preview.js';
-import { requestReplay } from '#silt/stream/replay.js';
+import { requestReplay } from '#silt/stream/lifecycle/changes.js';
 import { findFailing } from '#silt/processing/evaluate/failures.js';
 import { TRACE } from '#silt/processing/trace.js';
 import { project } from '#silt/relation/select.js';

@@ -1,5 +1,5 @@
 import t from 'tap';
-import { requestReplay } from '#silt/stream/replay.js';
+import { requestReplay } from '#silt/stream/lifecycle/changes.js';
 import { at, ProcessingRig, sorted } from '../support/processing.js';
 import { seeded } from '../support/random.js';
 import { COMMIT, crash, faults, OFFSETS } from '../support/streams.js';
@@ -43,10 +43,10 @@ t.test('append mode writes a window once, when the watermark passes its end', as
     [at(0), 'a', 7],
     [at(60), 'b', 3],
   ]);
-  await rig.tend();
-  t.strictSame(rig.list('/cp/state'), rig.run.processor.stateFiles(rig.run.last).sort());
+  await rig.maintain();
+  t.strictSame(rig.list('/cp/state'), rig.execution.processor.stateFiles(rig.execution.last).sort());
   t.equal(rig.list('/cp/state').length, 1);
-  await t.rejects(requestReplay(rig.run, { fromBatch: 0 }), { code: 'REPLAY_REFUSED' });
+  await t.rejects(requestReplay(rig.execution, { fromBatch: 0 }), { code: 'REPLAY_REFUSED' });
 });
 
 t.test('a row counts in those of its sliding windows that are still open', async (t) => {

@@ -84,11 +84,11 @@ export class World {
 
   async work(which) {
     const daemon = this.daemons[which];
-    const tends = this.random.chance(0.12);
-    this.story.push(`daemon ${which} ${tends ? 'runs maintenance' : 'runs'}`);
+    const maintains = this.random.chance(0.12);
+    this.story.push(`daemon ${which} ${maintains ? 'runs maintenance' : 'runs'}`);
     try {
       await daemon.step();
-      if (tends) await daemon.tend();
+      if (maintains) await daemon.maintain();
     } catch (error) {
       const isPassing = error instanceof SiltError && isRetryable(error, 1);
       if (!daemon.isDead && !isPassing) throw error;

@@ -68,6 +68,6 @@ t.test('a record that a crash left half made is deleted once it is old', async (
   await rig.step();
   for (const name of ['.old.tmp', '.young.tmp']) rig.write(`/cp/offsets/${name}`, '{');
   rig.touch('/cp/offsets/.old.tmp', Date.now() - 25 * 3_600_000);
-  await rig.tend();
+  await rig.maintain();
   t.same(rig.list('/cp/offsets'), ['.young.tmp', '1']);
 });

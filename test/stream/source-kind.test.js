@@ -96,11 +96,11 @@ t.test('the rejects of a source that keeps no entries are compacted into the led
     messages.push(message);
     await rig.step();
   }
-  await rig.tend();
-  t.match(rig.run.ledger.segments, [{ receipts: 0, rejects: 1 }]);
+  await rig.maintain();
+  t.match(rig.execution.ledger.segments, [{ receipts: 0, rejects: 1 }]);
   t.match(await rig.restart().rejects(), [{ text: 'x' }]);
   rig.clock.advance(2 * 86_400_000);
-  await rig.tend();
+  await rig.maintain();
   t.same([await rig.rejects(), await rig.ids()], [[], [1, 2]]);
 });
 

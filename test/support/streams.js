@@ -107,18 +107,18 @@ export class Rig {
   }
 
   async open() {
-    if (!this.run) {
-      this.run = await openExecution(await this.setUp());
-      this.maintenance = new Maintenance(this.run, new Mutex());
+    if (!this.execution) {
+      this.execution = await openExecution(await this.setUp());
+      this.maintenance = new Maintenance(this.execution, new Mutex());
     }
-    return this.run;
+    return this.execution;
   }
 
   /** Forgets all that is in memory, as a crash does, and optionally changes the definition. */
   restart({ source, sink, ...rest } = {}) {
     const was = this.definition;
     this.definition = { ...was, ...rest, source: { ...was.source, ...source }, sink: { ...was.sink, ...sink } };
-    this.run = this.maintenance = undefined;
+    this.execution = this.maintenance = undefined;
     return this;
   }
 
@@ -148,8 +148,8 @@ export class Rig {
     return this.ids();
   }
 
-  /** Folds the ledger, and does any other maintenance that can be done. */
-  async tend() {
+  /** Compacts the offsets into the ledger, and does any other maintenance that can be done. */
+  async maintain() {
     await this.open();
     const { maintenance } = this;
     await maintenance.maintainOffsets({ force: true });

@@ -97,19 +97,19 @@ export class Maintenance {
   }
 
   private async offsetTasks(force: boolean): Promise<void> {
-    const { execution: run } = this;
-    const isIdle = run.last === this.lastSeen;
-    this.lastSeen = run.last;
-    if (isIdle || force) await this.track('note', () => this.saveLastCommit());
+    const { execution } = this;
+    const isIdle = execution.last === this.lastSeen;
+    this.lastSeen = execution.last;
+    if (isIdle || force) await this.track('last commit', () => this.saveLastCommit());
     const { batches, receipts } = COMPACT_OFFSETS_AT[isIdle ? 'idle' : 'busy'];
-    const { recent } = run.ledger;
+    const { recent } = execution.ledger;
     const entries = recent.reduce((sum, batch) => sum + batch.receipts.length, 0);
-    if (force || recent.length > batches || entries > receipts) await this.track('fold', () => this.compactOffsets());
+    if (force || recent.length > batches || entries > receipts) await this.track('ledger', () => this.compactOffsets());
     await this.track('retention', () => this.applyRetention());
-    if (this.stateSweptAt !== run.last) await this.track('state', () => sweepState(run));
+    if (this.stateSweptAt !== execution.last) await this.track('state', () => sweepState(execution));
     this.stateSweptAt = this.lastSeen;
-    const look = run.setup.clock.now() - this.lookedAtMs > LOOK_AT_TABLE_MS;
-    if (look) this.lookedAtMs = run.setup.clock.now();
+    const look = execution.setup.clock.now() - this.lookedAtMs > LOOK_AT_TABLE_MS;
+    if (look) this.lookedAtMs = execution.setup.clock.now();
     await this.track('restores', () => this.undone.refresh({ look }));
   }
 

@@ -19,9 +19,9 @@ export class UndoneBatches {
 
   /** With `look`, the table's log is read first. Otherwise the RESTOREs that batches have already seen are used. */
   async refresh({ look }: { look: boolean }): Promise<void> {
-    const { execution: run } = this;
-    if (look) await this.batchLock.run(async () => recordRestores(run, await run.table.log.latest()));
-    this.fromBatch = await firstUndoneBatch(run);
+    const { execution } = this;
+    if (look) await this.batchLock.run(async () => recordRestores(execution, await execution.table.log.latest()));
+    this.fromBatch = await firstUndoneBatch(execution);
   }
 }
 

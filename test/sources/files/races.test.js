@@ -32,16 +32,16 @@ t.test('a mark waits for the last line that it saw to settle, and not for later 
   rig.write('a.csv', 'id\n1');
   await rig.step();
   rig.append('a.csv', '\n2');
-  const mark = await rig.run.source.drainTarget();
-  await runBatch(rig.run);
+  const mark = await rig.execution.source.drainTarget();
+  await runBatch(rig.execution);
   t.notOk(mark.reached());
   t.same(await rig.drain(), [1, 2]);
 
   rig.append('a.csv', '\n3');
-  const next = await rig.run.source.drainTarget();
+  const next = await rig.execution.source.drainTarget();
   rig.append('a.csv', '\n4');
-  await rig.run.source.discovery.lister.sweep();
-  await runBatch(rig.run);
+  await rig.execution.source.discovery.lister.sweep();
+  await runBatch(rig.execution);
   t.same([next.reached(), await rig.ids()], [true, [1, 2, 3]]);
 });
 
@@ -55,7 +55,7 @@ t.test('an empty file that is filled while it is planned is not left waiting', a
     await opened;
     await new Promise(setImmediate);
     rig.write('a.json', lines(1));
-    await rig.run.source.drainTarget();
+    await rig.execution.source.drainTarget();
     return proceed();
   });
   await rig.step();
@@ -71,7 +71,7 @@ t.test('a large file that never rests is read, even with no settleTime', async (
   const rig = new Rig({ source: { settleTime: '0s' } }, { wrap });
   rig.write('big.json', lines(1).repeat(1 << 20));
   await (await rig.open()).source.drainTarget();
-  await runBatch(rig.run);
+  await runBatch(rig.execution);
   t.equal(byName, 1, 'at the second try');
 });
 
@@ -114,7 +114,7 @@ t.test('a rotation that falls between the opening of two files', async (t) => {
   }
 });
 
-t.test('a rotated file that is seen together with its packed copy, before it is deleted', async (t) => {
+t.test('a rotated file that is seen together with its compressed copy, before it is deleted', async (t) => {
   const rig = new Rig();
   rig.write('app.log', lines(1));
   await rig.drain();
@@ -150,9 +150,9 @@ t.test('a file that was written over, and is renamed before its next lines are r
   t.same(await rig.drain(), [1, 2, 3]);
 });
 
-t.test('maintenance that is asked for twice at once folds each batch once', async (t) => {
+t.test('maintenance that is asked for twice at once compacts each batch once', async (t) => {
   let slow = 0;
-  // The second fold would begin before the first is published, and end after it.
+  // The second compaction would begin before the first is published, and end after it.
   const wrap = intercept(async (operation, location, proceed) => {
     if (operation === 'put' && location.endsWith('.index') && slow++ > 0) await first;
     return proceed();

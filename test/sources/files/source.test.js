@@ -141,7 +141,7 @@ t.test('rotation', async (t) => {
       rig.append('app.log', lines(4));
       if (i === 1) rig.restart();
       t.same(await rig.drain(), [1, 2, 3, 4], `${way} to ${to}`);
-      await rig.tend();
+      await rig.maintain();
       rig.append(to, lines(5));
       rig.rename(to, 'older/app.log');
       t.same(await rig.restart().drain(), [1, 2, 3, 4, 5], 'and on into another folder');
@@ -274,23 +274,23 @@ t.test('a share that is not mounted expires nothing', async (t) => {
   const pass = async () => {
     for (let days = 0; days < 3; days++) {
       rig.clock.advance(2 * DAY_MS);
-      await rig.tend();
+      await rig.maintain();
     }
   };
   for (const id of [1, 2, 3]) rig.write(`${id}.json`, `${lines(id)}bad\n`);
   await rig.drain();
-  await rig.tend();
+  await rig.maintain();
   rig.rename('/in', '/away');
   await rig.restart().step();
-  t.match(rig.run.source.status().notice, /\/in is missing/);
+  t.match(rig.execution.source.status().notice, /\/in is missing/);
   fs.mkdirSync(rig.host('/in'));
   await rig.step();
-  t.match(rig.run.source.status().notice, /\/in is empty/);
+  t.match(rig.execution.source.status().notice, /\/in is empty/);
   await pass();
   rig.remove('/in');
   fs.cpSync(rig.host('/away'), rig.host('/in'), { recursive: true });
   t.same(await rig.restart().drain(), [1, 2, 3]);
-  t.equal(rig.run.source.status().notice, undefined);
+  t.equal(rig.execution.source.status().notice, undefined);
   t.same(
     (await rig.rejects()).map(({ batchId }) => batchId),
     [2],
@@ -352,18 +352,18 @@ t.test('an unfinished end that is written over is named on the receipt', async (
   t.match(await rig.file('a.json'), { state: 'ingested', reason: /last 6 bytes had not been read/ });
 });
 
-t.test('the ledger gives the same answers however it is folded', async (t) => {
+t.test('the ledger gives the same answers however it is compacted', async (t) => {
   const rig = new Rig({ sink: { autoCompact: false } });
   for (const id of range(0, 6)) {
     rig.write(`${id}.json`, `${lines(id)}bad ${id}\n`);
     rig.append('log', lines(100 + id));
     await rig.step();
     const before = [await rig.files(), await rig.rejects()];
-    await rig.tend();
+    await rig.maintain();
     t.same([await rig.restart().files(), await rig.rejects()], before);
   }
   t.same(await rig.drain(), [...range(0, 6), ...range(100, 106)]);
-  t.equal(rig.run.ledger.segments.length, 2, 'five folds, four of them merged');
+  t.equal(rig.execution.ledger.segments.length, 2, 'five compactions, four of them merged');
   t.equal(rig.list('/cp/ledger').length, 7);
   t.match(await rig.files({ limit: 2, after: '/in/3.json' }), [{ path: '/in/4.json' }, { path: '/in/5.json' }]);
   t.match(await rig.rejects({ limit: 1, after: '2-0' }), [{ text: 'bad 3' }]);
@@ -479,7 +479,7 @@ t.test("cleaning leaves a table's files alone", async (t) => {
     const rig = new Rig({ source: { path, cleanSource: 'delete' }, sink }, first);
     await rig.drain();
     t.same(first.list('/lake/t/p=1'), files, path);
-    if (i < 2) t.match(rig.run.source.status().notice, /belongs to the table \/lake\/t/);
+    if (i < 2) t.match(rig.execution.source.status().notice, /belongs to the table \/lake\/t/);
   }
   t.same(first.list('/lake/t/_inbox'), []);
 });
@@ -540,6 +540,6 @@ t.test('fields that the schema drops are named until it has them', async (t) => 
   t.same((await rig.restart().open()).source.status().ignoredFields, ['extra']);
   rig.restart({ source: { schema: 'id BIGINT, extra INT' } }).write('b.json', '{"id":2,"extra":3}\n');
   await rig.drain();
-  t.same(rig.run.source.status().ignoredFields, []);
+  t.same(rig.execution.source.status().ignoredFields, []);
   t.same((await rig.rows()).map(({ extra }) => extra).sort(), [3, null]);
 });

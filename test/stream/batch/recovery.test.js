@@ -38,11 +38,11 @@ t.test('a crash before the record leaves orphans, which maintenance sweeps', asy
   rig.write('b.json', lines(2));
   rig.once(OFFSETS, crash);
   await t.rejects(rig.step(), /crash/);
-  await rig.tend();
+  await rig.maintain();
   t.equal(dataFiles(rig).length, 2, 'files of a batch that has not landed are left alone');
   t.same(await rig.drain(), [1, 2]);
   t.equal(dataFiles(rig).length, 3);
-  await rig.tend();
+  await rig.maintain();
   t.equal(dataFiles(rig).length, 2);
   t.same(await rig.ids(), [1, 2]);
 });
@@ -83,16 +83,16 @@ t.test('the loser of the record drops its files', async (t) => {
   t.same(await rig.drain(), [1, 2]);
 });
 
-/** A second daemon lands the batch that `rig` is staging and one more, and then folds and sweeps. */
+/** A second daemon lands the batch that `rig` is staging and one more, and then compacts and sweeps. */
 async function overtake(rig) {
   const other = rig.twin();
   await other.step();
   other.write('c.json', lines(3));
   await other.step();
-  await other.tend();
+  await other.maintain();
 }
 
-t.test('a stalled daemon that wins a folded slot commits nothing, and its receipts do not count', async (t) => {
+t.test('a stalled daemon that wins a compacted slot commits nothing, and its receipts do not count', async (t) => {
   const rig = await started();
   rig.write('b.json', `${lines(2)}bad\n`);
   rig.once(OFFSETS, async (proceed) => {

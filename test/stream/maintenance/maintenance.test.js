@@ -16,6 +16,6 @@ t.test('a table is compacted as soon as its stream is at rest, and seldom while 
   for (let id = 16; id < 32; id++) rig.write(`${id}.json`, lines(id));
   await rig.step();
   rig.write('next.json', lines(32));
-  await rig.run.source.drainTarget();
+  await rig.execution.source.drainTarget();
   t.same([await filesAfter(9000), await filesAfter(2000)], [17, 2]);
 });

@@ -44,7 +44,7 @@ t.test('a small file that changes after it was read ahead lands once', async (t)
     for (const isListed of [true, false]) {
       const { rig } = await readAhead(lines(1), lines(2));
       change(rig);
-      if (!isListed) await runBatch(rig.run);
+      if (!isListed) await runBatch(rig.execution);
       t.same(await rig.drain(), ids, `${name}, ${isListed ? 'and' : 'but not'} seen before its batch`);
     }
   }
@@ -57,7 +57,7 @@ t.test('a last line that was read ahead is not taken for whole if its file has g
     rig.clock.advance(500);
     rig.append('b.json', '7777\n');
     rig.clock.advance(1600);
-    await runBatch(rig.run);
+    await runBatch(rig.execution);
     t.same([(await rig.drain()).at(-1), await rig.rejects()], [777_777, []], `after ${count} lines`);
   }
 });
@@ -69,7 +69,7 @@ t.test('a large file that changes after it was checked ahead is checked again', 
   // DuckDB would round this. The size, the head and the tail stay as they were.
   fs.writeFileSync(rig.host('b.json'), from(200_000).replace('225000', '2250.5'));
   rig.touch('b.json');
-  await runBatch(rig.run);
+  await runBatch(rig.execution);
   t.equal((await rig.drain()).length, 2 * count - 1);
   t.match(await rig.rejects(), [{ line: 25_001, text: '{"id":2250.5}' }]);
 });

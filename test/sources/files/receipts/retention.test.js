@@ -1,6 +1,6 @@
 import t from 'tap';
 import { compactOffsets } from '#silt/stream/ledger/compaction.js';
-import { requestReplay } from '#silt/stream/replay.js';
+import { requestReplay } from '#silt/stream/lifecycle/changes.js';
 import { engine, lines, Rig } from '../../../support/streams.js';
 
 const DAY_MS = 86_400_000;
@@ -9,18 +9,18 @@ const RETENTION = { retention: { receipts: '1 day', rejects: 'never' } };
 async function passDays(rig) {
   for (let passes = 0; passes < 2; passes++) {
     rig.clock.advance(2 * DAY_MS);
-    await rig.tend();
+    await rig.maintain();
   }
 }
 
-/** One more batch, since the newest is never folded. */
+/** One more batch, since the newest is never compacted. */
 async function foldAll(rig, id) {
   rig.write(`last-${id}.json`, lines(id));
   await rig.step();
-  await rig.tend();
+  await rig.maintain();
 }
 
-const foldedReceipts = (rig) => rig.run.ledger.segments.reduce((sum, { receipts }) => sum + receipts, 0);
+const compactedReceipts = (rig) => rig.execution.ledger.segments.reduce((sum, { receipts }) => sum + receipts, 0);
 
 t.test('retention keeps the receipt of every file that is there, whatever it is called', async (t) => {
   const rig = new Rig(RETENTION);
@@ -54,9 +54,9 @@ t.test('of the old reads of a growing file, only the newest is kept', async (t) 
     await rig.step();
   }
   await foldAll(rig, 100);
-  t.equal(foldedReceipts(rig), 3);
+  t.equal(compactedReceipts(rig), 3);
   await passDays(rig);
-  t.equal(foldedReceipts(rig), 1);
+  t.equal(compactedReceipts(rig), 1);
   rig.restart().append('log.json', lines(4));
   t.same(await rig.drain(), [1, 2, 3, 4, 100]);
 });
@@ -70,7 +70,7 @@ t.test('rejects that a replay took in stay withdrawn once the receipts of their 
   await foldAll(rig, 100);
   rig.remove('a.json');
   await passDays(rig);
-  t.equal(foldedReceipts(rig), 0);
+  t.equal(compactedReceipts(rig), 0);
   t.same(
     (await rig.rejects()).map(({ text }) => text),
     ['nonsense'],
@@ -85,39 +85,39 @@ t.test('a ledger too large to look at in one go is merged, and loses only the fi
     await rig.step();
     await foldAll(rig, -folder - 1);
   }
-  t.same([rig.run.ledger.segments.length, foldedReceipts(rig)], [1, folders * each + 3]);
+  t.same([rig.execution.ledger.segments.length, compactedReceipts(rig)], [1, folders * each + 3]);
   for (let file = 0; file < each; file += 100) rig.remove(`1/${file}.json`);
   await passDays(rig);
-  t.equal(foldedReceipts(rig), folders * each + 3 - each / 100);
+  t.equal(compactedReceipts(rig), folders * each + 3 - each / 100);
   t.same(await rig.restart().step(), [], 'no file is read again');
 });
 
-t.test('long rejects are folded, merged and expired, though they outweigh the memory', async (t) => {
+t.test('long rejects are compacted, merged and expired, though they outweigh the memory', async (t) => {
   const rig = new Rig({ retention: { rejects: '1 day' } });
-  const folded = () => rig.run.ledger.segments.map(({ rejects }) => rejects);
+  const compacted = () => rig.execution.ledger.segments.map(({ rejects }) => rejects);
   for (let file = 0; file < 4; file++) {
     rig.clock.advance(DAY_MS / 4);
     rig.write(`bad-${file}.json`, `${'x'.repeat(100_000)}\n`.repeat(500));
     await rig.step();
     await foldAll(rig, file);
   }
-  t.same(folded(), [2000]);
+  t.same(compacted(), [2000]);
   rig.clock.advance(DAY_MS / 3);
-  await rig.tend();
-  t.same(folded(), [1500]);
+  await rig.maintain();
+  t.same(compacted(), [1500]);
 });
 
-t.test('rejects too long for low-memory maintenance are folded all the same', async (t) => {
+t.test('rejects too long for low-memory maintenance are compacted all the same', async (t) => {
   const rig = new Rig();
   rig.write('bad.json', `${'x'.repeat(15 << 20)}\n`.repeat(4));
   await rig.step();
   rig.write('last.json', lines(1));
   await rig.step();
-  const { ledger, last } = rig.run;
+  const { ledger, last } = rig.execution;
   const withLowMemory = engine.withJob({ kind: 'low-memory' }, (job) =>
     compactOffsets(job, ledger, last.batchId - 1, rig.clock.now()),
   );
   await t.rejects(withLowMemory, { code: 'MEMORY_LIMIT' });
-  await rig.tend();
+  await rig.maintain();
   t.match(ledger.segments, [{ rejects: 4 }]);
 });

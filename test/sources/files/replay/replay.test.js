@@ -1,6 +1,6 @@
 import t from 'tap';
 import { runBatch } from '#silt/stream/batch/step.js';
-import { requestReplay } from '#silt/stream/replay.js';
+import { requestReplay } from '#silt/stream/lifecycle/changes.js';
 import { restore } from '#silt/table/maintenance/restore.js';
 import { COMMIT, crash, faults, lines, Rig } from '../../../support/streams.js';
 
@@ -31,14 +31,14 @@ t.test('after a RESTORE, a replay brings back what was undone, once', async (t) 
   await restoreTo(rig, 1);
   rig.write('4.json', lines(4));
   t.same(await rig.drain(), [0, 1, 4]);
-  await rig.tend();
+  await rig.maintain();
   t.equal(await undoneFrom(rig.restart()), 2);
   await t.rejects(replay(rig, { fromBatch: 1 }), { code: 'ROWS_STILL_STAND' });
   t.same(await replay(rig, { fromBatch: 2, dryRun: true }), { dryRun: true, files: 2, ranges: 2, bytes: 18 });
   t.same(await rig.drain(), [0, 1, 4]);
 
   await replay(rig, { fromBatch: 2 });
-  await runBatch(rig.run);
+  await runBatch(rig.execution);
   wrap.once(COMMIT, crash);
   await t.rejects(rig.step(), /crash/);
   await replay(rig, { fromBatch: 2 });
@@ -99,7 +99,7 @@ t.test('rejects land once after the schema is mended', async (t) => {
   t.same(await rig.drain(), [1, 3, 6]);
   t.equal((await rig.rejects()).length, 4, 'unmended, they stay, once');
 
-  await rig.tend();
+  await rig.maintain();
   await replay(rig.restart({ source: { dateFormat: 'dd/MM/yyyy' } }), { rejects: true });
   await replay(rig.restart(), { rejects: true });
   t.same(await rig.drain(), [1, 3, 4, 5, 6]);
