@@ -3,7 +3,7 @@ import type { Logger } from '../core/logger.js';
 import { child, nameOf } from '../storage/location.js';
 import type { Location } from '../storage/store.js';
 import { parseActions } from './action-json.js';
-import { decodePath, noActions, type Actions, type RemoveFile } from './actions.js';
+import { decodePath, noActions, type Actions, type AddFile, type RemoveFile } from './actions.js';
 import type { CheckpointCodec } from './checkpoint-codec.js';
 import { assertReadable, isActive } from './features.js';
 import { readVersions, type CheckpointFiles, type Listing, type LogFolder } from './log-folder.js';
@@ -56,8 +56,14 @@ export async function replay(reader: LogReader, listing: Listing, version: numbe
   // Commits are read by name, since a listing made during a commit can skip one.
   const read = async (each: number): Promise<Actions> =>
     (await folder.readCommit(each)) ?? Promise.reject(folder.missingCommit(each));
-  for await (const actions of readVersions(snapshot.version + 1, version, 1, read)) snapshot = snapshot.next(actions);
-  return { snapshot, checkpoint: start.checkpoint };
+  // Adding a file may search all of the live files, so the files of successive appends are added together.
+  const appended: AddFile[] = [];
+  for await (const actions of readVersions(snapshot.version + 1, version, 1, read)) {
+    if (actions.removes.length > 0) snapshot = snapshot.withFiles(appended.splice(0));
+    snapshot = snapshot.next({ ...actions, adds: [] });
+    for (const file of actions.adds) appended.push(file);
+  }
+  return { snapshot: snapshot.withFiles(appended), checkpoint: start.checkpoint };
 }
 
 async function findStart(reader: LogReader, listing: Listing, version: number): Promise<Replayed> {

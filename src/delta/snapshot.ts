@@ -49,6 +49,12 @@ export class Snapshot implements TableLayout {
     );
   }
 
+  /** Returns the same version with more live files. */
+  withFiles(adds: readonly AddFile[]): Snapshot {
+    const { version, metadata, protocol, txns, domains, fileSet, inCommitTimestamp } = this;
+    return new Snapshot(version, metadata, protocol, txns, domains, fileSet.change(adds, []), inCommitTimestamp);
+  }
+
   get schema(): Schema {
     return schemaOf(this.metadata);
   }
