@@ -39,10 +39,7 @@ export class LakeFiles {
     throw new SiltError('not-found', 'FILE_NOT_FOUND', `${this.lake.display(location)} does not exist`);
   }
 
-  /**
-   * Lists one page in name order. Storage lists in any order, so the whole folder is read, but only about a page is
-   * held.
-   */
+  /** Lists one page in name order. Storage lists in any order, so all is read, but only about a page is held. */
   async list(folder: Location, limit: number, after = ''): Promise<{ entries: FolderEntry[]; next: string | null }> {
     const mounted = this.mountsIn(folder);
     const byName = (a: Entry, b: Entry): number => (a.name < b.name ? -1 : 1);
@@ -63,10 +60,7 @@ export class LakeFiles {
     return { entries, next: kept.length > limit ? entries[limit - 1].name : null };
   }
 
-  /**
-   * Reads the bytes that the file had when it was found. The file may grow meanwhile, but must not be replaced or
-   * truncated.
-   */
+  /** Reads the bytes that the file had when it was found. It may grow meanwhile, but not be replaced or cut. */
   async *read(location: Location, { size, tag, inode }: Entry): AsyncGenerator<Buffer> {
     const { store } = this.lake;
     for (let start = 0; start < size; start += DOWNLOAD_CHUNK_BYTES) {

@@ -71,10 +71,7 @@ export interface Txn {
   readonly appId: string;
   readonly version: number;
   readonly lastUpdated?: number;
-  /**
-   * The exact digits of a version that is too large for a double, so that a log checkpoint can repeat them. The log has
-   * no such field.
-   */
+  /** The digits of a version too large for a double, for a log checkpoint to repeat. The log has no such field. */
   readonly exactVersion?: string;
 }
 

@@ -7,9 +7,7 @@ export interface CarriedTombstones {
   readonly files: readonly Location[];
   /** Tombstones with an earlier `deletionTimestamp` have expired, and are not copied. */
   readonly sinceMs: number;
-  /**
-   * The `fileKey` of each file that was added or removed after that log checkpoint. Its old tombstone is not copied.
-   */
+  /** The `fileKey` of each file added or removed after that log checkpoint. Its old tombstone is not copied. */
   readonly superseded: ReadonlySet<string>;
 }
 

@@ -147,10 +147,7 @@ function withTimestampEnablement(layout: TableLayout, current: Snapshot | undefi
   return { ...layout.metadata, configuration };
 }
 
-/**
- * When a table is replaced, this drops the clustering columns that it no longer has. If the new table is partitioned,
- * it drops them all.
- */
+/** Drops the clustering columns that a replaced table no longer has, or all of them if it is now partitioned. */
 function clusteringChanges(layout: TableLayout, current: Snapshot): DomainMetadata[] {
   const leaves = layout.metadata.partitionColumns.length > 0 ? [] : leafColumns(layout);
   const before = current.clusteringColumns;

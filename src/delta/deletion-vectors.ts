@@ -11,9 +11,7 @@ const NATIVE_MAGIC = 1681511376;
 const COOKIE_WITH_RUNS = 12347;
 const COOKIE_WITHOUT_RUNS = 12346;
 const MAX_ARRAY_CONTAINER = 4096;
-/**
- * This bound allows two gigabytes of positions. Without it, a few bytes of run-length encoding could claim far more.
- */
+/** This allows two gigabytes of positions. Without a bound, a few run-length encoded bytes could claim far more. */
 const MAX_DELETED_ROWS = 2 ** 28;
 
 /** Returns the file that holds a vector, or undefined for an inline vector. The file may lie outside the table. */

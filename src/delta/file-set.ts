@@ -15,10 +15,7 @@ const MAX_SEARCHES = 16;
 interface History {
   readonly files: AddFile[];
   readonly removedAt: number[];
-  /**
-   * The index in `files` of each of the newest set's files, by key. It is built on demand, since readers seldom need
-   * it.
-   */
+  /** The index in `files` of each live file, by key. It is built on demand, since readers seldom need it. */
   positions?: Map<string, number>;
   /** The number of files that were looked up by linear search. */
   searches: number;

@@ -88,9 +88,7 @@ export class LogMaintenance {
     return commits >= interval && commits * ACTIONS_PER_COMMIT + changesSinceCheckpoint >= (checkpoint?.count ?? 0);
   }
 
-  /**
-   * Builds the segment on the known log checkpoint. If another process has deleted that, it lists the log for another.
-   */
+  /** Builds the segment on the known log checkpoint, or lists the log for another if that one was deleted. */
   private async withSegment<T>(snapshot: Snapshot, use: (segment: LogSegment) => Promise<T>): Promise<T> {
     const { head, reader } = this;
     const { folder } = reader;

@@ -5,9 +5,7 @@ const PAUSE_FACTOR = 30;
 const MAX_PAUSE_MS = 60_000;
 const PAUSE_AFTER_FAILURE_MS = 10_000;
 
-/**
- * Runs a task in the background on request, one run at a time. The longer a run takes, the longer the pause after it.
- */
+/** Runs a task in the background on request, one run at a time. A longer run is followed by a longer pause. */
 export class Pacer {
   private readonly closing = new AbortController();
   private running: Promise<void> | undefined;

@@ -56,9 +56,7 @@ function encodePartitionValue(type: DataType, value: Value): string | null {
   throw new SiltError('invalid', 'INVALID_PARTITION_VALUE', 'A binary partition value must be valid UTF-8');
 }
 
-/**
- * Returns a partition's Hive-style folder, relative to the table and not URI-encoded. It is empty without partitions.
- */
+/** Returns a partition's Hive-style folder, relative to the table and not URI-encoded, or '' without partitions. */
 export function partitionFolder(columns: readonly PartitionColumn[], values: PartitionValues): string {
   return columns
     .map(({ key }) => {

@@ -37,9 +37,7 @@ export function exactRange(type: DataType, value: Value): Range {
   return { mayBeNull: false, mayHaveValue: true, min: bound, max: bound };
 }
 
-/**
- * Returns the range that a file's statistics give, widened to allow for the ways in which writers round or truncate.
- */
+/** Returns the range that a file's statistics give, widened to allow for how writers round or truncate. */
 export function statsRange({ physicalPath, field }: LeafColumn, stats: FileStats): Range {
   const { type } = field;
   // Some writers count the null elements of arrays and maps.

@@ -23,9 +23,7 @@ interface Column {
 
 const NEGATED = { '=': '!=', '!=': '=', '<': '>=', '<=': '>', '>': '<=', '>=': '<' } as const;
 
-/**
- * Builds a filter that drops a file only if its partition values or statistics show that no row matches `predicate`.
- */
+/** Builds a filter that drops a file only if its partition values or statistics rule out `predicate`. */
 export function fileFilter(layout: TableLayout, predicate: Predicate): (file: AddFile) => boolean {
   const partitions = partitionColumnsOf(layout);
   const leaves = leafColumns(layout);

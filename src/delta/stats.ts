@@ -10,9 +10,7 @@ import { schemaOf } from './schema.js';
 export interface LeafColumn {
   readonly path: readonly string[];
   readonly physicalPath: readonly string[];
-  /**
-   * The field's index at each step of the path. The first is an index into the whole schema, with partition columns.
-   */
+  /** The field's index at each step of the path. The first index counts the partition columns too. */
   readonly positions: readonly number[];
   readonly field: Field;
 }

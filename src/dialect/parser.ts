@@ -40,9 +40,7 @@ export class Parser {
   /** The height of the tallest tree read at this depth. */
   private height = 0;
 
-  /**
-   * The parser needs `params` only for `IDENTIFIER(:name)` and `VERSION AS OF :name`. The translator binds the rest.
-   */
+  /** The parser needs `params` only for `IDENTIFIER(:name)` and `VERSION AS OF`. The translator binds the rest. */
   constructor(
     readonly text: string,
     readonly params: Parameters = {},

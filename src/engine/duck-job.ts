@@ -196,10 +196,7 @@ export class DuckJob implements Job {
     this.streaming = undefined;
   }
 
-  /**
-   * Returns a signal that aborts when the caller's does or the job is cancelled. It is created lazily, because a small
-   * batch never calls DuckDB.
-   */
+  /** Aborts when the caller's signal does or the job is cancelled. It is lazy, as small batches never need it. */
   private abortSignal(): AbortSignal {
     if (!this.controller) {
       const controller = (this.controller = new AbortController());

@@ -29,9 +29,7 @@ export function fileList(job: Job, paths: readonly string[]): DuckSql {
   return sql`${pathList(paths.map((path) => plainPath(job, path)))}, hive_partitioning = false`;
 }
 
-/**
- * Builds a SQL list of paths from `plainPath`. They are escaped in case the scratch folder's name looks like a glob.
- */
+/** Builds a SQL list of paths from `plainPath`. They are escaped in case the scratch folder looks like a glob. */
 export function pathList(paths: readonly string[]): DuckSql {
   return sql`[${paths.map((path) => text(path.replace(GLOB, '[$&]')))}]`;
 }

@@ -131,8 +131,6 @@ export interface Decoder {
   /** True if new fields and wider types in the input change the schema. */
   readonly evolves: boolean;
   decode(job: Job, request: DecodeRequest): Promise<Decoded>;
-  /**
-   * Starts to check a large local file that a later request will read, assuming that it is like the last one checked.
-   */
+  /** Starts to check a large local file for a later request, assuming that it is like the last one checked. */
   checkAhead?(path: string, end: number, engine: Engine): EarlyCheck | undefined;
 }

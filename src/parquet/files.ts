@@ -18,9 +18,7 @@ export interface WriteOptions extends Pick<CopySettings, 'rowGroupRows' | 'maxDi
   readonly orderBy?: DuckSql;
 }
 
-/**
- * Writes rows to one local Parquet file under the schema's names, and returns their number. It does not sync the file.
- */
+/** Writes rows to one local Parquet file under the schema's names, without a sync, and returns their number. */
 export async function writeParquet(job: Job, set: RowSet, path: string, options?: WriteOptions): Promise<number> {
   const { schema } = set;
   if (!options && !isRelation(set) && liteCanWrite(schema, set.rows)) {
@@ -65,9 +63,7 @@ export async function publishParquet(
   }
 }
 
-/**
- * Returns a local path for each immutable stored file, downloading it if need be. The paths last as long as the job.
- */
+/** Returns a local path for each immutable stored file, downloading it if need be. It lasts as long as the job. */
 export function borrowAll(
   job: Job,
   store: Store,

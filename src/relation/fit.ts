@@ -1,6 +1,4 @@
-/**
- * Converts a value to another type by rebuilding its nested parts, since DuckDB's cast has its own rules for structs.
- */
+/** Converts a value to another type by rebuilding its nested parts, as DuckDB casts structs by its own rules. */
 import { isNested, type DataType, type Schema } from '../core/types.js';
 import { duckType, fieldAt, ident, nullOf, sql, type DuckSql } from './relation.js';
 

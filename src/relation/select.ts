@@ -11,9 +11,7 @@ export function sameKeys(left: DuckSql, right: DuckSql, count: number): DuckSql 
   return allOf(columnsOf(count).map((key) => sql`${left}.${key} IS NOT DISTINCT FROM ${right}.${key}`));
 }
 
-/**
- * Selects `values` from `rows`. The values, and any `clauses` that follow FROM, refer to the rows as `t(c0, c1, …)`.
- */
+/** Selects `values` from `rows`. The values, and any `clauses` after FROM, refer to the rows as `t(c0, c1, …)`. */
 export function project(rows: Relation, schema: Schema, values: readonly DuckSql[], clauses = sql``): Relation {
   const items = values.map((value, i) => sql`${value} AS r${i}`);
   return { schema, sql: sql`SELECT ${items} FROM ${aliased(rows, sql`t`)} ${clauses}` };

@@ -15,10 +15,7 @@ const WHOLE_EVERY = 64;
 export type Changes<T> = Record<string, T | null>;
 
 interface LogFile<T> {
-  /**
-   * A random id, which shows whether this process or a concurrent writer made the file when a write's outcome is
-   * unknown.
-   */
+  /** A random id. When a write's outcome is unknown, it shows whether this process or another made the file. */
   id: string;
   changes: Changes<T>;
 }

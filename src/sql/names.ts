@@ -13,9 +13,7 @@ export interface QualifiedName {
   readonly table: string;
 }
 
-/**
- * Checks a name and puts it in lower case. Names become folders, so the check also keeps tables inside the warehouse.
- */
+/** Checks a name and puts it in lower case. Names become folders, so this also keeps tables in the warehouse. */
 function checkName(name: string): string {
   if (!/^\w+$/.test(name) || name.length > MAX_NAME_LENGTH) {
     const message = `"${name.slice(0, 200)}" cannot name a table or database: use up to ${MAX_NAME_LENGTH} letters, digits and _`;

@@ -66,9 +66,7 @@ function decodeHex(value: string): string {
   return /^0x([0-9a-f]{2})+$/i.test(value) ? Buffer.from(value.slice(2), 'hex').toString() : value;
 }
 
-/**
- * Selects the columns that the WITH clause lists. Without that clause, a CSV file with no header has C1, C2 and so on.
- */
+/** Selects the columns that the WITH clause lists. Without it, a CSV file with no header has C1, C2 and so on. */
 export function withRowsetColumns(rows: Source, rowset: Rowset): Source {
   const byPosition = formatOf(rowset) === 'csv' && !hasHeader(rowset);
   const { columns } = rowset;

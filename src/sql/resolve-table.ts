@@ -25,9 +25,7 @@ export async function tableAt({ tables, lake }: SqlContext, path: string): Promi
   return tables.open(await lake.resolve(path));
 }
 
-/**
- * Resolves a name or a path. It does not check that the table's log exists, since the caller may be about to create it.
- */
+/** Resolves a name or a path. The table's log need not exist, since the caller may be about to create it. */
 export async function resolveTable(run: Run, name: TableName): Promise<ResolvedTable> {
   try {
     if (name.kind === 'path') return { table: await tableAt(run, deltaPath(name)) };

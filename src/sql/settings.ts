@@ -38,9 +38,7 @@ function unquoted(value: string): string {
   return value.replace(/^(['"])(.*)\1$/s, '$2');
 }
 
-/**
- * Checks the value of a known setting. An unknown one is accepted and ignored, since notebooks often tune a cluster.
- */
+/** Checks the value of a known setting. An unknown one is ignored, since notebooks often tune a cluster. */
 export function checkSetting(key: string, value: string): void {
   const choices = choicesOf(key);
   if (!choices || chosen(key, value)) return;

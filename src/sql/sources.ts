@@ -48,9 +48,7 @@ export class Sources {
     private readonly schemaOnly = false,
   ) {}
 
-  /**
-   * Resolves names for one attempt to write `table`. Reads of that table see `base`, the version that is being changed.
-   */
+  /** Resolves names for one attempt to write `table`. Reads of that table see `base`, the version being changed. */
   static forWrite(run: Run, table: Table, base: Snapshot | undefined): ExpressionContext {
     const sources = new Sources(run);
     if (base) sources.latest.set(table, base);

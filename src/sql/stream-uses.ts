@@ -14,9 +14,7 @@ export interface KnowsStreams {
   streamUses?: () => Promise<StreamUse[]>;
 }
 
-/**
- * Returns a test for locations in a table's folder that are a stream's input, which DROP and VACUUM must not delete.
- */
+/** Returns a test for the streams' input inside a table's folder, which DROP and VACUUM must not delete. */
 export async function inputsWithin(
   { streamUses }: KnowsStreams,
   table: Location,

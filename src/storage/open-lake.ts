@@ -115,10 +115,7 @@ function mountRoots(
   return roots;
 }
 
-/**
- * Symbolic links in a configured path are followed anywhere, since the operator chose them. The path may be missing, as
- * an unmounted share is.
- */
+/** A configured path may be missing, as an unmounted share is. The operator chose it, so its links are followed. */
 function hostLocation(option: string, path: string): Location {
   if (path === '') throw badOption(option, 'the path is empty');
   const location = followLinks(absolute(path));

@@ -93,15 +93,9 @@ export interface Store {
    */
   append(location: Location, bytes: Uint8Array, size: number): Promise<void>;
   makeFolder(location: Location): Promise<void>;
-  /**
-   * Lends a local path with the bytes of a file. Without a `tag`, the file is assumed never to change, so a cached copy
-   * is reused.
-   */
+  /** Lends a local path with a file's bytes. Without a `tag`, the file counts as immutable and may be cached. */
   borrow(location: Location, options?: { tag?: string; size?: number }): Promise<Borrowed>;
-  /**
-   * Gives a local path at which to write a new file. Others may see the file half written, so its name must never be
-   * used again.
-   */
+  /** Gives a local path at which to write a new file. Others may see it half written, so never reuse its name. */
   stage(location: Location): Promise<Staged>;
   /** Fails, with the reason, unless put-if-absent is safe in this folder. */
   probe(folder: Location): Promise<void>;

@@ -26,18 +26,13 @@ function nullable(type: DataType): DataType {
   return type.kind === 'struct' ? structOf(type.fields.map(newColumn)) : type;
 }
 
-/**
- * Makes a field fit to be added to a table: nullable, since existing rows lack it, and with no metadata but its
- * comment.
- */
+/** Makes a field fit to add to a table: nullable, since existing rows lack it, and with only its comment. */
 export function newColumn({ name, type, metadata }: Field): Field {
   const comment = metadata?.comment;
   return { name, type: nullable(type), nullable: true, ...(comment !== undefined && { metadata: { comment } }) };
 }
 
-/**
- * Returns a schema that holds the rows of both schemas. It is the same object as `present` if nothing has to change.
- */
+/** Returns a schema that holds the rows of both schemas. It is `present` itself if nothing has to change. */
 export function mergeSchemas(present: Schema, incoming: Schema, rules: MergeRules, parent = ''): Schema {
   const repeated = incoming.find((each) => findField(incoming, each.name) !== each);
   if (repeated) {

@@ -43,10 +43,7 @@ export interface ScanOptions {
 
 const CHUNK_ROWS = 16_384;
 
-/**
- * The rows of a snapshot, or of some of its `files`. `filter` only skips files: the caller must still apply it to the
- * rows.
- */
+/** Reads a snapshot, or some of its `files`. `filter` only skips files, so the caller must still filter the rows. */
 export async function scan(
   job: Job,
   table: Table,
@@ -130,10 +127,7 @@ async function readFiles(
   });
 }
 
-/**
- * Builds SQL for `values[index]`, counting from 0. Unlike a join it keeps the rows in order, and costs nothing if the
- * column is not read.
- */
+/** Builds SQL for `values[index]`, from 0. Unlike a join, it keeps the rows in order and costs nothing if unused. */
 export function lookUp(type: DataType, values: readonly Value[], index: DuckSql): DuckSql {
   const distinct = new Map<DuckSql, number>();
   const places = values.map((value) => {
@@ -145,9 +139,7 @@ export function lookUp(type: DataType, values: readonly Value[], index: DuckSql)
   return sql`[${choices}][CAST(${text(`[${places.join(',')}]`)} AS INTEGER[])[${index} + 1]]`;
 }
 
-/**
- * Loads the rows that the files' deletion vectors mark, as `POSITION` columns. Returns undefined if there is no vector.
- */
+/** Loads the rows that the files' deletion vectors mark, as `POSITION` columns, if there are any vectors. */
 async function deletedPositions(job: Job, table: Table, files: readonly DataFile[]): Promise<Relation | undefined> {
   const vectors = files.flatMap(({ deletionVector }, index) => (deletionVector ? { deletionVector, index } : []));
   if (vectors.length === 0) return undefined;

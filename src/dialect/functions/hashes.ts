@@ -37,9 +37,7 @@ function read(hex: DuckSql, offset: DuckSql, size: number): DuckSql {
   return sql`CAST(concat('0x', ${bytes}) AS UBIGINT)`;
 }
 
-/**
- * The offsets of all whole blocks of `size` bytes. With `after`, they start behind the last whole block of that size.
- */
+/** The offsets of all whole blocks of `size` bytes. With `after`, they start past the last block of that size. */
 function offsets(length: DuckSql, size: number, after?: number): DuckSql {
   return sql`range(${after ? sql`${length} // ${after} * ${after}` : sql`0`}, ${length} // ${size} * ${size}, ${size})`;
 }

@@ -105,9 +105,7 @@ function inGroups(digits: DuckSql, groups: string[]): DuckSql {
   return sql`regexp_replace(${concat(parts)}, '([ #]),', '\\1 ', 'g')`;
 }
 
-/**
- * Translates `format_number` with a Java pattern. Only digits, thousands, a percent sign and plain text are supported.
- */
+/** Translates `format_number` with a Java pattern of digits, thousands, a percent sign and plain text only. */
 export function writeByPattern(value: Operand, pattern: string): Operand {
   const [found, prefix, whole, fraction, suffix] =
     /^([^#\d.,;'%‰¤-]*)([#,]*[0,]*)(?:\.(0*#*))?(?!E)([^#\d.,;'‰¤-]*)$/.exec(pattern || '#,##0') ?? [];

@@ -32,9 +32,7 @@ function extract(all: boolean, [value, pattern, index]: Operand[], call: Call): 
   );
 }
 
-/**
- * Translates a replacement string. Java writes a group as $1 and escapes with a backslash; RE2 writes a group as \1.
- */
+/** Translates a replacement string. Java writes a group as $1 and escapes with a backslash; RE2 writes \1. */
 function replacement(value: Operand, groups: number | undefined, call: Call): DuckSql {
   if (typeof value.value !== 'string') {
     const piece = (each: DuckSql): DuckSql =>
@@ -73,9 +71,7 @@ function replace([value, pattern, by, position]: Operand[], call: Call): Operand
   );
 }
 
-/**
- * Splits a string at a pattern. If `limit` is above zero there are at most that many parts, and the last has the rest.
- */
+/** Splits a string at a pattern. A positive `limit` bounds the number of parts, and the last holds the rest. */
 function split(value: DuckSql, pattern: Operand, limit: number): DuckSql {
   const translated = regex(pattern).sql;
   const parts = (s: DuckSql): DuckSql => {

@@ -20,9 +20,7 @@ import { coerce, constantOf, optional, printedAs, type Call, type ValueFunction,
 
 const { DOUBLE } = t;
 
-/**
- * Runs a statistic over the finite values, and gives NaN if there are others. Spark does so, while DuckDB would fail.
- */
+/** Runs a statistic over the finite values. Any other value gives NaN, as in Spark, where DuckDB would fail. */
 function overFinite(values: Operand[], call: Call, compute: (run: (name: string) => DuckSql) => DuckSql): Operand {
   const columns = sqlOf(values);
   const finite = allOf(columns.map((each) => sql`isfinite(${each})`));

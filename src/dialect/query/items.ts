@@ -83,9 +83,7 @@ function makesRows(item: Expr): boolean {
   return expr.kind === 'call' && isGenerator(expr.name);
 }
 
-/**
- * The name of an item's column. As in Spark, `CAST(a AS …)` is named `a`, and `s.a` is named `a` but `f(s).a` is not.
- */
+/** Names an item's column as Spark does: `CAST(a AS …)` and `s.a` are named `a`, but `f(s).a` is not. */
 function columnName(item: Expr, value: Operand): string {
   const own = item.kind === 'cast' && item.operand.kind === 'name' ? labelOf(item.operand) : undefined;
   if (own !== undefined && value.name.replace(/^TRY_/, '').startsWith(`CAST(${own} AS `)) return own;

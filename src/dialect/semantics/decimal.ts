@@ -65,9 +65,7 @@ function multiply(a: DecimalSql, b: DecimalSql, result: DecimalType): DuckSql {
   });
 }
 
-/**
- * The unscaled product, rounded to drop its last `dropped` digits. It multiplies halves of 19 digits to fit 128 bits.
- */
+/** The unscaled product, with its last `dropped` digits rounded off. It multiplies in halves to fit 128 bits. */
 function longProduct(a: DecimalSql, b: DecimalSql, dropped: number): DuckSql {
   const base = power(MAX / 2);
   const half = (digits: number): DuckSql => sql`5 * ${power(digits - 1)}`;

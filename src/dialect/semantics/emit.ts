@@ -61,9 +61,7 @@ export function nullOrFailure(message: DuckSql, type: SqlType): DuckSql {
   return sql`list_extract(CAST(${message} AS ${physicalType(type)}[]), 1)`;
 }
 
-/**
- * Tests whether the SQL contains a `failure`. Users guard against those with conditions, so evaluation order matters.
- */
+/** Tests whether the SQL contains a `failure`. Users guard those with conditions, so evaluation order matters. */
 export function mayFail(value: DuckSql): boolean {
   return value.includes(FAILURE_MARK);
 }

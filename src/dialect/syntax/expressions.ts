@@ -105,9 +105,7 @@ function readIs(p: Parser, operand: Expr): Expr {
   return { kind: 'is', at, operand, negated, test: word === 'TRUE' ? 'true' : word === 'FALSE' ? 'false' : 'null' };
 }
 
-/**
- * Reads BETWEEN, IN or LIKE. It returns a function of whether NOT came first, as `NOT LIKE ANY` negates each pattern.
- */
+/** Reads BETWEEN, IN or LIKE. The result is a function of a leading NOT, as `NOT LIKE ANY` negates each pattern. */
 function readPredicate(p: Parser, operand: Expr): ((negated: boolean) => Expr) | undefined {
   const { at } = operand;
   const plain = (expr: Expr) => (negated: boolean) => (negated ? not(expr) : expr);
@@ -202,9 +200,7 @@ function readPrimary(p: Parser): Expr {
   return { kind: 'name', at, parts };
 }
 
-/**
- * Tests whether the rest of the current brackets is one query. `(SELECT …) UNION …` is, but `(SELECT …) + 1` is not.
- */
+/** Tests whether the rest of the brackets is one query. `(SELECT …) UNION …` is, but `(SELECT …) + 1` is not. */
 export function isBareQuery(p: Parser): boolean {
   if (!startsQuery(p)) return false;
   if (!p.is('(')) return true;

@@ -24,9 +24,7 @@ export interface CsvStyle {
 const QUOTED = String.raw`"(?!"(?!"))[^"\x00-\x1f]*(?:""[^"\x00-\x1f]*)*"`;
 const AS_TEXT: ColumnReading = { type: sql`VARCHAR`, finish: (name) => name };
 
-/**
- * Builds the grammar for the CSV rows of one layout that fit a schema, or returns undefined if DuckDB can read none.
- */
+/** Builds the grammar for the CSV rows of one layout that fit a schema, unless DuckDB can read none of them. */
 export function csvGrammar(root: Members, layout: CsvLayout, style: CsvStyle, settings: Settings): Grammar | undefined {
   const { sep, columns, header } = layout;
   const { lineEnd, decimalMark } = style;

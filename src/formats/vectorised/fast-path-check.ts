@@ -9,16 +9,12 @@ import { type Grammar, matchLines, MAX_VECTORISED_LINE_BYTES } from './grammar.j
 import type { Grammars } from './grammars.js';
 import type { VectorisedLines } from './vectorised-lines.js';
 
-/**
- * After the exact path has made a row, it also reads this much of what follows, so smaller files keep their row order.
- */
+/** After making a row, the exact path reads on for this many bytes, so that smaller files keep their row order. */
 const EXACT_STRETCH_BYTES = 4 * 2 ** 20;
 const MAX_SKIPPED_LINES = 1024;
 const NONE = { end: 0, lines: 0 };
 
-/**
- * Finds the lines of one file that DuckDB reads exactly as the exact path would, and hands them to the vectorised path.
- */
+/** Finds the lines of a file that DuckDB reads just as the exact path would, and hands them to DuckDB. */
 export class FastPathCheck implements FastPath {
   private grammar?: Grammar;
   private grammars?: Grammars;
@@ -34,9 +30,7 @@ export class FastPathCheck implements FastPath {
     private readonly handler: RecordHandler,
   ) {}
 
-  /**
-   * If the first line matches a grammar, this has a thread check the whole file, so that DuckDB can read it by name.
-   */
+  /** If the first line matches a grammar, a thread checks the whole file, so that DuckDB can read it by name. */
   async startCheck(): Promise<void> {
     const { content, position } = this.reader;
     const { csv } = position.state;

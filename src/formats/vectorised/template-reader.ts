@@ -25,9 +25,7 @@ export interface Template {
 /** This constant is not exported directly, because V8 optimises access to it only while it is private to the module. */
 const buffer = Buffer.alloc(MAX_VECTORISED_LINE_BYTES + 32);
 const view = new DataView(buffer.buffer);
-/**
- * The caller puts the lines here. The buffer has spare room at its end, since text is compared four bytes at a time.
- */
+/** The caller puts the lines here. The buffer has spare room at its end, as text is compared in 4-byte words. */
 export const lineBuffer = buffer;
 
 /** Each read function takes the position of its value, and returns the position after the value, or else REFUSED. */

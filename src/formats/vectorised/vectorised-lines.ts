@@ -59,9 +59,7 @@ export class VectorisedLines {
     return this.current.root.list.length > 0 ? this.current : undefined;
   }
 
-  /**
-   * Makes a template from a file's first line. A pass that will be repeated gets none, since its rows are discarded.
-   */
+  /** Makes a template from a file's first line. A pass that will be repeated gets none, as its rows are dropped. */
   templateOf(line: string, grammar: Grammar): Templated | undefined {
     return this.output.willRepeat ? undefined : templateOf(line, grammar, this.current.root, this.settings.times);
   }

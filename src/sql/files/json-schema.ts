@@ -4,9 +4,7 @@ import { finishType, leafOfValue, parseExactly, typeOf, widen } from '../../dial
 import type { Job } from '../../engine/job.js';
 import { type DuckSql, sql, text } from '../../relation/relation.js';
 
-/**
- * The scalar types that DuckDB's `json_structure` reports. Any other name means text, or a mix that only text can hold.
- */
+/** The scalar types that DuckDB's `json_structure` reports. Any other name means that the values need text. */
 const LEAVES = new Map([
   ['NULL', t.VOID],
   ['BOOLEAN', t.BOOLEAN],
@@ -18,9 +16,7 @@ const LEAVES = new Map([
 /** Matches an integer that may not fit a BIGINT, which `json_structure` does not tell from one that does. */
 const LONG_NUMBER = text('[:,\\[]\\s*-?(9\\d{18}|\\d{20,})\\s*[,}\\]]');
 
-/**
- * Infers Spark's schema for the JSON objects in the column `doc` of `from`: every field of every row, sorted by name.
- */
+/** Infers Spark's schema for the JSON objects in the column `doc` of `from`: all their fields, sorted by name. */
 export async function inferJsonSchema(job: Job, from: DuckSql, primitivesAsString: boolean): Promise<Schema> {
   const shapes = job.stream({
     schema: [t.field('shape', t.STRING), t.field('doc', t.STRING)],

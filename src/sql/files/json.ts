@@ -72,9 +72,7 @@ async function inferSchema({ job, options }: FileSource, docs: DuckSql): Promise
   return fields;
 }
 
-/**
- * DuckDB passes numbers through a double, so long numbers for a DECIMAL field are put in quotes to keep their digits.
- */
+/** DuckDB passes numbers through a double, so long numbers for a DECIMAL field are quoted to keep their digits. */
 function keepDigits(line: string, root: DataType): string {
   const quote = (value: unknown, type: DataType | undefined): unknown => {
     if (isLosslessNumber(value)) return type?.kind === 'decimal' ? value.value : value;
@@ -95,9 +93,7 @@ function elements(json: DuckSql): DuckSql {
   return sql`CAST(json_extract(${json}, '$[*]') AS VARCHAR[])`;
 }
 
-/**
- * Converts a JSON value to a type. As in Spark, STRING takes any value, and for other types a mismatch is null and bad.
- */
+/** Converts a JSON value to a type. As in Spark, only STRING takes any value; a mismatch is null and malformed. */
 function fromJson(value: DuckSql, type: DataType, options: FileOptions, depth: number): Converted {
   const json = sql`nullif(CAST(${value} AS VARCHAR), 'null')`;
   const item = sql`j${depth}`;

@@ -52,9 +52,7 @@ export async function rename(run: Run, { table, to }: StatementOf<'rename'>): Pr
   session.keep(session.views, name, view);
 }
 
-/**
- * A stream's sink cannot be renamed: the stream would keep writing to it, but look for the old name at its next start.
- */
+/** A stream's sink cannot be renamed, because the stream would look for the old name at its next start. */
 async function assertNoSink({ streamUses }: Run, table: QualifiedName): Promise<void> {
   const isSink = ({ sinkName }: StreamUse): boolean => !!sinkName && fullName(parseName(sinkName)) === fullName(table);
   const stream = (await streamUses?.())?.find(isSink);

@@ -14,9 +14,7 @@ import { defaultOf, isFilledIn } from '../../table/columns.js';
 
 type Insert = StatementOf<'insert'>;
 
-/**
- * Gives the query's rows the table's names and types. With `evolves`, columns that the table lacks are kept unchanged.
- */
+/** Gives the query's rows the table's names and types. With `evolves`, columns that the table lacks are kept. */
 export async function insertedRows(
   statement: Insert,
   base: Snapshot,

@@ -5,9 +5,7 @@ import { child, parentOf } from '../../storage/location.js';
 import type { Location } from '../../storage/store.js';
 import { WAREHOUSE } from '../catalog.js';
 
-/**
- * VACUUM deletes every file in a table's folder that its log does not name, so a new table needs a folder to itself.
- */
+/** VACUUM deletes each file in a table's folder that the log does not name, so a table needs a folder to itself. */
 export async function assertFreeForTable(lake: Lake, location: Location): Promise<void> {
   const shown = lake.display(location);
   const refusal = (cause: string): SiltError =>

@@ -57,9 +57,7 @@ async function putRecord(execution: Execution, record: BatchRecord, pending?: Pe
   execution.pending.push(record);
 }
 
-/**
- * Commits the pending batch, and stages it again whenever it no longer fits the table. Returns the committed record.
- */
+/** Commits the pending batch and returns its record. It is staged again whenever it no longer fits the table. */
 export async function commitPending(
   execution: Execution,
   job: Job,

@@ -43,10 +43,7 @@ export async function recoverLedger(setup: StreamSetup, identity: Identity, sink
   return stored;
 }
 
-/**
- * Reads the ledger and the offsets. A batch is recorded only after the one before it is committed, so only the newest
- * is in doubt.
- */
+/** Reads the ledger and the offsets. Only the newest batch is in doubt, as each follows the previous commit. */
 export async function readOffsets(setup: StreamSetup, identity: Identity): Promise<StoredProgress> {
   const { lake, locations } = setup;
   const stored = unstarted(setup, identity);

@@ -24,9 +24,7 @@ export class NumberedFiles<T extends { sequence: number }> {
     return decodeVersioned<T>(await this.lake.store.read(location), this.formatVersion, this.lake.display(location));
   }
 
-  /**
-   * Returns true if the document is now the one in force. A paused writer may write a number that is long out of date.
-   */
+  /** Returns true if the document is now the one in force. A paused writer's number may be long out of date. */
   async put(document: T): Promise<boolean> {
     const { store } = this.lake;
     const [location, bytes] = [this.locate(document.sequence), encodeVersioned(this.formatVersion, document)];

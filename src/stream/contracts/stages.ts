@@ -140,9 +140,7 @@ export interface Source {
   close?(): void;
   /** Whether its schema is inferred, and can gain columns and wider types. */
   readonly evolves?: boolean;
-  /**
-   * Keeps an inferred column as text, because the table's values do not fit the wider type. Returns false if it cannot.
-   */
+  /** Keeps an inferred column as text, as the table's values do not fit the wider type. Returns false if unable. */
   pinAsText?(path: readonly string[]): boolean;
 }
 
@@ -198,9 +196,7 @@ export interface Sink {
   isIntact(write: StagedWrite): Promise<boolean>;
   /** Reads the staged rows back, for a batch that must be staged again although its input is gone. */
   stagedRows(job: Job, write: StagedWrite): Promise<Rows>;
-  /**
-   * Tries once to commit. After a conflict, the step reads the table again and calls again if the batch is still due.
-   */
+  /** Tries once to commit. After a conflict, it is called again with the latest snapshot if the batch is due. */
   commit(job: Job, write: StagedWrite, request: CommitRequest): Promise<CommitOutcome>;
   /** Prepares the first try at the commit while the batch is being recorded, if the sink can. */
   prepare?(write: StagedWrite, request: CommitRequest): PreparedCommit | undefined;

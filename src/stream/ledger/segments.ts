@@ -19,9 +19,7 @@ const ROW_GROUP_TEXT_BYTES = 4 << 20;
 const NUMBER = parseSchema('number BIGINT');
 const INDEX_ROWS = parseSchema('key DOUBLE, value DOUBLE');
 
-/**
- * Compacted batches, stored as `<name>.receipts.parquet`, `<name>.index` and, with rejects, `<name>.rejects.parquet`.
- */
+/** Compacted batches, stored as `<name>.receipts.parquet`, `<name>.index` and perhaps `<name>.rejects.parquet`. */
 export interface SegmentInfo {
   name: string;
   /** The number of ledger entries. */
@@ -83,9 +81,7 @@ export class SegmentFiles {
     );
   }
 
-  /**
-   * A segment's name starts with its manifest's sequence, so the files of an unpublished manifest can be recognised.
-   */
+  /** A name starts with its manifest's sequence, so the files of an unpublished manifest can be recognised. */
   newName(sequence: number): string {
     return `${sequence}-${randomUUID()}`;
   }

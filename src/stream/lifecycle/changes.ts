@@ -46,9 +46,7 @@ export async function reset(setup: StreamSetup, { from, force = false }: ResetRe
   return identity;
 }
 
-/**
- * Returns true if this stream created the table. The offsets tell that or, if they are lost, the table's first commit.
- */
+/** Returns true if this stream created the table. If its offsets are lost, the table's first commit tells. */
 async function hasCreated(setup: StreamSetup, { metadata }: Snapshot): Promise<boolean> {
   const byOffsets = async (): Promise<boolean> => {
     const identity = await readIdentity(setup);

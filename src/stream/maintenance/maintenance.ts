@@ -15,9 +15,7 @@ import { AT_REST_MS, TableMaintenance } from './table-maintenance.js';
 import { UndoneBatches } from './undone.js';
 
 const TICK_MS = 1000;
-/**
- * The offsets are compacted into the ledger at these sizes, because a start reads each file and memory holds them all.
- */
+/** The offsets move into the ledger at these sizes, because a start reads each file and memory holds them all. */
 const COMPACT_OFFSETS_AT = { busy: { batches: 256, receipts: 24_000 }, idle: { batches: 64, receipts: 4000 } };
 const LOOK_AT_TABLE_MS = 30_000;
 const PAUSE_AFTER_FAILURE_MS = 30_000;
@@ -35,10 +33,7 @@ export class Maintenance {
   private stateSweptAt: BatchRecord | undefined;
   private collectedAt = -1;
   private lookedAtMs = -Infinity;
-  /**
-   * A failure can have left orphans only of the batches around this execution's start. This is undefined once they are
-   * swept.
-   */
+  /** The committed attempts of the batches around the start, which alone can have orphans, until those are swept. */
   private orphanCandidates: Map<number, string> | undefined = new Map();
   private readonly firstBatchId: number;
 
@@ -58,10 +53,7 @@ export class Maintenance {
     if (last && last.batchId <= this.firstBatchId) this.orphanCandidates?.set(last.batchId, last.attempt);
   }
 
-  /**
-   * Runs maintenance for as long as it is subscribed to. It emits nothing, and fails only if the execution is out of
-   * date.
-   */
+  /** Runs maintenance while it is subscribed to. It emits nothing, and fails only if the execution is outdated. */
   schedule(): Observable<never> {
     const { table, appId } = this.execution;
     const othersCommits = new Observable<void>((subscriber) => {
@@ -158,9 +150,7 @@ export class Maintenance {
     return this.execution.setup.engine.withJob({ kind, signal: this.abort.signal }, work);
   }
 
-  /**
-   * Runs ledger work in little memory, and again with more if long rejects need it. A failed try has published nothing.
-   */
+  /** Runs ledger work in little memory, and again with more if it needs that. A failed try publishes nothing. */
   private withLedgerJob<T>(work: (job: Job) => Promise<T>): Promise<T> {
     return this.withJob(work, 'low-memory').catch((error: unknown) => {
       if (codeOf(error) !== 'MEMORY_LIMIT') throw error;

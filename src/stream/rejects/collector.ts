@@ -7,10 +7,7 @@ import { type BatchRejects, REJECT_ROWS, rejectRow, type StoredReject } from './
 
 /** Rejects up to this size go into the batch record itself, which saves a small batch a write. */
 const INLINE_CHARS = 32 << 10;
-/**
- * Beyond this size, rejects are written to a file. Compacting the ledger holds several copies of one such file in
- * memory.
- */
+/** More rejects than this go to a file. Compacting the ledger holds several copies of one such file in memory. */
 const BUFFER_CHARS = 4 << 20;
 const CHARS_PER_REJECT = 200;
 
@@ -85,10 +82,7 @@ export class BatchRejectCollector implements RejectCollector {
     for (const reject of inline) this.add(reject);
   }
 
-  /**
-   * Makes the rejects durable, and moves the rows that were rejected or dropped after decoding into those counts of
-   * their receipts.
-   */
+  /** Makes the rejects durable, and corrects the receipts for rows rejected or dropped after decoding. */
   async finish(receipts: LedgerEntry[]): Promise<BatchRejects> {
     if (this.bufferChars > INLINE_CHARS) await this.flush();
     for (const [input, { rejectedRows, droppedRows }] of this.lost) {

@@ -1,8 +1,6 @@
 import { type DataType, field, type Schema, structOf } from '../../core/types.js';
 
-/**
- * Keeps only names and types. As in Spark, a NOT NULL of a query or a source table does not become a rule of the sink.
- */
+/** Keeps only names and types. As in Spark, a NOT NULL of a query or source table does not bind the sink. */
 export function looseSchema(schema: Schema): Schema {
   const within = (type: DataType): DataType => {
     if (type.kind === 'array') return { ...type, element: within(type.element), containsNull: true };

@@ -17,10 +17,7 @@ export interface PlannedWrite extends StagedWrite {
   target: Target;
 }
 
-/**
- * Once a stream has had a batch, `mergeSchema` is on by default, since new columns then come from an updated
- * definition.
- */
+/** After a stream's first batch `mergeSchema` is on by default, as new columns then come from a new definition. */
 export function planSink(
   { table, definition: { sink }, evolves, checked, decodedSchema }: SinkSetup,
   snapshot: Snapshot | undefined,

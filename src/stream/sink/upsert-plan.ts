@@ -114,9 +114,7 @@ function leavesOf(leaf: Leaf): Leaf[] {
   );
 }
 
-/**
- * Returns a predicate that holds for each stored row with one of the keys, so that recent keys read only recent files.
- */
+/** Returns a predicate that holds for each stored row with one of the keys, so recent keys read only recent files. */
 async function rangeOfKeys(job: Job, rows: Relation, keys: readonly number[]): Promise<Predicate | undefined> {
   const leaves = keys.flatMap((index) => {
     const key = rows.schema[index];

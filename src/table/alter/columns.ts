@@ -73,9 +73,7 @@ export function renameColumn(base: Snapshot, { column, to }: ChangeOf<'rename-co
   return { operation: 'RENAME COLUMN', parameters, change: { schema, partitionBy, properties } };
 }
 
-/**
- * Applies a drop or a rename to `delta.dataSkippingStatsColumns`, because Spark refuses a list with a missing column.
- */
+/** Applies a drop or a rename to `delta.dataSkippingStatsColumns`, where Spark refuses a missing column. */
 function statsProperty(base: Snapshot, edit: (named: string[][]) => string[][]): Record<string, string | null> {
   const named = namedStatsColumns(base);
   if (!named) return {};

@@ -178,9 +178,7 @@ function unmatchedEdits(
   });
 }
 
-/**
- * Builds the rows that WHEN NOT MATCHED inserts. The returned layout has the identity columns' new high-water marks.
- */
+/** Builds the rows that WHEN NOT MATCHED inserts. The returned layout has the new identity high-water marks. */
 async function insertsOf(
   job: Job,
   { target, source, given }: Sides,

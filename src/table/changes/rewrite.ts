@@ -16,9 +16,7 @@ import { completeRows } from '../staging/complete.js';
 import type { Table } from '../table.js';
 import { layoutChanges, type Target } from '../target.js';
 
-/**
- * Small files are rewritten together up to this size, and larger ones alone, so that later changes can skip most files.
- */
+/** Small files are rewritten together up to this size, and larger ones alone, so later changes can skip most. */
 const BIN_BYTES = 16 * 2 ** 20;
 /** Up to this size a rewrite keeps the order of rows, because people read small tables without ORDER BY. */
 const ORDERED_BYTES = 2 ** 20;
@@ -181,9 +179,7 @@ class EditedRows {
     return sql`${aliased(stored, sql`kept`)} ${join} (${own}) AS edit ON edit.c1 = ${row}${sameFile}`;
   }
 
-  /**
-   * The rows with their new values. A generated column that no update sets is left out, so that `complete` computes it.
-   */
+  /** The rows with their new values. A generated column that no update sets is left for `complete` to compute. */
   private updated(from: DuckSql, trailing: Schema, more: readonly DuckSql[]): Promise<Relation> {
     const columns = this.schema.flatMap((each, index) => {
       const place = this.edits.columns.indexOf(index);

@@ -159,10 +159,7 @@ async function select(job: Job, table: Table, snapshot: Snapshot, options: api.S
   return project(await scan(job, table, snapshot, { filter }), chosen, indices.map(column), sql`WHERE ${holds}`);
 }
 
-/**
- * Converts the caller's rows. A default, generated or identity column is left out, unless the first row has a key for
- * it.
- */
+/** Converts the caller's rows. A default, generated or identity column is left out unless the first row has it. */
 async function gather(job: Job, offered: Schema, rows: api.Rows): Promise<RowSet> {
   let schema: Schema | undefined;
   async function* chunks(): AsyncGenerator<Row[]> {

@@ -116,9 +116,7 @@ async function split(job: Job, rows: Relation, order: readonly LeafColumn[], cou
   return Array.from({ length: parts }, (_, i) => project(cut, rows.schema, columns, sql`WHERE ${part} = ${i + 1}`));
 }
 
-/**
- * Interleaves the bits of each column's rank, not of its value, so that every type and distribution weighs the same.
- */
+/** Interleaves the bits of each column's rank, not its value, so that every type and distribution weighs the same. */
 function zOrdered(rows: Relation, order: readonly LeafColumn[]): Relation {
   const columns = columnsOf(rows.schema.length);
   const keys = order.map(({ positions: [first, ...rest] }) => rest.reduce(fieldAt, column(first)));

@@ -71,9 +71,7 @@ async function assertPresent(table: Table, past: Snapshot, files: readonly AddFi
   });
 }
 
-/**
- * The earlier metadata, but with the latest counters for column ids and identity values, so that none is used twice.
- */
+/** The earlier metadata with the latest counters for column ids and identity values, so that none is used twice. */
 function restoredMetadata(past: Snapshot, base: Snapshot): Metadata {
   const schema = past.schema.map((each) => {
     const mark = findField(base.schema, each.name)?.metadata?.[HIGH_WATER_MARK];

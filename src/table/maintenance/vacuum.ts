@@ -23,10 +23,7 @@ export interface VacuumOptions {
   /** Set to false to allow a retention that is shorter than the table's. */
   readonly check?: boolean;
   readonly dryRun?: boolean;
-  /**
-   * Returns true to spare a file or folder that the log does not name, such as a file of a batch that awaits its
-   * commit.
-   */
+  /** Returns true to spare a file or folder that the log does not name, such as one that awaits its commit. */
   readonly keep?: (location: Location, kind: Entry['kind']) => boolean;
   /**
    * Marks an automatic vacuum. It adds no entry to the history unless there is something to delete, and it spares

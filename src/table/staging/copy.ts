@@ -31,9 +31,7 @@ export interface CopyOptions extends FileOptions {
 const MAX_DICTIONARY_VALUES = 8192;
 
 const TEXTS = mapOf(STRING, STRING);
-/**
- * COPY returns a file's path, rows, size, footer size, statistics and partition keys, and a column that is not read.
- */
+/** COPY returns a file's path, rows, size, footer size, statistics and partition keys, and one unused column. */
 const RETURNED = [STRING, LONG, LONG, LONG, mapOf(STRING, TEXTS), TEXTS, VOID].map((type, i) => field(`r${i}`, type));
 type Pairs<T> = [string, T][];
 type Returned = [string, bigint, bigint, bigint, Pairs<Pairs<string>>, Pairs<string | null> | null, unknown];

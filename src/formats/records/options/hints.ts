@@ -1,9 +1,7 @@
 import { parseSchema } from '../../../core/ddl.js';
 import type { Field } from '../../../core/types.js';
 
-/**
- * The type that `schemaHints` gives to a column or a nested field. In `parents`, `element` means an array's elements.
- */
+/** The type that `schemaHints` gives a column or nested field. In `parents`, `element` means an array's elements. */
 export interface Hint {
   parents: readonly string[];
   field: Field;

@@ -4,9 +4,7 @@ import { isBasicWidening } from '../../../core/widening.js';
 import type { Slot } from '../schema/slots.js';
 import { RawNumber, RawObject, type Raw } from '../values/raw.js';
 
-/**
- * Tells whether a cast from a file's type to the slot's type keeps every value. The caller checks top-level NOT NULL.
- */
+/** Tells whether a cast from a file's type to the slot's keeps every value. The caller checks top-level NOT NULL. */
 export function conforms(from: DataType, slot: Slot, isUtc: boolean): boolean {
   const { members, element, type: to } = slot;
   if (members) {

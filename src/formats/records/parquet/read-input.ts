@@ -99,9 +99,7 @@ async function localPath(job: Job, content: Content): Promise<string> {
   return copy.flush();
 }
 
-/**
- * Turns an error in the file into a Halt. A full disk or a cancellation is not the file's fault, and passes through.
- */
+/** Turns a fault of the file into a Halt. Other errors, such as a full disk or a cancellation, pass through. */
 async function unlessDamaged<T>(path: string, work: Promise<T>): Promise<T> {
   try {
     return await work;

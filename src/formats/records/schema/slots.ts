@@ -1,6 +1,4 @@
-/**
- * A schema in a form that inference can change: a tree of slots, where a slot holds the type of one value in a record.
- */
+/** A schema in a form that inference can change: a tree of slots, each with the type of one value in a record. */
 import { LRUCache } from 'lru-cache';
 import { arrayOf, STRING, structOf, type DataType, type Field, type Schema } from '../../../core/types.js';
 import { MAX_NAME_LENGTH } from '../../bytes/limits.js';
@@ -20,9 +18,7 @@ const matchNames = new LRUCache<string, string>({ max: 10_000 });
 export type TypeSource = 'declared' | 'stored' | 'fresh';
 
 export class Slot {
-  /**
-   * At most one of `leaf`, `members` and `element` is set. A map counts as a leaf, as nothing inside it is inferred.
-   */
+  /** At most one of `leaf`, `members` and `element` is set. A map is a leaf, as nothing inside it is inferred. */
   leaf?: DataType;
   members?: Members;
   element?: Slot;

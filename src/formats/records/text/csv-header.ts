@@ -1,6 +1,4 @@
-/**
- * Tells a CSV file's header from its title and its values. A skipped line is in no table, so in doubt none is skipped.
- */
+/** Tells a CSV file's header from its title and values. A skipped line is lost, so in doubt none is skipped. */
 import type { Settings } from '../options/settings.js';
 import type { Members } from '../schema/slots.js';
 import type { Sample, SampleRow } from './csv-sample.js';

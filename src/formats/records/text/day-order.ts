@@ -11,9 +11,7 @@ export function hasDayAndMonth(text: string): boolean {
   return text.search(DAY_AND_MONTH) >= 0;
 }
 
-/**
- * Tells from dates such as 25/03/2026 whether the day comes first. Returns undefined if none shows it or they disagree.
- */
+/** Tells from dates such as 25/03/2026 whether the day comes first. Returns undefined if they do not settle it. */
 export async function detectDayFirst(content: Content, start: number, charset: Charset): Promise<boolean | undefined> {
   const slice = new TimeSlice();
   const end = Math.min(content.end, start + MAX_SEARCH_BYTES);

@@ -120,9 +120,7 @@ function describe(
   throw new Halt('failed', 'The file looks like neither JSON nor CSV; if it is one of them or text, set format');
 }
 
-/**
- * Recognises JSON, even in a file that starts in the middle of a line or with a comment. A GUID in braces is not JSON.
- */
+/** Recognises JSON, even if the file starts inside a line or with a comment. A GUID in braces is not JSON. */
 function looksLikeJson(text: string): boolean {
   return (
     /^[\s\p{Cc}]*(?:\[\s*)?(?:\{(?![\dA-Fa-f]{8}-)|\]\s*$)/u.test(text) ||

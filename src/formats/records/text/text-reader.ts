@@ -32,9 +32,7 @@ export interface FastPath {
   sawRow(offset: number): void;
 }
 
-/**
- * The exact path for text. It reads a file record by record, and keeps a position from which a later batch can resume.
- */
+/** The exact path for text. It reads record by record, and keeps a position from which a later batch can resume. */
 export class TextReader {
   readonly charset: Charset;
   readonly notation: Notation;
@@ -79,9 +77,7 @@ export class TextReader {
     this.notation.decimalMark = state.decimalMark = detectDecimalMark(lines, state.csv.sep);
   }
 
-  /**
-   * Reads to the end, or to the first record boundary from `stopOffset` on. Returns a Halt if it has to stop earlier.
-   */
+  /** Reads to the end, or to the first record boundary from `stopOffset` on. A Halt says why it stopped sooner. */
   async read(stopOffset: number, fastPath?: FastPath): Promise<Halt | undefined> {
     const { content, position, charset } = this;
     let halt: Halt | undefined;
@@ -103,9 +99,7 @@ export class TextReader {
     return halt;
   }
 
-  /**
-   * Reads the records in one window. If the window ends inside a record, this returns the `short` frame that says why.
-   */
+  /** Reads the records in one window. If the window ends inside one, the returned `short` frame says why. */
   private async readWindow(
     window: TextWindow,
     bytes: Buffer,
@@ -180,9 +174,7 @@ export class TextReader {
     }
   }
 
-  /**
-   * Advances the line count past a record. Records on one line count as a line each, so a number identifies one record.
-   */
+  /** Advances the line count past a record. Records that share a line count as one each, to keep numbers unique. */
   private count(window: TextWindow, start: number, end: number, unended: boolean): void {
     const { position } = this;
     let breaks = 0;

@@ -41,9 +41,7 @@ export class TimeParser {
     return this.patterns.length > 0;
   }
 
-  /**
-   * If a pattern is set, the only other spelling accepted is ISO 8601, so no date is read against the pattern's order.
-   */
+  /** If a pattern is set, only it and ISO 8601 are accepted, so no date is read against the pattern's order. */
   parse(text: string, notation: Notation, guessing = false): Moment | undefined {
     for (const pattern of this.patterns) {
       const moment = pattern(text);

@@ -43,10 +43,7 @@ interface Hidden {
   path: string;
   generation: number;
   location: Location;
-  /**
-   * Set while the file's writer may still finish its last line. If the file still looks the same at `atMs`, the wait
-   * ends.
-   */
+  /** Set while a writer may still finish the last line. The wait ends if the file looks the same at `atMs`. */
   quiet?: { look: string; atMs: number };
 }
 

@@ -125,9 +125,7 @@ async function open(
   return isContinuation || !newest || !(await mayBeRewritten(context, file)) ? file : undefined;
 }
 
-/**
- * Parks a file that has become shorter than what was read of it, since its writer may be writing the same bytes again.
- */
+/** Parks a file that is now shorter than what was read of it, as its writer may be writing the same bytes again. */
 async function mayBeRewritten(context: PlannerContext, { item, content, newest }: Opened): Promise<boolean> {
   const known = newest?.ended ? undefined : newest?.fingerprint;
   if (!known || content.size >= known.length || quietUntil(context, item) <= context.clock.now()) return false;

@@ -77,10 +77,7 @@ export class ReadAhead {
     return round;
   }
 
-  /**
-   * If a file's `settleTime` ran out after it was opened, it must be checked again before its last line counts as
-   * whole.
-   */
+  /** A file that settled only after it was opened must be checked again before its last line counts as whole. */
   private hasSettledSince({ startedMs }: Round, item: Item): boolean {
     const settledMs = quietUntil(this.context, item);
     return startedMs < settledMs && settledMs <= this.context.clock.now() && !isUrl(item.location);

@@ -173,10 +173,7 @@ class RotationMatcher {
     return isRotation ? { kind: 'rotated', from: known, form: isShorter ? 'shorter' : undefined } : undefined;
   }
 
-  /**
-   * Returns the files that have changed since they were opened. Only those that took part in a match or share an inode
-   * are checked.
-   */
+  /** Returns the files that have changed since they were opened, among those that matched or share an inode. */
   async staleAmong(files: readonly OpenedFile[]): Promise<Item[]> {
     const names = new Map<string | undefined, number>();
     for (const { content } of files) names.set(content.entry.inode, (names.get(content.entry.inode) ?? 0) + 1);

@@ -49,9 +49,7 @@ export class KeptSchema {
   }
 }
 
-/**
- * Returns the stored schema with the table's types. Without a stored schema, it returns the table's writable columns.
- */
+/** Returns the stored schema with the table's types or, if none is stored, the table's writable columns. */
 function withTypesOf(table: Schema, stored: Schema | undefined, isFixed: boolean): Schema {
   const adopt = (own: Field, other: Field | undefined): Field => {
     if (!other) return own;

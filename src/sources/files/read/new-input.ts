@@ -137,9 +137,7 @@ async function receiptOf(base: Receipt, range: Range, result: InputResult): Prom
   };
 }
 
-/**
- * Finds the cursor at the end of what a file held before the stream. That takes a pass for its header and line count.
- */
+/** Finds the cursor after what a file held before the stream, by reading that for its header and line count. */
 async function skipExisting(
   { store, limits }: PlannerContext,
   decoder: Decoder,

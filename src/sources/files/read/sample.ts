@@ -15,9 +15,7 @@ const MAX_LISTED = 10_000;
 const MAX_FILES = 20;
 const MAX_BYTES = 4 << 20;
 
-/**
- * Reads the start of a source's oldest files, for a preview. A file that cannot be read shows as a reject with no line.
- */
+/** Reads the start of the oldest files for a preview. An unreadable file shows as a reject with no line. */
 export async function sampleFiles(setup: FileSetup, attempt: Attempt, decoder: Decoder): Promise<SourceBatch> {
   const { lake, locations, definition } = setup;
   const paths = new SourcePaths(setup);

@@ -47,9 +47,7 @@ export interface Receipt extends LedgerEntry {
   inode?: string;
   /** Absent until something has been read. */
   cursor?: Cursor;
-  /**
-   * The fingerprint of the bytes up to the cursor or, for a file that was passed over, of the bytes that it had then.
-   */
+  /** Covers the bytes up to the cursor or, for a file that was passed over, the bytes that it had then. */
   fingerprint?: Fingerprint;
   /** Why nothing more can come of this generation. */
   ended?: 'rotated' | 'cleaned';

@@ -50,10 +50,7 @@ export async function planReceiptExpiry(
   return { unexpired: (receipts) => filtered(receipts, clause), missing: name };
 }
 
-/**
- * Finds the known paths that have no file, and since when. An empty root may be an unmounted share, so it proves
- * nothing.
- */
+/** Finds the known paths that have no file, and since when. An empty root proves nothing: it may be unmounted. */
 async function findMissing(
   job: Job,
   setup: FileSetup,
