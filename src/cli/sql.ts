@@ -3,7 +3,7 @@ import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { isLosslessNumber, parse, stringify } from 'lossless-json';
-import { codeOf, SiltError } from '../core/errors.js';
+import { SiltError, unless } from '../core/errors.js';
 import type { ResultView } from '../daemon/views.js';
 import { reportFailure, UsageError } from './failures.js';
 import { localBackend, remoteBackend, type SqlBackend, type Statements } from './sql-backends.js';
@@ -52,9 +52,7 @@ function cancelledBy(signal: AbortSignal): AbortSignal {
 async function run(backend: SqlBackend, statements: Statements, { format, limit }: Options): Promise<void> {
   if (format === 'csv' || format === 'ndjson') {
     return backend.streamed(statements, { format, limit }, (chunks) =>
-      pipeline(chunks, process.stdout, { end: false }).catch((error: unknown) => {
-        if (codeOf(error) !== 'EPIPE') throw error;
-      }),
+      unless(['EPIPE'], pipeline(chunks, process.stdout, { end: false })),
     );
   }
   const { reply, failure } = await backend.json(statements, limit ?? (format === 'table' ? TABLE_ROW_LIMIT : NO_LIMIT));

@@ -40,8 +40,16 @@ export function codeOf(error: unknown): string | undefined {
   return typeof code === 'string' ? code : undefined;
 }
 
-export function isKind(error: unknown, kind: ErrorKind): error is SiltError {
-  return error instanceof SiltError && error.kind === kind;
+export function isKind(error: unknown, ...kinds: ErrorKind[]): error is SiltError {
+  return error instanceof SiltError && kinds.includes(error.kind);
+}
+
+/** Returns the result of a call, or undefined if it fails with one of these kinds or codes. */
+export function unless<T>(failures: (ErrorKind | Uppercase<string>)[], call: Promise<T>): Promise<T | undefined> {
+  return call.catch((error: unknown) => {
+    if (!failures.some((each) => each === codeOf(error) || isKind(error, each as ErrorKind))) throw error;
+    return undefined;
+  });
 }
 
 export function messageOf(error: unknown): string {

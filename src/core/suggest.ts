@@ -1,8 +1,8 @@
 /** Returns ` Did you mean x?` for the candidate nearest to a misspelt name, or an empty string if none is near. */
-export function suggestion(name: string, candidates: Iterable<string>): string {
+export function suggestion(name: string, candidates: Iterable<string | { name: string }>): string {
   let best: string | undefined;
   let bestDistance = Math.max(2, Math.floor(name.length / 2)) + 1;
-  for (const candidate of candidates) {
+  for (const candidate of Array.from(candidates, (each) => (typeof each === 'string' ? each : each.name))) {
     const distance = editDistance(name.slice(0, 100).toLowerCase(), candidate.slice(0, 100).toLowerCase());
     if (distance < bestDistance) [best, bestDistance] = [candidate, distance];
   }

@@ -17,11 +17,8 @@ export function decodeVersioned<T>(bytes: Buffer, newestKnown: number, file: str
     throw new SiltError('corrupt', 'STATE_CORRUPT', `${file} has no formatVersion, so Silt did not write it`);
   }
   if (parsed.formatVersion > newestKnown) {
-    throw new SiltError(
-      'unsupported',
-      'FORMAT_TOO_NEW',
-      `${file} has format version ${parsed.formatVersion}, and this release reads up to ${newestKnown}. Upgrade Silt`,
-    );
+    const message = `${file} has format version ${parsed.formatVersion}, and this release reads up to ${newestKnown}. Upgrade Silt`;
+    throw new SiltError('unsupported', 'FORMAT_TOO_NEW', message);
   }
   return parsed;
 }

@@ -162,11 +162,8 @@ export class Registry {
   private entry(name: string): Entry {
     const entry = this.entries.get(name);
     if (entry) return entry;
-    throw new SiltError(
-      'not-found',
-      'STREAM_NOT_FOUND',
-      `There is no stream ${name}.${suggestion(name, this.names())}`,
-    );
+    const message = `There is no stream ${name}.${suggestion(name, this.names())}`;
+    throw new SiltError('not-found', 'STREAM_NOT_FOUND', message);
   }
 
   private async readEntry(name: string, configured?: StreamDefinition): Promise<Entry | undefined> {

@@ -21,11 +21,8 @@ export interface StreamRecord {
 
 export function checkStreamName(name: string): void {
   if (NAME.test(name)) return;
-  throw new SiltError(
-    'invalid',
-    'INVALID_STREAM_NAME',
-    `${JSON.stringify(name)} is not a stream name: use up to 128 letters, digits, "_", "-" and ".", not starting with "-" or "."`,
-  );
+  const message = `${JSON.stringify(name)} is not a stream name: use up to 128 letters, digits, "_", "-" and ".", not starting with "-" or "."`;
+  throw new SiltError('invalid', 'INVALID_STREAM_NAME', message);
 }
 
 /** One file per stream, `_silt/definitions/<name>.json`, so that daemons which share a data folder need no lock. */

@@ -48,10 +48,8 @@ export class BatchReader {
     private readonly known: Members,
     private readonly thresholds: Thresholds,
   ) {
-    this.bytes = Math.min(
-      request.maxBytes,
-      request.inputs.reduce((sum, input) => sum + unreadBytes(input), 0),
-    );
+    const unread = request.inputs.reduce((sum, input) => sum + unreadBytes(input), 0);
+    this.bytes = Math.min(request.maxBytes, unread);
   }
 
   async pass(output: PassOutput, vectorised: VectorisedLines): Promise<InputResult[]> {

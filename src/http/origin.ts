@@ -21,11 +21,9 @@ export function isLoopback(host: string): boolean {
  */
 export function checkHost(request: FastifyRequest): void {
   if (isLoopback((request.headers.host ?? '').replace(/:\d+$/, ''))) return;
-  throw new SiltError(
-    'forbidden',
-    'HOST_FORBIDDEN',
-    'Without a token Silt answers only to localhost, 127.0.0.1 and [::1]. Set SILT_TOKEN to use another name',
-  );
+  const message =
+    'Without a token Silt answers only to localhost, 127.0.0.1 and [::1]. Set SILT_TOKEN to use another name';
+  throw new SiltError('forbidden', 'HOST_FORBIDDEN', message);
 }
 
 /** Refuses a request from a page of another origin, unless that origin is allowed. An allowed one gets CORS headers. */

@@ -25,11 +25,8 @@ export async function startServer(
 ): Promise<Server> {
   const { host, port } = config;
   if (!isLoopback(host) && config.credentials.length === 0) {
-    throw new SiltError(
-      'invalid',
-      'TOKEN_REQUIRED',
-      `Silt will not listen on ${host} without a token, since anyone who reached it could read and delete your data. Set SILT_TOKEN`,
-    );
+    const message = `Silt will not listen on ${host} without a token, since anyone who reached it could read and delete your data. Set SILT_TOKEN`;
+    throw new SiltError('invalid', 'TOKEN_REQUIRED', message);
   }
   const daemon = await Daemon.open(config, logger, wrap);
   const app = buildApp(daemon, logger);

@@ -148,11 +148,8 @@ class Conformer {
         const access = (_: ParquetNode, i: number): DuckSql => fieldAt(source, i);
         const fields = this.fields(type.fields, node, access, depth);
         if (fields.length === node.children.length && fields.every((each) => each.direct)) return source;
-        return rebuildStruct(
-          source,
-          type.fields,
-          fields.map((each) => each.sql),
-        );
+        const values = fields.map((each) => each.sql);
+        return rebuildStruct(source, type.fields, values);
       }
       case 'array': {
         const element = this.value(item, elementOf(node), type.element, depth + 1);

@@ -44,11 +44,8 @@ export async function parquetSchema(job: Job, path: string, displayName: string)
   return (columns as [string, string][]).map(([name, duckName], index) => {
     const type = new TypeReader(duckName).type(layout.children[index]);
     if (type) return t.field(name, type);
-    throw new SiltError(
-      'unsupported',
-      'UNSUPPORTED_TYPE',
-      `Silt cannot read the column ${name} of ${displayName}: ${duckName}`,
-    );
+    const message = `Silt cannot read the column ${name} of ${displayName}: ${duckName}`;
+    throw new SiltError('unsupported', 'UNSUPPORTED_TYPE', message);
   });
 }
 

@@ -136,11 +136,8 @@ export class BatchProcessing {
     return {
       async findRejects(rows) {
         const { own, number } = traceOf(rows);
-        const numbered = project(
-          rows,
-          [...bound.schema, rows.schema[own.length + 2]],
-          [...columnsOf(own.length), number],
-        );
+        const schema = [...bound.schema, rows.schema[own.length + 2]];
+        const numbered = project(rows, schema, [...columnsOf(own.length), number]);
         try {
           return await findViolations(planSink(sink, snapshot, bound.schema, last), numbered);
         } catch (error) {

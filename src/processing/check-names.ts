@@ -27,10 +27,7 @@ function checkCall(call: ExprOf<'call'>): void {
   if (isWindow(call)) parseWindow(call);
   else if (isAggregateCall(call)) aggregateFunction(call);
   else if (!FUNCTIONS.has(name) && name !== 'input_file_name') {
-    throw sqlError(
-      'UNRESOLVED_ROUTINE',
-      `The function ${name} does not exist.${suggestion(name, FUNCTIONS.keys())}`,
-      at,
-    );
+    const message = `The function ${name} does not exist.${suggestion(name, FUNCTIONS.keys())}`;
+    throw sqlError('UNRESOLVED_ROUTINE', message, at);
   }
 }

@@ -1,4 +1,4 @@
-import { SiltError } from '../core/errors.js';
+import { isKind, SiltError } from '../core/errors.js';
 import type { Schema } from '../core/types.js';
 import type { Job } from '../engine/job.js';
 import type { BatchRecord } from '../stream/checkpoint/record.js';
@@ -23,7 +23,7 @@ export class QueryProcessor implements Processor {
     try {
       this.plan = planOf(setup.definition);
     } catch (error) {
-      throw inQuery(error);
+      failInQuery(error);
     }
   }
 
@@ -39,7 +39,7 @@ export class QueryProcessor implements Processor {
       eventColumn: watermark?.column,
     });
     if (!input?.length) {
-      await checkNames(root, new StaticTables(this.setup, job)).catch((error) => Promise.reject(inQuery(error)));
+      await checkNames(root, new StaticTables(this.setup, job)).catch(failInQuery);
       return undefined;
     }
     const bound = await this.bind(job, { schema: input, inputs: [] });
@@ -68,17 +68,15 @@ export class QueryProcessor implements Processor {
 
   private bind(job: Job, { schema, inputs }: Pick<SourceBatch, 'schema' | 'inputs'>): Promise<BoundPlan> {
     const { setup, plan } = this;
-    return bindPlan(setup.definition, plan, translatorFor(setup, job, inputs), schema).catch((error) =>
-      Promise.reject(inQuery(error)),
-    );
+    return bindPlan(setup.definition, plan, translatorFor(setup, job, inputs), schema).catch(failInQuery);
   }
 }
 
 /** Reports an error that has a position in the query as a fault of the definition, at that position. */
-function inQuery(error: unknown): unknown {
-  const isFault = error instanceof SiltError && ['invalid', 'unsupported', 'not-found'].includes(error.kind);
-  if (!isFault || error.details.line === undefined || error.code === 'FILE_NOT_FOUND') return error;
+function failInQuery(error: unknown): never {
+  const isFault = isKind(error, 'invalid', 'unsupported', 'not-found');
+  if (!isFault || error.details.line === undefined || error.code === 'FILE_NOT_FOUND') throw error;
   const { code, message, details } = error;
   const place = `query, line ${details.line}, column ${details.column}`;
-  return new SiltError('invalid', code, `${place}: ${message}`, { cause: error, details });
+  throw new SiltError('invalid', code, `${place}: ${message}`, { cause: error, details });
 }

@@ -1,4 +1,4 @@
-import { isKind, SiltError } from '../core/errors.js';
+import { SiltError, unless } from '../core/errors.js';
 import { suggestion } from '../core/suggest.js';
 import type { Clock } from '../core/time/clock.js';
 import type { Lake } from '../storage/lake.js';
@@ -78,11 +78,8 @@ export class Catalog {
   async list(): Promise<CatalogTable[]> {
     const tables: CatalogTable[] = [];
     for (const entry of await this.entries()) {
-      try {
-        if (entry.kind === 'table') tables.push(await this.locate(entry));
-      } catch (error) {
-        if (!isKind(error, 'forbidden')) throw error;
-      }
+      const table = entry.kind === 'table' && (await unless(['forbidden'], this.locate(entry)));
+      if (table) tables.push(table);
     }
     return tables;
   }

@@ -1,5 +1,5 @@
 import { mapLimit } from '../core/async.js';
-import { codeOf, SiltError } from '../core/errors.js';
+import { SiltError, unless } from '../core/errors.js';
 import type { Lake } from './lake.js';
 import { child } from './location.js';
 import type { Entry, Location, PendingPut, ReadOptions, Store } from './store.js';
@@ -11,16 +11,6 @@ export async function listAll(store: Store, folder: Location, options?: { after?
   const pages: Entry[][] = [];
   for await (const page of store.list(folder, options)) pages.push(page);
   return pages.flat().sort((a, b) => (a.name < b.name ? -1 : 1));
-}
-
-/** Returns the result of a call, or undefined if it fails with one of these codes. */
-export async function unless<T>(codes: string[], call: Promise<T>): Promise<T | undefined> {
-  try {
-    return await call;
-  } catch (error) {
-    if (codes.includes(codeOf(error) ?? '')) return undefined;
-    throw error;
-  }
 }
 
 export async function readIfExists(

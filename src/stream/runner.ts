@@ -85,14 +85,8 @@ export class Runner {
     const looks = this.events.pipe(filter(({ type }) => ['committed', 'idle'].includes(type) && !trigger.isFinished));
     // A listing that fails here fails the execution too, and the next execution is asked again.
     return from(execution.source.drainTarget().catch((error: unknown) => this.faults.next(error))).pipe(
-      switchMap((target) =>
-        target
-          ? merge(looks, wake).pipe(
-              filter(() => hasReached(execution, target)),
-              take(1),
-            )
-          : EMPTY,
-      ),
+      switchMap((target) => (target ? merge(looks, wake).pipe(filter(() => hasReached(execution, target))) : EMPTY)),
+      take(1),
       switchMap(() => maintenance.undone.refresh({ look: true }).catch(() => undefined)),
     );
   }

@@ -98,10 +98,8 @@ export async function changesOf(
     const partial = changed.filter(({ except }) => except);
     for (const some of [whole, partial]) parts.push(await read(job, table, layout, some, type));
   }
-  return unionAll(
-    [...schemaOf(layout.metadata), ...CHANGE_COLUMNS],
-    parts.filter((part) => part !== undefined),
-  );
+  const present = parts.filter((part) => part !== undefined);
+  return unionAll([...schemaOf(layout.metadata), ...CHANGE_COLUMNS], present);
 }
 
 function byPath(files: readonly DataFile[]): Map<string, DataFile> {

@@ -25,11 +25,8 @@ export function parseDuration(text: string, option: string): number {
     const match = part.exec(body);
     const unit = match && UNITS.find(([spelling]) => spelling.test(match[2]));
     if (!match || !unit) {
-      throw new SiltError(
-        'invalid',
-        'INVALID_DURATION',
-        `${option}: "${text}" is not a duration such as "5 seconds" or "250ms"`,
-      );
+      const message = `${option}: "${text}" is not a duration such as "5 seconds" or "250ms"`;
+      throw new SiltError('invalid', 'INVALID_DURATION', message);
     }
     totalMs += Number(match[1]) * unit[1];
   } while (part.lastIndex < body.length);

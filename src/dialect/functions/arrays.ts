@@ -85,10 +85,8 @@ function ofTwoArrays(type: DataType | undefined, body: (a: DuckSql, b: DuckSql) 
   return typed(['array', 'array'], (args, call) => {
     const { values, type: shared } = unify(args, `The arrays of ${call.name}`, false);
     requireOrderable(shared, call.name);
-    return operand(
-      bind([values[0].sql, values[1].sql], (a, b) => unlessNull([a, b], body(a, b))),
-      type ?? shared,
-    );
+    const combined = bind([values[0].sql, values[1].sql], (a, b) => unlessNull([a, b], body(a, b)));
+    return operand(combined, type ?? shared);
   });
 }
 

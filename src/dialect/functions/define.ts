@@ -169,10 +169,8 @@ export function checkArity(name: string, { takes }: Definition, count: number): 
   const most = parameters.at(-1)?.repeats ? Infinity : parameters.length;
   if (count >= least && count <= most) return;
   const range = most === least ? `${least}` : most === Infinity ? `at least ${least}` : `${least} to ${most}`;
-  throw sqlError(
-    'WRONG_NUM_ARGS',
-    `${name} takes ${range} argument${range.endsWith(' 1') || range === '1' ? '' : 's'}, not ${count}`,
-  );
+  const message = `${name} takes ${range} argument${range.endsWith(' 1') || range === '1' ? '' : 's'}, not ${count}`;
+  throw sqlError('WRONG_NUM_ARGS', message);
 }
 
 /** Casts the arguments to the types that the function expects, and appends the defaults of those left out. */

@@ -164,10 +164,8 @@ function fromJson(value: DuckSql, type: DataType, options: Options): DuckSql {
 }
 
 function fieldsFromJson(json: DuckSql, type: t.StructType, options: Options): DuckSql {
-  return packStruct(
-    type,
-    type.fields.map((each) => fromJson(member(json, each.name), each.type, options)),
-  );
+  const members = type.fields.map((each) => fromJson(member(json, each.name), each.type, options));
+  return packStruct(type, members);
 }
 
 /** Converts a list of JSON values. If one element does not fit the type, the whole list is null. */
@@ -249,12 +247,8 @@ function toJson(value: DuckSql, type: DataType, options: Options): DuckSql {
   const inner = (part: DuckSql, of: DataType): DuckSql => sql`coalesce(${toJson(part, of, options)}, 'null')`;
   switch (type.kind) {
     case 'array':
-      return enclosedList(
-        '[',
-        mapList(value, (each) => inner(each, type.element)),
-        ',',
-        ']',
-      );
+      const elements = mapList(value, (each) => inner(each, type.element));
+      return enclosedList('[', elements, ',', ']');
     case 'map': {
       const pair = (entry: DuckSql): DuckSql =>
         concat([quoted(toText(fieldAt(entry, 0), type.key)), text(':'), inner(fieldAt(entry, 1), type.value)]);

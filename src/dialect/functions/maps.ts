@@ -63,10 +63,8 @@ export const MAPS: Library = {
     const [names, values] = pairsOf(args, call);
     const other = names.find(({ type }) => type.kind !== 'string');
     if (other) throw wrongType('The name of a field is text', other);
-    return struct(
-      names.map((each) => constantOf<string>(each, call) ?? ''),
-      values,
-    );
+    const fieldNames = names.map((each) => constantOf<string>(each, call) ?? '');
+    return struct(fieldNames, values);
   }),
   map: typed([rest('any')], (args, call) => fromArrays(pairsOf(args, call).map(arrayFrom))),
   map_from_arrays: typed(['array', 'array'], fromArrays),

@@ -31,10 +31,8 @@ function readFormat(format: string): NumberFormat {
   const groups = whole === '' ? [] : whole.split(',');
   const digits = groups.join('').length + (fraction ?? '').length;
   if (digits === 0 || digits > t.MAX_DECIMAL_PRECISION || (before && after)) {
-    throw sqlError(
-      'INVALID_FORMAT',
-      `${format} is not a number format such as S$9,990.00, with up to 38 digits and one sign`,
-    );
+    const message = `${format} is not a number format such as S$9,990.00, with up to 38 digits and one sign`;
+    throw sqlError('INVALID_FORMAT', message);
   }
   return { before, dollar, groups, places: fraction?.length, after, type: t.decimal(digits, fraction?.length ?? 0) };
 }

@@ -70,10 +70,8 @@ export function toWhole(name: 'ceil' | 'floor', value: Operand, places?: number)
         [sql`${x} > 0`, literal(t.LONG, 2n ** 63n - 1n)],
         [sql`${x} < 0`, literal(t.LONG, -(2n ** 63n))],
       ]);
-    return operand(
-      bind([value.sql], (x) => sql`coalesce(TRY_CAST(${apply(x)} AS BIGINT), ${limit(x)})`),
-      t.LONG,
-    );
+    const bounded = bind([value.sql], (x) => sql`coalesce(TRY_CAST(${apply(x)} AS BIGINT), ${limit(x)})`);
+    return operand(bounded, t.LONG);
   }
   const from = asDecimal(type);
   const result = places === undefined && from.scale === 0 ? from : roundedType(from, places ?? 0);

@@ -69,10 +69,8 @@ function definitionOf(expr: CallExpr): Definition {
   ].find(Boolean);
   if (refused) throw sqlError('INVALID_SQL_SYNTAX', `${name} does not take ${refused}`);
   if (expr.over && kind !== 'aggregate' && kind !== 'window') {
-    throw sqlError(
-      'UNSUPPORTED_EXPR_FOR_WINDOW',
-      `${name} is no aggregate or window function, so it does not take OVER`,
-    );
+    const message = `${name} is no aggregate or window function, so it does not take OVER`;
+    throw sqlError('UNSUPPORTED_EXPR_FOR_WINDOW', message);
   }
   if (!expr.over && kind === 'window') throw sqlError('WINDOW_FUNCTION_WITHOUT_OVER_CLAUSE', `${name} needs OVER`);
   return definition;

@@ -51,11 +51,8 @@ export function translateCondition(expr: Expr, scope: Scope, clause: string, joi
   const terms = conjuncts(expr).map((term) => {
     const value = translate(term, scope);
     if (term === expr && !['boolean', 'void'].includes(value.type.kind)) {
-      throw sqlError(
-        'DATATYPE_MISMATCH',
-        `${clause} needs a BOOLEAN, but ${value.name} is ${typeSql(value.type)}`,
-        term.at,
-      );
+      const message = `${clause} needs a BOOLEAN, but ${value.name} is ${typeSql(value.type)}`;
+      throw sqlError('DATATYPE_MISMATCH', message, term.at);
     }
     const test = located(term.at, () => asCondition(value, 'AND')).sql;
     const isKey = joins && term.kind === 'binary' && term.operator === '=' && term.right.kind !== 'literal';
@@ -125,10 +122,8 @@ function translateNode(expr: Expr, scope: Scope): Operand {
     case 'call':
       return translateCall(expr, scope);
     case 'star':
-      throw sqlError(
-        'INVALID_USAGE_OF_STAR_OR_REGEX',
-        '* belongs in a select list or among the arguments of a function',
-      );
+      const message = '* belongs in a select list or among the arguments of a function';
+      throw sqlError('INVALID_USAGE_OF_STAR_OR_REGEX', message);
     case 'lambda':
       throw sqlError('INVALID_LAMBDA_FUNCTION_CALL', 'A lambda belongs in a function such as transform or filter');
   }

@@ -119,10 +119,8 @@ function translateJoin(join: FromOf<'join'>, outer: Scope): Rows {
     [lefts, rights].map((columns, side) => {
       const found = referenceTo({ kind: 'name', at, parts: [name] }, columns);
       if (found) return found.column;
-      throw sqlError(
-        'UNRESOLVED_USING_COLUMN_FOR_JOIN',
-        `The ${side ? 'right' : 'left'} side of the join has no column ${name}`,
-      );
+      const message = `The ${side ? 'right' : 'left'} side of the join has no column ${name}`;
+      throw sqlError('UNRESOLVED_USING_COLUMN_FOR_JOIN', message);
     }),
   );
   const keys = pairs.map(([a, b]) => ({

@@ -108,11 +108,8 @@ export class Grouping {
     if (known) return known;
     const { sql: value, type, name, nullable, value: constant } = translate(expr, this.input);
     if (!isOrderable(type.kind === 'map' ? type.value : type)) {
-      throw sqlError(
-        'GROUP_EXPRESSION_TYPE_IS_NOT_ORDERABLE',
-        `${name} is ${typeSql(type)}, and cannot be a key`,
-        expr.at,
-      );
+      const message = `${name} is ${typeSql(type)}, and cannot be a key`;
+      throw sqlError('GROUP_EXPRESSION_TYPE_IS_NOT_ORDERABLE', message, expr.at);
     }
     // The entries of a map are sorted, because maps with the same entries in any order are the same key.
     const column = this.layers.add(

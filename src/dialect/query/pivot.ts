@@ -76,11 +76,8 @@ function pivotValue(value: Expr, columns: Expr[], input: Scope): { condition: Ex
   const expr = withoutAlias(value);
   const parts = columns.length > 1 && expr.kind === 'call' && expr.name === 'struct' ? expr.args : [expr];
   if (parts.length !== columns.length) {
-    throw sqlError(
-      'PIVOT_VALUE_DATA_TYPE_MISMATCH',
-      `Each value of this PIVOT needs ${columns.length} parts`,
-      value.at,
-    );
+    const message = `Each value of this PIVOT needs ${columns.length} parts`;
+    throw sqlError('PIVOT_VALUE_DATA_TYPE_MISMATCH', message, value.at);
   }
   const tests = parts.map((part, i): Expr => {
     const right: Expr = {
@@ -109,11 +106,8 @@ export function translateUnpivot(unpivot: FromOf<'unpivot'>, rows: Rows, outer: 
   const input = scopeOver(rows.columns, outer);
   const values = groups.map(({ columns }) => {
     if (columns.length === valueColumns.length) return columns.map((each) => translate(each, input));
-    throw sqlError(
-      'UNPIVOT_VALUE_SIZE_MISMATCH',
-      `Each group of this UNPIVOT needs ${valueColumns.length} columns`,
-      columns[0].at,
-    );
+    const message = `Each group of this UNPIVOT needs ${valueColumns.length} columns`;
+    throw sqlError('UNPIVOT_VALUE_SIZE_MISMATCH', message, columns[0].at);
   });
   const types = valueColumns.map((name, i) => {
     const found = values.map((group) => group[i].type);
@@ -136,9 +130,7 @@ export function translateUnpivot(unpivot: FromOf<'unpivot'>, rows: Rows, outer: 
         sql` OR `,
       ),
     );
-  const kept = unreferenced(
-    rows.columns,
-    groups.flatMap(({ columns }) => columns),
-  );
+  const unpivoted = groups.flatMap(({ columns }) => columns);
+  const kept = unreferenced(rows.columns, unpivoted);
   return selectFrom(layers.over(rows.from), [...kept, operand(fieldAt(entry, 0), STRING, nameColumn, false), ...made]);
 }

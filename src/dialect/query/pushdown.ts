@@ -42,10 +42,8 @@ export function overColumns(
       return predicate;
     case 'and':
     case 'or':
-      return combine(
-        predicate.kind,
-        predicate.operands.map((each) => overColumns(each, counterpart)),
-      );
+      const operands = predicate.operands.map((each) => overColumns(each, counterpart));
+      return combine(predicate.kind, operands);
     case 'not':
       return negated(overColumns(predicate.operand, counterpart));
     default: {

@@ -66,11 +66,8 @@ function translateRecursion({ name, query, at }: Definition, scope: Scope, defin
   const { body } = query;
   const plain = query.with.length + query.orderBy.length === 0 && !query.limit && !query.offset;
   if (body.kind !== 'set' || body.operator !== 'union' || !plain || mentionsTable(body.left, name.toLowerCase())) {
-    throw sqlError(
-      'INVALID_RECURSIVE_CTE',
-      `${name} must be a first query, UNION ALL, and a query that reads ${name}`,
-      at,
-    );
+    const message = `${name} must be a first query, UNION ALL, and a query that reads ${name}`;
+    throw sqlError('INVALID_RECURSIVE_CTE', message, at);
   }
   const first = translateBody(body.left, scope);
   const anchor = { ...first, columns: first.columns.map((each) => ({ ...each, nullable: true })) };
@@ -111,10 +108,8 @@ function countClause(clause: 'LIMIT' | 'OFFSET', expr: Expr | undefined, scope: 
 export function castResult(result: Result, types: readonly SqlType[], scope: Scope): Result {
   if (result.columns.every(({ type }, i) => identical(type, types[i]))) return result;
   const { from, columns } = rowsOf(result, scope);
-  return selectFrom(
-    from,
-    columns.map((each, i) => cast(each, types[i])),
-  );
+  const converted = columns.map((each, i) => cast(each, types[i]));
+  return selectFrom(from, converted);
 }
 
 export function requireComparableRows(columns: Result['columns'], what: string): void {

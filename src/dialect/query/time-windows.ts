@@ -64,10 +64,8 @@ function sessionColumn({ args }: ExprOf<'call'>, { groupBy, items }: Select, inp
   const gap = args.length === 2 ? translate(args[1], input).value : undefined;
   const interval = typeof gap === 'string' ? parseUnits(gap) : undefined;
   if (!interval || isYearMonth(interval.type) || interval.amount <= 0n) {
-    throw sqlError(
-      'INVALID_WINDOW',
-      "session_window takes a time and a constant gap, as in session_window(ts, '5 minutes')",
-    );
+    const message = "session_window takes a time and a constant gap, as in session_window(ts, '5 minutes')";
+    throw sqlError('INVALID_WINDOW', message);
   }
   const { keys, sets } = groupingKeys(groupBy, items, input);
   if (sets || !keys.some(isWindow))

@@ -16,11 +16,8 @@ export function translateValues({ rows }: Values, outer: Scope): Result {
   const [first] = rows;
   const values = rows.map((row) => {
     if (row.length === first.length) return row.map((each) => translate(withoutAlias(each), scope));
-    throw sqlError(
-      'INVALID_INLINE_TABLE',
-      `This row has ${row.length} values, but the first has ${first.length}`,
-      row[0]?.at,
-    );
+    const message = `This row has ${row.length} values, but the first has ${first.length}`;
+    throw sqlError('INVALID_INLINE_TABLE', message, row[0]?.at);
   });
   if (first.length === 0) return { sql: sql`SELECT 1`, columns: [] };
   const columns = first.map((expr, i) => {
@@ -34,10 +31,8 @@ export function translateValues({ rows }: Values, outer: Scope): Result {
   const cells = columns.map(({ type }, i) => cellsOf(values.map((row) => cast(row[i], type))));
   const tuples = values.map((_, y) => sql`(${cells.map((column) => column[y])})`);
   const table = rowsOf({ sql: sql`VALUES ${tuples}`, columns }, scope);
-  return selectFrom(
-    table.from,
-    table.columns.map((each) => ({ ...each, sql: as(each.sql, each.type) })),
-  );
+  const typedColumns = table.columns.map((each) => ({ ...each, sql: as(each.sql, each.type) }));
+  return selectFrom(table.from, typedColumns);
 }
 
 /** Writes a column of numeric constants as strings, to be cast once: DuckDB is slow to plan a cast for every cell. */

@@ -70,10 +70,8 @@ function namedWindow(spec: WindowSpec, named: readonly { name: string; spec: Win
   if (name === undefined) return spec;
   const found = named.find((each) => t.sameName(each.name, name));
   if (!found) throw sqlError('MISSING_WINDOW_SPECIFICATION', `The WINDOW clause defines no window ${name}`);
-  return namedWindow(
-    found.spec,
-    named.filter((each) => each !== found),
-  );
+  const others = named.filter((each) => each !== found);
+  return namedWindow(found.spec, others);
 }
 
 function defaultFrame(name: string, { kind }: Definition, ordered: boolean): Frame {

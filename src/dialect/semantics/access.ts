@@ -17,13 +17,7 @@ export function accessField(value: Operand, name: string): Operand {
   }
   const field = t.findField(struct.fields, name);
   if (!field)
-    throw sqlError(
-      'FIELD_NOT_FOUND',
-      `${value.name} has no field ${name}.${suggestion(
-        name,
-        struct.fields.map((each) => each.name),
-      )}`,
-    );
+    throw sqlError('FIELD_NOT_FOUND', `${value.name} has no field ${name}.${suggestion(name, struct.fields)}`);
   // The field is extracted by name, not by position, so that DuckDB reads only this field from a Parquet file.
   const extract = (from: DuckSql): DuckSql => sql`struct_extract(${from}, ${text(field.name)})`;
   const shown = `${value.name}.${name}`;

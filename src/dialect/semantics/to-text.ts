@@ -32,12 +32,8 @@ export function toText(value: DuckSql, type: SqlType): DuckSql {
     case 'interval':
       return intervalText(value, type);
     case 'array':
-      return enclosedList(
-        '[',
-        mapList(value, (element) => inner(element, type.element)),
-        ', ',
-        ']',
-      );
+      const elements = mapList(value, (element) => inner(element, type.element));
+      return enclosedList('[', elements, ', ', ']');
     case 'map': {
       const pair = (entry: DuckSql): DuckSql =>
         concat([inner(fieldAt(entry, 0), type.key), text(' -> '), inner(fieldAt(entry, 1), type.value)]);

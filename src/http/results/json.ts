@@ -58,10 +58,7 @@ export class JsonResults {
   private encodeWithinLimit(text: string): Buffer {
     const bytes = Buffer.from(text);
     if ((this.size += bytes.length) <= this.maxBytes) return bytes;
-    throw new SiltError(
-      'too-large',
-      'RESULT_TOO_LARGE',
-      `The result is larger than ${this.maxBytes} bytes (limits.maxResultSize). Ask for ndjson, csv or parquet`,
-    );
+    const message = `The result is larger than ${this.maxBytes} bytes (limits.maxResultSize). Ask for ndjson, csv or parquet`;
+    throw new SiltError('too-large', 'RESULT_TOO_LARGE', message);
   }
 }

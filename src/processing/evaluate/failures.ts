@@ -1,5 +1,5 @@
 /** Finds the records on which a query fails. DuckDB says only that some record does. */
-import { isKind, type SiltError } from '../../core/errors.js';
+import { isKind, type SiltError, unless } from '../../core/errors.js';
 import type { Row } from '../../core/values.js';
 import type { Position } from '../../dialect/ast.js';
 import type { Job } from '../../engine/job.js';
@@ -94,13 +94,9 @@ class Search {
   }
 
   async probe({ at, failing }: Probe): Promise<Relation | undefined> {
-    let rows: Relation;
-    try {
-      rows = await this.job.materialize(await failing(this.records));
-    } catch (error) {
-      if (isQueryFailure(error) || isKind(error, 'unsupported')) return undefined;
-      throw error;
-    }
+    const found = failing(this.records).then((query) => this.job.materialize(query));
+    const rows = await unless(['invalid', 'unsupported'], found);
+    if (!rows) return undefined;
     const { number } = traceOf(rows);
     const [first, last] = await totals(this.job, rows, sql`min(${number})`, sql`max(${number})`);
     // The query as a whole may never evaluate the expression for these records.

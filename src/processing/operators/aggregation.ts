@@ -198,12 +198,8 @@ export class Aggregation {
       const isOpen = expires && lateMs !== undefined ? sql`AND ${keys[at]} > ${timestampAt(lateMs)}` : sql``;
       rows = sql`, range(${overlapOf(window)}) AS slides(back) WHERE ${keys[at]} > ${column(index)} ${isOpen}`;
     }
-    return project(
-      prepared,
-      schema,
-      [...keys, ...partials],
-      sql`${rows} GROUP BY ${keys.map((_, i) => sql`${i + 1}`)}`,
-    );
+    const positions = keys.map((_, i) => sql`${i + 1}`);
+    return project(prepared, schema, [...keys, ...partials], sql`${rows} GROUP BY ${positions}`);
   }
 }
 

@@ -34,10 +34,7 @@ export function watermarksAfter(stored: StoredWatermark | undefined, column: str
 export function sourceColumn(schema: Schema, name: string, option: string): number {
   const index = fieldIndex(schema, name);
   if (index >= 0) return index;
-  const hint = suggestion(
-    name,
-    schema.map((each) => each.name),
-  );
+  const hint = suggestion(name, schema);
   throw invalidDefinition(`${option}: the source has no column ${name}.${hint || ' It applies before the query'}`);
 }
 

@@ -52,10 +52,7 @@ export class StaticTables {
     const name = parts.join('.');
     const entry = await this.context.catalog.lookup(name);
     if (entry) return entry.location;
-    throw new SiltError(
-      'invalid',
-      'TABLE_NOT_FOUND',
-      `There is no table ${name}. The stream's own rows are \`source\``,
-    );
+    const message = `There is no table ${name}. The stream's own rows are \`source\``;
+    throw new SiltError('invalid', 'TABLE_NOT_FOUND', message);
   }
 }

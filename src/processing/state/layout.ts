@@ -37,12 +37,8 @@ export function storeLayout({ columns, keyCount, expiry }: Layout): StoredLayout
 }
 
 export function restoreLayout({ columns, keyCount, expiry }: StoredLayout, overwrites: boolean): Layout {
-  return {
-    columns: columns.map(({ id, type }) => ({ id, type: parseType(type), label: id })),
-    keyCount,
-    expiry,
-    overwrites,
-  };
+  const restored = columns.map(({ id, type }) => ({ id, type: parseType(type), label: id }));
+  return { columns: restored, keyCount, expiry, overwrites };
 }
 
 export function schemaOf({ columns }: Layout): Schema {

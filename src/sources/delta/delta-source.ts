@@ -134,9 +134,9 @@ export class DeltaSource implements Source {
   }
 
   status(): SourceStatus {
-    const noteVersion = this.head === -1 ? `Waiting for the Delta table ${this.table.name} to be created` : undefined;
+    const notice = this.head === -1 ? `Waiting for the Delta table ${this.table.name} to be created` : undefined;
     const amount = Math.max(0, (this.head ?? -1) - this.through);
-    return { notice: noteVersion, hasWork: amount > 0, lag: { amount, unit: 'commits' } };
+    return { notice, hasWork: amount > 0, lag: { amount, unit: 'commits' } };
   }
 
   async replay(): Promise<never> {
@@ -181,10 +181,10 @@ export class DeltaSource implements Source {
     const onCommitted = (): void => void (this.through = Math.max(this.through, versionBefore(position.to)));
     const batch = { ...this.emptyBatch(attempt), position, offset: shownOffset(position), onCommitted };
     if (range.commits.length === 0) return batch;
-    const { rows, inputs: origins } = await (readChangeFeed ? readChanged : readAdded)(job, this.table, range);
-    rejects.begin(origins);
+    const { rows, inputs } = await (readChangeFeed ? readChanged : readAdded)(job, this.table, range);
+    rejects.begin(inputs);
     const parts = [provenance ? rows : firstColumns(rows, schema.length)];
-    return { ...batch, parts, inputs: origins, inputRows: origins.reduce((sum, origin) => sum + origin.rows, 0) };
+    return { ...batch, parts, inputs, inputRows: inputs.reduce((sum, input) => sum + input.rows, 0) };
   }
 
   private ageMs({ timeMs }: BatchRecord): number {

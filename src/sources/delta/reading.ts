@@ -34,11 +34,8 @@ export async function readAdded(job: Job, table: Table, { commits, layout }: Com
   const files = commits.flatMap(({ adds }) => adds);
   const schema = sourceSchema(layout);
   const values = [...columnsOf(schema.length + 1), sql`${column(schema.length + 1)} + 1`];
-  const rows = project(
-    await scanFiles(job, table, layout, files, { positions: true }),
-    [...schema, ...PROVENANCE],
-    values,
-  );
+  const scanned = await scanFiles(job, table, layout, files, { positions: true });
+  const rows = project(scanned, [...schema, ...PROVENANCE], values);
   const stated = files.map(liveRecords);
   const counts = stated.includes(undefined) ? await countByInput(job, rows) : stated;
   const inputs = files.map(({ path, size, modificationTime }, i) => ({

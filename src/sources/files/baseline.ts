@@ -1,12 +1,12 @@
 import { mapLimit } from '../../core/async.js';
-import { isKind } from '../../core/errors.js';
+import { unless } from '../../core/errors.js';
 import type { Row } from '../../core/values.js';
 import { child } from '../../storage/location.js';
 import type { Entry, Location } from '../../storage/store.js';
 import { unstarted } from '../../stream/batch/stored-progress.js';
 import { nextSequence, publish } from '../../stream/ledger/compaction.js';
 import { ENTRY_ROWS } from '../../stream/ledger-entry.js';
-import { Content, hasMoved } from './content.js';
+import { Content, MOVED } from './content.js';
 import { walk } from './discover/tree.js';
 import { skipReason } from './names.js';
 import type { FileSetup } from './options.js';
@@ -32,10 +32,7 @@ export async function passOverExisting(setup: FileSetup): Promise<void> {
   if (existing.length === 0) existing.push(locations.source);
 
   const passOver = async (location: Location): Promise<Row[]> => {
-    const content = await Content.open(lake.store, location).catch((error: unknown) => {
-      if (hasMoved(error) || isKind(error, 'forbidden')) return undefined;
-      throw error;
-    });
+    const content = await unless([...MOVED, 'forbidden'], Content.open(lake.store, location));
     if (!content?.size) return [];
     const receipt: Receipt = {
       ...unreadReceipt(paths.show(location), 0, content.entry),

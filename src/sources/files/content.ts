@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { codeOf, SiltError } from '../../core/errors.js';
+import { codeOf, SiltError, unless } from '../../core/errors.js';
 import type { Input } from '../../formats/decoder.js';
 import { isUrl } from '../../storage/location.js';
 import type { Entry, Location, Store } from '../../storage/store.js';
@@ -104,18 +104,16 @@ export class Content {
     const entry = await this.store.stat(this.location, { filesOnly: true });
     if (!entry || looksUnchanged(entry, this.entry)) return entry !== undefined;
     if (!this.baseline || !mayGrow || entry.inode === undefined || entry.size <= this.size) return false;
-    try {
-      return (await (await Content.open(this.store, this.location))?.startsWith(this.baseline)) ?? false;
-    } catch (error) {
-      if (hasMoved(error)) return false;
-      throw error;
-    }
+    const grown = await unless(MOVED, Content.open(this.store, this.location));
+    return (grown && (await unless(MOVED, grown.startsWith(this.baseline)))) ?? false;
   }
 }
 
-/** Whether a read failed only because the file is no longer as it was. */
+/** A read fails with these codes if the file is no longer as it was. */
+export const MOVED: Uppercase<string>[] = ['FILE_NOT_FOUND', 'FILE_CHANGED'];
+
 export function hasMoved(error: unknown): boolean {
-  return codeOf(error) === 'FILE_NOT_FOUND' || codeOf(error) === 'FILE_CHANGED';
+  return MOVED.some((code) => code === codeOf(error));
 }
 
 export function digest(bytes: Buffer): string {

@@ -133,16 +133,8 @@ export class FileSource implements Source {
 
   emptyBatch(attempt: Attempt): SourceBatch {
     const position = filePosition(attempt.last);
-    const schema = this.kept.current(position.schema);
-    return {
-      schema: schema ?? [],
-      parts: [],
-      provenance: attempt.provenance,
-      position,
-      inputs: [],
-      receipts: [],
-      inputRows: 0,
-    };
+    const schema = this.kept.current(position.schema) ?? [];
+    return { schema, parts: [], provenance: attempt.provenance, position, inputs: [], receipts: [], inputRows: 0 };
   }
 
   drainTarget({ cleaned = false } = {}): Promise<DrainTarget> {
@@ -166,7 +158,7 @@ export class FileSource implements Source {
   seenInputs(options: { skipped: boolean }): SeenInput[] {
     const { notes, backlog } = this.context;
     const all = [...this.discovery.seenInputs(options), ...notes.seenInputs(), ...backlog.seenInputs()];
-    return [...new Map(all.map((sighting) => [sighting.path, sighting])).values()];
+    return [...new Map(all.map((seen) => [seen.path, seen])).values()];
   }
 
   replay(execution: Execution, request: ReplayRequest): Promise<ReplayOutcome> {
@@ -293,11 +285,6 @@ export async function openFileSource(
 ): Promise<FileSource> {
   const { setup, ledger } = stored;
   const newest = newestRecord(stored);
-  return new FileSource(
-    setup,
-    ledger.keeper,
-    decoder,
-    newest,
-    await unfinishedPlan(setup, filePosition(newest).replay),
-  );
+  const plan = await unfinishedPlan(setup, filePosition(newest).replay);
+  return new FileSource(setup, ledger.keeper, decoder, newest, plan);
 }

@@ -20,11 +20,8 @@ export async function pushRecords(
   const wasRead = idempotencyKey !== undefined && (await openLedger()).mayKnow(path);
   if (!wasRead && (await lake.store.put(location, bytes, 'absent')) === 'written') return { path };
   if ((await readIfExists(lake.store, location))?.equals(bytes) === false) {
-    throw new SiltError(
-      'conflict',
-      'IDEMPOTENCY_KEY_REUSED',
-      `Idempotency-Key: it was used for other records, in ${path}`,
-    );
+    const message = `Idempotency-Key: it was used for other records, in ${path}`;
+    throw new SiltError('conflict', 'IDEMPOTENCY_KEY_REUSED', message);
   }
   return { path };
 }

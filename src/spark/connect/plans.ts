@@ -19,10 +19,10 @@ export const BLOCK = '_silt_block';
 export function readFiles(
   format: string,
   schema: string,
-  files: readonly Location[],
+  files: readonly { location: Location }[],
   options: Record<string, string> = {},
 ): SparkRelation {
-  const paths = files.map((file) => hadoopPath(file).replace(/[{}[\]*?\\]/g, '\\$&'));
+  const paths = files.map(({ location }) => hadoopPath(location).replace(/[{}[\]*?\\]/g, '\\$&'));
   const exactly = { recursiveFileLookup: 'true', ignoreCorruptFiles: 'false', ignoreMissingFiles: 'false' };
   const input = { read: { dataSource: { format, schema, options: { ...exactly, ...options }, paths } } };
   const columns = ['*', `_metadata.file_path AS ${FILE}`, `_metadata.file_block_start AS ${BLOCK}`];

@@ -88,14 +88,9 @@ export async function remainderOf(
     line = next;
   }
   text += '\n'.repeat(lines - line + Number(endsInLineFeed || !irregular.has(lines)));
-  const { end, read } = bufferContent(Buffer.from(text));
-  const copy = {
-    path: input.path,
-    settled: input.settled,
-    cursor: { offset: 1, line: 0, state: { ...state } },
-    end,
-    read,
-  };
+  const { path, settled } = input;
+  const start = { offset: 1, line: 0, state: { ...state } };
+  const copy = { path, settled, cursor: start, ...bufferContent(Buffer.from(text)) };
 
   const inputs = [{ ...copy, onlyLines: standIns }];
   const request = { inputs, schema, maxBytes: Infinity, provenance: false, onRejects: async () => undefined };

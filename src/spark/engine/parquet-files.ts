@@ -1,6 +1,6 @@
 /** Finds the Parquet files whose values Spark can take as they are. */
 import { typeName } from '../../core/ddl.js';
-import { SiltError } from '../../core/errors.js';
+import { unless } from '../../core/errors.js';
 import { groupBy } from '../../core/group-by.js';
 import { type Field, type Schema, structOf } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
@@ -28,13 +28,8 @@ export async function takeParquetFiles(context: TextContext, candidates: readonl
 
 async function schemaOf(job: Job, { input }: Candidate): Promise<Schema | undefined> {
   const footer = await copyFooter(job, input.end, input.read);
-  try {
-    return footer === undefined ? undefined : await parquetSchema(job, footer, input.path);
-  } catch (error) {
-    // The embedded decoder puts the reason on the file's receipt.
-    if (error instanceof SiltError && ['corrupt', 'invalid', 'unsupported'].includes(error.kind)) return undefined;
-    throw error;
-  }
+  // If the file cannot be read, the embedded decoder puts the reason on its receipt.
+  return footer ? unless(['corrupt', 'invalid', 'unsupported'], parquetSchema(job, footer, input.path)) : undefined;
 }
 
 async function takeWithSchema(
@@ -56,11 +51,7 @@ async function takeWithSchema(
       ? conform(quoteName(sources[i][0].name), sources[i][0].type, type)
       : `CAST(NULL AS ${spellType(type)})`;
   const rowsOf = (some: readonly Candidate[]): SparkRelation => {
-    const files = readFiles(
-      'parquet',
-      spellSchema(read),
-      some.map(({ location }) => location),
-    );
+    const files = readFiles('parquet', spellSchema(read), some);
     const columns = root.schema.map((each, i) => `${valueOf(each, i)} AS c${i}`);
     return select(`SELECT ${FILE}, ${columns} FROM files`, { files });
   };

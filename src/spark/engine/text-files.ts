@@ -130,11 +130,8 @@ async function takeWithGrammar(
   const groupOf = (taken: (readonly [Counted, TakenFile])[], condition?: string): FileGroup[] => {
     if (taken.length === 0) return [];
     const [[{ grammar, state }]] = taken;
-    const rows = rowsOfLines(
-      taken.map(([file]) => file),
-      condition,
-      { root, grammar, state, nullValue: settings.nullValue },
-    );
+    const texts = taken.map(([file]) => file);
+    const rows = rowsOfLines(texts, condition, { root, grammar, state, nullValue: settings.nullValue });
     return [{ files: taken.map(([, each]) => each), rows, ignoredFields }];
   };
 
@@ -149,13 +146,8 @@ async function takeWithGrammar(
     const taken = await takeMixed(context, file, irregular?.get(file.uri));
     if (taken) mixed.push([file, taken]);
   }
-  return [
-    ...groupOf(
-      clean.map((file) => [file, takenOf(file)] as const),
-      notHeader,
-    ),
-    ...groupOf(mixed, isRegular),
-  ];
+  const takenWhole = clean.map((file) => [file, takenOf(file)] as const);
+  return [...groupOf(takenWhole, notHeader), ...groupOf(mixed, isRegular)];
 }
 
 /** Keeps the files with the fewest irregular lines, as many as fit within the limits. */

@@ -25,12 +25,7 @@ export interface LineKind {
 
 /** Reads the files as FILE, BLOCK and `value`. A line keeps its carriage return, so that every byte is counted. */
 export function linesOf(files: readonly { location: Location }[]): SparkRelation {
-  return readFiles(
-    'text',
-    'value STRING',
-    files.map(({ location }) => location),
-    { lineSep: '\n' },
-  );
+  return readFiles('text', 'value STRING', files, { lineSep: '\n' });
 }
 
 /** Parses the lines that meet `condition`, or all lines, into the rows of a `FileGroup`. */
@@ -45,12 +40,7 @@ export function rowsOfLines(
   const columns = kind.root.schema.map(({ type }, i) => `${typed(values[i], type)} AS c${i}`);
   if (!csv && condition === undefined) {
     // Spark's JSON source uses the same parser as `from_json`, but does not copy each line.
-    const records = readFiles(
-      'json',
-      spellSchema(fields, jsonType),
-      files.map(({ location }) => location),
-      { mode: 'FAILFAST' },
-    );
+    const records = readFiles('json', spellSchema(fields, jsonType), files, { mode: 'FAILFAST' });
     return select(`SELECT ${FILE}, ${columns} FROM records AS t(${raw}, ${FILE}, ${BLOCK})`, { records });
   }
   // Spark pushes no filter through a generator, and so parses each line once.

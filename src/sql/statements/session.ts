@@ -18,10 +18,8 @@ export function set({ session }: Run, { key, value }: StatementOf<'set'>): RowBl
     session.keep(session.settings, key, value);
   }
   const keys = key === undefined ? [...session.settings.keys()].sort() : [key];
-  return rowsOf(
-    'key STRING, value STRING',
-    keys.map((each) => [each, shownSetting(session, each)]),
-  );
+  const settings = keys.map((each) => [each, shownSetting(session, each)]);
+  return rowsOf('key STRING, value STRING', settings);
 }
 
 export function reset({ session }: Run, { key }: StatementOf<'reset'>): void {

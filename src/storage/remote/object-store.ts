@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import fsp from 'node:fs/promises';
-import { codeOf, SiltError } from '../../core/errors.js';
-import { chunksOf, deferredPut, unless } from '../helpers.js';
+import { codeOf, SiltError, unless } from '../../core/errors.js';
+import { chunksOf, deferredPut } from '../helpers.js';
 import { LocalStore } from '../local.js';
 import { child, nameOf, parentOf } from '../location.js';
 import type {
@@ -26,7 +26,7 @@ import { upload } from './upload.js';
 
 const WRITE_CHUNK_BYTES = 1 << 20;
 /** A hierarchical namespace gives the second code when a file has the name of a folder in the path. */
-const MISSING = ['FILE_NOT_FOUND', 'NOT_A_FOLDER'];
+const MISSING: Uppercase<string>[] = ['FILE_NOT_FOUND', 'NOT_A_FOLDER'];
 const disk = new LocalStore();
 
 /** A `Store` on a service that has keys and no folders. A folder exists while it has a marker or a key under it. */
@@ -243,7 +243,7 @@ export class ObjectStore implements Store {
     );
   }
 
-  private sendUnless<T>(codes: string[], request: Request, call: (attempt: Attempt) => Promise<T>) {
+  private sendUnless<T>(codes: Uppercase<string>[], request: Request, call: (attempt: Attempt) => Promise<T>) {
     return unless(codes, this.requests.send(request, call));
   }
 

@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { codeOf, SiltError } from '../../core/errors.js';
-import { unless } from '../helpers.js';
+import { codeOf, SiltError, unless } from '../../core/errors.js';
 import type { Bytes, Location, PutOutcome } from '../store.js';
 import type { Upload, Write } from './bucket.js';
 import type { Attempt, Requests } from './requests.js';

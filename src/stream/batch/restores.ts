@@ -1,5 +1,5 @@
 /** RESTORE leaves a table's `txn` alone, so only its log tells which batches it has undone. */
-import { codeOf } from '../../core/errors.js';
+import { codeOf, unless } from '../../core/errors.js';
 import type { Commit } from '../../delta/history.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import type { Restore } from '../checkpoint/record.js';
@@ -14,10 +14,9 @@ export async function recordRestores(stored: StoredProgress, snapshot: Snapshot 
   const { restores, lastCommit, table } = stored;
   const latest = versionOf(snapshot);
   if (lastCommit?.version === restores.through + 1) restores.through++;
+  const unseen = lastCommit && restores.through < latest ? table.log.commits(restores.through + 1, latest) : [];
   try {
-    for await (const commit of lastCommit && restores.through < latest
-      ? table.log.commits(restores.through + 1, latest)
-      : []) {
+    for await (const commit of unseen) {
       const to = commit.commitInfo?.operation === 'RESTORE' ? await targetOf(stored, commit) : undefined;
       if (to !== undefined) restores.list = [...restores.list, { at: commit.version, to }].slice(-MAX_RESTORES);
       restores.through = commit.version;
@@ -46,8 +45,5 @@ async function targetOf({ table }: StoredProgress, { commitInfo }: Commit): Prom
   const time = String(timestamp).replaceAll('"', '').replace(' ', 'T');
   const ms = /^\d+$/.test(time) ? Number(time) : Date.parse(/T[\d:.]+$/.test(time) ? `${time}Z` : time);
   if (Number.isNaN(ms)) return undefined;
-  return table.log.versionAt(ms, 'atOrBefore').catch((error: unknown) => {
-    if (codeOf(error) !== 'TIMESTAMP_OUT_OF_RANGE') throw error;
-    return undefined;
-  });
+  return unless(['TIMESTAMP_OUT_OF_RANGE'], table.log.versionAt(ms, 'atOrBefore'));
 }

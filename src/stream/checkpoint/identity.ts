@@ -1,5 +1,5 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { SiltError } from '../../core/errors.js';
+import { unless } from '../../core/errors.js';
 import { decodeVersioned, encodeVersioned } from '../../core/versioned.js';
 import type { Snapshot } from '../../delta/snapshot.js';
 import { deleteTree, readIfExists } from '../../storage/helpers.js';
@@ -57,10 +57,7 @@ export async function resetIdentity(
   table: Snapshot | undefined,
   { skipExisting, ownedTable }: Pick<Identity, 'skipExisting' | 'ownedTable'>,
 ): Promise<Identity> {
-  const old = await readIdentity(setup).catch((error: unknown) => {
-    if (error instanceof SiltError && error.kind === 'corrupt') return undefined;
-    throw error;
-  });
+  const old = await unless(['corrupt'], readIdentity(setup));
   const source = setup.locations.sourceId;
   const explained = appIdsFor(source, table);
   const later = old ? successors(old.id) : [];

@@ -5,10 +5,10 @@ import { SiltError } from '../../core/errors.js';
  * it. It is stored as the sorted keys and then the values, in little-endian doubles.
  */
 export class SegmentIndex {
-  private readonly count: number;
+  readonly keyCount: number;
 
   private constructor(private readonly numbers: Float64Array) {
-    this.count = numbers.length / 2;
+    this.keyCount = numbers.length / 2;
   }
 
   /** `keys` are in ascending order. */
@@ -27,27 +27,23 @@ export class SegmentIndex {
     return new SegmentIndex(numbers);
   }
 
-  get keyCount(): number {
-    return this.count;
-  }
-
   encode(): Uint8Array {
     return new Uint8Array(this.numbers.buffer);
   }
 
   get(key: number): number | undefined {
     const at = this.find(key);
-    return at < 0 ? undefined : this.numbers[this.count + at];
+    return at < 0 ? undefined : this.numbers[this.keyCount + at];
   }
 
   /** Changes a value in memory only. */
   update(key: number, value: number): void {
     const at = this.find(key);
-    if (at >= 0) this.numbers[this.count + at] = value;
+    if (at >= 0) this.numbers[this.keyCount + at] = value;
   }
 
   private find(key: number): number {
-    let [low, high] = [0, this.count - 1];
+    let [low, high] = [0, this.keyCount - 1];
     while (low <= high) {
       const middle = (low + high) >>> 1;
       if (this.numbers[middle] === key) return middle;

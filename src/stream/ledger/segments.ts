@@ -32,10 +32,7 @@ export interface Segment extends SegmentInfo {
   index: SegmentIndex;
 }
 
-interface Layout {
-  order?: DuckSql;
-  groupRows?: number;
-}
+type Part = 'receipts' | 'rejects';
 
 /** Reads and writes the files of the `ledger/` folder. */
 export class SegmentFiles {
@@ -52,33 +49,23 @@ export class SegmentFiles {
   }
 
   entries(job: Job, segments: readonly SegmentInfo[]): Promise<Relation> {
-    return this.read(
-      job,
-      segments.map(({ name }) => `${name}.receipts.parquet`),
-      ENTRY_ROWS,
-      segments.reduce((rows, { receipts }) => rows + receipts, 0),
-    );
+    return this.readPart(job, segments, 'receipts', ENTRY_ROWS);
   }
 
   rejects(job: Job, segments: readonly SegmentInfo[]): Promise<Relation> {
-    const names = segments.filter((segment) => segment.rejects > 0).map(({ name }) => `${name}.rejects.parquet`);
-    return this.read(
-      job,
-      names,
-      REJECT_ROWS,
-      segments.reduce((rows, { rejects }) => rows + rejects, 0),
-    );
+    return this.readPart(job, segments, 'rejects', REJECT_ROWS);
+  }
+
+  private readPart(job: Job, segments: readonly SegmentInfo[], part: Part, schema: Schema): Promise<Relation> {
+    const names = segments.filter((each) => each[part] > 0).map(({ name }) => `${name}.${part}.parquet`);
+    const rows = segments.reduce((sum, each) => sum + each[part], 0);
+    return this.read(job, names, schema, rows);
   }
 
   read(job: Job, names: readonly string[], schema: Schema, estimatedRows?: number): Promise<Relation> {
     if (names.length === 0) return job.union(schema, []);
-    return readStoredParquet(
-      job,
-      this.lake.store,
-      names.map((name) => child(this.folder, name)),
-      schema,
-      estimatedRows,
-    );
+    const files = names.map((name) => child(this.folder, name));
+    return readStoredParquet(job, this.lake.store, files, schema, estimatedRows);
   }
 
   /** A name starts with its manifest's sequence, so the files of an unpublished manifest can be recognised. */
@@ -95,10 +82,10 @@ export class SegmentFiles {
     { comeInRuns = false } = {},
   ): Promise<Segment> {
     const name = this.newName(sequence);
-    const order = comeInRuns ? undefined : sql`path, batch_id`;
+    const orderBy = comeInRuns ? undefined : sql`path, batch_id`;
     const info = {
       name,
-      receipts: await this.publish(job, `${name}.receipts.parquet`, entries, { order }),
+      receipts: await this.publish(job, `${name}.receipts.parquet`, entries, { orderBy }),
       rejects: rejects ? await this.publishRejects(job, `${name}.rejects.parquet`, rejects) : 0,
     };
     const index = await buildIndex(job, this.indexOf(named(await this.entries(job, [{ ...info, keys: 0 }]))));
@@ -106,13 +93,8 @@ export class SegmentFiles {
     return { ...info, keys: index.keyCount, index };
   }
 
-  async publish(
-    job: Job,
-    name: string,
-    rows: Relation,
-    { order, groupRows = ROW_GROUP_ROWS }: Layout = {},
-  ): Promise<number> {
-    const layout = { orderBy: order, rowGroupRows: groupRows, maxDictionaryValues: 256 };
+  publish(job: Job, name: string, rows: Relation, own?: { orderBy?: DuckSql; rowGroupRows?: number }): Promise<number> {
+    const layout = { rowGroupRows: ROW_GROUP_ROWS, maxDictionaryValues: 256, ...own };
     return publishParquet(job, this.lake.store, child(this.folder, name), rows, layout);
   }
 
@@ -122,8 +104,8 @@ export class SegmentFiles {
       schema: NUMBER,
       sql: sql`SELECT coalesce(max(strlen(text) + strlen(reason)), 1) FROM ${named(rejects)}`,
     });
-    const groupRows = Math.min(ROW_GROUP_ROWS, Math.ceil(ROW_GROUP_TEXT_BYTES / Number(longest)));
-    return this.publish(job, name, rejects, { groupRows });
+    const rowGroupRows = Math.min(ROW_GROUP_ROWS, Math.ceil(ROW_GROUP_TEXT_BYTES / Number(longest)));
+    return this.publish(job, name, rejects, { rowGroupRows });
   }
 }
 

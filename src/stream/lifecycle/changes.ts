@@ -30,7 +30,7 @@ export function checkUpdate(before: StreamSetup | undefined, after: StreamSetup)
   if (was.length !== is.length || was.some((name, i) => !sameName(name, is[i]))) {
     refuse('sink.partitionBy', was.join(', ') || 'empty');
   }
-  if (kind !== after.kind) refuse('source.format', `for ${kind.label}`);
+  if (kind !== after.kind) refuse('source.format', `a stream of ${kind.label}`);
 }
 
 export async function reset(setup: StreamSetup, { from, force = false }: ResetRequest): Promise<Identity> {

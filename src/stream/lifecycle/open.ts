@@ -1,5 +1,5 @@
 /** Turns a definition into a stream that can run. */
-import { SiltError } from '../../core/errors.js';
+import { SiltError, unless } from '../../core/errors.js';
 import { readOffsets, recover, recoverLedger } from '../batch/recovery.js';
 import { newestRecord, unstarted } from '../batch/stored-progress.js';
 import { beforeWidening } from '../batch/widen.js';
@@ -26,7 +26,7 @@ export async function checkDefinition(setup: StreamSetup): Promise<void> {
   const identity = await readIdentity(setup);
   if (identity) await checkSource(setup, identity);
   // Offsets that are damaged fail the stream when it starts. It must exist, though, so that it can be reset.
-  const found = identity && !identity.resetting && (await readOffsets(setup, identity).catch(unlessCorrupt));
+  const found = identity && !identity.resetting && (await unless(['corrupt'], readOffsets(setup, identity)));
   const stored = found || unstarted(setup);
   const source = await setup.kind.open(stored, parts.decoder);
   await checkParts(setup, parts, source, newestRecord(stored));
@@ -88,9 +88,4 @@ async function checkSource({ lake, locations }: StreamSetup, identity: Identity)
     `sink.checkpointLocation: ${lake.display(locations.checkpoint)} holds the offsets of a stream from ` +
     `${identity.source}, not from ${source}. Choose another`;
   throw new SiltError('conflict', 'SOURCE_CHANGED', message);
-}
-
-function unlessCorrupt(error: unknown): undefined {
-  if (error instanceof SiltError && error.kind === 'corrupt') return undefined;
-  throw error;
 }

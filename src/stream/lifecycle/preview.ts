@@ -25,13 +25,8 @@ export async function preview(definition: StreamDefinition, context: StreamHost)
   const nowhere = context.lake.internal('preview');
   const kind = kindOf(context.sourceKinds, definition.source);
   const locations = { ...(await kind.locate(definition.source, context.lake)), sink: nowhere, checkpoint: nowhere };
-  const setup: StreamSetup = {
-    ...context,
-    name: 'preview',
-    definition: { ...definition, engine: 'embedded' },
-    kind,
-    locations,
-  };
+  const embedded = { ...definition, engine: 'embedded' as const };
+  const setup: StreamSetup = { ...context, name: 'preview', definition: embedded, kind, locations };
   const parts = await createParts(setup);
   const rejects: Preview['rejects'] = [];
   let inputs: readonly { path: string }[] = [];

@@ -1,7 +1,6 @@
 /** The RxJS operators that the pipeline needs and the library lacks. None of them knows about streams. */
 import {
   catchError,
-  concat,
   concatMap,
   concatWith,
   defer,
@@ -55,16 +54,8 @@ export function underLock<T>(lock: Mutex, work: () => AsyncIterable<T>): Observa
 
 /** Like a `finally` block that awaits: the input's completion or failure is passed on after `cleanup` has run. */
 export function finallyAwait<T>(cleanup: Observable<T>): MonoTypeOperatorFunction<T> {
-  return (input) =>
-    input.pipe(
-      catchError((error: unknown) =>
-        concat(
-          cleanup,
-          throwError(() => error),
-        ),
-      ),
-      concatWith(cleanup),
-    );
+  const cleanUpAndFail = (error: unknown): Observable<T> => cleanup.pipe(concatWith(throwError(() => error)));
+  return (input) => input.pipe(catchError(cleanUpAndFail), concatWith(cleanup));
 }
 
 /** Emits when the signal is aborted, or at once if it is aborted already. */

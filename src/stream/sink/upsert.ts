@@ -102,8 +102,7 @@ export class UpsertSink extends AppendSink {
 
 function checkColumn(schema: Schema, name: string, option: string): void {
   const found = findField(schema, name);
-  const names = schema.map((each) => each.name);
-  if (!found) throw invalidDefinition(`${option}: the rows have no column ${name}.${suggestion(name, names)}`);
+  if (!found) throw invalidDefinition(`${option}: the rows have no column ${name}.${suggestion(name, schema)}`);
   if (!isOrderable(found.type))
     throw invalidDefinition(`${option}: ${name} is ${typeName(found.type)}, which has no order`);
 }

@@ -1,4 +1,4 @@
-import { SiltError } from '../../../core/errors.js';
+import { isKind } from '../../../core/errors.js';
 import { field, type Field, LONG, type Schema, structOf } from '../../../core/types.js';
 import type { Job } from '../../../engine/job.js';
 import { readParquet } from '../../../parquet/read.js';
@@ -104,7 +104,7 @@ async function unlessDamaged<T>(path: string, work: Promise<T>): Promise<T> {
   try {
     return await work;
   } catch (error) {
-    if (!(error instanceof SiltError) || !['corrupt', 'invalid', 'unsupported'].includes(error.kind)) throw error;
+    if (!isKind(error, 'corrupt', 'invalid', 'unsupported')) throw error;
     throw new Halt(
       'failed',
       `The Parquet file cannot be read: ${error.message.replaceAll(path, 'the file').split('\n')[0]}`,

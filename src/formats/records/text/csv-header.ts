@@ -25,10 +25,8 @@ export function findHeader(sample: Sample, { header, declared }: Settings, known
     (row, i) => isText(row) && namesIn(row) >= Math.max(2, filled(row) / 2) && followsTitle(rows, i),
   );
   if (named >= 0) return named;
-  const titled = Math.max(
-    0,
-    rows.findIndex((_, i) => standsOut(rows, i, cellCount)),
-  );
+  const firstToStandOut = rows.findIndex((_, i) => standsOut(rows, i, cellCount));
+  const titled = Math.max(0, firstToStandOut);
   if (header) return titled;
 
   const candidate = rows[titled];

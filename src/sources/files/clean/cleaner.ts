@@ -5,7 +5,7 @@
  */
 import { randomUUID } from 'node:crypto';
 import { mapLimit } from '../../../core/async.js';
-import { isKind, messageOf, SiltError } from '../../../core/errors.js';
+import { isKind, messageOf, SiltError, unless } from '../../../core/errors.js';
 import type { Job } from '../../../engine/job.js';
 import { child, nameOf, parentOf } from '../../../storage/location.js';
 import type { Entry, Location, Store } from '../../../storage/store.js';
@@ -94,11 +94,8 @@ export class Cleaner {
     const was = kind === 'file' ? parseCleaningName(name) : undefined;
     const location = child(folder, name);
     if (was && !this.hidden.has(location) && !this.isSkipped(location)) {
-      this.hidden.set(location, {
-        path: this.paths.show(child(folder, was.name)),
-        generation: was.generation,
-        location,
-      });
+      const path = this.paths.show(child(folder, was.name));
+      this.hidden.set(location, { path, generation: was.generation, location });
     }
     return was !== undefined;
   }
@@ -149,10 +146,8 @@ export class Cleaner {
       this.waiting.delete(path);
       if (!taken.has(path)) due.push([path, candidate]);
     }
-    const known = await ledger.lookup(
-      job,
-      due.map(([path]) => path),
-    );
+    const paths = due.map(([path]) => path);
+    const known = await ledger.lookup(job, paths);
     const tables: TablesAround = new Map();
     await mapLimit(due, CONCURRENCY, ([path, { location, entry }]) =>
       this.trying(location, async () => {
@@ -180,7 +175,8 @@ export class Cleaner {
 
   private hiddenFile(location: Location, generation: number): Promise<Entry | undefined> {
     const hidden = child(parentOf(location), cleaningName(nameOf(location), generation));
-    return this.store.stat(hidden, { filesOnly: true }).catch(unlessNameTooLong);
+    // The hidden name may be too long to exist.
+    return unless(['invalid'], this.store.stat(hidden, { filesOnly: true }));
   }
 
   /** The table whose data files may lie in this folder. */
@@ -317,9 +313,4 @@ function ownName({ path, location }: Hidden): Location {
 /** A file that starts as the one before it did was written anew, and continues nothing. */
 async function startsWithLine(content: Content, line: Buffer): Promise<boolean> {
   return line.length > 0 && line.equals(await content.read(0, line.length));
-}
-
-function unlessNameTooLong(error: unknown): undefined {
-  if (isKind(error, 'invalid')) return undefined;
-  throw error;
 }

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { defer, expand, ignoreElements, merge, Observable, switchMap, timer } from 'rxjs';
-import { isKind } from '../../../core/errors.js';
+import { unless } from '../../../core/errors.js';
 import { child, isUrl, isWithin, parentOf } from '../../../storage/location.js';
 import type { Entry, Location, Store } from '../../../storage/store.js';
 import { skipReason } from '../names.js';
@@ -187,7 +187,8 @@ export class Lister {
   }
 
   private async lookAt(location: Location): Promise<void> {
-    const entry = await this.store.stat(location).catch(unlessDenied);
+    // The next sweep reports what may not be read.
+    const entry = await unless(['forbidden', 'invalid'], this.store.stat(location));
     if (!entry) return this.listener.gone(location);
     if (entry.kind !== 'folder') return this.listener.entries(parentOf(location), [entry]);
     if (!this.recursive || skipReason(entry.name) || entry.tag === this.tags.get(location)) return;
@@ -196,10 +197,10 @@ export class Lister {
   }
 
   /** Lists a folder, and those below it that are new or have changed. */
-  private walkNew(folder: Location): Promise<Walked> {
+  private async walkNew(folder: Location): Promise<Walked> {
     const enter = (below: Location, entry: Entry): Promise<boolean> | false =>
       this.tags.get(below) !== entry.tag && this.enter(below, entry);
-    return this.walk(folder, enter).catch((error: unknown) => unlessDenied(error) ?? { entries: 0, costMs: 0 });
+    return (await unless(['forbidden', 'invalid'], this.walk(folder, enter))) ?? { entries: 0, costMs: 0 };
   }
 
   private walk(folder: Location, enter: Visitor['enter'], signal?: AbortSignal): Promise<Walked> {
@@ -216,10 +217,4 @@ export class Lister {
     await this.watcher?.watch(folder, entry);
     return true;
   }
-}
-
-/** The next sweep reports what may not be read. */
-function unlessDenied(error: unknown): undefined {
-  if (isKind(error, 'forbidden') || isKind(error, 'invalid')) return undefined;
-  throw error;
 }

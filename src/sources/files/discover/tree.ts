@@ -33,10 +33,8 @@ export async function walk(store: Store, root: Location, recursive: boolean, vis
         walked.entries += page.length;
         walked.costMs += page.length * COST_MS.entry;
         below.push(...page.filter(isEntered));
-        await visitor.entries(
-          folder,
-          page.filter((entry) => !isEntered(entry)),
-        );
+        const notEntered = page.filter((entry) => !isEntered(entry));
+        await visitor.entries(folder, notEntered);
       }
     } catch (error) {
       if (folder === root || !visitor.denied || !isKind(error, 'forbidden')) throw error;

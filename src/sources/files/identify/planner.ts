@@ -50,10 +50,7 @@ export async function planFiles(job: Job, context: PlannerContext, upTo: number 
   const { backlog, ledger, limits } = context;
   const openNew = context.readAhead.finish(job);
   const taken = backlog.take(limits.maxFiles, upTo);
-  const known = await ledger.lookup(
-    job,
-    taken.map(({ path }) => path).filter((path) => ledger.mayKnow(path)),
-  );
+  const known = await ledger.lookup(job, ledger.knownAmong(taken.map(({ path }) => path)));
   let bytes = 0;
   const over = taken.findIndex((item, i) => {
     const { cursor, ended } = known.get(item.path)?.at(-1) ?? {};
@@ -115,13 +112,7 @@ async function open(
   backlog.opened(item, content.entry);
   const isOpen = !newest?.ended || (newest.ended === 'cleaned' && isPushed(nameOf(item.path)));
   const isContinuation = isOpen && newest?.fingerprint !== undefined && (await content.startsWith(newest.fingerprint));
-  const file = {
-    item,
-    content,
-    newest,
-    isContinuation: isContinuation,
-    hasNewInode: isPlainlyNew && content.entry === listed,
-  };
+  const file = { item, content, newest, isContinuation, hasNewInode: isPlainlyNew && content.entry === listed };
   return isContinuation || !newest || !(await mayBeRewritten(context, file)) ? file : undefined;
 }
 
@@ -150,11 +141,10 @@ function planContinuation(context: PlannerContext, { item, content, newest }: Op
   const known = newest as Receipt;
   const planned = { item, content, settled: isSettled(context, item), related: [] };
   // This is a push that repeats its idempotency key after the first file has been cleaned away.
-  if (known.ended)
-    return {
-      ...planned,
-      base: { ...unreadReceipt(item.path, known.generation + 1, item.entry), ...progressOf(known) },
-    };
+  if (known.ended) {
+    const next = unreadReceipt(item.path, known.generation + 1, item.entry);
+    return { ...planned, base: { ...next, ...progressOf(known) } };
+  }
   const isFinished = known.state === 'ingested' || known.state === 'ignored';
   if (!isFinished || content.size > (known.fingerprint?.length ?? 0)) return { ...planned, base: known };
   context.ledger.confirm(item.path, content.entry);

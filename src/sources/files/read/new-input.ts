@@ -99,17 +99,8 @@ async function receiptOf(base: Receipt, range: Range, result: InputResult): Prom
     const isCut = outcome === 'more';
     fingerprint = await content.fingerprint(cursor.offset);
     const shown = isCut || cursor.offset === end ? fingerprint : await content.fingerprint(end);
-    read = {
-      origin,
-      from,
-      to: cursor.offset,
-      shown,
-      settled: range.settled || isCut,
-      afterLine,
-      rows,
-      rejectedRows,
-      droppedRows,
-    };
+    const settled = range.settled || isCut;
+    read = { origin, from, to: cursor.offset, shown, settled, afterLine, rows, rejectedRows, droppedRows };
   } else if (size < (fingerprint?.length ?? 0)) {
     // A rotated copy can end before the bytes that were read of its original.
     fingerprint = await content.fingerprint(size);
@@ -151,12 +142,8 @@ async function skipExisting(
   // A last line that had settled by then was there before, and may be in the table from before a reset.
   const settled = timeMs - modifiedMs >= limits.settleMs;
   const ranges = [{ ...range, end: fingerprint.length, settled, lines: [], volatile: true }];
-  const read = await readRanges(
-    store,
-    decoder,
-    { job, rejects, provenance: false },
-    { ranges, schema, maxBytes: Infinity },
-  );
+  const request = { ranges, schema, maxBytes: Infinity };
+  const read = await readRanges(store, decoder, { job, rejects, provenance: false }, request);
   return read.results[0].cursor;
 }
 

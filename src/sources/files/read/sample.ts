@@ -40,15 +40,8 @@ export async function sampleFiles(setup: FileSetup, attempt: Attempt, decoder: D
   for (const { location, entry } of found.slice(0, MAX_FILES)) {
     if (ranges.reduce((bytes, { end }) => bytes + end, 0) > MAX_BYTES) break;
     const content = await Content.open(lake.store, location, entry);
-    if (content)
-      ranges.push({
-        path: paths.show(location),
-        content,
-        from: undefined,
-        end: content.size,
-        settled: true,
-        origin: '',
-      });
+    const path = paths.show(location);
+    if (content) ranges.push({ path, content, from: undefined, end: content.size, settled: true, origin: '' });
   }
   const read = await readRanges(lake.store, decoder, attempt, { ranges, schema: undefined, maxBytes: MAX_BYTES });
   await attempt.rejects.keep(

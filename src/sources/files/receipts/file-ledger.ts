@@ -90,6 +90,10 @@ export class FileLedger implements EntryKeeper<Receipt> {
     return this.recent.byPath.has(path) || this.compactedSignature(path) !== undefined;
   }
 
+  knownAmong(paths: readonly string[]): string[] {
+    return paths.filter((path) => this.mayKnow(path));
+  }
+
   mayKnowIdentity(entry: Entry): boolean {
     if (this.recent.byIdentity(entry).length > 0) return true;
     return this.ledger.segments.length > 0 && identityKeys(entry).some((key) => this.holder(key) !== undefined);
@@ -114,11 +118,8 @@ export class FileLedger implements EntryKeeper<Receipt> {
     for (let i = segments.length - 1; i >= 0 && wanted.length > 0; i--) {
       const here = wanted.filter((path) => segments[i].index.get(hash53(path)) !== undefined).map(text);
       if (here.length === 0) continue;
-      for (const receipt of await this.search(
-        job,
-        [segments[i]],
-        sql`WHERE path IN (${here}) ${NEWEST_OF_GENERATION}`,
-      )) {
+      const clause = sql`WHERE path IN (${here}) ${NEWEST_OF_GENERATION}`;
+      for (const receipt of await this.search(job, [segments[i]], clause)) {
         found.set(receipt.path, withReceipt(found.get(receipt.path) ?? [], receipt));
       }
       for (const path of segments === this.ledger.segments ? wanted : []) {

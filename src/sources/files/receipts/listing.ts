@@ -14,13 +14,8 @@ export async function filesRelation(
   seenFiles: readonly SeenInput[],
   where: DuckSql,
 ): Promise<Relation> {
-  const seenRows = seenFiles.map(({ path, state, reason, size }) => [
-    path,
-    state,
-    reason?.toWellFormed() ?? null,
-    BigInt(size),
-  ]);
-  const seen = await job.load(SEEN_ROWS, [seenRows]);
+  const rows = seenFiles.map((file) => [file.path, file.state, file.reason?.toWellFormed() ?? null, BigInt(file.size)]);
+  const seen = await job.load(SEEN_ROWS, [rows]);
   const known = sql`
     SELECT path, sum(row_count) AS row_count, sum(rejected) AS rejected, sum(dropped) AS dropped, max(generation) AS generation,
       arg_max({state: state, reason: reason, size: size, bytes_read: bytes_read}, generation) AS newest,

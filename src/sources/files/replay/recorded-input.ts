@@ -78,10 +78,8 @@ export async function readReplay(
   const { job } = attempt;
   const found: { task: ReplayTask; base: Receipt; content: Content }[] = [];
   const missed: Receipt[] = [];
-  await context.ledger.lookup(
-    job,
-    tasks.map(({ path }) => path),
-  );
+  // One query loads all of the paths, so that the look-ups below come from the cache.
+  await context.ledger.lookup(job, [...new Set(tasks.map(({ path }) => path))]);
   for (const task of tasks) {
     const base = await context.ledger.generation(job, task.path, task.generation);
     const content = base && (await findContent(job, context, base, task.read.shown));

@@ -82,11 +82,8 @@ async function tasksForRows(
   const { lake } = execution.setup;
   const wanted = paths && (await Promise.all(paths.map(async (path) => lake.display(await lake.resolve(path)))));
   const { entries: receipts } = await execution.ledger.rows(job);
-  const all = await readsByRange(
-    job,
-    receipts,
-    wanted ? sql`path IN (${wanted.map(text)})` : sql`batch_id >= ${fromBatch}`,
-  );
+  const condition = wanted ? sql`path IN (${wanted.map(text)})` : sql`batch_id >= ${fromBatch}`;
+  const all = await readsByRange(job, receipts, condition);
   const unknown = wanted?.find((path) => !all.some(([first]) => first.path === path));
   if (unknown) throw new SiltError('not-found', 'FILE_NOT_FOUND', `No batch of this stream has read ${unknown}`);
   if (fromBatch > (execution.last?.batchId ?? -1)) throw refusal(`fromBatch: there is no batch ${fromBatch} yet`);
