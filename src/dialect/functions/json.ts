@@ -246,9 +246,10 @@ function quoted(value: DuckSql): DuckSql {
 function toJson(value: DuckSql, type: DataType, options: Options): DuckSql {
   const inner = (part: DuckSql, of: DataType): DuckSql => sql`coalesce(${toJson(part, of, options)}, 'null')`;
   switch (type.kind) {
-    case 'array':
+    case 'array': {
       const elements = mapList(value, (each) => inner(each, type.element));
       return enclosedList('[', elements, ',', ']');
+    }
     case 'map': {
       const pair = (entry: DuckSql): DuckSql =>
         concat([quoted(toText(fieldAt(entry, 0), type.key)), text(':'), inner(fieldAt(entry, 1), type.value)]);

@@ -121,9 +121,10 @@ function translateNode(expr: Expr, scope: Scope): Operand {
       return translateSubquery(expr, scope);
     case 'call':
       return translateCall(expr, scope);
-    case 'star':
+    case 'star': {
       const message = '* belongs in a select list or among the arguments of a function';
       throw sqlError('INVALID_USAGE_OF_STAR_OR_REGEX', message);
+    }
     case 'lambda':
       throw sqlError('INVALID_LAMBDA_FUNCTION_CALL', 'A lambda belongs in a function such as transform or filter');
   }

@@ -41,9 +41,10 @@ export function overColumns(
     case 'unknown':
       return predicate;
     case 'and':
-    case 'or':
+    case 'or': {
       const operands = predicate.operands.map((each) => overColumns(each, counterpart));
       return combine(predicate.kind, operands);
+    }
     case 'not':
       return negated(overColumns(predicate.operand, counterpart));
     default: {

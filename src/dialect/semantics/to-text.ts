@@ -31,9 +31,10 @@ export function toText(value: DuckSql, type: SqlType): DuckSql {
       );
     case 'interval':
       return intervalText(value, type);
-    case 'array':
+    case 'array': {
       const elements = mapList(value, (element) => inner(element, type.element));
       return enclosedList('[', elements, ', ', ']');
+    }
     case 'map': {
       const pair = (entry: DuckSql): DuckSql =>
         concat([inner(fieldAt(entry, 0), type.key), text(' -> '), inner(fieldAt(entry, 1), type.value)]);
