@@ -63,6 +63,11 @@ export class Runner {
     await this.ended;
   }
 
+  /** Fails the present execution, as a failed batch would. */
+  fail(error: unknown): void {
+    this.faults.next(error);
+  }
+
   wake(): void {
     this.wakeups.next();
   }
@@ -84,7 +89,7 @@ export class Runner {
     // An `availableNow` stream that has finished counts as drained only after it has closed.
     const looks = this.events.pipe(filter(({ type }) => ['committed', 'idle'].includes(type) && !trigger.isFinished));
     // A listing that fails here fails the execution too, and the next execution is asked again.
-    return from(execution.source.drainTarget().catch((error: unknown) => this.faults.next(error))).pipe(
+    return from(execution.source.drainTarget().catch((error: unknown) => this.fail(error))).pipe(
       switchMap((target) => (target ? merge(looks, wake).pipe(filter(() => hasReached(execution, target))) : EMPTY)),
       take(1),
       switchMap(() => maintenance.undone.refresh({ look: true }).catch(() => undefined)),

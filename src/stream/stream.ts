@@ -171,7 +171,14 @@ export class Stream {
     this.monitor.started();
     logPipeline(runner, this.context.logger.child({ stream: this.name }));
     runner.events.subscribe({
-      next: (event) => this.monitor.observe(event),
+      next: (event) => {
+        // The monitor calls the source and the sink. RxJS would turn their errors into uncaught exceptions.
+        try {
+          this.monitor.observe(event);
+        } catch (error) {
+          runner.fail(error);
+        }
+      },
       complete: () => end(runner.wasStopped ? 'stopped' : 'finished'),
       error: (error: unknown) => end('failed', error),
     });

@@ -5,6 +5,7 @@ import t from 'tap';
 import { systemClock } from '#silt/core/time/clock.js';
 import { SiltError } from '#silt/core/errors.js';
 import { parseDefinition } from '#silt/daemon/source-kinds.js';
+import { FileSource } from '#silt/sources/files/file-source.js';
 import { preview } from '#silt/stream/lifecycle/preview.js';
 import { Stream } from '#silt/stream/stream.js';
 import { restore } from '#silt/table/maintenance/restore.js';
@@ -114,6 +115,28 @@ t.test('a full disk is outlasted, and a lasting fault is not', async (t) => {
   await stream.start();
   await stream.drain(DRAIN_MS);
   t.same([await rig.ids(), stream.view().exception, stream.metrics().droppedRows], [[1, 2], null, 1]);
+});
+
+t.test('an error in reporting progress makes the stream retry, and does not end the process', async (t) => {
+  const { rig, stream, states } = await defined(t, {});
+  const { status } = FileSource.prototype;
+  t.teardown(() => (FileSource.prototype.status = status));
+  FileSource.prototype.status = () => {
+    FileSource.prototype.status = status;
+    throw new Error('no status');
+  };
+  rig.write('a.json', lines(1));
+  await stream.start();
+  await waitFor(() => states.length === 3);
+  rig.write('b.json', lines(2));
+  await stream.drain(DRAIN_MS);
+  t.same(
+    [await rig.ids(), states],
+    [
+      [1, 2],
+      ['active', 'retrying', 'active'],
+    ],
+  );
 });
 
 t.test('the log has each start, retry, stop and failure, and sums up the batches', async (t) => {
