@@ -50,7 +50,7 @@ export function encodingNamed(label: string): string {
     // ISO-2022-JP spells Japanese with ASCII bytes, so line ends and quotes cannot be found before it is decoded.
     if (encoding !== 'iso-2022-jp') return encoding;
   } catch {
-    // The message below says more than the library's.
+    // The library's error is dropped, because the message below is clearer.
   }
   throw new Error(`"${label}" is not an encoding that Silt reads, such as UTF-8, UTF-16 or windows-1252`);
 }
@@ -125,7 +125,7 @@ export class Charset {
     if (this.unitBytes === 2) return view.toWellFormed();
     return view.replace(/[\x80-\xff]+/g, (run) => {
       const bytes = Buffer.from(run, 'latin1');
-      return isUtf8(bytes) ? bytes.toString('utf8') : bytes.toString('hex').replace(/../g, '\\x$&');
+      return this.maybeUtf8 && isUtf8(bytes) ? bytes.toString() : bytes.toString('hex').replace(/../g, '\\x$&');
     });
   }
 

@@ -44,6 +44,14 @@ t.test('a stored cursor goes on in the encoding that it names', async (t) => {
   t.strictSame(await resume({ encoding: 'windows-1252' }), ['Ã©', '€']);
 });
 
+t.test('named encodings follow the WHATWG tables, and a character outside them is a reject', async (t) => {
+  const read = (encoding, bytes) => decode(latin1(`{"b":"${bytes}"}\n`), { encoding });
+  t.strictSame(texts(await read('euc-kr', '\x8c\x63')), ['똠'], "Windows' extension of EUC-KR");
+  t.strictSame(texts(await read('big5', '\x9d\xef')), ['嘅'], "Hong Kong's extension of Big5");
+  const userDefined = await read('euc-kr', '\xc9\xa1');
+  t.strictSame([userDefined.rows, refusals(userDefined)], [[], [[1, '{"b":"\\xc9\\xa1"}']]]);
+});
+
 t.test('the decoder that SQL uses reads Windows-1252 rightly, in one piece or as a stream', async (t) => {
   for (const stream of [false, true]) t.equal(textDecoder('cp1252').decode(latin1('\x80\xe9'), { stream }), '€é');
 });
