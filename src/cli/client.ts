@@ -49,7 +49,7 @@ export class Client {
   }
 }
 
-/** Turns a failed reply into an error. A reply without Silt's JSON error, such as a proxy's, is known by its status. */
+/** Turns a failed reply into an error. If the body is not Silt's, as from a proxy, the message gives the status. */
 export function errorFromReply({ statusCode, statusMessage }: IncomingMessage, content: string): SiltError {
   try {
     const { code, message, ...details } = JSON.parse(content).error;

@@ -2,7 +2,7 @@ import { Command, CommanderError, InvalidArgumentError, Option } from 'commander
 import { VERSION } from '../core/version.js';
 import { reportFailure, UsageError } from './failures.js';
 
-// Each command is imported when it runs, so that none pays for loading another's libraries.
+// Each command is imported when it runs, so that it loads only its own libraries.
 
 const EXIT_FAILED = 1;
 const EXIT_USAGE = 2;

@@ -8,7 +8,7 @@ export interface ChartChoice {
   x: Column;
   /** The numeric columns to draw. */
   y: Column[];
-  /** Each of this column's values gets a series of its own. */
+  /** Each distinct value of this column gets a series of its own. */
   split?: Column;
   /** If true, the x values are treated as names and drawn side by side in the order of the rows. */
   isCategorical: boolean;

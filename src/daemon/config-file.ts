@@ -7,7 +7,7 @@ export type Environment = Readonly<Record<string, string | undefined>>;
 /** `${NAME}`, `${NAME:-default}`, or `$${`, which stands for `${` itself. */
 const REFERENCE = /\$\$\{|\$\{([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
 
-/** Keys whose values are text however they look: a secret may be all digits. */
+/** The values of these keys are always read as text, because a secret may be all digits. */
 const ALWAYS_TEXT = /token$|key(id)?$/i;
 
 export async function readYamlFile(file: string, env: Environment): Promise<unknown> {
@@ -31,7 +31,7 @@ export function parseYaml(text: string, source: string, env?: Environment): unkn
     const { line, col } = lineCounter.linePos(offset);
     throw new SiltError('invalid', 'INVALID_CONFIG', `${source}, line ${line}, column ${col}: ${reason}`);
   };
-  // A pretty error would quote the line, which may hold a secret.
+  // `prettyErrors` is off, because such an error quotes the line, which may hold a secret.
   const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true, logLevel: 'error' });
   for (const error of document.errors) fail(error.pos[0], error.message.replace(/: ".*$/s, ''));
 
@@ -48,7 +48,7 @@ export function parseYaml(text: string, source: string, env?: Environment): unkn
         const value = fallback === undefined ? env[name] : env[name] || fallback;
         return value ?? fail(node.range?.[0] ?? 0, `the variable ${name} is not set`);
       });
-      // Without quotes, a variable reads as it would have if it had been typed there.
+      // An unquoted variable becomes a number or a boolean if its value looks like one, as typed YAML would.
       const typed = filled !== node.value && node.type === 'PLAIN' && !isText;
       node.value = typed && /^(0|[1-9]\d{0,14}|true|false)$/.test(filled) ? JSON.parse(filled) : filled;
     },

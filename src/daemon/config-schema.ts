@@ -44,7 +44,7 @@ export const ConfigFileSchema = Type.Object(
     stores: Type.Optional(Type.Array(StoreConfigSchema)),
     spark: Type.Optional(Type.Object({ url: Type.String(), caFile: Type.Optional(Type.String()) }, closed)),
     limits: Type.Optional(LimitsSchema),
-    // parseDefinition checks each stream, because it knows more than a schema can say.
+    // This schema accepts any stream, because `parseDefinition` checks each one in more detail.
     streams: Type.Optional(Type.Record(Type.String(), Type.Unknown())),
   },
   closed,

@@ -77,7 +77,7 @@ function parseStream(name: string, raw: unknown): StreamDefinition {
 
 function parsePort(value: string | number, option: string): number {
   if (/^\d{1,5}$/.test(String(value)) && Number(value) <= 65_535) return Number(value);
-  // Kubernetes gives every pod such a variable for a Service named `silt`.
+  // Kubernetes sets SILT_PORT to a `tcp://` address in every pod if a Service is named `silt`.
   const hint = String(value).startsWith('tcp://') ? '. In Kubernetes, set enableServiceLinks: false' : '';
   throw invalid(option, `"${value}" is not a port from 0 to 65535${hint}`);
 }

@@ -22,7 +22,7 @@ export function parseCredentials(given: string | string[] | undefined, role: Rol
     if (colon < 0) return { role, secret: entry };
     return { role, name: entry.slice(0, colon).trim() || undefined, secret: entry.slice(colon + 1).trim() };
   });
-  // Taking a blank for "no token" would open the daemon to someone who meant to close it.
+  // A blank is refused. Reading it as "no token" would leave open a daemon that its operator meant to protect.
   if (credentials.length === 0 || credentials.some(({ secret }) => secret === '')) {
     throw new SiltError('invalid', 'INVALID_CONFIG', `${option}: a secret is empty`);
   }

@@ -14,7 +14,7 @@ import { redactor } from './secrets.js';
 import { openSql } from './sql.js';
 import { storedUses } from './stored-uses.js';
 
-/** `/readyz` needs no token, so the write behind it is shared by all callers for this long. */
+/** Anyone may call `/readyz`, which tests a write. So the result of one write is reused for this long. */
 const READY_CACHE_MS = 1000;
 
 /** Everything that `silt serve` runs, apart from HTTP. */
@@ -40,8 +40,8 @@ export class Daemon {
     this.queries = new QueryGate(config.limits);
     this.metrics = new Metrics(this.streams, this.queries, context);
     this.activity = new Activity(this.streams);
-    // A stream that has left the configuration file keeps its record and its inputs, but cannot be deleted to free a
-    // name.
+    // A stream that was removed from the configuration file keeps its record, so its inputs stay protected. The API
+    // cannot delete such a stream, so it no longer holds its sink's name.
     const streamUses = async (): Promise<StreamUse[]> =>
       (await storedUses(context.lake)).map((use) =>
         this.streams.names().includes(use.name) ? use : { ...use, sinkName: undefined },
@@ -49,7 +49,7 @@ export class Daemon {
     this.sql = lazy(() => openSql({ ...context, streamUses }, (name) => this.streams.get(name), config.limits));
   }
 
-  /** Loads the streams but starts none: that waits until the port is ours. */
+  /** Loads the streams but starts none, because they must not run until the server has bound its port. */
   static async open(config: Config, logger: Logger, wrap?: ContextOptions['wrap']): Promise<Daemon> {
     const daemon = new Daemon(config, await openContext({ ...contextOptions(config), wrap }, logger));
     try {

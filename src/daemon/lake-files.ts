@@ -17,7 +17,7 @@ export interface Found {
   file?: Entry;
 }
 
-/** Uploads, downloads, listings and deletes, kept away from tables and checkpoint locations. */
+/** Uploads, downloads, lists and deletes files. It refuses to write in a table or a checkpoint location. */
 export class LakeFiles {
   private readonly mounts: string[];
 
@@ -113,7 +113,7 @@ export class LakeFiles {
     await this.lake.store.delete(location);
   }
 
-  /** Storage is asked as well as the streams: another engine's table and a deleted stream's offsets count too. */
+  /** Refuses a path in a table or a checkpoint location, even if no present stream of this daemon uses it. */
   private async checkWritable(location: Location): Promise<void> {
     const { store } = this.lake;
     const refuse = (what: string, folder: Location): never => {
@@ -148,7 +148,7 @@ export class LakeFiles {
     return found;
   }
 
-  /** An object store has no empty folders, and the way to a mount need not exist on disk. */
+  /** Tells whether a folder counts as existing although storage lacks it, as in an object store or above a mount. */
   private async isImpliedFolder(location: Location): Promise<boolean> {
     if (this.lake.display(location) === '/' || this.mountsIn(location).length > 0) return true;
     return (await this.locations()).some(({ source }) => source === location && isUrl(source));

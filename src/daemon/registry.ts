@@ -17,20 +17,20 @@ const LOAD_CONCURRENCY = 16;
 
 export type RegistryEvent = { name: string } & (StreamEvent | { type: 'deleted' });
 
-/** A stream, or the reason why its record could not be made into one. */
+/** A stored stream, or the reason why it could not be loaded. */
 interface Entry extends StreamRecord {
   stream?: Stream;
   failure?: unknown;
   subscription?: Subscription;
 }
 
-/** Which streams exist, and which are meant to run. A change is stored before it is acknowledged. */
+/** Knows which streams exist and which are meant to run. It stores each change before it acknowledges it. */
 export class Registry {
   readonly events = new Subject<RegistryEvent>();
   closing = false;
   private readonly records: StreamRecords;
   private readonly entries = new Map<string, Entry>();
-  /** Changes to one stream take turns; one that waits for a batch holds up no other stream. */
+  /** Each stream has its own lock, so a change that waits for a batch does not hold up other streams. */
   private readonly turns = new Map<string, { mutex: Mutex; users: number }>();
   /** The stream that has, or is about to take, each checkpoint location that a definition names. */
   private readonly checkpointOwners = new Map<Location, string>();
@@ -42,7 +42,7 @@ export class Registry {
     this.records = new StreamRecords(context.lake);
   }
 
-  /** Reads the stored streams and lays the configured ones over them. One that cannot be loaded shows as failed. */
+  /** Loads the stored streams, which the configuration file overrides. One that cannot be loaded shows as failed. */
   async load(configured: ReadonlyMap<string, StreamDefinition>): Promise<void> {
     const names = [...new Set([...configured.keys(), ...(await this.records.names())])];
     const entries = await mapLimit(names, LOAD_CONCURRENCY, (name) => this.readEntry(name, configured.get(name)));
@@ -65,7 +65,7 @@ export class Registry {
     return [...this.entries.keys()].sort();
   }
 
-  /** Undefined for a stream that could not be loaded. */
+  /** Returns undefined for a stream that could not be loaded. */
   loaded(name: string): Stream | undefined {
     return this.entry(name).stream;
   }
@@ -132,7 +132,7 @@ export class Registry {
     return this.change(name, async () => {
       const entry = this.entry(name);
       if (!entry.stream) return;
-      // It stops even if that cannot be stored: a full disk is one of the reasons to stop a stream.
+      // The stream stops even if its new state cannot be stored, since a full disk is one reason to stop it.
       const outcomes = await Promise.allSettled([this.store(name, entry, false), entry.stream.stop()]);
       for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
     });
@@ -151,7 +151,7 @@ export class Registry {
     });
   }
 
-  /** Lets running batches finish. What is stored stays, so the same streams run after the next start. */
+  /** Lets running batches finish. The streams stay recorded as started, so they run again after a restart. */
   async close(): Promise<void> {
     this.closing = true;
     const names = new Set([...this.entries.keys(), ...this.turns.keys()]);
@@ -173,11 +173,11 @@ export class Registry {
     } catch (failure) {
       if (isKind(failure, 'transient')) throw failure;
       const origin = configured ? 'config' : 'api';
-      // A damaged record of a configured stream loses only whether it was stopped.
+      // The configuration can replace a damaged record. All that is lost is whether the stream was stopped.
       if (!configured || !isKind(failure, 'corrupt'))
         return { origin, started: false, definition: configured ?? null, failure };
     }
-    // The record of a stream that left the file stays: it may return, or be another daemon's.
+    // A stream that is no longer configured keeps its record, since it may return or belong to another daemon.
     if (!configured) return stored?.origin === 'api' ? stored : undefined;
     const record: StreamRecord = { origin: 'config', started: stored?.started ?? true, definition: configured };
     if (JSON.stringify(record) !== JSON.stringify(stored)) {
@@ -227,7 +227,7 @@ export class Registry {
 
   /** Two streams on one checkpoint location would each take the other's offsets for its own. */
   private async reserveCheckpoint(name: string, definition: StreamDefinition): Promise<void> {
-    // Where the disk ignores case, these two would share their record and their default checkpoint location.
+    // On a disk that ignores case, names that differ only in case would share a record and a checkpoint location.
     const twin = this.names().find((other) => other !== name && other.toLowerCase() === name.toLowerCase());
     if (twin && !this.entries.has(name)) {
       throw new SiltError('conflict', 'STREAM_EXISTS', `The name ${name} differs only in case from stream ${twin}`);

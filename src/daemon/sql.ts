@@ -31,7 +31,7 @@ export async function openSql(
   });
 }
 
-/** The stored streams, opened as they are asked for and never started: for SQL without a daemon. */
+/** Lets SQL read the stored streams without a daemon. Each is opened on demand, and is never started. */
 export function storedStreams(context: StreamHost): { find(name: string): Promise<Stream>; close(): Promise<void> } {
   const opened: Stream[] = [];
   return {

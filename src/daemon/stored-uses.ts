@@ -1,4 +1,4 @@
-/** What the stored streams use of the lake, so that statements and maintenance leave it alone, with or without a daemon. */
+/** Finds the paths and names that the stored streams use, so that statements and maintenance leave them alone. */
 import { mapLimit } from '../core/async.js';
 import { isKind } from '../core/errors.js';
 import type { StreamUse } from '../sql/stream-uses.js';
@@ -20,7 +20,7 @@ export async function storedUses(lake: Lake): Promise<StreamUse[]> {
     const inputs = await Promise.all(paths.map((path) => lake.resolve(path)));
     return [{ name, sinkName: sink.table, inputs }];
   };
-  // A stream that cannot be loaded shows that itself, and must not stop all maintenance.
+  // A stream that cannot be loaded is skipped here. Its own status reports that, and maintenance must go on.
   const uses = await mapLimit(await records.names(), CONCURRENCY, (name) =>
     useOf(name).catch((error: unknown) => (isKind(error, 'transient') ? Promise.reject(error) : [])),
   );

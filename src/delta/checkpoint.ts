@@ -18,8 +18,8 @@ export interface LogSegment {
 }
 
 /**
- * Finds the tombstones from `sinceMs` on. It loads the ones in commits, and only describes the ones in the log
- * checkpoint, which can be very many.
+ * Finds the tombstones since `sinceMs`. Those in commits are loaded. Those in the log checkpoint can be very many, so
+ * the result only says where to read them.
  */
 export async function tombstonesOf(
   { snapshot, checkpoint, readCommit }: LogSegment,

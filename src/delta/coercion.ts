@@ -41,7 +41,7 @@ function atCommonScale(column: DataType, type: DataType, constant: bigint): Comp
   const wholeDigits = [column, type].map((each) =>
     each.kind === 'decimal' ? each.precision - each.scale : (INTEGER_DIGITS[each.kind] ?? 0),
   );
-  // Beyond the maximum precision, Spark rounds one side of the comparison.
+  // Above the maximum precision Spark rounds one side, so the statistics cannot safely skip a file.
   if (Math.max(...wholeDigits) + scale > MAX_DECIMAL_PRECISION) return undefined;
   const factor = 10n ** BigInt(scale - scaleOf(column));
   return {

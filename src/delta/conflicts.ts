@@ -59,7 +59,7 @@ export async function findConflict(
   }
   const gone = current.firstMissing(removes) ?? current.firstMissing(reads?.files ?? []);
   if (gone) return conflict('concurrent-delete', `removed the file ${gone.path} from`);
-  // A stream's append is safe from such a VACUUM, which recognises the files of a recorded batch by their names.
+  // A stream's append is safe from a short-retention VACUUM, which spares a recorded batch's files by their names.
   const isExposed = adds.length > 0 && (!txn || removes.length > 0);
   if (
     isExposed &&

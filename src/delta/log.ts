@@ -248,7 +248,7 @@ export class DeltaLog {
       const found = await readIfExists(store, location).catch(() => undefined);
       if (!found) throw error;
       if (!found.equals(bytes)) return false;
-      // The file is visible, but may not be durable. A put that finds the file there makes it durable.
+      // The commit file is visible, but may not be synced. Repeating the put finds it there and syncs it.
       await store.put(location, bytes, 'absent');
       return true;
     }

@@ -107,7 +107,7 @@ function mapColumns(
   };
   let mode = configuration[MODE]?.toLowerCase() ?? previous.mode;
   const specialName = nameNeedingMapping(schema);
-  // Some writers use such names without column mapping. Their tables stay unmapped until another such name is added.
+  // Some writers use special characters in names without column mapping. Mapping starts only if a new name needs it.
   if (mode === 'none' && specialName !== undefined && specialName !== nameNeedingMapping(previous.schema)) {
     if (configuration[MODE] !== undefined) {
       const message = `The column name "${specialName}" needs column mapping, but ${MODE} is none`;

@@ -95,7 +95,7 @@ function comparisonTest(type: DataType, op: Comparison, literal: Literal): Test<
   };
 }
 
-/** `low` and `high` tell how the least and the greatest value compare with the constant. */
+/** Tells whether any value may match. `low` and `high` say how the least and the greatest compare with the constant. */
 function overlaps(op: Comparison, low: number, high: number): boolean {
   if (op === '=') return low <= 0 && high >= 0;
   if (op === '!=') return low !== 0 || high !== 0;

@@ -21,7 +21,7 @@ export interface Thresholds {
   minByNameBytes: number;
 }
 
-/** So many inputs are opened ahead, which hides a store's latency and keeps the checking threads busy. */
+/** This many inputs are opened ahead, which hides a store's latency and keeps the checking threads busy. */
 const LOOK_AHEAD = 16;
 /** A larger file is not decompressed ahead, because the batch may be full before it is reached. */
 const MAX_DECOMPRESS_AHEAD_BYTES = 2 ** 16;

@@ -45,7 +45,7 @@ export class Tokens {
     if (secret === undefined) {
       throw new SiltError('unauthorized', 'UNAUTHORIZED', 'Send a token, as "Authorization: Bearer <token>"');
     }
-    // Digests have one length, and every one is compared, so the time taken says nothing about any secret.
+    // All digests have one length and all are compared, so the time taken reveals nothing about a secret.
     const presented = digest(secret);
     const [match] = this.known.filter((each) => timingSafeEqual(each.digest, presented));
     if (!match) throw new SiltError('unauthorized', 'UNAUTHORIZED', 'The token is not valid');

@@ -56,7 +56,7 @@ export class LakeStore implements Store {
     try {
       return this.forWriting(location).beginPut(location, bytes);
     } catch {
-      // `publish` repeats the check of the location, and reports the refusal.
+      // The refusal is not thrown here. `publish` checks the location again and reports it.
       return deferredPut(this, location, bytes);
     }
   }

@@ -109,7 +109,7 @@ export class LocalStore implements Store {
   }
 
   beginPut(location: Location, bytes: Uint8Array): PendingPut {
-    // Creating the folder this early could bring back a table that has just been dropped.
+    // The write is put off if the folder is missing. Creating it now could bring back a table that was just dropped.
     if (!fs.existsSync(`${parentOf(location)}/`)) return deferredPut(this, location, bytes);
     const temporary = temporaryIn(parentOf(location));
     const synced = writeSynced(temporary, bytes);

@@ -1,4 +1,4 @@
-/** How the operations on a table commit, and start again when a concurrent writer gets in first. */
+/** Commits a table's operations, and starts them again when a concurrent writer commits first. */
 import { codeOf } from '../core/errors.js';
 import { Semaphore } from '../core/semaphore.js';
 import type { CommitOutcome, CommitRequest } from '../delta/commit.js';
@@ -95,7 +95,7 @@ export async function commitPlanned<T>(
   };
   const lock = retryLocks.get(table) ?? new Semaphore(1);
   retryLocks.set(table, lock);
-  // The first attempt waits for the retries of others, but does not hold the lock itself.
+  // The first attempt waits until other operations have finished retrying, but runs without the lock.
   await lock.run(async () => undefined, signal);
   return retryOnConflict(MAX_STATEMENT_ATTEMPTS, attempt, { aroundRetries: (retries) => lock.run(retries, signal) });
 }

@@ -12,7 +12,7 @@ import type { Table } from './table.js';
 
 /** The table as it will be once a write is committed. Streams store it in batch records, so it must be plain JSON. */
 export interface Target extends TableLayout {
-  /** Whether the commit must carry `metadata`, and `protocol`: see `layoutChanges`. */
+  /** These two flags say whether the commit must carry `metadata` and `protocol`. */
   readonly newMetadata: boolean;
   readonly newProtocol: boolean;
   /** The physical paths of the clustering columns, which always get statistics. */

@@ -40,7 +40,7 @@ function mapped(list: DuckSql, body: (element: DuckSql, position: DuckSql) => Op
   return operand(result, t.arrayOf(type));
 }
 
-/** Declares `exists`, which one true decides, or `forall`, which one false decides. Otherwise any null gives null. */
+/** Declares `exists` or `forall`. If no element decides the result and one gives null, the result is null. */
 function quantifier(deciding: DuckSql): ValueFunction {
   return typed(['array', 'lambda'], ([array, lambda], call) => {
     const tests = mapList(array.sql, (each) => booleanResult(apply(lambda, operand(each, elementOf(array))), call));

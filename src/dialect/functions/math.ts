@@ -66,7 +66,7 @@ function shifted(operator: '<<' | '>>' | '>>>'): ValueFunction {
 
 function random(value: DuckSql): ValueFunction {
   return typed([optional(LONG)], ([seed], { name }) => {
-    // A seed promises the same numbers each time, which rows that are read in parallel cannot keep.
+    // A seed promises the same numbers in each run, which is impossible when rows are read in parallel.
     if (seed) throw unsupported(`${name} with a seed`);
     return operand(value, DOUBLE, '', false);
   });

@@ -99,12 +99,12 @@ export function rootScope(environment: Environment, sources?: Scope['sources']):
 
 /** The scope of a query over these columns, inside `outer`. */
 export function scopeOver(columns: readonly Column[], outer: Scope): Scope {
-  const { environment, sources, freshName, countWork: spend, ctes } = outer;
+  const { environment, sources, freshName, countWork, ctes } = outer;
   const find = (name: Name): Operand | undefined => {
     const reference = referenceTo(name, columns);
     return reference && withFields(reference.column, reference.path);
   };
-  return { environment, sources, freshName, countWork: spend, ctes, columns, find, outer };
+  return { environment, sources, freshName, countWork, ctes, columns, find, outer };
 }
 
 /** A scope in which `names`, such as a lambda's parameters, hide columns of the same names. */

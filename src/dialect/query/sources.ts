@@ -28,7 +28,7 @@ interface Walk {
 /** Lists the sources in the order of the text. `filter` is a condition that the caller applies to the result. */
 export function findSources(tree: Query | Expr, environment: Environment, filter?: Predicate): Sources {
   const sources: Sources = new Map();
-  // A tree that was built by code may hold one source twice, with different filters. Neither is safe to use then.
+  // A tree built by code may hold one source twice with different filters. The source then gets no filter.
   const visit: Walk['visit'] = (source, own) => void sources.set(source, sources.has(source) ? undefined : own);
   const context = { environment, ctes: new Map(), visit };
   if (tree.kind === 'query') walkQuery(tree, filter, context);

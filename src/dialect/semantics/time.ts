@@ -39,7 +39,7 @@ export function fractionMicros(digits: DuckSql): DuckSql {
 export function dateOrNull(year: DuckSql, month: DuckSql, day: DuckSql): DuckSql {
   return bind([year, month, day], (y, m, d) => {
     const first = sql`make_date(${y}, ${m}, 1)`;
-    // The guard is inside the condition, since DuckDB works out a constant condition even if no row reaches it.
+    // The month is checked inside the condition, since DuckDB evaluates a constant condition even if no row reaches it.
     const last = cases([[sql`${m} BETWEEN 1 AND 12 AND abs(${y}) < 290000`, sql`day(last_day(${first}))`]], sql`0`);
     return cases([[sql`${d} BETWEEN 1 AND ${last}`, sql`${first} + CAST(${d} - 1 AS INTEGER)`]]);
   });

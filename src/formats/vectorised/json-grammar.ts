@@ -64,7 +64,7 @@ export function jsonGrammar(root: Members, shape: Shape, spaced: boolean, settin
     return complete ? `\\{${gap}${pairs.join('')}\\}` : NOTHING;
   };
 
-  // The record must have a key, because a tag ends in a comma.
+  // The pattern demands at least one key, because the tag that is put before the keys ends in a comma.
   const line = new RegExp(`(?=\\{${gap}")${object(root, shape, '')}${gap}(?:\\r?\\n|$)`, 'y');
   const declarations = readings.map(({ type }, i) => sql`${text(keys[i])}: ${text(type)}`);
   const [inputKey, lineKey] = PROVENANCE.map(({ name }) => name);

@@ -93,7 +93,7 @@ export class DeltaSource implements Source {
     const from =
       (isAhead ? this.passed : position?.to) ?? (await startOf(this.setup, this.identity, this.table, latest));
     const range = from && (await this.plan(latest, from, bounds));
-    // The log is cleaned in time, so even commits without rows are recorded now and then.
+    // Old log entries are deleted, so once a day a batch records the position even if the commits had no rows.
     const isStale = last && position && range && isBefore(position.to, range.to) && this.ageMs(last) > MS_PER_DAY;
     if (from && range && (range.commits.length > 0 || isStale)) {
       const lost = await findLost(this.table, range);

@@ -96,7 +96,7 @@ export class Planner {
 
   private judge(commit: Commit): 'read' | 'pass' | SiltError {
     const { readChangeFeed, skipChangeCommits, ignoreDeletes } = this.options;
-    // A stream that widens an inferred column writes the same rows again.
+    // A commit that only widens a column rewrites rows that have been read already.
     if (commit.commitInfo?.operationParameters?.retyped !== undefined) return 'pass';
     if (readChangeFeed) return changeFiles(commit).length > 0 ? 'read' : 'pass';
     const [adds, removes] = [commit.adds, commit.removes].map((files) => files.some((file) => file.dataChange));

@@ -1,4 +1,4 @@
-/** What the name of a file says about it. */
+/** Builds and recognises the names of files that are skipped, pushed, being cleaned or rotated. */
 import { createHash, randomUUID } from 'node:crypto';
 import { isHidden } from '../../stream/file-names.js';
 

@@ -20,7 +20,7 @@ const SETTINGS = {
   'spark.sql.parquet.int96RebaseModeInRead': 'CORRECTED',
   // Above this many files Spark would start a job to list what Silt has listed already.
   'spark.sql.sources.parallelPartitionDiscovery.threshold': '100000',
-  // Only counts are shuffled.
+  // Silt's jobs shuffle only counts, so few partitions are enough.
   'spark.sql.shuffle.partitions': '16',
 };
 

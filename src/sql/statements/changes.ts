@@ -21,7 +21,7 @@ function qualifierOf(run: Run, name: TableName): string[] {
   return [CATALOG_NAME, run.session.database].slice(0, Math.max(0, 3 - name.name.length)).concat(name.name);
 }
 
-/** Lets the subqueries of a statement's expressions name what its WITH defines. */
+/** Lets subqueries in a statement's expressions refer to the tables that its WITH clause defines. */
 function withDefinitions(options: QueryOptions, definitions: Query['with']): QueryOptions {
   const isDefined = (source: TableSource): boolean =>
     source.kind === 'table' &&

@@ -13,7 +13,7 @@ import { insertedRows } from './insert-rows.js';
 
 type Insert = StatementOf<'insert'>;
 
-/** An INSERT that reads its own table must read it again after a conflict, which `write` cannot do for it. */
+/** An INSERT that reads its own table is retried here, because `write` cannot run the query again after a conflict. */
 export async function insert(run: Run, statement: Insert): Promise<void> {
   const { table } = await resolveTable(run, statement.table);
   const attempt = async (): Promise<void> => insertInto(run, statement, table, await table.snapshot());

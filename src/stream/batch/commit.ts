@@ -12,7 +12,7 @@ import { runsElsewhere } from './errors.js';
 import { advance } from './stored-progress.js';
 import { assertCurrent } from './txn.js';
 
-/** After these a write has surely not happened. After any other it may still appear. */
+/** A write that fails with one of these codes has not happened. After any other failure it may still appear. */
 const SURE_FAILURES = new Set(['DISK_FULL', 'PERMISSION_DENIED']);
 
 /**

@@ -12,7 +12,7 @@ export function runsElsewhere({ lake, locations }: StreamSetup): SiltError {
   return new SiltError('transient', RUNS_ELSEWHERE, message);
 }
 
-/** This error makes the stream recover from storage, which finds the real cause. */
+/** This error makes the stream read its offsets and table again. That recovery reports any real fault. */
 export function outOfDate(): SiltError {
   return new SiltError('transient', OUT_OF_DATE, 'The table or the offsets have changed since they were read');
 }

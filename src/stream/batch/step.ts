@@ -15,7 +15,7 @@ export interface BatchReport {
   droppedRows: number;
   offset?: unknown;
   progress?: Record<string, unknown>;
-  /** The keys are the names that Spark gives the same steps. */
+  /** How long each step of the batch took, under the names that Spark gives those steps. */
   durationMs: Record<string, number>;
 }
 

@@ -10,7 +10,7 @@ import type { LocatedStream } from '../context.js';
 const FORMAT_VERSION = 1;
 const FILE = 'metadata';
 const CONTENTS = ['offsets', 'ledger', 'rejects', 'replays', 'state', 'start', 'landed'];
-/** How many resets without a commit between them can still be told from a rolled-back checkpoint location. */
+/** Offsets restored from before a reset detect that reset by trying this many of the ids that resets derive. */
 const RESET_LOOKAHEAD = 32;
 
 /** The file `metadata` in the checkpoint location, which says whose offsets these are. A stored format. */
@@ -18,7 +18,7 @@ export interface Identity {
   id: string;
   /** The `sourceId` that the source's kind gave. */
   source: string;
-  /** The `appId`s for this source that a reset has accounted for. */
+  /** The `appId`s that the table had for this source at the last reset. They are no sign of lost offsets. */
   explained: string[];
   /** True if the input that was there at first is passed over. */
   skipExisting: boolean;

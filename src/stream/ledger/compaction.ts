@@ -7,7 +7,7 @@ import { batchOfFile } from '../file-names.js';
 import type { Ledger, Manifest } from './ledger.js';
 import type { Segment } from './segments.js';
 
-/** Segments of one tier are merged once there are this many, so that a row is rewritten once a tier. */
+/** Segments fall into tiers by size. A tier is merged once it has this many, so a row is rewritten once per tier. */
 const TIER_WIDTH = 4;
 const SMALLEST_TIER_ROWS = 1024;
 const MAX_SORTED_TIER = 1;

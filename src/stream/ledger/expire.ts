@@ -22,7 +22,7 @@ export async function expire(job: Job, ledger: Ledger, retention: Durations, now
   for (const segment of segments) {
     const stored = await files.entries(job, [segment]);
     const entries = expiry?.unexpired(stored) ?? stored;
-    // Withdrawn rejects go now, since the read that withdrew them may be going too.
+    // Withdrawn rejects are dropped now, because the entry that withdrew them may expire, and they would show again.
     const current = await withoutWithdrawn(job, await files.rejects(job, [segment]), all);
     const rejects = filtered(current, sql`WHERE time_ms >= ${cutoff(retention.keepRejectsMs)}`);
     const [entryCount, rejectCount] = [await countRows(job, entries), await countRows(job, rejects)];
@@ -35,7 +35,7 @@ export async function expire(job: Job, ledger: Ledger, retention: Durations, now
   await publish(ledger, kept, { expiredAtMs: nowMs, missing: expiry?.missing });
 }
 
-/** Like `currentRejects`, but without holding the rejects' text in memory. */
+/** Drops the rejects that a later read has withdrawn. It compares only keys, so their text stays out of memory. */
 async function withoutWithdrawn(job: Job, rejects: Relation, entries: Relation): Promise<Relation> {
   const reads = { schema: READ_ROWS, sql: sql`SELECT DISTINCT origin, batch_id FROM ${named(rejects)}` };
   const withdrawn = await job.materialize({

@@ -73,7 +73,7 @@ export class SegmentFiles {
     return `${sequence}-${randomUUID()}`;
   }
 
-  /** Entries are sorted only so that look-ups read less. Entries that `comeInRuns` of sorted paths are left as they are. */
+  /** Sorts the entries by path so that look-ups read less, unless `comeInRuns` says they are partly sorted. */
   async write(
     job: Job,
     sequence: number,
@@ -98,7 +98,7 @@ export class SegmentFiles {
     return publishParquet(job, this.lake.store, child(this.folder, name), rows, layout);
   }
 
-  /** Rejects can be long, so memory must not hold many: they keep the order they come in, in groups of bounded size. */
+  /** Rejects can be long, so to bound memory they are written unsorted, in row groups of a few megabytes. */
   private async publishRejects(job: Job, name: string, rejects: Relation): Promise<number> {
     const [[longest]] = await job.collect({
       schema: NUMBER,

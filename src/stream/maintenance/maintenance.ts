@@ -106,10 +106,10 @@ export class Maintenance {
   }
 
   private async tableTasks(force: boolean): Promise<void> {
-    const { orphanCandidates: suspects } = this;
-    if (suspects?.has(this.firstBatchId)) {
+    const { orphanCandidates } = this;
+    if (orphanCandidates?.has(this.firstBatchId)) {
       await this.track('orphans', () =>
-        sweepOrphans(this.execution, suspects).then(() => (this.orphanCandidates = undefined)),
+        sweepOrphans(this.execution, orphanCandidates).then(() => (this.orphanCandidates = undefined)),
       );
     }
     await this.track('compaction', () => this.withJob((job) => this.table.compact(job, { force })));

@@ -12,14 +12,14 @@ import { awaitsCommit } from '../file-names.js';
 const PAUSES = { busy: { ms: 10_000, perCost: 10 }, atRest: { ms: 0, perCost: 2 } };
 /** A stream with nothing to do, and no batch for this long, is at rest. */
 export const AT_REST_MS = 250;
-/** A stream that has just started may not have found its work yet. */
+/** For this long after its start a stream does not count as at rest, since it may not have found its input yet. */
 const STARTING_MS = 2000;
-/** Without new commits, only the ageing of partitions can make something due. */
+/** Without new commits, compaction checks only this often for partitions that have gone cold. */
 const IDLE_LOOK_MS = 3_600_000;
 
 /** Data files are kept as long as the log keeps its history, so that every version in it can be read. */
 const DEFAULT_RETENTION_MS = 30 * MS_PER_DAY;
-/** This holds however little the table asks for, so that a write that is under way keeps its files. */
+/** Files are kept at least this long, whatever the table asks for, so that a running write keeps its files. */
 const MIN_RETENTION_MS = 3_600_000;
 const FIRST_VACUUM_MS = 10_000;
 const VACUUM_EVERY_MS = 6 * 3_600_000;

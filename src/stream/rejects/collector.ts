@@ -21,7 +21,7 @@ export interface RejectCollector {
   drop(input: number, rows: number): void;
   /** The source calls this first, to name its inputs. */
   begin(inputs: readonly { path: string; origin?: string }[]): void;
-  /** The source calls this to store the rejects that its receipts count already. */
+  /** Stores rejects without changing any counts. The source uses it for those that its receipts already count. */
   keep(rejects: readonly NewReject[]): Promise<void>;
 }
 
@@ -108,7 +108,7 @@ export class BatchRejectCollector implements RejectCollector {
     const name = `${this.batch.filePrefix}-${this.files.length}.parquet`;
     this.files.push(name);
     [this.buffer, this.bufferChars] = [[], 0];
-    // A job of its own, since the batch's may be in the middle of a result.
+    // The file is written in a separate job, since the batch's job may be streaming a result.
     await engine.withJob({ kind: 'stream' }, (job) =>
       publishParquet(job, lake.store, child(locations.checkpoint, 'rejects', name), { schema: REJECT_ROWS, rows }),
     );

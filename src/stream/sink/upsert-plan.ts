@@ -28,10 +28,10 @@ export interface StagedUpsert extends StagedAppend {
 
 type Change = Omit<CommitRequest, 'base' | 'operation'> & { adds: readonly AddFile[] };
 
-/** New keys stop joining a file of this size, so that rows which no longer change are no longer written again. */
+/** New keys are not added to a file of this size, so that its old rows are not rewritten with every batch. */
 const SETTLED_FILE_BYTES = 1 << 20;
 
-/** Where the batch only brings new keys, its staged files are themselves the `adds`. */
+/** Builds an upsert's commit. If the batch brings only new keys, its staged files are added as they are. */
 export async function planUpsert(
   job: Job,
   table: Table,

@@ -80,7 +80,7 @@ export class UpsertSink extends AppendSink {
     });
     if (change.adds !== upsert.adds) {
       const unused = outcome.kind === 'committed' ? upsert.adds : [...change.adds, ...(change.cdc ?? [])];
-      // Whatever stays behind is in no commit, so VACUUM takes it.
+      // A file that cannot be deleted is in no commit, so VACUUM deletes it later.
       await discardFiles(table, unused).catch(() => undefined);
     }
     return outcome;

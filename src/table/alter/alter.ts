@@ -33,7 +33,7 @@ export async function alterTable(job: Job, table: Table, wanted: TableChange, us
     const { operation, parameters, change, requirement } = plan(base, wanted);
     const layout = layoutChanges(targetOf(base, changeLayout(base, change)));
     if (requirement) await assertMet(job, table, base, requirement, checked);
-    // With `metadata` and `reads`, even a blind append conflicts, so no row escapes the check.
+    // Setting `reads` along with `metadata` makes even a blind append conflict, so no row escapes the check.
     const reads = requirement && { files: [] };
     return { result: {}, commit: { operation, parameters, ...layout, reads, userName } };
   });

@@ -62,7 +62,7 @@ export class OpenTable implements api.DeltaTable {
 
   async *scan(options: api.ScanOptions = {}): AsyncIterable<api.TableRow> {
     const snapshot = await this.at(options);
-    // The job stays open for as long as the caller reads.
+    // The job stays open until the caller stops reading, which calls `release`.
     let release = (): void => undefined;
     let closed: Promise<unknown> = Promise.resolve();
     const job = await new Promise<Job>((resolve, reject) => {

@@ -33,7 +33,7 @@ const MAX_RUN_BINS = 200;
 export type Compaction =
   { readonly kind: 'compacted'; readonly snapshot: Snapshot } | { readonly kind: 'nothing-due' | 'conflict' };
 
-/** Tiers go by rows, because a tiny file is mostly its footer and its size would hardly grow with merging. */
+/** A file's tier depends on its rows, because a tiny file is mostly footer and hardly grows when it is merged. */
 function tierOf(file: AddFile): number {
   return Math.floor(Math.log2(Math.max(1, liveRecords(file) ?? file.size / 100)) / Math.log2(FAN_IN));
 }

@@ -37,7 +37,7 @@ export async function restore(
     const metadata = restoredMetadata(past, base);
     const protocol = protocolFor(metadata, base.protocol);
     const now = table.context.clock.now();
-    // The added files belong to the earlier version, so a conflict must not delete them as `commitStaged` would.
+    // A conflict must not delete the added files, which an earlier version owns. So `commitStaged` is not used.
     const outcome = await table.log.commit({
       base,
       operation: 'RESTORE',

@@ -87,7 +87,7 @@ export async function vacuum(table: Table, options: VacuumOptions = {}): Promise
     metrics: { numFilesToDelete: planned.files.length, sizeOfDataToDelete: planned.bytes },
     userName,
   };
-  // The files of a write that commits before this entry are spared below. A later write conflicts and stages new files.
+  // A write that commits before VACUUM START has its files spared below. A later one conflicts and stages anew.
   const started = await commitEntry(table, start, {
     endangersWrites: retainMs < LONGEST_WRITE_MS && planned.files.length > 0,
   });

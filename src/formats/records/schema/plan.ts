@@ -41,7 +41,7 @@ export class CompiledSchema {
     const own = (schema: Schema): Schema => schema.filter(({ name }) => !findField(this.extras, name));
     const root = Members.of(own(declared ?? []), 'declared');
     if (!declared || evolution === 'addNewColumns') root.inherit(own(this.earlier));
-    // Hints wait until something has been inferred. Otherwise they alone would fix the schema before the first record.
+    // Hints apply only once something is inferred. Otherwise the hinted columns alone would count as the schema.
     if (!this.awaitsInference) for (const hint of hints) root.applyHint(hint);
     return root;
   }

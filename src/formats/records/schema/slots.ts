@@ -46,7 +46,7 @@ export class Slot {
     return this.element ? arrayOf(this.element.type, this.element.nullable) : (this.leaf ?? STRING);
   }
 
-  /** The field metadata that carries to the next batch what the type alone does not say. */
+  /** The field metadata that tells the next batch whether the type is provisional or holds wide integers. */
   get metadata(): Record<string, true> {
     if (this.element) return this.element.metadata;
     return this.untyped ? { [UNTYPED]: true } : this.wide && this.leaf?.kind === 'long' ? { [WIDE]: true } : {};

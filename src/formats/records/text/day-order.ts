@@ -4,7 +4,7 @@ import type { Content } from '../../bytes/content.js';
 import { DAY_AND_MONTH } from '../values/spelled-dates.js';
 
 const READ_BYTES = 2 ** 18;
-/** The search ends here. Even a file with a reading each second gets past the twelfth of a month within this size. */
+/** The search stops after this many bytes. By then even a reading each second has passed the 12th of a month. */
 const MAX_SEARCH_BYTES = 2 ** 28;
 
 export function hasDayAndMonth(text: string): boolean {

@@ -28,7 +28,7 @@ export interface ReadPosition {
 export interface FastPath {
   /** Takes whole lines from `at` on, at most up to the one that reaches `stopAt`. `line` is the number of the first. */
   take(window: TextWindow, bytes: Buffer, at: number, stopAt: number, line: number): { end: number; lines: number };
-  /** Reports that the exact path has made a row at this offset, so that later lines can be kept behind it. */
+  /** Reports that the exact path has made a row at this offset, so that later lines are not ordered before it. */
   sawRow(offset: number): void;
 }
 

@@ -52,7 +52,7 @@ export class Cleaner {
   /** The files that are to be cleaned, in the order in which they fall due. */
   private readonly waiting = new Map<string, Candidate>();
   private readonly hidden = new Map<Location, Hidden>();
-  /** Files that are left alone, and until when. */
+  /** For each file that could not be cleaned, the time before which it is not tried again. */
   private readonly skippedUntil = new Map<Location, number>();
   private readonly store: Store;
   private readonly quietMs: number;
@@ -67,7 +67,7 @@ export class Cleaner {
     this.quietMs = settleMs === Infinity ? LONG_QUIET_MS : settleMs;
   }
 
-  /** When `collect` will have something. */
+  /** The time at which `collect` will next have a file to clean. */
   get wakeAtMs(): number {
     const [first] = this.waiting.values();
     let atMs = (first?.dueMs ?? Infinity) + Math.min(GATHER_MS, this.quietMs);
@@ -106,7 +106,7 @@ export class Cleaner {
     return entry !== undefined && this.resume(parentOf(location), entry);
   }
 
-  /** Hides the files that are due, and returns the receipts that end them. The paths in `taken` are left for later. */
+  /** Hides the files that are due, and returns receipts that mark them as cleaned. It skips the paths in `taken`. */
   async collect(job: Job, taken: ReadonlySet<string>): Promise<{ receipts: Receipt[]; onCommitted(): Promise<void> }> {
     if (this.wakeAtMs <= this.setup.clock.now()) await this.hideDue(job, taken);
     const files: [Hidden, Receipt | undefined][] = [];
@@ -179,7 +179,7 @@ export class Cleaner {
     return unless(['invalid'], this.store.stat(hidden, { filesOnly: true }));
   }
 
-  /** The table whose data files may lie in this folder. */
+  /** Finds the Delta table at or above this folder, whose data files must not be cleaned. */
   private tableAround(folder: Location, known: TablesAround): Promise<Location | undefined> {
     const find = async (): Promise<Location | undefined> => {
       try {
@@ -199,7 +199,7 @@ export class Cleaner {
 
   /**
    * A move that was cut short leaves a file under both names, and the visible one would be read again as new.
-   * Says whether the file is hidden now.
+   * This finishes or undoes such a move, and returns true if the file is still hidden.
    */
   private async finishMove(file: Hidden): Promise<boolean> {
     const { store } = this;
@@ -220,7 +220,7 @@ export class Cleaner {
     return false;
   }
 
-  /** Whether the hidden file holds no byte that was not read. */
+  /** Returns true if every byte of the hidden file has been ingested. */
   private async isRead(file: Hidden, { state, ended, fingerprint }: Receipt): Promise<boolean> {
     const content = await Content.open(this.store, file.location);
     if (!content || state !== 'ingested' || ended === 'rotated' || fingerprint?.length !== content.size) return false;
@@ -228,7 +228,7 @@ export class Cleaner {
   }
 
   /**
-   * Gives a hidden file that has changed its own name back, if that is free. Its writer may instead have put the rest
+   * Renames a hidden file back if it has changed and its name is free. Its writer may instead have put the rest
    * of a line into a new file of that name. One batch then records that the new file starts at its second line, and
    * only after that is the rest appended to the hidden file.
    */
@@ -310,7 +310,7 @@ function ownName({ path, location }: Hidden): Location {
   return child(parentOf(location), nameOf(path));
 }
 
-/** A file that starts as the one before it did was written anew, and continues nothing. */
+/** If a new file repeats the old file's first line, that line cannot be the rest of the old file's last one. */
 async function startsWithLine(content: Content, line: Buffer): Promise<boolean> {
   return line.length > 0 && line.equals(await content.read(0, line.length));
 }

@@ -31,7 +31,7 @@ export interface Item {
   /** The modification time by which the file was queued. */
   order: number;
   entry: Entry;
-  /** When it was last seen to change, by this process's clock: a file's own time may be anything. */
+  /** When the file was last seen to change. This is Silt's clock, since the file's own time may be wrong. */
   changedMs: number;
   hasChanged: boolean;
   /** A drain whose sequence number is at least this waits for the file. It is infinite while no drain need wait. */
@@ -40,7 +40,7 @@ export interface Item {
   drainSize: number;
   /** The sequence number at which a listing last found the file. */
   seen: number;
-  /** The bytes of it that the ledger accounts for, once that has been looked up. */
+  /** How many of the file's bytes have been read. It is 0 until the ledger has been asked. */
   offset: number;
   state: ItemState;
   /** True if the file changed while an engine read it by name. */
@@ -70,7 +70,7 @@ export class Backlog {
     return this.queue.length;
   }
 
-  /** When the first parked file wants another look. */
+  /** The earliest time at which a parked file is due to be queued again. */
   get wakeAtMs(): number {
     return this.earliestMs;
   }
@@ -135,7 +135,7 @@ export class Backlog {
     this.resize(item, () => (item.offset = offset));
   }
 
-  /** Whether `take` would give anything. */
+  /** Returns true if `take` would return a file. */
   hasDue(upTo = Infinity): boolean {
     this.wakeTimed();
     return this.queue.findLastIndex((item) => item.drainSequence <= upTo) >= 0;
@@ -196,7 +196,7 @@ export class Backlog {
     return true;
   }
 
-  /** Gives the parked files for which `test` holds another look. */
+  /** Queues again the parked files for which `test` holds. */
   wake(test: (item: Item, wait: Wait) => boolean): void {
     for (const [item, wait] of this.parked) if (test(item, wait)) this.requeue(item);
   }
@@ -206,7 +206,7 @@ export class Backlog {
     return false;
   }
 
-  /** Files that are ignored or have failed are no backlog: nothing will come of them by itself. */
+  /** Counts the backlog. Ignored and failed files are left out, since no batch is going to read them. */
   totals(): { backlogFiles: number; backlogBytes: number } {
     let [backlogFiles, backlogBytes] = [this.items.size, this.unreadBytes];
     for (const [item, wait] of this.parked) {

@@ -65,7 +65,7 @@ export class Discovery {
       upTo: Infinity,
       reached: () => target.upTo < Infinity && !backlog.isAwaitedBy(target.upTo) && !isAlsoAwaited(target.upTo),
     };
-    // What could not be read may be readable now.
+    // A drain tries unreadable files again at once, since their permissions may have been fixed.
     backlog.wake((_, { state, untilMs }) => state === 'failed' && untilMs !== undefined);
     this.pendingDrains++;
     const sweep = this.lister

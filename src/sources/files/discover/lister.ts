@@ -38,7 +38,7 @@ export class Lister {
   private readonly recursive: boolean;
   private readonly pollMs: number;
   private watcher: Watcher | undefined;
-  /** When each was last active. */
+  /** These map each recently active folder and file to the time of its last change. */
   private readonly activeFolders = new LRUCache<Location, number>({ max: MAX_ACTIVE.folders });
   private readonly activeFiles = new LRUCache<Location, number>({ max: MAX_ACTIVE.files });
   /** Each folder's tag when it was last listed. */

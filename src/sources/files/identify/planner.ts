@@ -37,7 +37,7 @@ export interface PlannedFile {
   settled: boolean;
   /** The lines up to this one were read before the file was compressed. */
   afterLine?: number;
-  /** Receipts of the generations that this one replaces or goes on from. They must be recorded even if nothing is read. */
+  /** The receipts of the generations that this one replaces or continues. They are recorded even if nothing is read. */
   related: Receipt[];
 }
 

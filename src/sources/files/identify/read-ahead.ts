@@ -13,7 +13,7 @@ import { looksUnchanged } from '../receipts/keys.js';
 const DOWNLOADS_AT_ONCE = 8;
 /** Small files wait in memory, up to this total. */
 const MAX_HELD_BYTES = 8 << 20;
-/** The running batch needs the event loop between its syncs. */
+/** Reading ahead yields this often, because the running batch needs the event loop between its syncs. */
 const SLICE_MS = 0.5;
 /** A file that has waited longer than this for its trigger is opened again. */
 const MAX_AGE_MS = 10_000;

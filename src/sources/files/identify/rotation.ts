@@ -96,7 +96,7 @@ async function matchFiles(
       renamed.length > 0 ? identityKeys(file.content.entry).flatMap((key) => byIdentity.get(key) ?? []) : [];
     const others = [...originals[i], ...beside];
     const candidates = new Set([...sameInode, ...others.flatMap((other) => known.get(other)?.toReversed() ?? [])]);
-    // While a copy waited, its original may have gone through more generations than a look-up gives.
+    // The copied generation is fetched by number, since a look-up returns only the newest few.
     const { copyOf } = file.item;
     const copied = copyOf && (await ledger.generation(job, copyOf.path, copyOf.generation));
     if (copied) candidates.add(copied);
@@ -111,7 +111,7 @@ async function matchFiles(
       claimed.add(key);
       break;
     }
-    // The original may not have been read yet, or not as it is now.
+    // The file may also be a copy of content that no receipt describes yet, so the original itself is compared.
     for (const original of matches.has(file.item) ? [] : originals[i]) {
       if (!(await matcher.isCopyOf(file, original))) continue;
       const newest = known.get(original)?.at(-1);
@@ -143,7 +143,7 @@ class RotationMatcher {
     const name = nameOf(item.path);
     const isOpen = !known.ended || (known.ended === 'cleaned' && tie === 'inode' && isLate(name));
     if (!fingerprint?.length || !isOpen || (known.path === item.path && tie !== 'inode')) return undefined;
-    // Short files from two devices are often equal, so for those it takes more to tie them.
+    // Short files from two devices are often equal, so equal bytes count only for a long file or a related name.
     const isDistinct = fingerprint.length >= EDGE_BYTES || isVariantOf(name, nameOf(known.path));
     if (tie === 'inode') {
       // On a file system without creation times, a new file can reuse a deleted file's inode and look just like it.
@@ -168,7 +168,7 @@ class RotationMatcher {
     }
     const state = await this.stateOf(known);
     if (state === 'intact') return { kind: 'copy', of: known };
-    // A rename keeps the inode. So where files have one, a copy of a file that is gone is another file.
+    // A rename keeps the inode. So on a disk, a file with a new inode is no rotation of one that is gone.
     const isRotation = state === 'overwritten' || (tie === 'name' && known.inode === undefined);
     return isRotation ? { kind: 'rotated', from: known, form: isShorter ? 'shorter' : undefined } : undefined;
   }
@@ -204,7 +204,7 @@ class RotationMatcher {
     return !isOtherFile && fingerprint && (await content.startsWith(fingerprint)) ? 'intact' : 'overwritten';
   }
 
-  /** Whether a file starts with a generation of several records, which was then cut back in place, as a log is. */
+  /** Recognises logrotate's `copytruncate`: the copy has a generation's records, and the original has lost them. */
   private async wasTruncatedAfter(copy: Content, known: Receipt, fingerprint: Fingerprint): Promise<boolean> {
     if (recordsIn(known) < 2 || !(await copy.startsWith(fingerprint))) return false;
     const original = await this.open(known.path);
@@ -212,7 +212,7 @@ class RotationMatcher {
     return original.entry.modifiedMs >= copy.entry.modifiedMs && !(await original.startsWith(fingerprint));
   }
 
-  /** Whether a file was copied from a generation that was then read beyond the copy's end, before it was truncated. */
+  /** Recognises a copy that is shorter than what was read, because the original grew after it was copied. */
   private async wasCopied(item: Item, content: Content, known: Receipt, fingerprint: Fingerprint): Promise<boolean> {
     if (item.copyOf?.path === known.path && item.copyOf.generation === known.generation) return true;
     const own = await content.fingerprint(content.size);

@@ -18,14 +18,14 @@ import { NEWEST_OF_GENERATION, parseReceipt, receiptJson, receiptRow } from './r
 const MAX_CACHED_PATHS = 10_000;
 
 /**
- * Keeps a file source's receipts in the stream's ledger, and looks them up. The last segment or recent batch that
- * holds a path also holds its newest generation, so a look-up reads one place.
+ * Keeps a file source's receipts in the stream's ledger, and looks them up. A look-up reads only the newest batch or
+ * segment that names the path, since that one has the path's newest generation.
  */
 export class FileLedger implements EntryKeeper<Receipt> {
   readonly rowOf = receiptRow;
   recent = new RecentBatches();
   private readonly cache = new LRUCache<string, Receipt[]>({ maxSize: MAX_CACHED_PATHS, sizeCalculation: () => 1 });
-  /** The last answer of `firstUndoneBatch`, which is asked each second. It holds until a replay of rows is committed. */
+  /** Caches `firstUndoneBatch`, which is called each second, until a replay of rows is committed. */
   private undone?: { ranges: string; batchId: Promise<number | undefined> };
 
   constructor(

@@ -37,7 +37,7 @@ export function isFinished({ state, ended }: Receipt): boolean {
   return (state === 'ingested' || state === 'ignored') && !ended;
 }
 
-/** The signature under which there is nothing more to do for a file. */
+/** Returns the signature of a file that has been read to its end, and UNFINISHED for any other. */
 export function finishedSignature(receipt: Receipt): number {
   return isFinished(receipt) ? signature(receipt.path, receipt) : UNFINISHED;
 }

@@ -8,7 +8,7 @@ const MAX_NOTES = 10_000;
 
 type Note = { entry: Entry } & ({ reason: string } | { touched: Receipt });
 
-/** Changes that are worth a receipt but not a commit of their own. They go into the next batch, if one comes. */
+/** Holds failures and changed file times, which do not justify a commit. The next batch records them. */
 export class Notes {
   private readonly notes = new Map<string, Note>();
 
@@ -49,7 +49,7 @@ export class Notes {
       const failure = { state: 'failed', reason: note.reason, size } as const;
       if (newest && !newest.ended) return [{ ...newest, ...failure }];
       const generation = (newest?.generation ?? -1) + 1;
-      // A file that has gone on under another name has lost nothing.
+      // A file that vanished only because it was renamed has not failed.
       if (newest?.ended === 'rotated' || ledger.mayKnowIdentity(note.entry)) return [];
       return [{ ...unreadReceipt(path, generation, note.entry), ...failure }];
     });

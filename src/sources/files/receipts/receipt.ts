@@ -19,14 +19,14 @@ export interface Read extends Counts {
   from?: Cursor;
   /** The offset at which it ended. */
   to: number;
-  /** The fingerprint of the bytes that the decoder was shown, which may go beyond those that it took. */
+  /** The fingerprint of all the bytes offered to the decoder, including any unfinished last record. */
   shown: Fingerprint;
   settled: boolean;
   /** Set when only these lines were taken: a replay of rejects. */
   lines?: number[];
   /** Set when the lines up to this one had been read before the file was compressed. */
   afterLine?: number;
-  /** The rows that reads of this range added, from this batch id on, no longer count. */
+  /** Set by a replay. It replaces the reads of this range that batches from this id on have made. */
   voidsFrom?: number;
 }
 
@@ -49,7 +49,7 @@ export interface Receipt extends LedgerEntry {
   cursor?: Cursor;
   /** Covers the bytes up to the cursor or, for a file that was passed over, the bytes that it had then. */
   fingerprint?: Fingerprint;
-  /** Why nothing more can come of this generation. */
+  /** Set once the generation can no longer grow, because it was rotated away or cleaned. */
   ended?: 'rotated' | 'cleaned';
   /** True if the file was there before the stream, which reads only what is appended to it. */
   passedOver?: boolean;
@@ -75,7 +75,7 @@ export function addCounts(a: Counts, b: Counts, sign: 1 | -1 = 1): Counts {
   };
 }
 
-/** Names a generation. */
+/** Returns a key that identifies one generation of a path. */
 export function keyOf({ path, generation }: Pick<Receipt, 'path' | 'generation'>): string {
   return `${generation} ${path}`;
 }

@@ -17,7 +17,7 @@ export class RecentBatches {
   readonly byPath = new Map<string, Receipt[]>();
   /** The current entries of files whose time has changed since their receipt, but whose content has not. */
   readonly touched = new Map<string, Entry>();
-  /** Both of a file's identity keys hold its inode's number, so the keys are needed only once a number comes again. */
+  /** The inode numbers seen so far. `identities` costs more to build, so it waits until a number comes again. */
   private readonly inodeNumbers = new Set<number>();
   private readonly identities = new Map<number, Receipt>();
   private indexedBatches = 0;
@@ -34,7 +34,7 @@ export class RecentBatches {
     }
   }
 
-  /** Undefined for a path that these batches do not have. */
+  /** Tells whether a file is fully read and unchanged. Returns undefined if these batches lack its path. */
   isUnchanged(path: string, entry: Entry): boolean | undefined {
     const newest = this.byPath.get(path)?.at(-1);
     return newest && isFinished(newest) && looksUnchanged(this.touched.get(path) ?? newest, entry);

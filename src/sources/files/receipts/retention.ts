@@ -13,7 +13,7 @@ import type { FileSetup } from '../options.js';
 import { SourcePaths } from '../paths.js';
 import { hash53 } from './keys.js';
 
-/** `batch_id` is the path's newest batch when it was missed: a file that came back and went again starts over. */
+/** The paths without a file. A file that returns gets a new `batch_id`, so its retention period starts again. */
 const MISSING_ROWS = parseSchema('path STRING, batch_id BIGINT, since_ms BIGINT');
 const GENERATION_ROWS = parseSchema('path STRING, generation INT, batch_id BIGINT');
 const PATH = parseSchema('path STRING');
@@ -72,7 +72,7 @@ async function findMissing(
   });
 }
 
-/** Runs a query for one share of the paths after another. `inShare` is a condition on `path_key`. */
+/** Bounds memory by running a query on one part of the paths at a time. `inShare` selects that part. */
 async function inShares(
   job: Job,
   ledger: Ledger,

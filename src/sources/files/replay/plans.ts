@@ -13,7 +13,7 @@ export interface ReplayTask {
   path: string;
   generation: number;
   read: Omit<Read, keyof Counts>;
-  /** What its earlier reads added to the file's receipt, and no longer counts. */
+  /** The counts that earlier reads of the range added to the file's receipt. The replay subtracts them. */
   replaces: Counts;
 }
 
@@ -45,7 +45,7 @@ export async function unfinishedPlan(
   return plans.newest();
 }
 
-/** The tasks of the next batch. It holds one receipt for a path, so a path's ranges go in turn. */
+/** Returns the next batch's tasks. A batch has one receipt for each path, so it takes one range of each. */
 export function nextTasks(
   { tasks }: ReplayPlan,
   done: number,

@@ -1,4 +1,4 @@
-/** What the ledger says about the ranges that batches have read. */
+/** Queries the ledger for the byte ranges that batches have read. */
 import { parseSchema } from '../../../core/ddl.js';
 import type { Job } from '../../../engine/job.js';
 import { type DuckSql, type Relation, sql } from '../../../relation/relation.js';

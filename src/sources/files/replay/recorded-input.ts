@@ -68,7 +68,7 @@ export async function readAgain(
   return { read, receipts: [...receipts, ...receiptsIn(record).filter((receipt) => !receipt.read)] };
 }
 
-/** Tasks whose input has gone since the replay was accepted keep their old counts, and say so. */
+/** Reads a replay's ranges. If a file has gone meanwhile, its receipt keeps its counts and gives the reason. */
 export async function readReplay(
   context: RecordedContext,
   attempt: Attempt,
@@ -97,7 +97,7 @@ export async function readReplay(
     const hasDiverged = cursor.offset !== task.read.to;
     const isLast = base.cursor?.offset === task.read.to && !task.read.lines;
     if (hasDiverged && !isLast) throw replayDiverged(task, result.reason);
-    // Under today's options the file may be read another way from here on.
+    // The cursor is replaced, because changed options may have given the file another header or format.
     if (isLast) receipt.cursor = cursor;
     if (hasDiverged) {
       const fingerprint = cursor.offset > 0 ? await content.fingerprint(cursor.offset) : undefined;
