@@ -44,6 +44,8 @@ export class Zone {
     this.isUtc = this.fixed === 0;
     if (this.fixed !== undefined) return;
     try {
+      // Newer releases of Node take any offset for a region, even one that Spark refuses.
+      if (!/^[a-z]/i.test(name)) throw new RangeError('The offset is not valid');
       this.region = new Intl.DateTimeFormat('en', { timeZone: name, timeZoneName: 'longOffset' });
     } catch (cause) {
       throw new Error(`"${name}" is not a time zone such as Europe/Paris or +02:00`, { cause });
