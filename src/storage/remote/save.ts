@@ -2,6 +2,9 @@ import fs from 'node:fs';
 import { codeOf, messageOf, SiltError } from '../../core/errors.js';
 import type { Location } from '../store.js';
 
+/** A download arrives in small chunks, and writing this much at once takes far fewer system calls. */
+const WRITE_BYTES = 512 << 10;
+
 /** Writes a download to `path`, replacing what an earlier attempt left there, and returns its size. */
 export async function save(body: AsyncIterable<Buffer>, path: string, location: Location): Promise<number> {
   // A failure of the download is retried, and a failure of the local disk is not, so the two are kept apart.
@@ -13,13 +16,23 @@ export async function save(body: AsyncIterable<Buffer>, path: string, location: 
     }
   };
   const fd = onDisk(() => fs.openSync(path, 'w'));
-  let size = 0;
+  const held: Buffer[] = [];
+  let [size, written] = [0, 0];
+  // A synchronous write to the page cache costs less than a trip through the thread pool.
+  const flush = (): void => {
+    const chunks = held.splice(0);
+    written += fs.writevSync(fd, chunks);
+    // A short write means that the disk is full. Writing the rest raises that error.
+    if (written < size) fs.writeFileSync(fd, Buffer.concat(chunks).subarray(written - size));
+    written = size;
+  };
   try {
     for await (const chunk of body) {
-      // A synchronous write to the page cache costs less than a trip through the thread pool.
-      onDisk(() => fs.writeFileSync(fd, chunk));
+      held.push(chunk);
       size += chunk.length;
+      if (size - written >= WRITE_BYTES) onDisk(flush);
     }
+    onDisk(flush);
     return size;
   } finally {
     fs.closeSync(fd);
