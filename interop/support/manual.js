@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { watchDaemon } from '../../test/support/daemon.js';
+import { waitFor } from '../../test/support/wait.js';
 import { run } from './checkout.js';
 import { freePort } from './ports.js';
 
@@ -24,6 +25,9 @@ export async function followPage(t, file, { cwd, env, until }) {
     } else if (/^(silt serve|npm start)$/.test(block)) {
       await daemon?.kill('SIGINT');
       daemon = await watchDaemon(t, block.split(' '), { ...options, detached: true });
+      // Streams start after the port opens, and a stream has made its source folder by the time it shows an id.
+      const list = async () => (await fetch(`http://127.0.0.1:${port}/v1/streams`)).json();
+      await waitFor(async () => (await list()).streams.every(({ id }) => id !== null));
     } else {
       printed = (await run('bash', ['-e', '-o', 'pipefail', '-c', block], options)).stdout.split('\n');
     }
