@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { parseSchema } from '../../core/ddl.js';
 import type { Schema } from '../../core/types.js';
 import type { Job } from '../../engine/job.js';
-import { publishParquet, readStoredParquet } from '../../parquet/files.js';
+import { publishParquet, readStoredParquet, type WriteOptions } from '../../parquet/files.js';
 import { type DuckSql, type Relation, sql } from '../../relation/relation.js';
 import type { Lake } from '../../storage/lake.js';
 import { child } from '../../storage/location.js';
@@ -93,8 +93,8 @@ export class SegmentFiles {
     return { ...info, keys: index.keyCount, index };
   }
 
-  publish(job: Job, name: string, rows: Relation, own?: { orderBy?: DuckSql; rowGroupRows?: number }): Promise<number> {
-    const layout = { rowGroupRows: ROW_GROUP_ROWS, maxDictionaryValues: 256, ...own };
+  publish(job: Job, name: string, rows: Relation, options?: WriteOptions): Promise<number> {
+    const layout = { rowGroupRows: ROW_GROUP_ROWS, maxDictionaryValues: 256, ...options };
     return publishParquet(job, this.lake.store, child(this.folder, name), rows, layout);
   }
 

@@ -71,7 +71,8 @@ export async function planUpsert(
   const inserts = where(given, sql`NOT EXISTS (FROM ${aliased(matches, sql`s`)} WHERE ${same})`);
   const inserted = await countRows(job, inserts);
   const options = { filePrefix: write.attempt, apartFromBytes: SETTLED_FILE_BYTES };
-  const [changes, added] = [{ files, columns, parts: [edits] }, inserted > 0 ? [inserts] : []];
+  const changes = { files, columns, parts: [edits] };
+  const added = inserted > 0 ? [inserts] : [];
   const { actions, counts, rowsWritten } = await rewrite(job, table, target, changes, added, options);
   return { ...actions, reads, metrics: metricsOf(actions, inserted, counts[0].updated, rowsWritten) };
 }

@@ -50,7 +50,8 @@ export async function planFiles(job: Job, context: PlannerContext, upTo: number 
   const { backlog, ledger, limits } = context;
   const openNew = context.readAhead.finish(job);
   const taken = backlog.take(limits.maxFiles, upTo);
-  const known = await ledger.lookup(job, ledger.knownAmong(taken.map(({ path }) => path)));
+  const paths = taken.map(({ path }) => path);
+  const known = await ledger.lookup(job, paths);
   let bytes = 0;
   const over = taken.findIndex((item, i) => {
     const { cursor, ended } = known.get(item.path)?.at(-1) ?? {};

@@ -90,10 +90,6 @@ export class FileLedger implements EntryKeeper<Receipt> {
     return this.recent.byPath.has(path) || this.compactedSignature(path) !== undefined;
   }
 
-  knownAmong(paths: readonly string[]): string[] {
-    return paths.filter((path) => this.mayKnow(path));
-  }
-
   mayKnowIdentity(entry: Entry): boolean {
     if (this.recent.byIdentity(entry).length > 0) return true;
     return this.ledger.segments.length > 0 && identityKeys(entry).some((key) => this.holder(key) !== undefined);
@@ -112,7 +108,7 @@ export class FileLedger implements EntryKeeper<Receipt> {
     for (const path of paths) {
       const known = this.recent.byPath.get(path) ?? this.cache.get(path);
       if (known) found.set(path, known);
-      else wanted.push(path);
+      else if (this.mayKnow(path)) wanted.push(path);
     }
     const { segments } = this.ledger;
     for (let i = segments.length - 1; i >= 0 && wanted.length > 0; i--) {

@@ -39,7 +39,7 @@ export class Notes {
   ): Promise<{ receipts: Receipt[]; onCommitted(): void }> {
     const notes = [...this.notes];
     const taken = new Set(notes.length > 0 ? others.flatMap(({ path, inode = path }) => [path, inode]) : []);
-    const known = await ledger.lookup(job, ledger.knownAmong(notes.map(([path]) => path)));
+    const known = await ledger.lookup(job, [...this.notes.keys()]);
     const receipts = notes.flatMap(([path, note]): Receipt[] => {
       const newest = known.get(path)?.at(-1);
       const { size, modifiedMs, tag, inode } = note.entry;

@@ -79,7 +79,8 @@ export async function readReplay(
   const found: { task: ReplayTask; base: Receipt; content: Content }[] = [];
   const missed: Receipt[] = [];
   // One query loads all of the paths, so that the look-ups below come from the cache.
-  await context.ledger.lookup(job, [...new Set(tasks.map(({ path }) => path))]);
+  const paths = tasks.map(({ path }) => path);
+  await context.ledger.lookup(job, paths);
   for (const task of tasks) {
     const base = await context.ledger.generation(job, task.path, task.generation);
     const content = base && (await findContent(job, context, base, task.read.shown));
