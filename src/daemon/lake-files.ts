@@ -39,7 +39,10 @@ export class LakeFiles {
     throw new SiltError('not-found', 'FILE_NOT_FOUND', `${this.lake.display(location)} does not exist`);
   }
 
-  /** Lists one page in name order. Storage lists in any order, so all is read, but only about a page is held. */
+  /**
+   * Lists one page in name order. Storage lists in any order, so the whole folder is read, but only about a page is
+   * held.
+   */
   async list(folder: Location, limit: number, after = ''): Promise<{ entries: FolderEntry[]; next: string | null }> {
     const mounted = this.mountsIn(folder);
     const byName = (a: Entry, b: Entry): number => (a.name < b.name ? -1 : 1);

@@ -29,7 +29,9 @@ export interface ExecuteRequest {
   sql: string;
   /** Values for `:name`: null, booleans, numbers, bigints, strings and arrays of them. */
   params?: Readonly<Record<string, unknown>>;
-  /** Names a session, which keeps USE, SET and temporary views. Each `userName` and `readOnly` has its own. */
+  /**
+   * Names a session, which keeps USE, SET and temporary views. Each `userName` and `readOnly` has separate sessions.
+   */
   session?: string;
   /** The user that the table's history records for a commit. */
   userName?: string;

@@ -1,6 +1,9 @@
 import type { Entry } from '../storage/store.js';
 
-/** Tells whether these entries make a table or a checkpoint location, which the parent table must not delete. */
+/**
+ * Whether a folder with these entries is a table, or a checkpoint location of Silt or Spark, and so not its parent's to
+ * delete.
+ */
 export function isForeignFolder(entries: readonly Entry[]): boolean {
   const has = (name: string, kind: Entry['kind']): boolean =>
     entries.some((entry) => entry.name === name && entry.kind === kind);

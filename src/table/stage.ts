@@ -26,7 +26,9 @@ export { discardFiles } from './staging/new-files.js';
 export type { Violation } from './staging/violations.js';
 
 export interface StageOptions extends Pick<CopyOptions, 'filePrefix' | 'unordered' | 'syncs'> {
-  /** This many last columns of the rows are not written. They come back with a violation, to identify its row. */
+  /**
+   * This many columns at the end of the rows are not written. They are returned with a violation, to identify its row.
+   */
   readonly carry?: number;
   /** Receives the rows that break a constraint, while the others are staged. Without it, such a row fails the write. */
   readonly onViolation?: ViolationHandler;

@@ -44,7 +44,7 @@ export class Zone {
     this.isUtc = this.fixed === 0;
     if (this.fixed !== undefined) return;
     try {
-      // Newer releases of Node take any offset for a region, even one that Spark refuses.
+      // On newer releases of Node, Intl also accepts offsets such as +19:00, which Spark refuses.
       if (!/^[a-z]/i.test(name)) throw new RangeError('The offset is not valid');
       this.region = new Intl.DateTimeFormat('en', { timeZone: name, timeZoneName: 'longOffset' });
     } catch (cause) {

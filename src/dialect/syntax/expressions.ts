@@ -105,7 +105,9 @@ function readIs(p: Parser, operand: Expr): Expr {
   return { kind: 'is', at, operand, negated, test: word === 'TRUE' ? 'true' : word === 'FALSE' ? 'false' : 'null' };
 }
 
-/** Reads BETWEEN, IN or LIKE. The result is a function of a leading NOT, as `NOT LIKE ANY` negates each pattern. */
+/**
+ * Reads BETWEEN, IN or LIKE. It returns a function of whether NOT came first, as `NOT LIKE ANY` negates each pattern.
+ */
 function readPredicate(p: Parser, operand: Expr): ((negated: boolean) => Expr) | undefined {
   const { at } = operand;
   const plain = (expr: Expr) => (negated: boolean) => (negated ? not(expr) : expr);

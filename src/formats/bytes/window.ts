@@ -25,7 +25,10 @@ export class TextWindow {
     return this.ending === 'settled' || this.ending === 'final';
   }
 
-  /** Returns the position of the next CR or LF, or the length. It is cached, as a line can hold many records. */
+  /**
+   * Returns the position of the next CR or LF, or else the text's length. The search is cached, because one line can
+   * hold a million records.
+   */
   lineEnd(from: number): number {
     if (from < this.searchedFrom) this.feed = this.carriageReturn = -1;
     this.searchedFrom = from;

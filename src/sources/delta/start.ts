@@ -11,7 +11,10 @@ import type { Offset } from './offsets.js';
 import type { DeltaOptions, DeltaSetup } from './options.js';
 
 const FORMAT_VERSION = 1;
-/** This file in the checkpoint location holds the first version of a stream that starts "from now". */
+/**
+ * This file in the checkpoint location holds the version at which a stream that starts "from now" begins. A stored
+ * format.
+ */
 const FILE = 'start';
 
 export function checkOptions(source: DeltaOptions): void {

@@ -43,7 +43,10 @@ export async function recoverLedger(setup: StreamSetup, identity: Identity, sink
   return stored;
 }
 
-/** Reads the ledger and the offsets. Only the newest batch is in doubt, as each follows the previous commit. */
+/**
+ * Reads the ledger and the offsets. A batch is recorded only after the one before it is committed, so only the newest
+ * is in doubt.
+ */
 export async function readOffsets(setup: StreamSetup, identity: Identity): Promise<StoredProgress> {
   const { lake, locations } = setup;
   const stored = unstarted(setup, identity);

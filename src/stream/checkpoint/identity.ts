@@ -10,7 +10,7 @@ import type { LocatedStream } from '../context.js';
 const FORMAT_VERSION = 1;
 const FILE = 'metadata';
 const CONTENTS = ['offsets', 'ledger', 'rejects', 'replays', 'state', 'start', 'landed'];
-/** Offsets restored from before a reset detect that reset by trying this many of the ids that resets derive. */
+/** Each reset derives a new id from the last. Restored offsets look this many ids ahead to notice a later reset. */
 const RESET_LOOKAHEAD = 32;
 
 /** The file `metadata` in the checkpoint location, which says whose offsets these are. A stored format. */

@@ -140,7 +140,7 @@ export interface Source {
   close?(): void;
   /** Whether its schema is inferred, and can gain columns and wider types. */
   readonly evolves?: boolean;
-  /** Keeps an inferred column as text, as the table's values do not fit the wider type. Returns false if unable. */
+  /** Keeps an inferred column as text when the table's values do not fit a wider type. Returns true if it did. */
   pinAsText?(path: readonly string[]): boolean;
 }
 

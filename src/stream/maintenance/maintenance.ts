@@ -33,7 +33,10 @@ export class Maintenance {
   private stateSweptAt: BatchRecord | undefined;
   private collectedAt = -1;
   private lookedAtMs = -Infinity;
-  /** The committed attempts of the batches around the start, which alone can have orphans, until those are swept. */
+  /**
+   * A failure can have left orphans only of the batches around this execution's start. This is undefined once they are
+   * swept.
+   */
   private orphanCandidates: Map<number, string> | undefined = new Map();
   private readonly firstBatchId: number;
 

@@ -7,7 +7,10 @@ import { type BatchRejects, REJECT_ROWS, rejectRow, type StoredReject } from './
 
 /** Rejects up to this size go into the batch record itself, which saves a small batch a write. */
 const INLINE_CHARS = 32 << 10;
-/** More rejects than this go to a file. Compacting the ledger holds several copies of one such file in memory. */
+/**
+ * Beyond this size, rejects are written to a file. Compacting the ledger holds several copies of one such file in
+ * memory.
+ */
 const BUFFER_CHARS = 4 << 20;
 const CHARS_PER_REJECT = 200;
 

@@ -4,7 +4,7 @@ import type { Content } from '../../bytes/content.js';
 import { DAY_AND_MONTH } from '../values/spelled-dates.js';
 
 const READ_BYTES = 2 ** 18;
-/** The search stops after this many bytes. By then even a reading each second has passed the 12th of a month. */
+/** The search stops after this many bytes. That spans more than 12 days even at one record a second. */
 const MAX_SEARCH_BYTES = 2 ** 28;
 
 export function hasDayAndMonth(text: string): boolean {

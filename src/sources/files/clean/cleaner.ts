@@ -52,7 +52,7 @@ export class Cleaner {
   /** The files that are to be cleaned, in the order in which they fall due. */
   private readonly waiting = new Map<string, Candidate>();
   private readonly hidden = new Map<Location, Hidden>();
-  /** For each file that could not be cleaned, the time before which it is not tried again. */
+  /** For each file that cannot or must not be cleaned, the time until which the cleaner skips it. */
   private readonly skippedUntil = new Map<Location, number>();
   private readonly store: Store;
   private readonly quietMs: number;

@@ -14,7 +14,10 @@ const PAUSE_PER_COST = 40;
 /** How many folders and files count as recently active, and for how long. */
 const MAX_ACTIVE = { folders: 32, files: 128 };
 const ACTIVE_MS = 15 * 60_000;
-/** An object store charges for each listing, so behind a backlog it is listed only this often, for the status. */
+/**
+ * An object store charges for each listing. While there is a backlog, it is listed only this often, to update the
+ * status.
+ */
 const BEHIND_BACKLOG_MS = 10_000;
 
 export interface Listener {

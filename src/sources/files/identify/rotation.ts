@@ -168,7 +168,7 @@ class RotationMatcher {
     }
     const state = await this.stateOf(known);
     if (state === 'intact') return { kind: 'copy', of: known };
-    // A rename keeps the inode. So on a disk, a file with a new inode is no rotation of one that is gone.
+    // A rename keeps the inode. So on a disk, a file with another inode cannot be the renamed original.
     const isRotation = state === 'overwritten' || (tie === 'name' && known.inode === undefined);
     return isRotation ? { kind: 'rotated', from: known, form: isShorter ? 'shorter' : undefined } : undefined;
   }

@@ -128,7 +128,7 @@ async function receiptOf(base: Receipt, range: Range, result: InputResult): Prom
   };
 }
 
-/** Finds the cursor after what a file held before the stream, by reading that for its header and line count. */
+/** Returns a cursor past the bytes that predate the stream. It reads them to learn the header and the line count. */
 async function skipExisting(
   { store, limits }: PlannerContext,
   decoder: Decoder,

@@ -14,7 +14,7 @@ async function passDays(rig) {
 }
 
 /** One more batch, since the newest is never compacted. */
-async function foldAll(rig, id) {
+async function compactAll(rig, id) {
   rig.write(`last-${id}.json`, lines(id));
   await rig.step();
   await rig.maintain();
@@ -37,7 +37,7 @@ t.test('retention keeps the receipt of every file that is there, whatever it is 
   for (const [id, name] of [...names, ...gone].entries()) rig.write(name, lines(id));
   const ids = await rig.drain();
   t.equal(ids.length, names.length + gone.length);
-  await foldAll(rig, 100);
+  await compactAll(rig, 100);
   for (const name of [...gone, 'all-gone']) rig.remove(name);
   await passDays(rig);
   t.same(
@@ -53,7 +53,7 @@ t.test('of the old reads of a growing file, only the newest is kept', async (t) 
     rig.append('log.json', lines(id));
     await rig.step();
   }
-  await foldAll(rig, 100);
+  await compactAll(rig, 100);
   t.equal(compactedReceipts(rig), 3);
   await passDays(rig);
   t.equal(compactedReceipts(rig), 1);
@@ -67,7 +67,7 @@ t.test('rejects that a replay took in stay withdrawn once the receipts of their 
   await rig.step();
   await requestReplay(await rig.restart({ source: { schema: 'id BIGINT NOT NULL, v INT' } }).open(), { rejects: true });
   t.same(await rig.drain(), [1]);
-  await foldAll(rig, 100);
+  await compactAll(rig, 100);
   rig.remove('a.json');
   await passDays(rig);
   t.equal(compactedReceipts(rig), 0);
@@ -83,7 +83,7 @@ t.test('a ledger too large to look at in one go is merged, and loses only the fi
   for (let folder = 0; folder < folders; folder++) {
     for (let file = 0; file < each; file++) rig.write(`${folder}/${file}.json`, lines(folder * each + file));
     await rig.step();
-    await foldAll(rig, -folder - 1);
+    await compactAll(rig, -folder - 1);
   }
   t.same([rig.execution.ledger.segments.length, compactedReceipts(rig)], [1, folders * each + 3]);
   for (let file = 0; file < each; file += 100) rig.remove(`1/${file}.json`);
@@ -99,7 +99,7 @@ t.test('long rejects are compacted, merged and expired, though they outweigh the
     rig.clock.advance(DAY_MS / 4);
     rig.write(`bad-${file}.json`, `${'x'.repeat(100_000)}\n`.repeat(500));
     await rig.step();
-    await foldAll(rig, file);
+    await compactAll(rig, file);
   }
   t.same(compacted(), [2000]);
   rig.clock.advance(DAY_MS / 3);
